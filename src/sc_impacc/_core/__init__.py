@@ -1,0 +1,1 @@
+"""The mathematics, on arrays. Nothing here knows of AnnData, plots or files."""

@@ -1,0 +1,192 @@
+"""What scale the values are on, and the scale on which they are clustered."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from .rows import Rows, csr_from_parts
+from .simd import kernel, summing_kernel
+from .threads import SERIAL, Threads
+
+Scale = Literal["counts", "linear", "logged", "scaled"]
+
+# log2 of a million is 20, so no logged TPM or count comes near this.
+_LARGEST_LOG = 25.0
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One pass over the values. `totals` and `detected` hold one number for each cell."""
+
+    totals: np.ndarray
+    detected: np.ndarray
+    lowest: float
+    highest: float
+    whole_numbers: bool
+
+    @property
+    def scale(self) -> Scale:
+        if self.lowest < 0:
+            return "scaled"
+        if self.whole_numbers:
+            return "counts"
+        totals = self.totals[self.totals > 0]
+        # Equal totals are the mark of depth normalisation that no log has followed.
+        equal_totals = np.ptp(totals) <= 1e-3 * totals.max()
+        return "linear" if self.highest > _LARGEST_LOG or equal_totals else "logged"
+
+
+@summing_kernel
+def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
+    """Each row's sum and sum of squares."""
+    moments = np.zeros((len(indptr) - 1, 2))
+    for row in range(len(moments)):
+        total = squares = 0.0
+        values = data[indptr[row] : indptr[row + 1]]
+        for i in range(len(values)):
+            total += values[i]
+            squares += np.float64(values[i]) * values[i]
+        moments[row, 0], moments[row, 1] = total, squares
+    return moments
+
+
+def _summarise_block(block: sparse.csr_matrix) -> Summary:
+    data = block.data
+    return Summary(
+        totals=row_moments(data, block.indptr)[:, 0].copy(),
+        detected=np.diff(block.indptr),
+        lowest=float(data.min(initial=0)),
+        highest=float(data.max(initial=0)),
+        whole_numbers=bool((np.rint(data) == data).all()),
+    )
+
+
+def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
+    """Read every value once, and refuse NaN and infinity."""
+    parts: list[Summary] = []
+    for part in rows.map(_summarise_block, threads):
+        if len(bad := np.flatnonzero(~np.isfinite(part.totals))):
+            cell = sum(len(done.totals) for done in parts) + bad[0]
+            kind = "NaN" if np.isnan(part.totals[bad[0]]) else "infinite (beyond float32)"
+            raise ValueError(
+                f"The expression matrix holds {kind} values, first in row "
+                f"{cell if rows.cells is None else rows.cells[cell]}. "
+                "Replace NaN and inf, or drop the cells or genes that have them."
+            )
+        parts.append(part)
+    return Summary(
+        totals=np.concatenate([part.totals for part in parts]),
+        detected=np.concatenate([part.detected for part in parts]),
+        lowest=min(part.lowest for part in parts),
+        highest=max(part.highest for part in parts),
+        whole_numbers=all(part.whole_numbers for part in parts),
+    )
+
+
+@kernel
+def _to_depth(data: np.ndarray, indptr: np.ndarray, depth: float) -> np.ndarray:
+    totals = row_moments(data, indptr)[:, 0]
+    scaled = np.empty_like(data)
+    for row in range(len(totals)):
+        factor = np.float32(depth / totals[row])
+        source = data[indptr[row] : indptr[row + 1]]
+        target = scaled[indptr[row] : indptr[row + 1]]
+        for i in range(len(source)):
+            target[i] = source[i] * factor
+    return scaled
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Bring each cell to a total of `depth` (0: leave it), then take log2(1 + x) if `log`."""
+
+    log: bool
+    depth: float = 0.0
+
+    @classmethod
+    def choose(cls, summary: Summary, log: bool | str, normalize: bool) -> "Transform":
+        if log == "auto":
+            log = summary.scale in ("counts", "linear")
+        if log and summary.lowest < 0:
+            raise ValueError(
+                f"log=True needs values of 0 or more, but the lowest is {summary.lowest:g}. "
+                "The data look scaled: pass log=False, or name a layer of counts."
+            )
+        totals = summary.totals[summary.totals > 0]
+        return cls(bool(log), float(np.median(totals)) if log and normalize and len(totals) else 0)
+
+    def __call__(self, block: sparse.csr_matrix) -> sparse.csr_matrix:
+        if not self.log:
+            return block
+        data = _to_depth(block.data, block.indptr, self.depth) if self.depth else block.data.copy()
+        data += 1
+        return csr_from_parts(np.log2(data, out=data), block.indices, block.indptr, block.shape[1])
+
+    def of_columns(
+        self, block: sparse.csr_matrix, columns: np.ndarray, counted: np.ndarray
+    ) -> sparse.csr_matrix:
+        """Some columns, transformed, where depth is the total over the `counted` columns."""
+        chosen = block[:, columns]
+        if self.depth:
+            totals = np.asarray(block[:, counted].sum(axis=1, dtype=np.float64)).ravel()
+            factors = self.depth / np.where(totals > 0, totals, self.depth)
+            chosen.data *= np.repeat(factors, np.diff(chosen.indptr))
+        return Transform(self.log)(chosen)
+
+
+@kernel
+def _gene_moments(data: np.ndarray, indices: np.ndarray, n_genes: int) -> np.ndarray:
+    moments = np.zeros((n_genes, 5))
+    moments[:, 3], moments[:, 4] = np.inf, -np.inf
+    for i in range(len(data)):
+        gene, value = indices[i], np.float64(data[i])
+        moments[gene, 0] += 1
+        moments[gene, 1] += value
+        moments[gene, 2] += value * value
+        moments[gene, 3] = min(moments[gene, 3], value)
+        moments[gene, 4] = max(moments[gene, 4], value)
+    return moments
+
+
+@dataclass(frozen=True)
+class GeneStats:
+    detected: np.ndarray
+    varies: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_matrix) -> "GeneStats":
+        n_cells, n_genes = matrix.shape
+        count, total, squares, low, high = _gene_moments(matrix.data, matrix.indices, n_genes).T
+        varies = (count > 0) & ((count < n_cells) | (low < high))
+        variance = (squares - total**2 / n_cells) / (n_cells - 1)
+        sd = np.sqrt(np.where(variance > 0, variance, 1))
+        return cls(count, varies, total / n_cells, sd)
+
+
+def group_means(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
+    """Mean expression, groups by genes. An empty group has zeros."""
+    sums = _group_sums(
+        matrix.data, matrix.indices, matrix.indptr, labels, n_groups, matrix.shape[1]
+    )
+    return sums / np.maximum(np.bincount(labels, minlength=n_groups), 1)[:, None]
+
+
+@kernel
+def _group_sums(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    labels: np.ndarray,
+    n_groups: int,
+    n_genes: int,
+) -> np.ndarray:
+    sums = np.zeros((n_groups, n_genes))
+    for row in range(len(labels)):
+        group = sums[labels[row]]
+        for i in range(indptr[row], indptr[row + 1]):
+            group[indices[i]] += data[i]
+    return sums

@@ -1,0 +1,112 @@
+"""Whether two groups of cells differ by more than any split of one population would.
+
+The null is one expression profile, seen at each cell's own depth. Clustering has
+already picked the most flattering split, so the bar is a bound that holds for all
+splits of these sizes at once, and for all choices of the best genes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln
+
+from .expression import Scale, row_moments
+from .rows import csr_from_parts
+from .simd import kernel
+
+_LOG_LEVEL = np.log(100)  # a 1% test
+_MIN_DETECTED = 5
+
+
+@kernel
+def _sums_by_group(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    depths: np.ndarray,
+    labels: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for cell in range(len(labels)):
+        group, depth = sums[labels[cell]], depths[cell]
+        for i in range(indptr[cell], indptr[cell + 1]):
+            gene, value = group[np.uint32(indices[i])], np.float64(data[i])
+            gene[0] += 1
+            gene[1] += value
+            gene[2] += value * value
+            gene[3] += value * depth
+
+
+@dataclass(frozen=True)
+class GroupSums:
+    """Sums over a group's cells of expression x and depth d, which add when groups merge."""
+
+    genes: np.ndarray
+    """For each gene: x != 0, x, x * x and x * d."""
+    cells: np.ndarray
+    """1, d and d * d."""
+
+    def __add__(self, other: "GroupSums") -> "GroupSums":
+        return GroupSums(self.genes + other.genes, self.cells + other.cells)
+
+    def rate_and_scatter(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Expression per unit of depth, and the sum of squared residuals about it."""
+        _, total, squares, by_depth = self.genes[:, genes]
+        rate = total / self.cells[1]
+        return rate, squares - 2 * rate * by_depth + rate**2 * self.cells[2]
+
+
+def _unlogged(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Undo log2(1 + x) where that gives whole numbers, and otherwise Scanpy's log1p."""
+    counts = np.exp2(matrix.data) - 1
+    if not np.allclose(counts, np.rint(counts), rtol=1e-5, atol=1e-4):
+        counts = np.expm1(matrix.data)
+    return csr_from_parts(counts, matrix.indices, matrix.indptr, matrix.shape[1])
+
+
+def group_sums(
+    matrix: sparse.csr_matrix, scale: Scale, labels: np.ndarray, n_groups: int
+) -> list[GroupSums]:
+    """`matrix` holds the values as they were given, on `scale`."""
+    if scale == "logged":
+        matrix = _unlogged(matrix)
+    depths = np.ones(len(labels))
+    if scale != "scaled":
+        depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
+    genes = np.zeros((n_groups, matrix.shape[1], 4))
+    _sums_by_group(matrix.data, matrix.indices, matrix.indptr, depths, labels, genes)
+    cells = np.array([np.bincount(labels, depths**power, n_groups) for power in range(3)]).T
+    return [
+        GroupSums(by_gene.T.copy(), by_cell) for by_gene, by_cell in zip(genes, cells, strict=True)
+    ]
+
+
+def _log_choose(n: float, k: np.ndarray | float) -> np.ndarray:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+def distinctness(first: GroupSums, second: GroupSums) -> float:
+    """The evidence for a difference over the most that noise gives: above 1 is real."""
+    both = first + second
+    genes = np.flatnonzero(both.genes[0] >= min(_MIN_DETECTED, both.cells[0] / 2))
+    if not (len(genes) and first.cells[1] > 0 and second.cells[1] > 0):
+        return 0.0
+    (rate_a, scatter_a), (rate_b, scatter_b), (_, scatter) = (
+        group.rate_and_scatter(genes) for group in (first, second, both)
+    )
+    depth_a, depth_b = first.cells[1], second.cells[1]
+    # The groups' own scatter allows for unequal noise; the pooled one guards small groups.
+    variance = np.maximum(
+        scatter_a / depth_a**2 + scatter_b / depth_b**2,
+        scatter / both.cells[1] * (1 / depth_a + 1 / depth_b),
+    )
+    squares = (rate_a - rate_b) ** 2 / np.maximum(variance, 1e-12 * (rate_a + rate_b) ** 2 + 1e-300)
+    best_sums = np.cumsum(np.sort(squares)[::-1])
+    counts = np.unique(np.geomspace(1, len(genes), 12).round().astype(int))
+    # Laurent and Massart's chi-square tail, shared out over every split and set of genes.
+    choices = _log_choose(both.cells[0], first.cells[0]) + _log_choose(len(genes), counts)
+    penalty = choices + _LOG_LEVEL
+    return float(
+        ((best_sums[counts - 1] - counts) / (2 * np.sqrt(counts * penalty) + 2 * penalty)).max()
+    )

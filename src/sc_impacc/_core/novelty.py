@@ -1,0 +1,86 @@
+"""How much worse than usual a cell is explained by a set of expression profiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .distances import unit_rows
+from .expression import row_moments
+from .simd import LANES, gather_add, in_lanes, kernel
+
+_MAD_TO_SD = 1.4826
+
+
+@kernel
+def _products(
+    data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    width = len(weights) * LANES
+    products = np.zeros((len(indptr) - 1, width), np.float32)
+    for part in range(len(weights)):
+        table = weights[part]
+        for cell in range(len(products)):
+            offset = cell * width + part * LANES
+            gather_add(products, offset, indices, data, indptr[cell], indptr[cell + 1], table)
+    return products
+
+
+@dataclass(frozen=True)
+class Typicality:
+    """Profiles, and how well cells of a given depth usually correlate with each."""
+
+    profiles: np.ndarray
+    """Groups by all genes. Genes that do not count are NaN."""
+    offsets: np.ndarray
+    slope: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def learn(cls, matrix: sparse.csr_matrix, profiles: np.ndarray) -> "Typicality":
+        blank = cls(profiles.astype(np.float32), np.zeros(len(profiles)))
+        closest, fit, depth = blank._fit(matrix)
+
+        def by_group(values: np.ndarray) -> np.ndarray:
+            groups = (values[closest == group] for group in range(len(profiles)))
+            return np.array([np.median(group if len(group) else values) for group in groups])
+
+        centred = depth - by_group(depth)[closest]
+        slope = centred @ (fit - by_group(fit)[closest]) / max(centred @ centred, 1e-9)
+        offsets = by_group(fit - slope * depth)
+        spread = _MAD_TO_SD * np.median(np.abs(fit - slope * depth - offsets[closest]))
+        return replace(blank, offsets=offsets, slope=float(slope), spread=max(float(spread), 1e-3))
+
+    @cached_property
+    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        counted = ~np.isnan(self.profiles[0])
+        weights = np.zeros_like(self.profiles)
+        weights[:, counted] = unit_rows(np.ascontiguousarray(self.profiles[:, counted]))
+        return in_lanes(weights), counted
+
+    def _fit(self, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's closest profile, its log signal-to-noise ratio there, and its log depth."""
+        weights, counted = self._weights
+        data = block.data if counted.all() else block.data * counted[block.indices]
+        products = _products(data, block.indices, block.indptr, weights)[:, : len(self.profiles)]
+        total, squares = row_moments(data, block.indptr).T
+        variance = np.maximum(squares - total**2 / counted.sum(), 1e-12)
+        explained = np.clip(np.maximum(products.max(axis=1), 0) ** 2 / variance, 1e-3, 1 - 1e-3)
+        depth = np.log1p(np.diff(block.indptr))
+        return products.argmax(axis=1), np.log(explained / (1 - explained)), depth
+
+    def novelty(self, block: sparse.csr_matrix) -> np.ndarray:
+        """Standard deviations by which each cell's fit falls short of the usual."""
+        closest, fit, depth = self._fit(block)
+        return ((self.offsets[closest] + self.slope * depth - fit) / self.spread).astype(np.float32)
+
+
+def novelty_of(
+    typicality: Typicality,
+    prepare: Callable[[sparse.csr_matrix], sparse.csr_matrix],
+    block: sparse.csr_matrix,
+) -> np.ndarray:
+    """A streaming pass's work on one block of the input."""
+    return typicality.novelty(prepare(block))

@@ -1,0 +1,158 @@
+"""Final labels from a vote table (the last step of Algorithm 1)."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .groups import (
+    best_group,
+    consensus_tree,
+    cut_past_strays,
+    refine,
+    sample_for_tree,
+)
+from .merging import Hierarchy
+from .threads import Threads
+from .trees import cut_tree
+from .votes import consensus, is_complete, vote_counts
+
+SAMPLE_CELLS = 3000
+_MAX_AUTO_CLUSTERS = 25
+_MEDOID_ROUNDS = 100
+
+
+def largest_first(labels: np.ndarray) -> np.ndarray:
+    """The same clusters, numbered by falling size and then by their first cell."""
+    _, first, inverse, sizes = np.unique(
+        labels, return_index=True, return_inverse=True, return_counts=True
+    )
+    return np.argsort(np.lexsort((first, -sizes)))[inverse]
+
+
+def k_medoids(distances: np.ndarray, n_clusters: int) -> np.ndarray:
+    """PAM: build greedily, then make the best swap until none helps."""
+    cells = np.arange(len(distances))
+    medoids = [int(distances.sum(axis=0).argmin())]
+    closest = distances[medoids[0]]
+    while len(medoids) < n_clusters:
+        costs = np.minimum(distances, closest).sum(axis=1)
+        costs[medoids] = np.inf
+        medoids.append(int(costs.argmin()))
+        closest = np.minimum(closest, distances[medoids[-1]])
+    for _ in range(_MEDOID_ROUNDS if n_clusters > 1 else 0):
+        to_medoids = distances[medoids]
+        first, second = np.partition(to_medoids, 1, axis=0)[:2]
+        owners = np.zeros((len(cells), n_clusters), distances.dtype)
+        owners[cells, to_medoids.argmin(axis=0)] = 1
+        kept = np.minimum(distances, first)
+        costs = kept.sum(axis=1)[:, None] + (np.minimum(distances, second) - kept) @ owners
+        costs[medoids] = np.inf
+        newcomer, leaver = np.unravel_index(costs.argmin(), costs.shape)
+        if costs[newcomer, leaver] >= first.sum() * (1 - 1e-5):
+            break
+        medoids[leaver] = int(newcomer)
+    labels = distances[medoids].argmin(axis=0)
+    labels[medoids] = np.arange(n_clusters)  # identical cells must not empty a cluster
+    return labels
+
+
+def _spectral(similarity: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
+    from sklearn.cluster import spectral_clustering  # slow to import
+
+    if n_clusters in (1, len(similarity)):
+        return np.arange(len(similarity)) % n_clusters
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a clean consensus is "not fully connected"
+        return spectral_clustering(
+            similarity.astype(np.float64), n_clusters=n_clusters, random_state=seed % 2**32
+        )
+
+
+def silhouette(similarity: np.ndarray, labels: np.ndarray) -> float:
+    """The mean silhouette width on 1 - S."""
+    cells, sizes = np.arange(len(labels)), np.bincount(labels)
+    sums = sizes - similarity @ np.eye(len(sizes), dtype=similarity.dtype)[labels]
+    own = sums[cells, labels] / np.maximum(sizes[labels] - 1, 1)
+    sums[cells, labels] = np.inf
+    other = (sums / sizes).min(axis=1)
+    widths = (other - own) / np.maximum(np.maximum(own, other), 1e-12)
+    return float(np.where(sizes[labels] > 1, widths, 0).mean())
+
+
+@dataclass
+class Partitioner:
+    """Cuts one vote table into any number of clusters."""
+
+    votes: np.ndarray
+    method: str
+    linkage: str
+    seed: int
+    threads: Threads
+    hierarchy: Hierarchy | None = None
+    max_clusters: int = 0
+    """The largest K that will be asked for, if it is over `SAMPLE_CELLS`."""
+
+    @cached_property
+    def _sample(self) -> np.ndarray:
+        """The cells whose S is formed. The rest can join only if every cell voted."""
+        size = max(SAMPLE_CELLS, self.max_clusters)
+        if len(self.votes) <= size or not is_complete(self.votes):
+            return np.arange(len(self.votes))
+        return sample_for_tree(self.votes, size, np.random.default_rng(self.seed), self.threads)
+
+    @cached_property
+    def _similarity(self) -> np.ndarray:
+        votes = self.votes[self._sample]
+        return consensus(votes, votes, self.threads)
+
+    @cached_property
+    def _tree(self) -> np.ndarray:
+        linkage = "average" if self.linkage == "likeness" else self.linkage
+        return consensus_tree(self.votes[self._sample], linkage, self.threads)
+
+    def _cut_sample(self, n_clusters: int) -> np.ndarray:
+        if self.method == "spectral":
+            labels = _spectral(self._similarity, n_clusters, self.seed)
+            if len(np.unique(labels)) == n_clusters:
+                return labels
+            raise ValueError(
+                f"Spectral clustering found fewer than {n_clusters} distinct clusters. "
+                "Lower n_clusters, or use method='hierarchical'."
+            )
+        if self.method == "kmedoids":
+            return k_medoids(1 - self._similarity, n_clusters)
+        if self.linkage != "ward" and is_complete(self.votes):
+            labels = cut_past_strays(self._tree, n_clusters)
+            if labels.max() + 1 == n_clusters:
+                return labels
+        return cut_tree(self._tree, n_clusters)
+
+    def _cut(self, n_clusters: int) -> np.ndarray:
+        labels = np.full(len(self.votes), -1)
+        labels[self._sample] = self._cut_sample(n_clusters)
+        placed = labels >= 0
+        if not placed.all():
+            counts = vote_counts(self.votes[placed], labels[placed], self.threads)
+            shares = counts / np.bincount(labels[placed])
+            labels[~placed] = best_group(self.votes[~placed], shares, self.threads)
+        return labels
+
+    def labels(self, n_clusters: int) -> np.ndarray:
+        """Exactly `n_clusters` clusters, largest first."""
+        if n_clusters == 1:
+            return np.zeros(len(self.votes), np.int64)
+        if self.hierarchy and self.method == "hierarchical" and self.linkage == "likeness":
+            labels = self.hierarchy.cut(self.votes, n_clusters, self.threads)
+            if labels is not None:
+                return largest_first(refine(self.votes, labels, self.threads))
+        return largest_first(self._cut(n_clusters))
+
+    def best_by_silhouette(self) -> tuple[int, dict[str, np.ndarray]]:
+        """K, and the evidence, for runs that have no hierarchy."""
+        candidates = np.arange(2, min(_MAX_AUTO_CLUSTERS, len(self._sample) // 2) + 1)
+        widths = np.array(
+            [silhouette(self._similarity, self._cut(int(k))[self._sample]) for k in candidates]
+        )
+        return int(candidates[widths.argmax()]), {"n_clusters": candidates, "silhouette": widths}

@@ -1,0 +1,45 @@
+"""The bounded pool of cells on which patches are learnt."""
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from .distances import pairwise, unit_rows
+from .expression import GeneStats, Transform, group_means
+from .novelty import Typicality, novelty_of
+from .patch_clustering import dense_patch
+from .rows import Rows
+from .threads import Threads
+from .trees import build_tree, cut_tree
+
+_RECRUIT_SHARE = 0.1
+_SCOUT_CELLS, _SCOUT_GENES, _SCOUT_PROFILES = 1000, 1000, 16
+_COMMON_SHARE = 0.02
+
+
+def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.ndarray:
+    """Mean profiles of the common kinds of cell. Rare kinds are left unexplained on purpose."""
+    cells = np.sort(rng.permutation(sample.shape[0])[:_SCOUT_CELLS])
+    stats = GeneStats.of(sample)
+    genes = np.sort(np.argsort(-stats.sd * stats.varies, kind="stable")[:_SCOUT_GENES])
+    points = unit_rows(dense_patch(sample, cells, genes))
+    labels = cut_tree(build_tree(pairwise(points, "pearson"), "ward"), _SCOUT_PROFILES)
+    common = np.bincount(labels) >= _COMMON_SHARE * len(cells)
+    return group_means(sample[cells], labels, _SCOUT_PROFILES)[common]
+
+
+def choose_pool(
+    rows: Rows, transform: Transform, size: int, rng: np.random.Generator, threads: Threads
+) -> np.ndarray:
+    """A random sample, plus the cells that its common profiles explain worst."""
+    n_cells = rows.shape[0]
+    if n_cells <= size:
+        return np.arange(n_cells)
+    n_recruits = int(_RECRUIT_SHARE * size)
+    sample = np.sort(rng.choice(n_cells, size - n_recruits, replace=False))
+    scouts = transform(rows.take(np.sort(rng.permutation(sample)[: 2 * _SCOUT_CELLS]), threads))
+    typicality = Typicality.learn(scouts, _common_profiles(scouts, rng))
+    novelty = rows.stack(partial(novelty_of, typicality, transform), threads)
+    novelty[sample] = -np.inf
+    return np.union1d(sample, np.argsort(-novelty, kind="stable")[:n_recruits])

@@ -1,0 +1,191 @@
+"""One way to stream the rows of a matrix in memory, on disk or in Dask."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from .simd import kernel
+from .threads import SERIAL, Threads, spans
+
+Result = TypeVar("Result")
+Advance = Callable[[int], object]
+
+BLOCK_ROWS = 2048
+_DENSE_BLOCK_VALUES = 4_000_000
+
+
+def is_dask(matrix: object) -> bool:
+    return hasattr(matrix, "__dask_graph__")
+
+
+def csr_from_parts(
+    data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_columns: int
+) -> sparse.csr_matrix:
+    """Wrap the arrays as they are: SciPy's constructor would copy slices of larger ones."""
+    matrix = sparse.csr_matrix((len(indptr) - 1, n_columns), dtype=data.dtype)
+    matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
+    return matrix
+
+
+@kernel
+def _is_canonical(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray) -> bool:
+    faults = 0
+    for row in range(len(indptr) - 1):
+        columns = indices[indptr[row] : indptr[row + 1]]
+        for i in range(len(columns) - 1):
+            faults += columns[i] >= columns[i + 1]
+    for i in range(len(data)):
+        faults += data[i] == 0
+    return faults == 0
+
+
+def canonical(block: Any) -> sparse.csr_matrix:
+    """Float32 CSR with sorted, unique, non-zero entries. May share memory with `block`."""
+    with np.errstate(over="ignore"):  # an overflow is reported as an infinite value
+        if not sparse.issparse(block):
+            return sparse.csr_matrix(np.asarray(block, dtype=np.float32))
+        block = block.tocsr()
+        data = block.data[: block.indptr[-1]].astype(np.float32, copy=False)
+    indices = block.indices[: len(data)].astype(np.int32, copy=False)
+    indptr = block.indptr.astype(np.int32, copy=False)
+    matrix = csr_from_parts(data, indices, indptr, block.shape[1])
+    if not _is_canonical(data, indices, indptr):
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
+    if not sparse.issparse(matrix):
+        return matrix[start:stop]
+    indptr = matrix.indptr[start : stop + 1]
+    entries = slice(indptr[0], indptr[-1])
+    return csr_from_parts(
+        matrix.data[entries], matrix.indices[entries], indptr - indptr[0], matrix.shape[1]
+    )
+
+
+def _block_rows(matrix: Any) -> int:
+    if sparse.issparse(matrix) or hasattr(matrix, "format"):
+        return BLOCK_ROWS
+    return int(np.clip(_DENSE_BLOCK_VALUES // max(matrix.shape[1], 1), 64, BLOCK_ROWS))
+
+
+def _select(block: Any, cells: np.ndarray | None, genes: np.ndarray | None) -> sparse.csr_matrix:
+    if cells is not None:
+        block = (block if sparse.issparse(block) else np.asarray(block))[cells]
+    block = canonical(block)
+    return block if genes is None else canonical(block[:, genes])
+
+
+def _between(cells: np.ndarray | None, start: int, stop: int) -> np.ndarray | None:
+    if cells is None:
+        return None
+    return cells[slice(*np.searchsorted(cells, [start, stop]))] - start
+
+
+def _work_on_chunk(
+    work: Callable[[sparse.csr_matrix], Result],
+    genes: np.ndarray | None,
+    cells: np.ndarray | None,
+    *parts: Any,
+) -> list[Result]:
+    """What a Dask worker does with one row of chunks."""
+    if sparse.issparse(parts[0]):
+        chunk = parts[0].tocsr() if len(parts) == 1 else sparse.hstack(parts, format="csr")
+    else:
+        chunk = np.hstack(parts)
+    return list(Rows(chunk, cells, genes).map(work))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Chosen cells (sorted positions) and genes of anything that can be sliced by row."""
+
+    matrix: Any
+    cells: np.ndarray | None = None
+    genes: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if sparse.issparse(self.matrix):
+            object.__setattr__(self, "matrix", self.matrix.tocsr())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        n_cells, n_genes = self.matrix.shape
+        return (
+            n_cells if self.cells is None else len(self.cells),
+            n_genes if self.genes is None else len(self.genes),
+        )
+
+    def map(
+        self, work: Callable[[sparse.csr_matrix], Result], threads: Threads = SERIAL
+    ) -> Iterator[Result]:
+        """`work` on each canonical block of rows, in order. It must not change its block."""
+        if is_dask(self.matrix):
+            return self._map_dask(work, threads)
+
+        def read() -> Iterator[tuple[Any, np.ndarray | None]]:
+            # Files are read by the calling thread alone.
+            for start, stop in spans(self.matrix.shape[0], _block_rows(self.matrix)):
+                cells = _between(self.cells, start, stop)
+                if cells is None or len(cells):
+                    yield _slice_rows(self.matrix, start, stop), cells
+
+        return threads.map(lambda part: work(_select(*part, self.genes)), read())
+
+    def _map_dask(
+        self, work: Callable[[sparse.csr_matrix], Result], threads: Threads
+    ) -> Iterator[Result]:
+        import dask
+
+        # One graph node holds what every task shares, so it is sent once.
+        shared = dask.delayed(partial(_work_on_chunk, work, self.genes), traverse=False)
+        chunks = self.matrix.to_delayed()
+        edges = np.cumsum([0, *self.matrix.chunks[0]])
+        tasks = []
+        for start, stop, parts in zip(edges, edges[1:], chunks, strict=False):
+            cells = _between(self.cells, start, stop)
+            if stop > start and (cells is None or len(cells)):
+                tasks.append(dask.delayed(_apply)(shared, cells, *parts))
+        local = {} if dask.config.get("scheduler", None) else {"num_workers": threads.count}
+        for results in dask.compute(*tasks, **local):
+            yield from results
+
+    def take(self, cells: np.ndarray | None = None, threads: Threads = SERIAL) -> sparse.csr_matrix:
+        """The rows at sorted positions (all by default), as a new matrix in memory."""
+        if cells is None:
+            cells = self.cells
+        elif self.cells is not None:
+            cells = self.cells[cells]
+        blocks = Rows(self.matrix, cells, self.genes).map(_unchanged, threads)
+        return sparse.vstack(list(blocks), format="csr")
+
+    def stack(
+        self,
+        work: Callable[[sparse.csr_matrix], np.ndarray],
+        threads: Threads = SERIAL,
+        advance: Advance = lambda _: None,
+    ) -> np.ndarray:
+        """The results of `work`, which gives one row for each cell, in one array."""
+        stacked, start = np.empty(0), 0
+        for part in self.map(work, threads):
+            if start == 0:
+                stacked = np.empty((self.shape[0], *part.shape[1:]), part.dtype)
+            stacked[start : start + len(part)] = part
+            start += len(part)
+            advance(len(part))
+        return stacked
+
+
+def _apply(function: Callable[..., Result], *arguments: Any) -> Result:
+    return function(*arguments)
+
+
+def _unchanged(block: sparse.csr_matrix) -> sparse.csr_matrix:
+    return block

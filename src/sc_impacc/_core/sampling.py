@@ -1,0 +1,81 @@
+"""Which cells, or which genes, go into the next patch (Algorithm 3)."""
+
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+
+SCHEMES = ("ee+prob", "ee", "prob")
+
+Threshold = Callable[[np.ndarray], float]
+
+
+def weighted_draw(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Positions drawn without replacement, in proportion to `weights`."""
+    if size >= len(weights):
+        return np.arange(len(weights))
+    # The earliest of independent exponential clocks; zero weights come last, at random.
+    clocks = rng.exponential(size=len(weights)) / np.maximum(weights, 1e-100)
+    return np.argpartition(clocks, size)[:size]
+
+
+class UniformSampler:
+    """Draws `size` of `total` items with no memory, and needs no burn-in."""
+
+    n_blocks = 0
+
+    def __init__(self, total: int, size: int, rng: np.random.Generator) -> None:
+        self.total, self.size, self.rng = total, size, rng
+
+    def explore(self) -> np.ndarray:
+        """A burn-in draw."""
+        return np.sort(self.rng.choice(self.total, self.size, replace=False))
+
+    def learn(self, evidence: np.ndarray) -> None:
+        """Take in one number for each item: the higher, the more it is wanted."""
+
+    def draw(self, gamma: float) -> np.ndarray:
+        """A draw after the burn-in, taking the share `gamma` of the high set."""
+        return self.explore()
+
+
+class AdaptiveSampler(UniformSampler):
+    """Covers every item in disjoint blocks, then favours those of high weight."""
+
+    def __init__(
+        self,
+        total: int,
+        size: int,
+        rng: np.random.Generator,
+        *,
+        scheme: str,
+        memory: float,
+        threshold: Threshold,
+        max_exploited: int,
+    ) -> None:
+        super().__init__(total, size, rng)
+        self.scheme, self.memory, self.threshold = scheme, memory, threshold
+        self.max_exploited = max_exploited
+        self.n_blocks = ceil(total / size)
+        self.weights = np.full(total, 1 / total)
+        self._blocks: list[np.ndarray] = []
+
+    def explore(self) -> np.ndarray:
+        if not self._blocks:
+            self._blocks = np.array_split(self.rng.permutation(self.total), self.n_blocks)
+        return np.sort(self._blocks.pop())
+
+    def learn(self, evidence: np.ndarray) -> None:
+        self.weights = self.memory * self.weights + (1 - self.memory) * evidence
+
+    def draw(self, gamma: float) -> np.ndarray:
+        if self.scheme == "prob":
+            return np.sort(weighted_draw(self.weights, self.size, self.rng))
+        is_high = self.weights >= self.threshold(self.weights)
+        high, rest = np.flatnonzero(is_high), np.flatnonzero(~is_high)
+        n_high = min(self.max_exploited, ceil(gamma * len(high)))
+        n_high = max(n_high, self.size - len(rest))  # the rest may be too few to fill the patch
+        weights = self.weights[high] if self.scheme == "ee+prob" else np.ones(len(high))
+        exploited = high[weighted_draw(weights, n_high, self.rng)]
+        explored = self.rng.choice(rest, self.size - n_high, replace=False)
+        return np.sort(np.concatenate([exploited, explored]))

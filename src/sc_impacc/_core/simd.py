@@ -1,0 +1,157 @@
+"""Explicit vector operations for the kernels.
+
+LLVM does not find these forms by itself. They are written in its portable vector
+types, so it lowers them to whatever the processor has. Arrays are C-contiguous,
+offsets count elements, and nothing is bounds-checked.
+
+numba's cache does not notice edits to this file: delete `__pycache__` after one.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from numpy.typing import DTypeLike
+
+LANES = 16
+"""Single-precision values handled at once: one cache line."""
+VOTE_LANES = 64
+"""Votes compared at once."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_I32 = ir.IntType(32)
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile on first use, keep the machine code on disk, and release the GIL."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(Function, numba.njit(**options)(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets them be vectorised."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    buffer = np.zeros(size + 64, np.uint8)
+    start = -buffer.ctypes.data % 64
+    return buffer[start : start + size].view(dtype).reshape(shape)
+
+
+def in_lanes(rows: np.ndarray) -> np.ndarray:
+    """(..., rows, columns) as (..., groups, columns, LANES), padded with zeros."""
+    *outer, n_rows, n_columns = rows.shape
+    grouped = aligned_zeros((*outer, -(-n_rows // LANES), n_columns, LANES))
+    for group, low in enumerate(range(0, n_rows, LANES)):
+        part = rows[..., low : low + LANES, :]
+        grouped[..., group, :, : part.shape[-2]] = part.swapaxes(-1, -2)
+    return grouped
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+def _vector_at(builder: Any, data: Any, offset: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, LANES), order))
+
+
+def _add_product(builder: Any, target: Any, value: Any, vector: Any) -> None:
+    """`target += value * vector`, fused where the processor can."""
+    first = builder.insert_element(ir.Constant(vector.type, None), value, _I32(0))
+    terms = [_shuffle(builder, first, [0] * LANES), vector, builder.load(target, align=4)]
+    signature = ir.FunctionType(vector.type, [vector.type] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
+    builder.store(builder.call(fused, terms), target, align=4)
+
+
+@intrinsic
+def scatter_add(  # type: ignore[no-untyped-def]
+    _, sums, rows, values, start, stop, weights, offset
+):
+    """`sums[rows[i]:][:LANES] += values[i] * weights[offset:][:LANES]` for i in start..stop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums, rows, values, weights = (
+            _data(context, builder, signature.args[i], arguments[i]) for i in (0, 1, 2, 5)
+        )
+        start, stop, offset = arguments[3], arguments[4], arguments[6]
+        vector = ir.VectorType(ir.FloatType(), LANES)
+        weight = builder.load(_vector_at(builder, weights, offset, vector), align=4)
+        with cgutils.for_range_slice(builder, start, stop, start.type(1)) as (i, _):
+            row = builder.zext(builder.load(builder.gep(rows, [i])), start.type)
+            value = builder.load(builder.gep(values, [i]))
+            _add_product(builder, _vector_at(builder, sums, row, vector), value, weight)
+
+    return types.void(sums, rows, values, types.intp, types.intp, weights, types.intp), generate
+
+
+@intrinsic
+def gather_add(  # type: ignore[no-untyped-def]
+    _, sums, offset, rows, values, start, stop, table
+):
+    """`sums[offset:][:LANES] += values[i] * table[rows[i], :LANES]` for i in start..stop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        sums, rows, values, table = (
+            _data(context, builder, signature.args[i], arguments[i]) for i in (0, 2, 3, 6)
+        )
+        offset, start, stop = arguments[1], arguments[4], arguments[5]
+        vector = ir.VectorType(ir.FloatType(), LANES)
+        target = _vector_at(builder, sums, offset, vector)
+        total = cgutils.alloca_once_value(builder, builder.load(target, align=4))  # a register
+        with cgutils.for_range_slice(builder, start, stop, start.type(1)) as (i, _):
+            row = builder.zext(builder.load(builder.gep(rows, [i])), start.type)
+            entry = _vector_at(builder, table, builder.mul(row, start.type(LANES)), vector)
+            value = builder.load(builder.gep(values, [i]))
+            _add_product(builder, total, value, builder.load(entry, align=4))
+        builder.store(builder.load(total), target, align=4)
+
+    return types.void(sums, types.intp, rows, values, types.intp, types.intp, table), generate
+
+
+@intrinsic
+def best_lane(_, sums, offset):  # type: ignore[no-untyped-def]
+    """Where the first maximum of `sums[offset:][:LANES]` lies."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = _data(context, builder, signature.args[0], arguments[0])
+        vector = ir.VectorType(ir.FloatType(), LANES)
+        top = lanes = builder.load(_vector_at(builder, data, arguments[1], vector), align=4)
+        for step in (8, 4, 2, 1):
+            other = _shuffle(builder, top, [lane ^ step for lane in range(LANES)])
+            top = builder.select(builder.fcmp_ordered(">", other, top), other, top)
+        mask = builder.bitcast(builder.fcmp_unordered("==", lanes, top), ir.IntType(LANES))
+        return builder.zext(builder.cttz(mask, ir.IntType(1)(0)), arguments[1].type)
+
+    return types.intp(sums, types.intp), generate
+
+
+@intrinsic
+def count_equal(_, left, left_offset, right, right_offset):  # type: ignore[no-untyped-def]
+    """How many of `VOTE_LANES` consecutive integers agree between two arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(signature.args[0].dtype.bitwidth), VOTE_LANES)
+        sides = []
+        for i in (0, 2):
+            data = _data(context, builder, signature.args[i], arguments[i])
+            sides.append(builder.load(_vector_at(builder, data, arguments[i + 1], vector), align=1))
+        mask = builder.bitcast(builder.icmp_signed("==", *sides), ir.IntType(VOTE_LANES))
+        return builder.ctpop(mask)
+
+    return types.int64(left, types.intp, right, types.intp), generate

@@ -1,0 +1,53 @@
+"""Hierarchical clustering with R's conventions, and cuts of the tree."""
+
+import fastcluster
+import numpy as np
+
+from .simd import kernel
+
+LINKAGES = ("ward", "ward.D2", "average", "complete", "single", "weighted", "centroid", "median")
+
+
+def build_tree(condensed: np.ndarray, linkage: str) -> np.ndarray:
+    """A SciPy linkage matrix. `condensed` is overwritten.
+
+    "ward" is R's Ward.D, which updates the distances themselves where SciPy
+    updates their squares; "ward.D2" is SciPy's.
+    """
+    if linkage != "ward":
+        return fastcluster.linkage(condensed, linkage.removesuffix(".D2"), preserve_input=False)
+    tree = fastcluster.linkage(np.sqrt(condensed, out=condensed), "ward", preserve_input=False)
+    tree[:, 2] **= 2
+    return tree
+
+
+@kernel
+def cut_tree(tree: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Labels after undoing the last merges, numbered from left to right."""
+    n = len(tree) + 1
+    labels = np.empty(n, np.int64)
+    stack, depth, label = np.empty(n, np.int64), 1, -1
+    owner = np.full(2 * n - 1, -1)
+    stack[0] = 2 * n - 2
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if owner[node] < 0 and node < 2 * n - n_clusters:
+            label += 1
+            owner[node] = label
+        if node < n:
+            labels[node] = owner[node]
+            continue
+        for side in (1, 0):
+            child = int(tree[node - n, side])
+            owner[child], stack[depth] = owner[node], child
+            depth += 1
+    return labels
+
+
+def cut_at_quantile(tree: np.ndarray, quantile: float) -> np.ndarray:
+    """Labels at a quantile of the merge heights, linearly interpolated."""
+    heights = np.sort(tree[:, 2])
+    # No height lies strictly between two neighbours, so the lower one gives the same cut.
+    level = heights[int(quantile * (len(heights) - 1) + 1e-9)]
+    return cut_tree(tree, 1 + int((heights > level).sum()))

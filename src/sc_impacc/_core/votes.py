@@ -1,0 +1,145 @@
+"""The vote table, and the consensus S as a view of it.
+
+`votes[i, t]` is cell i's cluster in patch t, or -1 if it cast no vote there.
+"""
+
+import numpy as np
+
+from .simd import LANES, VOTE_LANES, aligned_zeros, count_equal, gather_add, in_lanes, kernel
+from .threads import SERIAL, Threads
+
+NO_VOTE = -1
+WHOLE_CONSENSUS_CELLS = 10_000
+_CONFUSION_PARTNERS = 512
+_PAIRS_AT_ONCE = 2_000_000
+_COLUMNS_AT_ONCE = 2048
+_CELLS_TO_SHARE = 20_000
+
+
+def vote_dtype(n_clusters: int) -> np.dtype:
+    return np.min_scalar_type(-max(n_clusters, 1))
+
+
+def is_complete(votes: np.ndarray) -> bool:
+    """Whether every cell voted in every patch."""
+    return bool(votes.min(initial=0) >= 0)
+
+
+def padded(votes: np.ndarray, missing: int) -> np.ndarray:
+    """Rows filled up to whole vectors. Give two sides different `missing`: it never matches."""
+    n_cells, n_patches = votes.shape
+    table = aligned_zeros((n_cells, -(-n_patches // VOTE_LANES) * VOTE_LANES), votes.dtype)
+    table[:, :n_patches] = votes
+    table[:, n_patches:] = missing
+    if missing != NO_VOTE:
+        table[table == NO_VOTE] = missing
+    return table
+
+
+@kernel
+def _count_pairs(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> None:
+    width = left.shape[1]
+    for low in range(0, len(right), _COLUMNS_AT_ONCE):
+        for i in range(len(left)):
+            row = counts[i, low : low + _COLUMNS_AT_ONCE]
+            for j in range(len(row)):
+                count = 0
+                for start in range(0, width, VOTE_LANES):
+                    count += count_equal(left, i * width + start, right, (low + j) * width + start)
+                row[j] = count
+
+
+class ConsensusWith:
+    """The consensus of any cells with one fixed set of cells."""
+
+    def __init__(self, votes: np.ndarray) -> None:
+        self._together = padded(votes, -2)
+        self._present = padded(np.minimum(votes, 0), -2)
+        self._complete = is_complete(votes)
+        self.rows_at_once = max(1, _PAIRS_AT_ONCE // max(len(votes), 1))
+
+    def __call__(self, votes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        if out is None:
+            out = np.empty((len(votes), len(self._together)), np.float32)
+        _count_pairs(padded(votes, NO_VOTE), self._together, out)
+        if self._complete and is_complete(votes):
+            out /= votes.shape[1]
+        else:
+            shared = np.empty_like(out)
+            _count_pairs(padded(np.minimum(votes, 0), NO_VOTE), self._present, shared)
+            out /= np.maximum(shared, 1, out=shared)
+        return out
+
+
+def consensus(rows: np.ndarray, columns: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
+    """The block of S between two sets of rows of the vote table, in float32."""
+    block = np.empty((len(rows), len(columns)), np.float32)
+    with_columns = ConsensusWith(columns)
+
+    def fill(low: int, high: int) -> None:
+        with_columns(rows[low:high], block[low:high])
+
+    threads.over(len(rows), with_columns.rows_at_once, fill)
+    return block
+
+
+def confusion(votes: np.ndarray, rng: np.random.Generator, threads: Threads = SERIAL) -> np.ndarray:
+    """Each cell's mean of S(1 - S): over all cells or, in a large vote run, over a sample."""
+    partners = votes
+    if len(votes) > WHOLE_CONSENSUS_CELLS and is_complete(votes):
+        partners = votes[rng.choice(len(votes), _CONFUSION_PARTNERS, replace=False)]
+    with_partners = ConsensusWith(partners)
+
+    def of_span(low: int, high: int) -> np.ndarray:
+        block = with_partners(votes[low:high])
+        block *= 1 - block
+        return block.mean(axis=1)
+
+    return np.concatenate(threads.over(len(votes), with_partners.rows_at_once // 8 + 1, of_span))
+
+
+@kernel
+def _count_votes(votes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    for cell in range(len(votes)):
+        group, row = counts[labels[cell]], votes[cell]
+        for patch in range(len(row)):
+            group[patch, np.uint32(row[patch])] += 1
+    return counts
+
+
+def vote_counts(votes: np.ndarray, labels: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
+    """Patches by patch clusters by groups: how many of a group cast each complete vote."""
+    shape = (labels.max() + 1, votes.shape[1], int(votes.max()) + 1)
+
+    def of_span(low: int, high: int) -> np.ndarray:
+        return _count_votes(votes[low:high], labels[low:high], np.zeros(shape, np.int32))
+
+    step = max(_CELLS_TO_SHARE, -(-len(votes) // threads.count))
+    return np.sum(threads.over(len(votes), step, of_span), axis=0).transpose(1, 2, 0)
+
+
+@kernel
+def _look_up(votes: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    n_parts, n_patches, n_votes, _ = tables.shape
+    means = np.zeros((len(votes), n_parts * LANES), np.float32)
+    rows, weights = np.empty(n_patches, np.uint32), np.ones(n_patches, np.float32)
+    for cell in range(len(votes)):
+        for patch in range(n_patches):
+            rows[patch] = patch * n_votes + votes[cell, patch]
+        for part in range(n_parts):
+            offset = (cell * n_parts + part) * LANES
+            gather_add(means, offset, rows, weights, 0, n_patches, tables[part])
+    means /= n_patches
+    return means
+
+
+def look_up(votes: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Cells by groups: the mean over patches of `table[patch, vote]`, for complete votes.
+
+    With each group's vote shares as the table, this is a cell's mean consensus with
+    the group, in time linear in cells.
+    """
+    n_patches, n_votes, n_groups = table.shape
+    table = np.pad(table, [(0, 0), (0, max(int(votes.max(initial=0)) + 1 - n_votes, 0)), (0, 0)])
+    tables = in_lanes(table.reshape(-1, n_groups).T).reshape(-1, n_patches, table.shape[1], LANES)
+    return _look_up(np.ascontiguousarray(votes), tables)[:, :n_groups]
