@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import distance
 
-from .simd import kernel, summing_kernel
+from .entries import Entries
+from .simd import MIN_LANES, aligned_zeros, gather_min, kernel, summing_kernel
 from .threads import SERIAL, Threads
 
 Metric = str | Callable[[np.ndarray, np.ndarray], float]
 
 CORRELATIONS = ("pearson", "spearman")
 _ALIASES = {"cityblock": "manhattan", "correlation": "pearson"}
-_TILE_CELLS = 64
 
 
 def metric_name(metric: Metric) -> Metric:
@@ -51,17 +51,9 @@ def unit_rows(patch: np.ndarray) -> np.ndarray:
     return unit
 
 
-def as_points(patch: np.ndarray, metric: Metric) -> np.ndarray:
-    """The form in which `metric` compares rows."""
-    if metric == "spearman":
-        from scipy.stats import rankdata  # slow to import
-
-        patch = rankdata(patch, axis=1).astype(patch.dtype)
-    return unit_rows(np.ascontiguousarray(patch)) if metric in CORRELATIONS else patch
-
-
 @kernel
-def _one_minus_upper(products: np.ndarray) -> np.ndarray:
+def one_minus_upper(products: np.ndarray) -> np.ndarray:
+    """Condensed distances from a square matrix of similarities."""
     n = len(products)
     condensed = np.empty(n * (n - 1) // 2)
     start = 0
@@ -74,24 +66,15 @@ def _one_minus_upper(products: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _nonzeros(patch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """CSR parts and row sums, after shifting each gene with negative values up to 0."""
-    n, m = patch.shape
-    floor = np.zeros(m, patch.dtype)
-    for i in range(n):
-        for j in range(m):
-            floor[j] = min(floor[j], patch[i, j])
-    values, genes = np.empty(n * m + 1), np.empty(n * m + 1, np.uint32)
-    starts, totals = np.zeros(n + 1, np.int64), np.zeros(n)
-    count = 0
-    for i in range(n):
-        for j in range(m):
-            values[count], genes[count] = np.float64(patch[i, j]) - floor[j], j
-            count += patch[i, j] != floor[j]
-        starts[i + 1] = count
-        for value in values[starts[i] : count]:
-            totals[i] += value
-    return values, genes, starts, totals
+def _row_totals(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Summed in the order of the minima, so that equal cells lie at exactly 0."""
+    totals = np.zeros(len(starts) - 1, np.float32)
+    for i in range(len(totals)):
+        total = np.float32(0)
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total += values[k]
+        totals[i] = total
+    return totals
 
 
 @kernel
@@ -100,37 +83,45 @@ def _manhattan_tiles(
     genes: np.ndarray,
     starts: np.ndarray,
     totals: np.ndarray,
-    n_genes: int,
-    first_tile: int,
-    tile_step: int,
+    tile: np.ndarray,
+    lows: np.ndarray,
     condensed: np.ndarray,
 ) -> None:
     """|a - b| = a + b - 2 min(a, b), and the minimum is 0 wherever a is."""
-    n = len(totals)
-    tile, shared = np.zeros((n_genes, _TILE_CELLS)), np.empty(_TILE_CELLS)
-    for low in range(first_tile * _TILE_CELLS, n, tile_step * _TILE_CELLS):
-        high = min(low + _TILE_CELLS, n)
-        tile[:] = 0
+    n, shared = len(totals), np.empty(MIN_LANES, np.float32)
+    for low in lows:
+        high = min(low + MIN_LANES, n)
         for j in range(low, high):
             for k in range(starts[j], starts[j + 1]):
                 tile[genes[k], j - low] = values[k]
         for i in range(high - 1):
             shared[:] = 0
-            for k in range(starts[i], starts[i + 1]):
-                value, column = values[k], tile[genes[k]]
-                for lane in range(len(column)):
-                    shared[lane] += value if value < column[lane] else column[lane]
-            offset = i * (2 * n - i - 3) // 2 - 1
-            for j in range(max(low, i + 1), high):
-                condensed[offset + j] = max(totals[i] + totals[j] - 2 * shared[j - low], 0.0)
+            gather_min(shared, 0, genes, values, starts[i], starts[i + 1], tile)
+            first = max(low, i + 1)
+            target = condensed[i * (2 * n - i - 3) // 2 - 1 + first :]
+            others, minima = totals[first:high], shared[first - low :]
+            for j in range(len(others)):
+                target[j] = max(np.float64(totals[i]) + others[j] - 2.0 * minima[j], 0.0)
+        tile[:] = 0
 
 
-def _manhattan(patch: np.ndarray, threads: Threads) -> np.ndarray:
-    n, m = patch.shape
-    parts = _nonzeros(patch)
+def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
+    if isinstance(patch, Entries) and patch.values.min(initial=0) < 0:
+        patch = patch.dense()
+    if not isinstance(patch, Entries):
+        patch = Entries.of(patch - patch.min(axis=0))
+    n, m = len(patch.starts) - 1, patch.n_genes
+    parts = *patch[:3], _row_totals(patch.values, patch.starts)
+    lows = np.arange(0, n, MIN_LANES)
     condensed = np.empty(n * (n - 1) // 2)
-    shares = threads.count if n > 2 * _TILE_CELLS else 1
-    threads.over(shares, 1, lambda i, _: _manhattan_tiles(*parts, m, i, shares, condensed))
+    shares = min(threads.count, max(len(lows) // 2, 1))
+
+    def fill(share: int, _: int) -> None:
+        _manhattan_tiles(
+            *parts, aligned_zeros((m, MIN_LANES)), lows[share::shares].copy(), condensed
+        )
+
+    threads.over(shares, 1, fill)
     return condensed
 
 
@@ -144,12 +135,15 @@ def _by_scipy(function: Callable[..., np.ndarray], metric: Metric, *points: Any)
     return np.where(finite, np.maximum(result, 0), result[finite].max(initial=0) + 1)
 
 
-def pairwise(points: np.ndarray, metric: Metric, threads: Threads = SERIAL) -> np.ndarray:
-    """Condensed distances between the rows of `as_points(patch, metric)`."""
-    if metric in CORRELATIONS:
-        return _one_minus_upper(points @ points.T)
-    if metric == "manhattan":
+def pairwise(points: np.ndarray | Entries, metric: Metric, threads: Threads = SERIAL) -> np.ndarray:
+    """Condensed distances between rows, which for a correlation are `unit_rows`.
+
+    Only Manhattan takes `Entries`.
+    """
+    if metric == "manhattan" or isinstance(points, Entries):
         return _manhattan(points, threads)
+    if metric in CORRELATIONS:
+        return one_minus_upper(points @ points.T)
     if metric == "euclidean":
         centred = points - points.mean(axis=0, dtype=np.float64)
         products = centred @ centred.T

@@ -141,7 +141,7 @@ def _gene_moments(data: np.ndarray, indices: np.ndarray, n_genes: int) -> np.nda
     moments = np.zeros((n_genes, 5))
     moments[:, 3], moments[:, 4] = np.inf, -np.inf
     for i in range(len(data)):
-        gene, value = indices[i], np.float64(data[i])
+        gene, value = np.uint32(indices[i]), np.float64(data[i])
         moments[gene, 0] += 1
         moments[gene, 1] += value
         moments[gene, 2] += value * value
@@ -187,6 +187,6 @@ def _group_sums(
     sums = np.zeros((n_groups, n_genes))
     for row in range(len(labels)):
         group = sums[labels[row]]
-        for i in range(indptr[row], indptr[row + 1]):
-            group[indices[i]] += data[i]
+        for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            group[np.uint32(indices[i])] += data[i]
     return sums

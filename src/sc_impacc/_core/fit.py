@@ -13,14 +13,14 @@ from .loop import Course, Samplers, run_patches
 from .merging import Pool
 from .patch_clustering import cluster_patch
 from .pool import choose_pool
-from .rows import Advance, Rows
+from .rows import Advance, Rows, keep_columns
 from .settings import MIN_GENES, Settings
 from .tallies import CentreTally, MemberTally, Tally
-from .threads import Threads
+from .threads import SERIAL, Threads
 from .voting import LearntPatches, cast_votes
 
-# S in float32 (twice while K is chosen), then its upper half in float32 and float64.
-BYTES_PER_PAIR = 14
+# S in float32, twice while K is chosen, and its upper half in float64.
+BYTES_PER_PAIR = 12
 _BYTES_PER_PATCH_PAIR = 24
 
 
@@ -36,7 +36,7 @@ class Fit:
     transform: Transform
     pool: Pool
     used: np.ndarray
-    """The genes that took part, as columns of the input. The pool holds only these."""
+    """The genes that took part, as columns of the input. `pool.clustered` holds only these."""
     votes: np.ndarray
     course: Course
     burn_in: int
@@ -85,10 +85,9 @@ def fit(
     pool_size = settings.pool_size if settings.every_cell_votes else n_cells
     cells = choose_pool(rows, transform, pool_size, rng, threads)
     given = rows.take(cells if len(cells) < n_cells else None, threads)
-    used = _usable_genes(GeneStats.of(given), settings.min_cells)
-    clustered = transform(given)
-    if len(used) < given.shape[1]:
-        given, clustered = given[:, used], clustered[:, used]
+    stats = GeneStats.of(given)
+    used = _usable_genes(stats, settings.min_cells)
+    clustered = keep_columns(transform(given), used)
     pool = Pool(cells, given, summary.scale, clustered)
 
     settings = settings.sized(*clustered.shape)
@@ -101,18 +100,19 @@ def fit(
     )
     scaling = None
     if settings.scale_genes:
-        stats = GeneStats.of(clustered)
-        scaling = stats.mean, stats.sd
+        transformed = GeneStats.of(clustered)
+        scaling = transformed.mean, transformed.sd
 
     tally: Tally = (
-        CentreTally(clustered, settings.metric, scaling, rng, threads)
+        CentreTally(clustered, stats.detected[used], settings.metric, scaling, rng, threads)
         if settings.every_cell_votes
         else MemberTally(n_cells)
     )
     samplers = Samplers.of(settings, *clustered.shape, rng)
-    cluster = partial(cluster_patch, clustered, settings=settings, scaling=scaling, threads=threads)
+    within = SERIAL if tally.lag else threads  # threads share out either the patches or a patch
+    cluster = partial(cluster_patch, clustered, settings=settings, scaling=scaling, threads=within)
     advance = progress("patches", samplers.burn_in + settings.max_patches)
-    course = run_patches(cluster, samplers, tally, settings, advance)
+    course = run_patches(cluster, samplers, tally, settings, threads, advance)
 
     patches = (
         tally.learnt().on_columns(used, rows.shape[1]) if isinstance(tally, CentreTally) else None

@@ -4,46 +4,66 @@ from math import ceil
 
 import numpy as np
 
+from .entries import Entries
 from .simd import kernel
 
 GENE_TESTS = ("anova", "kruskal")
+_ROUNDING = 1e-12  # a smaller relative spread is that of a constant gene
 
 
 @kernel
-def _explained_share(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    n, m = values.shape
-    sizes = np.bincount(labels)
-    sums, squares = np.zeros((len(sizes), m)), np.zeros(m)
+def _explained_share(
+    values: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    m: int,
+    labels: np.ndarray,
+    min_cells: int,
+) -> np.ndarray:
+    n, sizes = len(labels), np.bincount(labels)
+    sums, squares, detected = np.zeros((len(sizes), m)), np.zeros(m), np.zeros(m, np.int32)
     for i in range(n):
         group = sums[labels[i]]
-        for j in range(m):
-            shifted = np.float64(values[i, j]) - values[0, j]  # exactly 0 for a constant gene
-            group[j] += shifted
-            squares[j] += shifted * shifted
-    grand = sums.sum(axis=0) ** 2 / n
-    between = (sums**2 / sizes.reshape(-1, 1)).sum(axis=0) - grand
-    return np.where(squares > 0, between / (squares - grand), np.nan)
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            gene, value = columns[k], np.float64(values[k])
+            group[gene] += value
+            squares[gene] += value * value
+            detected[gene] += 1
+    share = np.full(m, np.nan)
+    for gene in range(m):
+        total = between = 0.0
+        for cluster in range(len(sizes)):
+            total += sums[cluster, gene]
+            between += sums[cluster, gene] ** 2 / sizes[cluster]
+        spread = squares[gene] - total**2 / n
+        if detected[gene] >= min_cells and spread > _ROUNDING * squares[gene]:
+            share[gene] = (between - total**2 / n) / spread
+    return share
 
 
-def explained_share(values: np.ndarray, labels: np.ndarray, test: str) -> np.ndarray:
+def explained_share(
+    values: Entries, labels: np.ndarray, test: str, min_cells: int = 0
+) -> np.ndarray:
     """Each gene's share of variance between clusters; NaN where there is no test.
 
     ANOVA's F rises with it, and on ranks it is Kruskal-Wallis' H / (n - 1). So it
     orders genes as the p-values do, without their underflow.
     """
     if not 0 < labels.max() < len(labels) - 1:
-        return np.full(values.shape[1], np.nan)  # one cluster, or no cell to spare
+        return np.full(values.n_genes, np.nan)  # one cluster, or no cell to spare
     if test == "kruskal":
         from scipy.stats import rankdata  # slow to import
 
-        values = np.ascontiguousarray(rankdata(values, axis=0), dtype=np.float32)
-    return _explained_share(values, labels)
+        dense = values.dense()
+        ranks, zero = rankdata(dense, axis=0), dense == 0
+        values = Entries.of(ranks - (ranks * zero).max(axis=0))  # zeros stay zero
+    return _explained_share(*values, labels, min_cells)
 
 
 def support(share: np.ndarray, fraction: float) -> np.ndarray:
     """Positions of the best `fraction` of a patch's genes, never of an untested one."""
     # Rounded so that genes which tie in exact arithmetic tie here too.
-    best = np.argsort(-share.round(12), kind="stable")[: ceil(fraction * len(share) - 1e-9)]
+    best = np.argsort(-share.round(10), kind="stable")[: ceil(fraction * len(share) - 1e-9)]
     return best[~np.isnan(share[best])]
 
 

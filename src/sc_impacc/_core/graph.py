@@ -8,23 +8,24 @@ every value that it keeps is exact.
 import numpy as np
 from scipy import sparse
 
-from .simd import VOTE_LANES, count_equal, kernel
+from .simd import VOTE_LANES, count_equal, kernel, prefetch
 from .threads import Threads
 from .votes import NO_VOTE, ConsensusWith, is_complete, padded
 
 N_PARTNERS = 15
-_N_ORDERS, _REACH = 8, 24
+_N_ORDERS, _REACH = 6, 16
 _CELLS_AT_ONCE = 16_384
+_LOOK_AHEAD = 4
 
 
 @kernel
-def _sort_keys(votes: np.ndarray, patches: np.ndarray, bits: int, ties: np.ndarray) -> np.ndarray:
+def _sort_keys(votes: np.ndarray, patches: np.ndarray, bits: int) -> np.ndarray:
     keys = np.empty(len(votes), np.uint64)
     for cell in range(len(votes)):
         key = np.uint64(0)
         for patch in patches:
             key = (key << np.uint64(bits)) | np.uint64(votes[cell, patch])
-        keys[cell] = (key << np.uint64(8)) | np.uint64(ties[cell])
+        keys[cell] = key
     return keys
 
 
@@ -39,12 +40,20 @@ def _meet_neighbours(
 ) -> None:
     """Offer rows low..high of `table`, which belong to `cells`, the rows around them."""
     width, last = table.shape[1], partners.shape[1] - 1
+    around = np.empty(2 * _REACH + 1, np.int32)
     for i in range(low, high):
+        coming = cells[min(i + _LOOK_AHEAD, len(cells) - 1)] * (last + 1)
+        prefetch(partners, coming)
+        prefetch(counts, coming)
         mine, strengths = partners[cells[i]], counts[cells[i]]
-        for j in range(max(i - _REACH, 0), min(i + _REACH + 1, len(cells))):
-            count = 0
-            for start in range(0, width, VOTE_LANES):
-                count += count_equal(table, i * width + start, table, j * width + start)
+        first, stop = max(i - _REACH, 0), min(i + _REACH + 1, len(cells))
+        around[:] = 0
+        for start in range(0, width, VOTE_LANES):
+            count_equal(
+                around, stop - first, table, i * width + start, table, first * width + start, width
+            )
+        for j in range(first, stop):
+            count = around[j - first]
             if count <= strengths[last] or i == j:
                 continue
             known = False
@@ -71,15 +80,21 @@ def _search_nearby(
 
     def shuffled(generator: np.random.Generator) -> np.ndarray:
         patches = generator.permutation(n_patches)
-        ties = generator.integers(2**8, size=n_cells, dtype=np.uint8)
-        return np.argsort(_sort_keys(votes, patches[: 56 // bits], bits, ties), kind="stable")
+        # Distinct keys make the order the same under any sorting algorithm.
+        ties, spare_bits = generator.permutation(n_cells), n_cells.bit_length()
+        return np.argsort(
+            _sort_keys(votes, patches[: (64 - spare_bits) // bits], bits) << np.uint64(spare_bits)
+            | ties.astype(np.uint64)
+        )
 
     for order in threads.map(shuffled, rng.spawn(_N_ORDERS)):
 
         def meet(low: int, high: int, order: np.ndarray = order) -> None:
             first = max(low - _REACH, 0)
             cells = order[first : high + _REACH]
-            _meet_neighbours(table[cells], cells, low - first, high - first, partners, counts)
+            _meet_neighbours(
+                table.take(cells, axis=0), cells, low - first, high - first, partners, counts
+            )
 
         threads.over(n_cells, _CELLS_AT_ONCE, meet)
 

@@ -1,8 +1,8 @@
 """Small, pure groups of cells from a complete vote table, and the refining of labels."""
 
 import numpy as np
-from scipy.spatial.distance import squareform
 
+from .distances import one_minus_upper
 from .sampling import weighted_draw
 from .threads import Threads
 from .trees import build_tree, cut_tree
@@ -45,8 +45,7 @@ def sample_for_tree(
 
 
 def consensus_tree(votes: np.ndarray, linkage: str, threads: Threads) -> np.ndarray:
-    distances = squareform(consensus(votes, votes, threads), checks=False).astype(np.float64)
-    return build_tree(np.subtract(1, distances, out=distances), linkage)
+    return build_tree(one_minus_upper(consensus(votes, votes, threads)), linkage)
 
 
 def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:

@@ -1,17 +1,21 @@
 """The minipatch loop (Algorithm 1), shared by both flavours and all three samplers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, inf, nan
 
 import numpy as np
 
 from .gene_scores import GeneScores, explained_share, importance_threshold, support
 from .patch_clustering import Patch
 from .rows import Advance
-from .sampling import AdaptiveSampler, UniformSampler
+from .sampling import AdaptiveSampler, UniformSampler, quantile
 from .settings import Settings
 from .tallies import Tally
+from .threads import SERIAL, Threads
+
+Draw = tuple[np.ndarray, np.ndarray, bool]
+"""Cells, genes, and whether the patch is part of the burn-in."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Samplers:
                 rng,
                 scheme=settings.sampling,
                 memory=settings.cell_memory,
-                threshold=lambda weights: float(np.quantile(weights, settings.uncertain_quantile)),
+                threshold=lambda weights: quantile(weights, settings.uncertain_quantile),
                 max_exploited=ceil(settings.max_uncertain_fraction * cells.size),
             )
         if settings.adapt_genes:
@@ -64,46 +68,56 @@ def _as_shares(need: np.ndarray) -> np.ndarray:
     return need / total if total > 0 else np.full(len(need), 1 / len(need))
 
 
+def _draws(
+    samplers: Samplers, tally: Tally, scores: GeneScores, settings: Settings
+) -> Iterator[Draw]:
+    """The adaptive stage, which updates the weights (Algorithms 2 and 4) before each draw."""
+    for gamma in np.linspace(settings.exploit_start, settings.exploit_end, settings.max_patches):
+        samplers.cells.learn(_as_shares(tally.need()))
+        samplers.genes.learn(scores.scores)
+        yield samplers.cells.draw(gamma), samplers.genes.draw(gamma), False
+
+
+def _catch_up(samplers: Samplers, tally: Tally) -> Iterator[Draw]:
+    """With no burn-in and few patches some cells are never drawn, and could get no label."""
+    cells = samplers.cells
+    while len(missed := tally.without_vote()[: ceil(cells.size / 2)]):
+        others = cells.rng.permutation(np.setdiff1d(np.arange(cells.total), missed))
+        yield np.union1d(missed, others[: cells.size - len(missed)]), samplers.genes.draw(1), False
+
+
 def run_patches(
     cluster: Callable[[np.ndarray, np.ndarray], Patch],
     samplers: Samplers,
     tally: Tally,
     settings: Settings,
+    threads: Threads = SERIAL,
     advance: Advance = lambda _: None,
 ) -> Course:
     """Sample, cluster and count patches until the confusion settles."""
-    cells, genes = samplers.cells, samplers.genes
-    scores = GeneScores(genes.total)
-    trace: list[float] = []
+    scores, trace = GeneScores(samplers.genes.total), []
 
-    def count(patch: Patch, *, burn_in: bool = False) -> None:
-        share = explained_share(patch.values, patch.labels, settings.gene_test)
-        share[patch.detected < settings.min_cells] = np.nan
-        scores.add(patch.genes, support(share, settings.support_fraction))
-        tally.add(patch, burn_in)
-        confusion = tally.confusion()
-        trace.append(
-            np.nan if confusion is None else np.quantile(confusion, settings.stop_quantile)
-        )
-        advance(1)
+    def examine(draw: Draw) -> tuple[np.ndarray, np.ndarray, object]:
+        cells, genes, burn_in = draw
+        patch = cluster(cells, genes)
+        share = explained_share(patch.values, patch.labels, settings.gene_test, settings.min_cells)
+        return genes, support(share, settings.support_fraction), tally.ballot(patch, burn_in)
 
-    for _ in range(samplers.burn_in):
-        count(cluster(cells.explore(), genes.explore()), burn_in=True)
+    def run(draws: Iterable[Draw], patience: float = inf) -> bool:
+        calm = 0
+        for genes, supported, ballot in threads.map(examine, draws, ahead=tally.lag):
+            scores.add(genes, supported)
+            tally.add(ballot)
+            confusion = tally.confusion()
+            trace.append(nan if confusion is None else quantile(confusion, settings.stop_quantile))
+            advance(1)
+            settled = len(trace) > 1 and abs(trace[-1] - trace[-2]) < settings.stop_tolerance
+            calm = calm + 1 if settled and not len(tally.without_vote()) else 0
+            if calm == patience:
+                return True
+        return False
 
-    calm = 0
-    for gamma in np.linspace(settings.exploit_start, settings.exploit_end, settings.max_patches):
-        cells.learn(_as_shares(tally.need()))
-        genes.learn(scores.scores)
-        count(cluster(cells.draw(gamma), genes.draw(gamma)))
-        settled = len(trace) > 1 and abs(trace[-1] - trace[-2]) < settings.stop_tolerance
-        calm = calm + 1 if settled and not len(tally.without_vote()) else 0
-        if calm == settings.stop_patience:
-            break
-
-    # With no burn-in and few patches some cells are never drawn, and could get no label.
-    while len(missed := tally.without_vote()[: ceil(cells.size / 2)]):
-        others = cells.rng.permutation(np.setdiff1d(np.arange(cells.total), missed))
-        company = others[: cells.size - len(missed)]
-        count(cluster(np.union1d(missed, company), genes.draw(settings.exploit_end)))
-
-    return Course(scores, np.array(trace), converged=calm == settings.stop_patience)
+    run((samplers.cells.explore(), samplers.genes.explore(), True) for _ in range(samplers.burn_in))
+    converged = run(_draws(samplers, tally, scores, settings), settings.stop_patience)
+    run(_catch_up(samplers, tally))
+    return Course(scores, np.array(trace), converged)

@@ -18,6 +18,11 @@ _CELLS_PER_GROUP = 6
 _PROFILE_WEIGHT = 0.03
 
 
+def default_max_likeness(n_cells: int) -> float:
+    """More cells are cut finer: they hold more types than one patch has clusters."""
+    return float(np.clip(0.28 + 0.16 * np.log10(n_cells / 3000), 0.28, 0.55))
+
+
 @dataclass(frozen=True)
 class Hierarchy:
     table: np.ndarray

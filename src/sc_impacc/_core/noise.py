@@ -30,12 +30,12 @@ def _sums_by_group(
 ) -> None:
     for cell in range(len(labels)):
         group, depth = sums[labels[cell]], depths[cell]
-        for i in range(indptr[cell], indptr[cell + 1]):
-            gene, value = group[np.uint32(indices[i])], np.float64(data[i])
-            gene[0] += 1
-            gene[1] += value
-            gene[2] += value * value
-            gene[3] += value * depth
+        for i in range(np.uint64(indptr[cell]), np.uint64(indptr[cell + 1])):
+            gene, value = np.uint32(indices[i]), np.float64(data[i])
+            group[gene, 0] += 1
+            group[gene, 1] += value
+            group[gene, 2] += value * value
+            group[gene, 3] += value * depth
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,6 @@ class GroupSums:
 
     def __add__(self, other: "GroupSums") -> "GroupSums":
         return GroupSums(self.genes + other.genes, self.cells + other.cells)
-
-    def rate_and_scatter(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Expression per unit of depth, and the sum of squared residuals about it."""
-        _, total, squares, by_depth = self.genes[:, genes]
-        rate = total / self.cells[1]
-        return rate, squares - 2 * rate * by_depth + rate**2 * self.cells[2]
 
 
 def _unlogged(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
@@ -77,35 +71,50 @@ def group_sums(
     genes = np.zeros((n_groups, matrix.shape[1], 4))
     _sums_by_group(matrix.data, matrix.indices, matrix.indptr, depths, labels, genes)
     cells = np.array([np.bincount(labels, depths**power, n_groups) for power in range(3)]).T
-    return [
-        GroupSums(by_gene.T.copy(), by_cell) for by_gene, by_cell in zip(genes, cells, strict=True)
-    ]
+    return [GroupSums(by_gene, by_cell) for by_gene, by_cell in zip(genes, cells, strict=True)]
 
 
 def _log_choose(n: float, k: np.ndarray | float) -> np.ndarray:
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
+@kernel
+def _squared_differences(
+    first: np.ndarray, second: np.ndarray, cells_a: np.ndarray, cells_b: np.ndarray
+) -> np.ndarray:
+    """For each gene seen often enough, the squared z of its rate per unit of depth."""
+
+    def scatter(total: float, squares: float, by_depth: float, cells: np.ndarray) -> float:
+        rate = total / cells[1]
+        return squares - 2 * rate * by_depth + rate * rate * cells[2]
+
+    cells, depth_a, depth_b = cells_a + cells_b, cells_a[1], cells_b[1]
+    squares, count = np.empty(len(first)), 0
+    for gene in range(len(first)):
+        if first[gene, 0] + second[gene, 0] < min(_MIN_DETECTED, cells[0] / 2):
+            continue
+        a1, a2, a3 = first[gene, 1], first[gene, 2], first[gene, 3]
+        b1, b2, b3 = second[gene, 1], second[gene, 2], second[gene, 3]
+        # The groups' own scatter allows for unequal noise; the pooled one guards small groups.
+        own = scatter(a1, a2, a3, cells_a) / depth_a**2 + scatter(b1, b2, b3, cells_b) / depth_b**2
+        pooled = scatter(a1 + b1, a2 + b2, a3 + b3, cells) / (depth_a * depth_b)
+        rounding = 1e-12 * (a1 / depth_a + b1 / depth_b) ** 2 + 1e-300
+        squares[count] = (a1 / depth_a - b1 / depth_b) ** 2 / max(own, pooled, rounding)
+        count += 1
+    return squares[:count]
+
+
 def distinctness(first: GroupSums, second: GroupSums) -> float:
     """The evidence for a difference over the most that noise gives: above 1 is real."""
-    both = first + second
-    genes = np.flatnonzero(both.genes[0] >= min(_MIN_DETECTED, both.cells[0] / 2))
-    if not (len(genes) and first.cells[1] > 0 and second.cells[1] > 0):
+    if not (first.cells[1] > 0 and second.cells[1] > 0):
         return 0.0
-    (rate_a, scatter_a), (rate_b, scatter_b), (_, scatter) = (
-        group.rate_and_scatter(genes) for group in (first, second, both)
-    )
-    depth_a, depth_b = first.cells[1], second.cells[1]
-    # The groups' own scatter allows for unequal noise; the pooled one guards small groups.
-    variance = np.maximum(
-        scatter_a / depth_a**2 + scatter_b / depth_b**2,
-        scatter / both.cells[1] * (1 / depth_a + 1 / depth_b),
-    )
-    squares = (rate_a - rate_b) ** 2 / np.maximum(variance, 1e-12 * (rate_a + rate_b) ** 2 + 1e-300)
-    best_sums = np.cumsum(np.sort(squares)[::-1])
-    counts = np.unique(np.geomspace(1, len(genes), 12).round().astype(int))
+    squares = _squared_differences(first.genes, second.genes, first.cells, second.cells)
+    if not len(squares):
+        return 0.0
+    best_sums, n_cells = np.cumsum(np.sort(squares)[::-1]), first.cells[0] + second.cells[0]
+    counts = np.unique(np.geomspace(1, len(squares), 12).round().astype(int))
     # Laurent and Massart's chi-square tail, shared out over every split and set of genes.
-    choices = _log_choose(both.cells[0], first.cells[0]) + _log_choose(len(genes), counts)
+    choices = _log_choose(n_cells, first.cells[0]) + _log_choose(len(squares), counts)
     penalty = choices + _LOG_LEVEL
     return float(
         ((best_sums[counts - 1] - counts) / (2 * np.sqrt(counts * penalty) + 2 * penalty)).max()

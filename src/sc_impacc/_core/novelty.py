@@ -39,7 +39,10 @@ class Typicality:
     spread: float = 1.0
 
     @classmethod
-    def learn(cls, matrix: sparse.csr_matrix, profiles: np.ndarray) -> "Typicality":
+    def learn(
+        cls, matrix: sparse.csr_matrix, profiles: np.ndarray, *, strict: bool
+    ) -> "Typicality":
+        """`strict` expects at least the usual fit even of a mixed group, which else takes anything."""
         blank = cls(profiles.astype(np.float32), np.zeros(len(profiles)))
         closest, fit, depth = blank._fit(matrix)
 
@@ -51,6 +54,8 @@ class Typicality:
         slope = centred @ (fit - by_group(fit)[closest]) / max(centred @ centred, 1e-9)
         offsets = by_group(fit - slope * depth)
         spread = _MAD_TO_SD * np.median(np.abs(fit - slope * depth - offsets[closest]))
+        if strict:
+            offsets = np.maximum(offsets, np.median(fit - slope * depth))
         return replace(blank, offsets=offsets, slope=float(slope), spread=max(float(spread), 1e-3))
 
     @cached_property

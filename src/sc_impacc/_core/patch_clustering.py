@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .distances import as_points, pairwise
+from .distances import CORRELATIONS, Metric, pairwise, unit_rows
+from .entries import Entries
 from .settings import Settings
-from .simd import kernel
 from .threads import SERIAL, Threads
 from .trees import build_tree, cut_at_quantile
 
@@ -19,48 +19,22 @@ Scaling = tuple[np.ndarray, np.ndarray] | None
 class Patch:
     cells: np.ndarray
     genes: np.ndarray
-    values: np.ndarray
-    detected: np.ndarray
-    """In how many of the cells each gene is not zero."""
-    points: np.ndarray
+    values: Entries
+    points: np.ndarray | Entries
     """The values in the form that the metric compares."""
     labels: np.ndarray
 
 
-@kernel
-def _gather(
-    data: np.ndarray,
-    indices: np.ndarray,
-    indptr: np.ndarray,
-    n_genes: int,
-    cells: np.ndarray,
-    genes: np.ndarray,
-) -> np.ndarray:
-    m = len(genes)
-    slots = np.full(n_genes, m, np.uint32)  # other genes land in a spare slot: no branch
-    for j in range(m):
-        slots[genes[j]] = j
-    values, row = np.empty((len(cells), m), np.float32), np.empty(m + 1, np.float32)
-    for i in range(len(cells)):
-        row[:] = 0
-        start, stop = indptr[cells[i]], indptr[cells[i] + 1]
-        columns, entries = indices[start:stop], data[start:stop]
-        for k in range(len(columns)):
-            row[slots[np.uint32(columns[k])]] = entries[k]
-        for j in range(m):
-            values[i, j] = row[j]
-    return values
+def as_points(values: Entries, genes: np.ndarray, metric: Metric, scaling: Scaling) -> np.ndarray:
+    dense = values.dense()
+    if scaling is not None:
+        mean, sd = scaling
+        dense = ((dense - mean[genes]) / sd[genes]).astype(np.float32)
+    if metric == "spearman":
+        from scipy.stats import rankdata  # slow to import
 
-
-def dense_patch(matrix: sparse.csr_matrix, cells: np.ndarray, genes: np.ndarray) -> np.ndarray:
-    return _gather(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1], cells, genes)
-
-
-def scaled(values: np.ndarray, genes: np.ndarray, scaling: Scaling) -> np.ndarray:
-    if scaling is None:
-        return values
-    mean, sd = scaling
-    return ((values - mean[genes]) / sd[genes]).astype(np.float32)
+        dense = np.ascontiguousarray(rankdata(dense, axis=1), np.float32)
+    return unit_rows(dense) if metric in CORRELATIONS else dense
 
 
 def cluster_patch(
@@ -71,11 +45,8 @@ def cluster_patch(
     scaling: Scaling = None,
     threads: Threads = SERIAL,
 ) -> Patch:
-    values = dense_patch(matrix, cells, genes)
-    detected = np.count_nonzero(values, axis=0)
-    values = scaled(values, genes, scaling)
-    points = as_points(values, settings.metric)
+    values = Entries.cut_from(matrix, cells, genes)
+    stays_sparse = settings.metric == "manhattan" and scaling is None
+    points = values if stays_sparse else as_points(values, genes, settings.metric, scaling)
     tree = build_tree(pairwise(points, settings.metric, threads), settings.linkage)
-    return Patch(
-        cells, genes, values, detected, points, cut_at_quantile(tree, settings.cut_quantile)
-    )
+    return Patch(cells, genes, values, points, cut_at_quantile(tree, settings.cut_quantile))

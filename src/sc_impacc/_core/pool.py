@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .distances import pairwise, unit_rows
+from .entries import Entries
 from .expression import GeneStats, Transform, group_means
 from .novelty import Typicality, novelty_of
-from .patch_clustering import dense_patch
 from .rows import Rows
 from .threads import Threads
 from .trees import build_tree, cut_tree
@@ -23,7 +23,7 @@ def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.
     cells = np.sort(rng.permutation(sample.shape[0])[:_SCOUT_CELLS])
     stats = GeneStats.of(sample)
     genes = np.sort(np.argsort(-stats.sd * stats.varies, kind="stable")[:_SCOUT_GENES])
-    points = unit_rows(dense_patch(sample, cells, genes))
+    points = unit_rows(Entries.cut_from(sample, cells, genes).dense())
     labels = cut_tree(build_tree(pairwise(points, "pearson"), "ward"), _SCOUT_PROFILES)
     common = np.bincount(labels) >= _COMMON_SHARE * len(cells)
     return group_means(sample[cells], labels, _SCOUT_PROFILES)[common]
@@ -39,7 +39,7 @@ def choose_pool(
     n_recruits = int(_RECRUIT_SHARE * size)
     sample = np.sort(rng.choice(n_cells, size - n_recruits, replace=False))
     scouts = transform(rows.take(np.sort(rng.permutation(sample)[: 2 * _SCOUT_CELLS]), threads))
-    typicality = Typicality.learn(scouts, _common_profiles(scouts, rng))
+    typicality = Typicality.learn(scouts, _common_profiles(scouts, rng), strict=False)
     novelty = rows.stack(partial(novelty_of, typicality, transform), threads)
     novelty[sample] = -np.inf
     return np.union1d(sample, np.argsort(-novelty, kind="stable")[:n_recruits])

@@ -14,7 +14,7 @@ from .threads import SERIAL, Threads, spans
 Result = TypeVar("Result")
 Advance = Callable[[int], object]
 
-BLOCK_ROWS = 2048
+BLOCK_ROWS = 2304  # whole tiles of the voting kernel
 _DENSE_BLOCK_VALUES = 4_000_000
 
 
@@ -60,6 +60,35 @@ def canonical(block: Any) -> sparse.csr_matrix:
     return matrix
 
 
+@kernel
+def _kept_entries(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    new_column: np.ndarray,
+    values: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    starts, count = np.zeros_like(indptr), np.uint64(0)
+    for row in range(len(indptr) - 1):
+        for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            values[count], columns[count] = data[i], new_column[np.uint32(indices[i])]
+            count += np.uint64(columns[count] >= 0)
+        starts[row + 1] = count
+    return starts
+
+
+def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_matrix:
+    """Sorted columns of a canonical matrix."""
+    if len(columns) == matrix.shape[1]:
+        return matrix
+    new_column = np.full(matrix.shape[1], -1, np.int32)
+    new_column[columns] = np.arange(len(columns))
+    data, indices = np.empty_like(matrix.data), np.empty_like(matrix.indices)
+    indptr = _kept_entries(matrix.data, matrix.indices, matrix.indptr, new_column, data, indices)
+    return csr_from_parts(data[: indptr[-1]], indices[: indptr[-1]], indptr, len(columns))
+
+
 def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
     if not sparse.issparse(matrix):
         return matrix[start:stop]
@@ -80,7 +109,7 @@ def _select(block: Any, cells: np.ndarray | None, genes: np.ndarray | None) -> s
     if cells is not None:
         block = (block if sparse.issparse(block) else np.asarray(block))[cells]
     block = canonical(block)
-    return block if genes is None else canonical(block[:, genes])
+    return block if genes is None else keep_columns(block, genes)
 
 
 def _between(cells: np.ndarray | None, start: int, stop: int) -> np.ndarray | None:
@@ -105,7 +134,7 @@ def _work_on_chunk(
 
 @dataclass(frozen=True)
 class Rows:
-    """Chosen cells (sorted positions) and genes of anything that can be sliced by row."""
+    """Chosen cells and genes (sorted positions) of anything that can be sliced by row."""
 
     matrix: Any
     cells: np.ndarray | None = None

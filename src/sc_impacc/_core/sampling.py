@@ -10,6 +10,14 @@ SCHEMES = ("ee+prob", "ee", "prob")
 Threshold = Callable[[np.ndarray], float]
 
 
+def quantile(values: np.ndarray, level: float) -> float:
+    """`np.quantile` without its overhead, which is felt twice a patch."""
+    below, share = divmod(level * (len(values) - 1), 1)
+    parted = np.partition(values, int(below))
+    low = parted[int(below)]
+    return float(low + share * (parted[int(below) + 1 :].min() - low) if share else low)
+
+
 def weighted_draw(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Positions drawn without replacement, in proportion to `weights`."""
     if size >= len(weights):

@@ -113,7 +113,7 @@ class Settings:
     pool_size: int
     method: str
     final_linkage: str
-    max_likeness: float
+    max_likeness: float | None
 
     @classmethod
     def of_flavor(cls, **options: Any) -> "Settings":
@@ -153,7 +153,8 @@ class Settings:
         ):
             check_number(name, getattr(self, name), 0, 1)
         check_number("exploit_end", self.exploit_end, self.exploit_start, 1)
-        check_number("max_likeness", self.max_likeness, 0)
+        if self.max_likeness is not None:
+            check_number("max_likeness", self.max_likeness, 0)
         check_number("important_sd", self.important_sd, 0)
         check_number("stop_tolerance", self.stop_tolerance, 0)
         if self.cut_quantile is not None:

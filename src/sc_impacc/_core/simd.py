@@ -19,7 +19,11 @@ from numpy.typing import DTypeLike
 
 LANES = 16
 """Single-precision values handled at once: one cache line."""
-VOTE_LANES = 64
+MIN_LANES = 4 * LANES
+"""Cells whose Manhattan distances to one cell are summed at once."""
+DENSE_CELLS = 8
+"""Independent sums that keep the multipliers busy."""
+VOTE_LANES = 128
 """Votes compared at once."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -67,13 +71,26 @@ def _vector_at(builder: Any, data: Any, offset: Any, vector: Any) -> Any:
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, LANES), order))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_I32, len(order)), order)
+    )
+
+
+def _prefetch(builder: Any, data: Any, offset: Any) -> None:
+    place = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [place.type, _I32, _I32, _I32])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(hint, [place, _I32(0), _I32(3), _I32(1)])  # for reading, to be kept, as data
+
+
+def _repeated(builder: Any, value: Any, vector: Any) -> Any:
+    first = builder.insert_element(ir.Constant(vector, None), value, _I32(0))
+    return _shuffle(builder, first, [0] * vector.count)
 
 
 def _add_product(builder: Any, target: Any, value: Any, vector: Any) -> None:
     """`target += value * vector`, fused where the processor can."""
-    first = builder.insert_element(ir.Constant(vector.type, None), value, _I32(0))
-    terms = [_shuffle(builder, first, [0] * LANES), vector, builder.load(target, align=4)]
+    terms = [_repeated(builder, value, vector.type), vector, builder.load(target, align=4)]
     signature = ir.FunctionType(vector.type, [vector.type] * 3)
     fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
     builder.store(builder.call(fused, terms), target, align=4)
@@ -101,27 +118,82 @@ def scatter_add(  # type: ignore[no-untyped-def]
 
 
 @intrinsic
-def gather_add(  # type: ignore[no-untyped-def]
-    _, sums, offset, rows, values, start, stop, table
+def dense_product(  # type: ignore[no-untyped-def]
+    _, sums, cell, bias, values, starts, count, weights, offset
 ):
-    """`sums[offset:][:LANES] += values[i] * table[rows[i], :LANES]` for i in start..stop."""
+    """Set `DENSE_CELLS` rows of `sums`, from row `cell` on, holding them in registers.
+
+    Row c is `bias` plus `values[starts[j] + c] * weights[offset + j * LANES:][:LANES]`
+    over j up to `count`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        sums, rows, values, table = (
-            _data(context, builder, signature.args[i], arguments[i]) for i in (0, 2, 3, 6)
+        sums, bias, values, starts, weights = (
+            _data(context, builder, signature.args[i], arguments[i]) for i in (0, 2, 3, 4, 6)
         )
-        offset, start, stop = arguments[1], arguments[4], arguments[5]
-        vector = ir.VectorType(ir.FloatType(), LANES)
-        target = _vector_at(builder, sums, offset, vector)
-        total = cgutils.alloca_once_value(builder, builder.load(target, align=4))  # a register
-        with cgutils.for_range_slice(builder, start, stop, start.type(1)) as (i, _):
-            row = builder.zext(builder.load(builder.gep(rows, [i])), start.type)
-            entry = _vector_at(builder, table, builder.mul(row, start.type(LANES)), vector)
-            value = builder.load(builder.gep(values, [i]))
-            _add_product(builder, total, value, builder.load(entry, align=4))
-        builder.store(builder.load(total), target, align=4)
+        cell, count, offset = arguments[1], arguments[5], arguments[7]
+        vector, index = ir.VectorType(ir.FloatType(), LANES), cell.type
+        initial = builder.load(_vector_at(builder, bias, index(0), vector), align=4)
+        totals = [cgutils.alloca_once_value(builder, initial) for _ in range(DENSE_CELLS)]
+        with cgutils.for_range(builder, count) as loop:
+            place = builder.add(offset, builder.mul(loop.index, index(LANES)))
+            weight = builder.load(_vector_at(builder, weights, place, vector), align=4)
+            first = builder.add(builder.load(builder.gep(starts, [loop.index])), cell)
+            _prefetch(builder, values, builder.add(first, index(4 * LANES)))
+            for c, total in enumerate(totals):
+                value = builder.load(builder.gep(values, [builder.add(first, index(c))]))
+                _add_product(builder, total, value, weight)
+        for c, total in enumerate(totals):
+            place = builder.mul(builder.add(cell, index(c)), index(LANES))
+            builder.store(builder.load(total), _vector_at(builder, sums, place, vector), align=4)
 
-    return types.void(sums, types.intp, rows, values, types.intp, types.intp, table), generate
+    signature = types.void(sums, types.intp, bias, values, starts, types.intp, weights, types.intp)
+    return signature, generate
+
+
+def _gatherer(width: int, accumulate: Callable[[Any, Any, Any, Any], None]) -> Any:
+    """An operation that folds `values[i]` and `table[rows[i]]` into `sums[offset:][:width]`."""
+
+    @intrinsic
+    def gather(_, sums, offset, rows, values, start, stop, table):  # type: ignore[no-untyped-def]
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            sums, rows, values, table = (
+                _data(context, builder, signature.args[i], arguments[i]) for i in (0, 2, 3, 6)
+            )
+            offset, start, stop = arguments[1], arguments[4], arguments[5]
+            vector = ir.VectorType(ir.FloatType(), width)
+            target = _vector_at(builder, sums, offset, vector)
+            total = cgutils.alloca_once_value(builder, builder.load(target, align=4))  # registers
+            with cgutils.for_range_slice(builder, start, stop, start.type(1)) as (i, _):
+                row = builder.zext(builder.load(builder.gep(rows, [i])), start.type)
+                entry = _vector_at(builder, table, builder.mul(row, start.type(width)), vector)
+                value = builder.load(builder.gep(values, [i]))
+                accumulate(builder, total, value, builder.load(entry, align=4))
+            builder.store(builder.load(total), target, align=4)
+
+        return types.void(sums, types.intp, rows, values, types.intp, types.intp, table), generate
+
+    return gather
+
+
+def _add_minimum(builder: Any, target: Any, value: Any, vector: Any) -> None:
+    values = _repeated(builder, value, vector.type)
+    lower = builder.select(builder.fcmp_ordered("<", values, vector), values, vector)
+    builder.store(builder.fadd(builder.load(target), lower), target)
+
+
+gather_add = _gatherer(LANES, _add_product)
+gather_min = _gatherer(MIN_LANES, _add_minimum)
+
+
+@intrinsic
+def prefetch(_, array, offset):  # type: ignore[no-untyped-def]
+    """Start to load the cache line of `array[offset]`. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _prefetch(builder, _data(context, builder, signature.args[0], arguments[0]), arguments[1])
+
+    return types.void(array, types.intp), generate
 
 
 @intrinsic
@@ -142,16 +214,23 @@ def best_lane(_, sums, offset):  # type: ignore[no-untyped-def]
 
 
 @intrinsic
-def count_equal(_, left, left_offset, right, right_offset):  # type: ignore[no-untyped-def]
-    """How many of `VOTE_LANES` consecutive integers agree between two arrays."""
+def count_equal(  # type: ignore[no-untyped-def]
+    _, counts, n_rows, left, left_offset, right, right_offset, stride
+):
+    """Add to `counts[j]` how many of `VOTE_LANES` integers of `left` equal those of row j."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(signature.args[0].dtype.bitwidth), VOTE_LANES)
-        sides = []
-        for i in (0, 2):
-            data = _data(context, builder, signature.args[i], arguments[i])
-            sides.append(builder.load(_vector_at(builder, data, arguments[i + 1], vector), align=1))
-        mask = builder.bitcast(builder.icmp_signed("==", *sides), ir.IntType(VOTE_LANES))
-        return builder.ctpop(mask)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        counts, left, right = (
+            _data(context, builder, signature.args[i], arguments[i]) for i in (0, 2, 4)
+        )
+        vector = ir.VectorType(ir.IntType(signature.args[2].dtype.bitwidth), VOTE_LANES)
+        own = builder.load(_vector_at(builder, left, arguments[3], vector), align=1)
+        with cgutils.for_range(builder, arguments[1]) as loop:
+            offset = builder.add(arguments[5], builder.mul(loop.index, arguments[6]))
+            other = builder.load(_vector_at(builder, right, offset, vector), align=1)
+            mask = builder.bitcast(builder.icmp_signed("==", own, other), ir.IntType(VOTE_LANES))
+            target = builder.gep(counts, [loop.index])
+            equal = builder.trunc(builder.ctpop(mask), _I32)
+            builder.store(builder.add(builder.load(target), equal), target)
 
-    return types.int64(left, types.intp, right, types.intp), generate
+    return types.void(counts, types.intp, left, types.intp, right, types.intp, types.intp), generate

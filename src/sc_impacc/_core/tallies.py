@@ -1,6 +1,7 @@
 """What a flavour does with a clustered patch, and which cells it then asks for."""
 
-from typing import Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -9,14 +10,21 @@ from .distances import Metric
 from .patch_clustering import Patch, Scaling
 from .simd import kernel
 from .threads import Threads
+from .tiles import TILE_CELLS, tile_of
 from .votes import NO_VOTE, vote_dtype
-from .voting import LearntPatches, Tiles, patch_centres
+from .voting import LINEAR_METRICS, LearntPatches, patch_centres
 
-_N_WITNESSES = 128
+_N_WITNESSES = 64
 
 
 class Tally(Protocol):
-    def add(self, patch: Patch, burn_in: bool) -> None: ...
+    lag: int
+    """How many patches may be drawn before an earlier one is counted."""
+
+    def ballot(self, patch: Patch, burn_in: bool) -> Any:
+        """What `add` needs of a patch. It changes nothing, so it may run on any thread."""
+
+    def add(self, ballot: Any) -> None: ...
 
     def confusion(self) -> np.ndarray | None:
         """Each cell's confusion so far; None before the first vote."""
@@ -56,18 +64,21 @@ def _update_pairs(
 class MemberTally:
     """The paper's: a patch's own cells vote, and the confused are wanted (Algorithm 2)."""
 
-    MAX_PATCHES = np.iinfo(np.uint16).max
+    lag = 0
 
     def __init__(self, n_cells: int) -> None:
         self._pairs = np.zeros((n_cells * (n_cells - 1) // 2, 2), np.uint16)
-        self._inverse_squares = 1 / np.maximum(np.arange(self.MAX_PATCHES + 1.0), 1) ** 2
+        self._inverse_squares = 1 / np.maximum(np.arange(2.0**16), 1) ** 2
         self._sums, self._times_sampled = np.zeros(n_cells), np.zeros(n_cells)
         self._patches: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def add(self, patch: Patch, burn_in: bool) -> None:
-        _update_pairs(self._pairs, patch.cells, patch.labels, self._inverse_squares, self._sums)
-        self._times_sampled[patch.cells] += 1
-        self._patches.append((patch.cells, patch.labels))
+    def ballot(self, patch: Patch, burn_in: bool) -> tuple[np.ndarray, np.ndarray]:
+        return patch.cells, patch.labels
+
+    def add(self, ballot: tuple[np.ndarray, np.ndarray]) -> None:
+        _update_pairs(self._pairs, *ballot, self._inverse_squares, self._sums)
+        self._times_sampled[ballot[0]] += 1
+        self._patches.append(ballot)
 
     def confusion(self) -> np.ndarray:
         return np.maximum(self._sums, 0) / len(self._sums)
@@ -90,15 +101,20 @@ class MemberTally:
 def _update_witnesses(
     together: np.ndarray, votes: np.ndarray, witness_votes: np.ndarray, n_patches: int
 ) -> np.ndarray:
-    n_witnesses = len(witness_votes)
-    sums = np.empty(len(votes))
-    for cell in range(len(votes)):
-        row, vote, total = together[cell], votes[cell], 0
-        for witness in range(n_witnesses):
-            row[witness] += vote == witness_votes[witness]
-            total += np.int32(row[witness]) * np.int32(n_patches - row[witness])
-        sums[cell] = total
-    return sums / (n_witnesses * n_patches**2)
+    """`together` is witnesses by cells."""
+    sums = np.zeros(len(votes), np.float32)
+    for witness in range(len(together)):
+        row, vote = together[witness], witness_votes[witness]
+        for cell in range(len(votes)):
+            row[cell] += np.float32(votes[cell] == vote)
+            sums[cell] += row[cell] * (np.float32(n_patches) - row[cell])
+    return sums / (len(together) * n_patches**2)
+
+
+class Ballot(NamedTuple):
+    genes: np.ndarray
+    centres: np.ndarray
+    votes: np.ndarray
 
 
 class CentreTally:
@@ -107,37 +123,51 @@ class CentreTally:
     Confusion is followed against a few witness cells, which keeps it linear.
     """
 
+    lag = 7
+
     def __init__(
         self,
         matrix: sparse.csr_matrix,
+        detected: np.ndarray,
         metric: Metric,
         scaling: Scaling,
         rng: np.random.Generator,
         threads: Threads,
     ) -> None:
+        """`detected` counts the cells that have each gene."""
         n_cells = matrix.shape[0]
-        self._tiles, self._metric, self._scaling = Tiles(matrix), metric, scaling
-        self._threads = threads
+        self._matrix, self._detected, self._metric, self._scaling = (
+            matrix,
+            detected,
+            metric,
+            scaling,
+        )
+        self._tiles = None
+        if metric in LINEAR_METRICS:
+            self._tiles = threads.over(n_cells, TILE_CELLS, partial(tile_of, matrix))
         self._witnesses = rng.permutation(n_cells)[:_N_WITNESSES]
-        self._together = np.zeros((n_cells, len(self._witnesses)), np.uint16)
+        self._together = np.zeros((len(self._witnesses), n_cells), np.float32)
         self._confusion: np.ndarray | None = None
         self._rarity = np.zeros(n_cells)
-        self._genes: list[np.ndarray] = []
-        self._centres: list[np.ndarray] = []
-        self._columns: list[np.ndarray] = []
+        self._ballots: list[Ballot] = []
 
-    def add(self, patch: Patch, burn_in: bool) -> None:
+    def ballot(self, patch: Patch, burn_in: bool) -> Ballot | None:
         if burn_in:
+            return None
+        commonest_first = np.argsort(-self._detected[patch.genes], kind="stable")
+        genes = patch.genes[commonest_first]
+        centres = patch_centres(patch, self._metric)[:, commonest_first]
+        learnt = LearntPatches.collect([genes], [centres], self._metric, self._scaling)
+        return Ballot(genes, centres, learnt.cast(self._matrix, self._tiles)[:, 0])
+
+    def add(self, ballot: Ballot | None) -> None:
+        if ballot is None:
             return
-        centres = patch_centres(patch, self._metric)
-        learnt = LearntPatches.collect([patch.genes], [centres], self._metric, self._scaling)
-        column = learnt.cast(self._tiles, self._threads)[:, 0]
-        self._genes.append(patch.genes)
-        self._centres.append(centres)
-        self._columns.append(column)
-        self._rarity += 1 / np.bincount(column)[column]
+        self._ballots.append(ballot)
+        votes = ballot.votes
+        self._rarity += 1 / np.bincount(votes)[votes]
         self._confusion = _update_witnesses(
-            self._together, column, column[self._witnesses], len(self._columns)
+            self._together, votes, votes[self._witnesses], len(self._ballots)
         )
 
     def confusion(self) -> np.ndarray | None:
@@ -147,10 +177,11 @@ class CentreTally:
         return np.sqrt(self._rarity)
 
     def without_vote(self) -> np.ndarray:
-        return np.arange(0 if self._columns else len(self._rarity))
+        return np.arange(0 if self._ballots else len(self._rarity))
 
     def votes(self) -> np.ndarray:
-        return np.column_stack(self._columns)
+        return np.column_stack([ballot.votes for ballot in self._ballots])
 
     def learnt(self) -> LearntPatches:
-        return LearntPatches.collect(self._genes, self._centres, self._metric, self._scaling)
+        genes, centres, _ = zip(*self._ballots, strict=True)
+        return LearntPatches.collect(genes, centres, self._metric, self._scaling)

@@ -7,7 +7,8 @@ thread count never changes a result. Short pieces also keep Ctrl-C prompt.
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -26,6 +27,13 @@ def spans(length: int, step: int) -> list[tuple[int, int]]:
     return [(start, min(start + step, length)) for start in range(0, length, step)]
 
 
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  its BLAS must be loaded to be found
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 class Threads:
     """A pool of `count` threads. As a context it holds BLAS to one, for repeatable sums."""
 
@@ -34,7 +42,7 @@ class Threads:
         self._pool = ThreadPoolExecutor(count) if count > 1 else None
 
     def __enter__(self) -> Self:
-        self._blas = ThreadpoolController().limit(limits=1)
+        self._blas = _blas_libraries().limit(limits=1)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -42,18 +50,25 @@ class Threads:
             self._pool.shutdown(cancel_futures=True)
         self._blas.restore_original_limits()
 
-    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Results in order, with few enough items in flight to bound memory."""
-        if self._pool is None:
-            yield from map(work, items)
-            return
-        pending: deque[Future[Result]] = deque()
+    def map(
+        self, work: Callable[[Item], Result], items: Iterable[Item], ahead: int | None = None
+    ) -> Iterator[Result]:
+        """Results in order, with `ahead` more items taken than results given.
+
+        That bounds memory, and does not depend on the threads unless left at None.
+        """
+        if ahead is None:
+            ahead = 2 * (self.count - 1)
+        pending: deque[Callable[[], Result]] = deque()
         for item in items:
-            pending.append(self._pool.submit(work, item))
-            if len(pending) > 2 * self.count:
-                yield pending.popleft().result()
+            if self._pool is None or not ahead:
+                pending.append(partial(work, item))
+            else:
+                pending.append(self._pool.submit(work, item).result)
+            if len(pending) > ahead:
+                yield pending.popleft()()
         while pending:
-            yield pending.popleft().result()
+            yield pending.popleft()()
 
     def over(self, length: int, step: int, work: Callable[[int, int], Result]) -> list[Result]:
         """Call `work(start, stop)` on consecutive spans of `range(length)`."""

@@ -5,14 +5,23 @@
 
 import numpy as np
 
-from .simd import LANES, VOTE_LANES, aligned_zeros, count_equal, gather_add, in_lanes, kernel
+from .simd import (
+    LANES,
+    VOTE_LANES,
+    aligned_zeros,
+    count_equal,
+    gather_add,
+    in_lanes,
+    kernel,
+    summing_kernel,
+)
 from .threads import SERIAL, Threads
 
 NO_VOTE = -1
 WHOLE_CONSENSUS_CELLS = 10_000
 _CONFUSION_PARTNERS = 512
-_PAIRS_AT_ONCE = 2_000_000
-_COLUMNS_AT_ONCE = 2048
+_PAIRS_AT_ONCE = 1_000_000
+_COLUMNS_AT_ONCE = 192
 _CELLS_TO_SHARE = 20_000
 
 
@@ -39,14 +48,18 @@ def padded(votes: np.ndarray, missing: int) -> np.ndarray:
 @kernel
 def _count_pairs(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> None:
     width = left.shape[1]
+    row = np.empty(_COLUMNS_AT_ONCE, np.int32)
     for low in range(0, len(right), _COLUMNS_AT_ONCE):
+        n_columns = min(_COLUMNS_AT_ONCE, len(right) - low)
         for i in range(len(left)):
-            row = counts[i, low : low + _COLUMNS_AT_ONCE]
-            for j in range(len(row)):
-                count = 0
-                for start in range(0, width, VOTE_LANES):
-                    count += count_equal(left, i * width + start, right, (low + j) * width + start)
-                row[j] = count
+            row[:] = 0
+            for start in range(0, width, VOTE_LANES):
+                count_equal(
+                    row, n_columns, left, i * width + start, right, low * width + start, width
+                )
+            target = counts[i, low:]
+            for j in range(n_columns):
+                target[j] = row[j]
 
 
 class ConsensusWith:
@@ -83,19 +96,29 @@ def consensus(rows: np.ndarray, columns: np.ndarray, threads: Threads = SERIAL) 
     return block
 
 
+@summing_kernel
+def confusion_of(block: np.ndarray) -> np.ndarray:
+    """Each row's mean of S(1 - S)."""
+    means = np.empty(len(block), np.float32)
+    for i in range(len(block)):
+        total = 0.0
+        for j in range(block.shape[1]):
+            total += block[i, j] * (np.float32(1) - block[i, j])
+        means[i] = total / block.shape[1]
+    return means
+
+
 def confusion(votes: np.ndarray, rng: np.random.Generator, threads: Threads = SERIAL) -> np.ndarray:
-    """Each cell's mean of S(1 - S): over all cells or, in a large vote run, over a sample."""
+    """Each cell's confusion: over all cells or, in a large vote run, over a sample."""
     partners = votes
     if len(votes) > WHOLE_CONSENSUS_CELLS and is_complete(votes):
         partners = votes[rng.choice(len(votes), _CONFUSION_PARTNERS, replace=False)]
     with_partners = ConsensusWith(partners)
 
     def of_span(low: int, high: int) -> np.ndarray:
-        block = with_partners(votes[low:high])
-        block *= 1 - block
-        return block.mean(axis=1)
+        return confusion_of(with_partners(votes[low:high]))
 
-    return np.concatenate(threads.over(len(votes), with_partners.rows_at_once // 8 + 1, of_span))
+    return np.concatenate(threads.over(len(votes), with_partners.rows_at_once, of_span))
 
 
 @kernel

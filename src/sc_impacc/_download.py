@@ -1,0 +1,58 @@
+"""Downloads into the cache. A file enters it only when it is whole and has been checked."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ._report import info, is_watched
+
+TIMEOUT_SECONDS = 30.0
+RETRIES = 2
+
+
+def cache_folder() -> Path:
+    if folder := os.environ.get("SC_IMPACC_DATA_DIR"):
+        return Path(folder).expanduser()
+    import pooch
+
+    return Path(pooch.os_cache("sc_impacc"))
+
+
+def _is_html(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+
+
+def fetch(
+    url: str, target: Path, check: Callable[[Path], object], timeout: float = TIMEOUT_SECONDS
+) -> Path:
+    """`target`, downloaded if it is not there. `check` raises ValueError for a bad file.
+
+    Any failure to get a good file is a ConnectionError.
+    """
+    if target.exists():
+        return target
+    import pooch  # slow to import
+    import requests
+
+    def download(source: str, partial: str, client: Any) -> None:
+        pooch.HTTPDownloader(progressbar=is_watched(), timeout=timeout)(source, partial, client)
+        if _is_html(Path(partial)):
+            raise ValueError("the server sent a web page instead of the file")
+        check(Path(partial))
+
+    info(f"downloading {url}")
+    names = {"registry": {target.name: None}, "urls": {target.name: url}}
+    logger = pooch.get_logger()
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        pooch.Pooch(target.parent, "", retry_if_failed=RETRIES, **names).fetch(
+            target.name, downloader=download
+        )
+    except (requests.RequestException, ValueError) as error:
+        unreachable = isinstance(error, requests.ConnectionError | requests.Timeout)
+        raise ConnectionError("no answer from the server" if unreachable else str(error)) from error
+    finally:
+        logger.disabled = was_disabled
+    return target

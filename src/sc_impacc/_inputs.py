@@ -1,0 +1,163 @@
+"""From an AnnData and a call's arguments to checked input for `_core`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from ._core.settings import check_count
+from ._core.threads import Threads, usable_cores
+from ._report import some, warn
+
+Seed = int | np.random.Generator | None
+
+
+def check_adata(adata: object, name: str = "adata") -> None:
+    if not isinstance(adata, AnnData):
+        raise TypeError(
+            f"{name} must be an AnnData, not {type(adata).__name__}. "
+            "Wrap a cells-by-genes matrix with anndata.AnnData(matrix)."
+        )
+
+
+def check_writable(adata: AnnData, key: object, *, copy: bool = False) -> None:
+    """Fail now if the result could not be stored at the end."""
+    check_adata(adata)
+    if not isinstance(key, str) or not key or "/" in key:
+        raise ValueError(f"key_added must be a name without '/', to be saved in h5ad; got {key!r}.")
+    if adata.isbacked and (copy or adata.is_view):
+        raise ValueError(
+            f"A backed AnnData cannot be {'copied' if copy else 'changed through a view'}. "
+            "Call .to_memory() first, or work in place on the whole file."
+        )
+
+
+def in_memory(frame: Any) -> pd.DataFrame:
+    """`obs` or `var` as a DataFrame, also from a lazily read AnnData."""
+    return frame if isinstance(frame, pd.DataFrame) else frame.to_memory()
+
+
+def as_seed(rng: Seed) -> int:
+    """One integer that repeats the run, and can be stored."""
+    if rng is None or isinstance(rng, np.random.Generator):
+        return int(np.random.default_rng(rng).integers(2**31))
+    check_count("rng", rng, 0, 2**63 - 1)
+    return int(rng)
+
+
+def as_threads(n_jobs: int | None) -> Threads:
+    if n_jobs is None or n_jobs == -1:
+        return Threads(usable_cores())
+    check_count("n_jobs", n_jobs, 1)
+    return Threads(int(n_jobs))
+
+
+def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
+    """The distinct values of `n_clusters`, in the order given."""
+    counts = list(n_clusters) if np.ndim(n_clusters) else [n_clusters]
+    if not counts:
+        raise ValueError("n_clusters is empty. Give at least one number, or None to choose it.")
+    for count in counts:
+        check_count("n_clusters", count, 1)
+        if count > n_cells:
+            raise ValueError(f"n_clusters={count} is more than the {n_cells} cells. Lower it.")
+    return list(dict.fromkeys(map(int, counts)))
+
+
+@dataclass(frozen=True)
+class Source:
+    """The matrix that a call names, and the table of its genes."""
+
+    matrix: Any
+    var: pd.DataFrame
+
+    @classmethod
+    def of(cls, adata: AnnData, layer: str | None = None, use_raw: bool = False) -> "Source":
+        if use_raw and layer is not None:
+            raise ValueError("Give layer or use_raw=True, not both.")
+        if use_raw and adata.raw is None:
+            raise ValueError("use_raw=True, but adata.raw is not set. Pass use_raw=False.")
+        if layer is not None and layer not in adata.layers:
+            layers = (name for name in adata.layers if name is not None)
+            raise KeyError(f"There is no layer {layer!r}. The layers are: {some(layers, 20)}.")
+        holder = adata.raw if use_raw else adata
+        matrix = holder.X if layer is None else adata.layers[layer]
+        if matrix is None:
+            raise ValueError("adata.X is empty. Name the counts with layer= or use_raw=True.")
+        if matrix.dtype.kind not in "biuf":
+            raise TypeError(f"The matrix holds {matrix.dtype}, not real numbers. Convert it first.")
+        if hasattr(matrix, "to_memory") and getattr(matrix, "format", "") == "csc":
+            warn(
+                "The file stores genes together (CSC), so it is read whole. Save CSR to stream it."
+            )
+            matrix = matrix.to_memory()
+        return cls(matrix, in_memory(holder.var))
+
+    def mask(self, mask_var: Any, var: pd.DataFrame) -> np.ndarray:
+        """One boolean for each gene. `var` is the AnnData's own, which `.raw` may not share."""
+        if mask_var is None:
+            return np.ones(len(self.var), bool)
+        table = self.var
+        if isinstance(mask_var, str):
+            table = table if mask_var in table else var
+            if mask_var not in table:
+                raise KeyError(f"mask_var={mask_var!r} is not a column of var: {some(table, 20)}.")
+            mask_var = table[mask_var]
+        if isinstance(mask_var, pd.Series) and mask_var.dtype == "boolean":
+            mask_var = mask_var.fillna(False).astype(bool)
+        mask = np.asarray(mask_var)
+        if mask.shape != (len(table),) and mask.shape == (len(var),):
+            table = var
+        if mask.dtype != bool or mask.shape != (len(table),):
+            raise ValueError(
+                f"mask_var must hold one boolean for each of the {len(table)} genes; "
+                f"got {mask.dtype} of shape {mask.shape}."
+            )
+        return mask if table is self.var else self.var.index.isin(table.index[mask])
+
+
+def positions(names: Sequence[str] | np.ndarray | pd.Index, among: pd.Index) -> np.ndarray:
+    """Where each name lies in `among`, or -1. Repeats of a name are matched in turn."""
+    names, among = pd.Index(names, dtype=object), pd.Index(among, dtype=object)
+    if names.is_unique and among.is_unique:
+        return among.get_indexer(names)
+
+    def numbered(values: Any) -> pd.MultiIndex:
+        series = pd.Series(np.asarray(values, dtype=object))
+        return pd.MultiIndex.from_arrays([series, series.groupby(series, dropna=False).cumcount()])
+
+    return numbered(among).get_indexer(numbered(names))
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """The cells of some categories, which are sub-clustered while the rest keep their label."""
+
+    column: str
+    categories: list[str]
+    before: pd.Categorical
+
+    @classmethod
+    def of(cls, obs: pd.DataFrame, restrict_to: Any) -> "Restriction":
+        if not isinstance(restrict_to, tuple | list) or len(restrict_to) != 2:
+            raise ValueError(
+                f"restrict_to must be (obs column, list of categories); got {restrict_to!r}."
+            )
+        column, categories = restrict_to
+        if column not in obs:
+            raise KeyError(f"restrict_to names {column!r}, which is not a column of obs.")
+        before = pd.Categorical(obs[column]).rename_categories(str)
+        categories = [str(name) for name in np.atleast_1d(categories)]
+        if not categories or set(categories) - set(before.categories):
+            raise ValueError(
+                f"restrict_to asks for {some(categories)}, but obs[{column!r}] has "
+                f"{some(before.categories, 30)}."
+            )
+        return cls(column, categories, before)
+
+    @property
+    def cells(self) -> np.ndarray:
+        return np.flatnonzero(self.before.isin(self.categories))

@@ -1,0 +1,71 @@
+"""Log lines, warnings and progress bars."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Self
+
+_PACKAGE = str(Path(__file__).parent)
+_INFO = 2
+
+
+def info(message: str) -> None:
+    """Print where Scanpy logs, if its verbosity is "info" or higher."""
+    # Scanpy is slow to import, and until it is imported its verbosity is the default.
+    settings = getattr(sys.modules.get("scanpy"), "settings", None)
+    if settings is not None and settings.verbosity >= _INFO:
+        print(message, file=settings.logfile, flush=True)
+
+
+def warn(message: str) -> None:
+    """A UserWarning that points at the caller's line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, for a message."""
+    names = list(names)
+    return (
+        ", ".join(repr(str(name)) for name in names[:most]) + (", ..." * (len(names) > most))
+        or "none"
+    )
+
+
+def _in_notebook() -> bool:
+    return "ipykernel" in sys.modules
+
+
+def is_watched() -> bool:
+    return _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+
+
+class ProgressBars:
+    """One bar at a time, each cleared when the next stage starts or the work ends."""
+
+    def __init__(self, show: bool | None) -> None:
+        self._show = is_watched() if show is None else show
+        self._bar: Any = None
+
+    def __call__(self, stage: str, total: int) -> Callable[[int], object]:
+        self.__exit__()
+        if not self._show:
+            return lambda _: None
+        if _in_notebook() and find_spec("ipywidgets"):
+            from tqdm.auto import tqdm
+        else:
+            from tqdm import tqdm  # type: ignore[assignment]
+        self._bar = tqdm(total=total, desc=stage, leave=False, unit="")
+        return self._bar.update
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None

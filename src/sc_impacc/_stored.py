@@ -1,0 +1,135 @@
+"""Reading a result back from an AnnData, which may have been reloaded or subset."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from ._core.expression import Transform, summarise
+from ._core.merging import Hierarchy
+from ._core.rows import Rows
+from ._inputs import Source, check_adata, in_memory, positions
+from ._report import some
+
+FORMAT_VERSION = 1
+
+
+def is_result(entry: object) -> bool:
+    return isinstance(entry, dict) and {"format_version", "params", "genes"} <= entry.keys()
+
+
+@dataclass
+class Stored:
+    adata: AnnData
+    key: str
+
+    def __post_init__(self) -> None:
+        check_adata(self.adata)
+        if not is_result(self.adata.uns.get(self.key)):
+            others = [key for key, entry in self.adata.uns.items() if is_result(entry)]
+            hint = f" Or pass key=, one of {some(others)}." if others else ""
+            raise KeyError(f"No result under {self.key!r}. Run sc_impacc.tl.impacc first.{hint}")
+        if (version := self.uns["format_version"]) > FORMAT_VERSION:
+            raise ValueError(
+                f"uns[{self.key!r}] has format {version}, and this sc_impacc reads up to "
+                f"{FORMAT_VERSION}. Upgrade sc_impacc."
+            )
+
+    @property
+    def uns(self) -> dict[str, Any]:
+        return self.adata.uns[self.key]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.uns["params"]
+
+    def part(self, name: str, remedy: str = "Run sc_impacc.tl.impacc on these cells.") -> Any:
+        if name not in self.uns:
+            raise KeyError(f"uns[{self.key!r}] holds no {name!r}. {remedy}")
+        return self.uns[name]
+
+    def field(self, slot: str, suffix: str = "") -> Any:
+        name, holder = self.key + suffix, getattr(self.adata, slot)
+        if name not in holder:
+            raise KeyError(f"{slot}[{name!r}] is missing. Run sc_impacc.tl.impacc again.")
+        return holder[name]
+
+    @cached_property
+    def all_votes(self) -> np.ndarray:
+        return np.ascontiguousarray(self.field("obsm", "_votes"))
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The cells that took part: all but those that `restrict_to` left out."""
+        cells = np.flatnonzero(self.all_votes.max(axis=1, initial=-1) >= 0)
+        if not len(cells):
+            raise ValueError(
+                f"None of these cells took part in {self.key!r}. Choose some that did."
+            )
+        return cells
+
+    @cached_property
+    def votes(self) -> np.ndarray:
+        whole = len(self.cells) == len(self.all_votes)
+        return self.all_votes if whole else self.all_votes[self.cells]
+
+    @cached_property
+    def clusters(self) -> pd.Categorical:
+        """The present labels of `cells`, which the user may have renamed or merged."""
+        clusters = pd.Categorical(self.field("obs"))[self.cells].remove_unused_categories()
+        if clusters.isna().any():
+            raise ValueError(f"obs[{self.key!r}] has missing labels. Drop those cells, or recut.")
+        return clusters
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.clusters.codes.astype(np.int64)
+
+    @property
+    def hierarchy(self) -> Hierarchy | None:
+        return Hierarchy(**self.uns["hierarchy"]) if "hierarchy" in self.uns else None
+
+    @cached_property
+    def genes(self) -> pd.DataFrame:
+        """Every gene of the clustered matrix, under its present name."""
+        genes = pd.DataFrame(self.uns["genes"])
+        var, score = in_memory(self.adata.var), f"{self.key}_score"
+        same_genes = score in var and np.array_equal(var[score], genes["score"])
+        if same_genes and not self.params["use_raw"]:
+            genes["name"] = var.index.to_numpy(object)
+        return genes
+
+    @cached_property
+    def source(self) -> Source:
+        return Source.of(self.adata, self.params.get("layer"), self.params["use_raw"])
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """Where each of `genes` lies in `source` now, or -1."""
+        return positions(self.genes["name"].to_numpy(), self.source.var.index)
+
+    @property
+    def counted_columns(self) -> np.ndarray:
+        """The columns of `source` that were within `mask_var`."""
+        return np.sort(self.columns[self.genes["in_mask"].to_numpy() & (self.columns >= 0)])
+
+    def expression(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
+        """Sorted rows and any columns of `source`, on the scale that was clustered."""
+        block = Rows(self.source.matrix).take(cells)
+        scale = summarise(Rows(block)).scale
+        logged_since = scale in ("logged", "scaled") and scale != self.params["scale"]
+        if logged_since or not self.params["log"]:
+            return block[:, columns]
+        return Transform(True, self.params["depth"]).of_columns(
+            block, columns, self.counted_columns
+        )
+
+    def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
+        """Sorted positions in `cells`, evenly spaced, with at most so many from a cluster."""
+        labels = self.labels if labels is None else labels
+        clusters = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+        return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))

@@ -1,0 +1,5 @@
+"""Data sets."""
+
+from ._simulate import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,20 @@
+"""`genes`: the important genes."""
+
+import pandas as pd
+from anndata import AnnData
+
+from .._stored import Stored
+
+
+def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
+    """The genes whose score is above mean + 1 sd (or the run's `important_sd`), best first.
+
+    The table covers the whole clustered matrix, also `.raw` or genes dropped since.
+
+    Returns
+    -------
+    Indexed by gene name, with `score` and `cluster`, the one where the gene's mean is highest.
+    """
+    table = Stored(adata, key).genes
+    table = table[table["important"]].sort_values("score", ascending=False, kind="stable")
+    return table.set_index("name")[["score", "cluster"]].rename_axis("gene")

@@ -1,0 +1,10 @@
+"""Tools: they check their input, compute, and write fields into the AnnData."""
+
+from ._impacc import impacc, mpacc, mpcc
+from ._kegg import kegg
+from ._mds import mds
+from ._project import project
+from ._recut import recut
+from ._tune import tune
+
+__all__ = ["impacc", "kegg", "mds", "mpacc", "mpcc", "project", "recut", "tune"]

@@ -1,0 +1,72 @@
+"""Gene sets from a dict, a GMT file or an Enrichr library."""
+
+import gzip
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from .._core.settings import check_choice
+from .._download import cache_folder, fetch
+
+GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
+
+KEGG_LIBRARIES = {"human": "KEGG_2021_Human", "mouse": "KEGG_2019_Mouse"}
+_ENRICHR_URL = "https://maayanlab.cloud/Enrichr"
+_LIBRARY_NAME = re.compile(r"[\w()+-]+")
+
+
+def read_gmt(path: Path) -> dict[str, list[str]]:
+    """Lines of name, description and genes, separated by tabs."""
+    content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        content = gzip.decompress(content)
+    encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    sets: dict[str, list[str]] = {}
+    for number, line in enumerate(content.decode(encoding, "replace").splitlines(), 1):
+        if not line.strip() or line.startswith("#"):
+            continue
+        fields = [field.strip().strip('"') for field in line.split("\t")]
+        if len(fields) < 2:
+            raise ValueError(
+                f"Line {number} of {path.name} is not GMT: it needs a name, a description "
+                "and genes, separated by tabs."
+            )
+        # Enrichr may append a weight to a gene, after a comma.
+        sets.setdefault(fields[0], []).extend(gene.split(",")[0] for gene in fields[2:] if gene)
+    if not any(sets.values()):
+        raise ValueError(f"{path.name} holds no gene sets.")
+    return sets
+
+
+def _library(name: str, timeout: float) -> Path:
+    server = os.environ.get("SC_IMPACC_ENRICHR_URL", _ENRICHR_URL).rstrip("/")
+    url = f"{server}/geneSetLibrary?mode=text&libraryName={name.replace('+', '%2B')}"
+    target = cache_folder() / "gene_sets" / f"{name}.gmt"
+    try:
+        return fetch(url, target, read_gmt, timeout)
+    except ConnectionError as error:
+        raise ConnectionError(
+            f"Could not download the library {name!r} from {url}: {error}. Check its name and "
+            f"your connection, or pass a GMT file as gene_sets='sets.gmt', or save it as {target}."
+        ) from error
+
+
+def load_gene_sets(gene_sets: GeneSets, organism: str, timeout: float) -> dict[str, set[str]]:
+    """Each term's genes, in upper case."""
+    organism = str(organism).lower()
+    check_choice("organism", organism, KEGG_LIBRARIES)
+    if gene_sets is None:
+        gene_sets = KEGG_LIBRARIES[organism]
+    if isinstance(gene_sets, str | os.PathLike):
+        path = Path(gene_sets).expanduser()
+        if not path.is_file():
+            if not (isinstance(gene_sets, str) and _LIBRARY_NAME.fullmatch(gene_sets)):
+                raise FileNotFoundError(f"There is no gene-set file {path}. Check the path.")
+            path = _library(gene_sets, timeout)
+        gene_sets = read_gmt(path)
+    if not isinstance(gene_sets, Mapping) or any(isinstance(g, str) for g in gene_sets.values()):
+        raise TypeError("gene_sets must be a library name, a GMT path, or a dict of gene lists.")
+    if not gene_sets:
+        raise ValueError("gene_sets is empty. Give at least one set of genes.")
+    return {str(term): {str(g).strip().upper() for g in genes} for term, genes in gene_sets.items()}

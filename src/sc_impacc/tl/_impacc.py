@@ -1,0 +1,228 @@
+"""`impacc`, and its two simpler forms."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import fields as dataclass_fields
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+
+from .._core.distances import Metric
+from .._core.fit import fit
+from .._core.settings import Settings
+from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts
+from .._report import ProgressBars, info
+from ._prepare import Selection
+from ._result import result_fields
+
+SETTING_NAMES = [setting.name for setting in dataclass_fields(Settings)]
+
+
+def impacc(
+    adata: AnnData,
+    n_clusters: int | Sequence[int] | None = None,
+    *,
+    flavor: Literal["vote", "paper"] = "vote",
+    layer: str | None = None,
+    use_raw: bool = False,
+    mask_var: str | np.ndarray | None = None,
+    restrict_to: tuple[str, Sequence[str]] | None = None,
+    log: bool | Literal["auto"] = "auto",
+    normalize: bool | None = None,
+    scale_genes: bool = False,
+    min_cells: int | None = None,
+    patch_cells: float | None = None,
+    patch_genes: float | None = None,
+    metric: Metric | None = None,
+    linkage: str = "ward",
+    cut_quantile: float | None = None,
+    gene_test: Literal["anova", "kruskal"] = "anova",
+    support_fraction: float = 0.05,
+    adapt_cells: bool = True,
+    adapt_genes: bool = True,
+    sampling: Literal["ee+prob", "ee", "prob"] = "ee+prob",
+    burn_in_epochs: int = 3,
+    max_patches: int | None = None,
+    cell_memory: float = 0.5,
+    gene_memory: float = 0.5,
+    uncertain_quantile: float = 0.95,
+    important_sd: float = 1.0,
+    exploit_start: float = 0.5,
+    exploit_end: float = 1.0,
+    max_uncertain_fraction: float | None = None,
+    max_important_fraction: float | None = None,
+    stop_quantile: float = 0.9,
+    stop_tolerance: float = 1e-5,
+    stop_patience: int = 5,
+    pool_size: int = 10_000,
+    method: Literal["hierarchical", "spectral", "kmedoids"] = "hierarchical",
+    final_linkage: str | None = None,
+    max_likeness: float | None = None,
+    key_added: str = "impacc",
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Cluster cells by minipatch consensus, and score the genes behind the clusters.
+
+    IMPACC (Gan & Allen, arXiv:2110.02388) clusters many small patches of cells and
+    genes, and learns as it goes which of each to sample. The paper's symbols are in
+    brackets. An option left at None takes the flavour's default, given as vote / paper.
+
+    Parameters
+    ----------
+    adata
+        Cells by genes, best as raw counts: in memory, backed, or a Dask array.
+    n_clusters
+        [K] None chooses it. A list cuts one run at each value.
+    flavor
+        "vote" is linear in cells and robust to depth; "paper" is as published.
+    layer, use_raw
+        Cluster this layer, or `adata.raw`, instead of `X`.
+    mask_var
+        Use only these genes: booleans, or the name of a boolean column of `var`.
+    restrict_to
+        `(obs column, categories)`: sub-cluster these cells, as Scanpy's Leiden does.
+        The other cells keep their label, and the default key gains "_R".
+    log
+        Take log2(1+x). "auto" does so unless the values look logged or scaled.
+    normalize
+        Before the log, scale each cell to the median total (True / False).
+    scale_genes
+        Z-score each gene, as the authors' R package does.
+    min_cells
+        A gene takes part, and counts in a patch, only if so many cells have it (3 / 0).
+    patch_cells, patch_genes
+        [n, m] The patch size: a float is a fraction, an int a count. By default a
+        quarter of the cells, from 50 to 300, by 500 genes / 0.25 by 0.1.
+    metric
+        "pearson" / "manhattan"; also "spearman", "euclidean", any other name that
+        `scipy.spatial.distance.pdist` takes, or a function of two vectors.
+    linkage
+        Within a patch: "ward" (R's Ward.D), "ward.D2", "average", "complete",
+        "single", "weighted", "centroid" or "median".
+    cut_quantile
+        [h] The quantile of a patch's tree heights at which it is cut. By default
+        0.95, which the vote flavour lowers to get up to 16 clusters from a small patch.
+    gene_test, support_fraction
+        The test of each gene in a patch, and [eta] the share of them that it rewards.
+    adapt_cells, adapt_genes
+        Whether cells, and genes, are sampled by learnt weights.
+    sampling
+        "ee+prob" exploits the high set by weight and explores the rest; "ee" exploits
+        it uniformly; "prob" draws by weight alone.
+    burn_in_epochs
+        [E] How often every cell and gene is covered before the weights are used.
+    max_patches
+        The most patches after the burn-in (128 / 300).
+    cell_memory, gene_memory
+        [alpha_I, alpha_F] The share of a weight that an update keeps.
+    uncertain_quantile
+        [theta] Cells at or over this quantile of weight form the high set.
+    important_sd
+        [tau] Genes over mean + tau sd form the high set and, at the end, are important.
+    exploit_start, exploit_end
+        [gamma] The share of each high set that is drawn, rising linearly between these.
+    max_uncertain_fraction, max_important_fraction
+        The most of a patch that the high set of cells (0.05 / 1) and of genes
+        (0.8 / 1) may fill.
+    stop_quantile, stop_tolerance, stop_patience
+        [q, c] Stop once this quantile of confusion has moved by less than the
+        tolerance so many times running.
+    pool_size
+        The vote flavour learns its patches on at most so many cells.
+    method
+        How the consensus is cut into clusters.
+    final_linkage
+        For "hierarchical": "likeness" / "ward", or any other value of `linkage`.
+    max_likeness
+        When the vote flavour chooses K, groups more alike than this are one cluster.
+        Higher values give more clusters. By default 0.28, rising to 0.55 with more cells.
+    key_added
+        The name under which the result is stored. An earlier one is replaced.
+    rng
+        A seed, a Generator, or None for a fresh seed.
+    n_jobs
+        Threads; by default the usable cores. The result does not depend on it.
+    progress
+        Show a progress bar; by default, in a notebook or a terminal.
+    copy
+        Return a changed copy instead of writing to `adata`.
+
+    Returns
+    -------
+    None, or the copy. With the default key, these fields are set:
+
+    `obs["impacc"]`
+        Clusters "0", "1", ..., largest first. For a list of K, those of the first,
+        with a column `impacc_k<K>` for each.
+    `obs["impacc_confidence"]`, `obs["impacc_confusion"]`
+        How firmly a cell belongs to its cluster, from 0 to 1; and the paper's confusion.
+    `var["impacc_score"]`, `var["impacc_important"]`, `var["impacc_cluster"]`
+        A gene's score, whether it is important, and which cluster it then marks.
+    `obsp["impacc_consensus"]`
+        The consensus S: whole up to 10,000 cells, and sparse beyond.
+    `obsm["impacc_votes"]`
+        Each cell's cluster in each patch, or -1.
+    `uns["impacc"]`
+        `params`, `clusters` (size and stability), `n_clusters` (the evidence for
+        each K), `traces`, and what `recut` and `project` need.
+    """
+    arguments, started = dict(locals()), time.perf_counter()
+    check_writable(adata, key_added, copy=copy)
+    settings = Settings.of_flavor(**{name: arguments[name] for name in SETTING_NAMES})
+    seed, threads = as_seed(rng), as_threads(n_jobs)
+    selection = Selection.of(adata, settings, layer, use_raw, mask_var, restrict_to)
+    counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
+    if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
+        key_added += "_R"
+
+    info(f"running IMPACC (flavor={flavor!r})")
+    with threads, ProgressBars(progress) as bars:
+        summary, transform = selection.examine(settings, threads)
+        generator = np.random.default_rng(seed)
+        fitted = fit(selection.rows, summary, transform, settings, generator, threads, bars)
+        call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
+        fields = result_fields(
+            adata,
+            key_added,
+            selection,
+            summary,
+            fitted,
+            call,
+            counts,
+            np.ndim(n_clusters) > 0,
+            threads,
+        )
+    annotated = fields.commit(adata, copy=copy)
+    found = fields.uns[key_added]["params"]["n_clusters"]
+    info(
+        f"    finished: {found} clusters in obs[{key_added!r}] and {fitted.important.sum()} "
+        f"important genes in var, from {len(fitted.course.confusion)} patches "
+        f"({time.perf_counter() - started:.1f} s)"
+    )
+    return annotated
+
+
+def mpacc(
+    adata: AnnData,
+    n_clusters: int | Sequence[int] | None = None,
+    *,
+    key_added: str = "mpacc",
+    **options: Any,
+) -> AnnData | None:
+    """MPACC: `impacc` with adaptive cells and uniform genes. It takes the same options."""
+    return impacc(adata, n_clusters, key_added=key_added, adapt_genes=False, **options)
+
+
+def mpcc(
+    adata: AnnData,
+    n_clusters: int | Sequence[int] | None = None,
+    *,
+    key_added: str = "mpcc",
+    **options: Any,
+) -> AnnData | None:
+    """MPCC: `impacc` with uniform patches and no burn-in. It takes the same options."""
+    return mpacc(adata, n_clusters, key_added=key_added, adapt_cells=False, **options)

@@ -1,0 +1,163 @@
+"""`kegg`: over-representation of the important genes in pathways."""
+
+import re
+from collections.abc import Collection
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._core.settings import check_number
+from .._download import TIMEOUT_SECONDS
+from .._inputs import check_writable, in_memory, positions
+from .._report import info, some, warn
+from .._stored import Stored
+from ._fields import Fields
+from ._gene_sets import GeneSets, load_gene_sets
+
+_COLUMNS = {
+    "term": object,
+    "p_value": float,
+    "p_adjusted": float,
+    "overlap": int,
+    "term_size": int,
+    "fold_enrichment": float,
+    "genes": object,
+}
+_ENSEMBL_ID = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
+
+
+def _symbols(stored: Stored, column: str | None) -> pd.Series:
+    """A name for each clustered gene; missing where `column` has none."""
+    names = stored.genes["name"]
+    if column is None:
+        return names.astype(object)
+    raw = stored.adata.raw
+    var = in_memory(stored.adata.var)
+    if stored.params["use_raw"] and raw is not None and column in raw.var:
+        var = raw.var
+    if column not in var:
+        raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(var, 20)}.")
+    rows = positions(names.to_numpy(), var.index)
+    if lost := int((stored.genes["used"] & (rows < 0)).sum()):
+        warn(
+            f"{lost} clustered genes are no longer in var, so they have no symbol and are left out."
+        )
+    return pd.Series(np.where(rows >= 0, var[column].to_numpy(object)[rows], None), dtype=object)
+
+
+def _check_names(background: Collection[str], library: Collection[str]) -> None:
+    def mostly_ensembl(names: Collection[str]) -> bool:
+        return sum(bool(_ENSEMBL_ID.fullmatch(name)) for name in names) > len(names) / 2
+
+    examples = f"{some(sorted(background), 3)} against {some(sorted(library), 3)}"
+    if mostly_ensembl(background) != mostly_ensembl(library):
+        ours, theirs = ("Ensembl ids", "symbols")[:: 1 if mostly_ensembl(background) else -1]
+        raise ValueError(
+            f"The genes are named by {ours} and the gene sets by {theirs}: {examples}. "
+            f"Pass gene_symbols=, a column of var that holds {theirs}."
+        )
+    if set(background).isdisjoint(library):
+        warn(
+            f"No gene set shares a gene with the data: {examples}. Check organism and gene_symbols."
+        )
+
+
+def _enrich(genes: set[str], sets: dict[str, set[str]], spelling: dict[str, str]) -> pd.DataFrame:
+    """The terms that hold any of `genes`. `spelling` has the background as its keys."""
+    hits = {term: members & genes for term, members in sets.items() if members & genes}
+    if not hits:
+        return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)
+    import gseapy  # slow to import
+    from scipy.stats import false_discovery_control
+
+    # gseapy guesses at letter case and reads some names as numbers, so it sees plain tokens.
+    token = {gene: f"G{number}" for number, gene in enumerate(spelling)}
+    results = gseapy.enrich(
+        gene_list=[token[gene] for gene in genes],
+        gene_sets={f"T{i}": [token[gene] for gene in sets[term]] for i, term in enumerate(hits)},
+        background=list(token.values()),
+        no_plot=True,
+    ).results.set_index("Term")
+    p_values = results.loc[[f"T{i}" for i in range(len(hits))], "P-value"].to_numpy(float)
+    # gseapy adjusts over the terms with a hit; those with none were tested too, with p = 1.
+    tested = np.concatenate([np.minimum(p_values, 1), np.ones(len(sets) - len(hits))])
+    overlap = np.array([len(found) for found in hits.values()])
+    size = np.array([len(sets[term]) for term in hits])
+    columns = (
+        list(hits),
+        p_values,
+        false_discovery_control(tested)[: len(hits)],
+        overlap,
+        size,
+        overlap / len(genes) / (size / len(spelling)),
+        [";".join(spelling[gene] for gene in sorted(found)) for found in hits.values()],
+    )
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))).astype(_COLUMNS)
+
+
+def kegg(
+    adata: AnnData,
+    *,
+    gene_sets: GeneSets = None,
+    organism: Literal["human", "mouse"] = "human",
+    gene_symbols: str | None = None,
+    by_cluster: bool = False,
+    key: str = "impacc",
+    timeout: float = TIMEOUT_SECONDS,
+) -> pd.DataFrame:
+    """Test which pathways hold more important genes than chance would put there.
+
+    The background is the genes that took part in the clustering. Letter case is ignored.
+
+    Parameters
+    ----------
+    gene_sets
+        By default KEGG for `organism`, which is downloaded from Enrichr once and cached.
+        Or the name of another Enrichr library; or a GMT file or a dict of gene lists,
+        which need no network.
+    gene_symbols
+        A column of `var` to use instead of its index.
+    by_cluster
+        Test the genes that mark each cluster separately, each with its own adjustment.
+    key
+        The result whose genes are tested.
+    timeout
+        Seconds to wait for the server.
+
+    Returns
+    -------
+    The terms with any important gene, best first: `term`, `p_value` (hypergeometric),
+    `p_adjusted` (Benjamini-Hochberg, over every term with a gene in the background),
+    `overlap`, `term_size`, `fold_enrichment`, `genes` (joined by ";") and, if asked for,
+    `cluster`. It is also stored as `uns["impacc"]["kegg"]`, for `pl.enrichment`.
+    """
+    stored = Stored(adata, key)
+    check_writable(adata, key)
+    check_number("timeout", timeout, 0, above=True)
+    genes = stored.genes.assign(symbol=_symbols(stored, gene_symbols))
+    genes = genes[genes["used"] & genes["symbol"].notna()]
+    genes = genes.assign(upper=[str(symbol).strip().upper() for symbol in genes["symbol"]])
+    genes = genes[genes["upper"] != ""]
+    spelling = dict(zip(genes["upper"], map(str, genes["symbol"]), strict=True))
+
+    library = load_gene_sets(gene_sets, organism, timeout)
+    _check_names(spelling, set().union(*library.values()))
+    sets = {
+        term: known for term, members in library.items() if (known := members & spelling.keys())
+    }
+    important = genes[genes["important"]]
+    if by_cluster:
+        parts = [
+            _enrich(set(group["upper"]), sets, spelling).assign(cluster=cluster)
+            for cluster, group in important[important["cluster"] != ""].groupby("cluster")
+        ]
+        table = pd.concat(parts or [_enrich(set(), sets, spelling).assign(cluster="")])
+        table = table.astype({"cluster": object})
+    else:
+        table = _enrich(set(important["upper"]), sets, spelling)
+    table = table.sort_values(["p_value", "term"], kind="stable", ignore_index=True)
+    Fields(uns={key: stored.uns | {"kegg": table.copy()}}).commit(adata)
+    info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")
+    return table

@@ -1,0 +1,102 @@
+"""The fields that depend on where the consensus is cut, shared by `impacc` and `recut`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._core.confidence import assess
+from .._core.expression import group_means
+from .._core.partition import Partitioner
+from .._inputs import positions
+from ._fields import Fields, spread
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Turns cluster numbers into a column of `obs`."""
+
+    n_cells: int
+    cells: np.ndarray | None = None
+    prefix: str = ""
+    outside: pd.Categorical | None = None
+    """Holds the labels of the cells that did not take part."""
+
+    def names(self, n_clusters: int) -> list[str]:
+        return [f"{self.prefix}{number}" for number in range(n_clusters)]
+
+    def column(self, labels: np.ndarray) -> pd.Categorical:
+        names = self.names(labels.max() + 1)
+        codes = spread(labels, self.cells, self.n_cells, -1)
+        if self.outside is not None:
+            left_out = codes < 0
+            kept = self.outside[left_out].remove_unused_categories()
+            names = list(dict.fromkeys([*names, *kept.categories]))
+            codes[left_out] = kept.set_categories(names).codes
+        return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
+
+
+def marked_clusters(
+    expression: sparse.csr_matrix, labels: np.ndarray, n_clusters: int
+) -> np.ndarray:
+    """For each gene, the cluster in which its mean is highest."""
+    means = group_means(expression, labels, n_clusters)
+    means[np.bincount(labels, minlength=n_clusters) == 0] = -np.inf
+    return means.argmax(axis=0)
+
+
+def add_labels(
+    fields: Fields,
+    key: str,
+    partitioner: Partitioner,
+    counts: list[int],
+    naming: Naming,
+    *,
+    column_for_each: bool,
+    empty: np.ndarray | None = None,
+) -> np.ndarray:
+    """Cut at each of `counts`, and describe the first cut, whose labels are returned."""
+    labellings = [partitioner.labels(count) for count in counts]
+    labels = labellings[0]
+    assessment = assess(partitioner.votes, labels, partitioner.threads)
+    confidence = assessment.confidence
+    if empty is not None:
+        confidence[empty] = 0
+    fields.obs[key] = naming.column(labels)
+    fields.obs[f"{key}_confidence"] = spread(confidence, naming.cells, naming.n_cells, np.nan)
+    result = fields.uns[key]
+    result.pop("extra_columns", None)
+    if column_for_each:
+        columns = {
+            f"{key}_k{k}": naming.column(cut) for k, cut in zip(counts, labellings, strict=True)
+        }
+        fields.obs |= columns
+        result["extra_columns"] = np.array(list(columns), dtype=object)
+    sizes = np.bincount(labels)
+    result["clusters"] = pd.DataFrame(
+        {
+            "n_cells": sizes,
+            "stability": assessment.stability,
+            "consensus": assessment.consensus,
+            "confidence": np.bincount(labels, confidence) / sizes,
+        },
+        index=pd.Index(naming.names(counts[0]), dtype=object),
+    )
+    result["params"] = result["params"] | {"n_clusters": counts[0]}
+    return labels
+
+
+def add_genes(
+    fields: Fields, key: str, genes: dict[str, Any], var_names: pd.Index, clusters: list[str]
+) -> None:
+    """Store the table of all clustered genes, and copy into `var` the rows that it has."""
+    fields.uns[key]["genes"] = genes
+    rows = positions(var_names, pd.Index(genes["name"]))
+    found = rows >= 0
+    fields.var[f"{key}_score"] = np.where(found, genes["score"][rows], 0)
+    fields.var[f"{key}_important"] = found & genes["important"][rows]
+    categories = pd.Index(clusters, dtype=object)
+    codes = np.where(found, categories.get_indexer(genes["cluster"][rows]), -1)
+    fields.var[f"{key}_cluster"] = pd.Categorical.from_codes(codes, categories)

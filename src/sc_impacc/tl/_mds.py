@@ -1,0 +1,85 @@
+"""`mds`: the MDS-IMPACC embedding."""
+
+import numpy as np
+from anndata import AnnData
+
+from .._core import memory
+from .._core.embedding import choose_landmarks, embed
+from .._core.settings import check_count, check_number
+from .._inputs import Seed, as_seed, as_threads, check_writable
+from .._report import info
+from .._stored import Stored
+from ._fields import Fields, spread
+
+_BYTES_PER_PAIR = 48
+
+
+def mds(
+    adata: AnnData,
+    *,
+    key: str = "impacc",
+    n_components: int = 2,
+    n_knots: int = 2,
+    degree: int = 2,
+    n_landmarks: int = 2000,
+    max_iter: int = 1000,
+    tol: float = 1e-6,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Embed the cells by monotone-spline multidimensional scaling of 1 - S.
+
+    Parameters
+    ----------
+    key
+        The result to embed.
+    n_components
+        Dimensions.
+    n_knots, degree
+        The spline's interior knots and degree.
+    n_landmarks
+        With more cells than this, so many are fitted, from every cluster, and the rest
+        are placed among them in linear time.
+    max_iter, tol
+        Stop after so many rounds, or when squared stress falls by less than `tol`.
+    rng, n_jobs, copy
+        As in `impacc`. The seed only picks the landmarks.
+
+    Returns
+    -------
+    None, or the copy. Sets `obsm["X_impacc_mds"]`, and `uns["impacc"]["mds"]` with
+    `stress` (Kruskal's stress-1 among the landmarks), `n_iter` and the options.
+    """
+    stored = Stored(adata, key)
+    check_writable(adata, key, copy=copy)
+    check_count("n_components", n_components, 1)
+    check_count("n_knots", n_knots, 0, 100)
+    check_count("degree", degree, 1, 10)
+    check_count("n_landmarks", n_landmarks, n_components + 1)
+    check_count("max_iter", max_iter, 1)
+    check_number("tol", tol, 0)
+    landmarks = choose_landmarks(stored.labels, n_landmarks, np.random.default_rng(as_seed(rng)))
+    what = f"Fitting {len(landmarks):,} landmarks"
+    memory.require(_BYTES_PER_PAIR * len(landmarks) ** 2, what, "Lower n_landmarks.")
+
+    info("computing MDS-IMPACC")
+    spline = {"n_knots": n_knots, "degree": degree}
+    with as_threads(n_jobs) as threads:
+        points, fitted = embed(
+            stored.votes,
+            landmarks,
+            threads,
+            n_dims=n_components,
+            max_rounds=max_iter,
+            tolerance=tol,
+            **spline,
+        )
+    record = {"stress": fitted.stress, "n_iter": fitted.n_rounds, "n_landmarks": len(landmarks)}
+    fields = Fields(
+        obsm={f"X_{key}_mds": spread(points, stored.cells, adata.n_obs, np.nan)},
+        uns={key: stored.uns | {"mds": record | spline}},
+    )
+    annotated = fields.commit(adata, copy=copy)
+    info(f"    finished: obsm['X_{key}_mds'], stress {fitted.stress:.3f}")
+    return annotated

@@ -1,0 +1,87 @@
+"""Checking a clustering call, and the first pass over its matrix."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from .._core.expression import Summary, Transform, summarise
+from .._core.fit import require_memory
+from .._core.rows import Rows
+from .._core.settings import MIN_CELLS, MIN_GENES, Settings
+from .._core.threads import Threads
+from .._inputs import Restriction, Source, in_memory
+from .._report import info, warn
+
+_SCALES = {
+    "counts": "are counts",
+    "linear": "look unlogged (TPM or the like)",
+    "logged": "look logged already",
+    "scaled": "include negative ones, so they look scaled",
+}
+_LARGE_FOR_SCALED = 200
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The cells and genes that a call asks to cluster."""
+
+    source: Source
+    mask: np.ndarray
+    restriction: Restriction | None
+    rows: Rows
+
+    @classmethod
+    def of(
+        cls,
+        adata: AnnData,
+        settings: Settings,
+        layer: str | None,
+        use_raw: bool,
+        mask_var: Any,
+        restrict_to: Any,
+    ) -> "Selection":
+        source = Source.of(adata, layer, use_raw)
+        mask = source.mask(mask_var, in_memory(adata.var))
+        restriction = None
+        if restrict_to is not None:
+            restriction = Restriction.of(in_memory(adata.obs), restrict_to)
+        cells = restriction.cells if restriction else None
+        n_cells = adata.n_obs if cells is None else len(cells)
+        for what, count, least in ("cells", n_cells, MIN_CELLS), ("genes", mask.sum(), MIN_GENES):
+            if count < least:
+                raise ValueError(
+                    f"Too few {what}: there are {count}, and clustering needs at least {least}. "
+                    "Check the filters, and that cells are rows."
+                )
+        require_memory(n_cells, settings)
+        rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
+        return cls(source, mask, restriction, rows)
+
+    def examine(self, settings: Settings, threads: Threads) -> tuple[Summary, Transform]:
+        """Read the values, choose their transform, and tell the user what matters."""
+        summary = summarise(self.rows, threads)
+        transform = Transform.choose(summary, settings.log, settings.normalize)
+        action = "using them as they are"
+        if transform.log:
+            depth = f"scaling cells to a total of {transform.depth:,.0f}, then " * bool(
+                transform.depth
+            )
+            action = f"{depth}taking log2(1+x)"
+        info(f"    the values {_SCALES[summary.scale]}: {action}")
+        if transform.log and summary.scale == "logged":
+            warn("log=True, but the values look logged already. Use log='auto' if they are.")
+        if settings.log == "auto" and summary.lowest < 0 and summary.highest > _LARGE_FOR_SCALED:
+            warn(
+                f"The values run from {summary.lowest:g} to {summary.highest:g} and were not "
+                "logged, because some are negative. If they are corrected counts, clip them at 0."
+            )
+        if not self.source.var.index.is_unique:
+            warn("Gene names repeat, so gene lists are ambiguous. Call var_names_make_unique().")
+        if 0 < (n_empty := int((summary.detected == 0).sum())) < len(summary.detected):
+            warn(
+                f"{n_empty} empty cells have no expression to go by. They get a label with "
+                "confidence 0; remove them with scanpy.pp.filter_cells."
+            )
+        return summary, transform

@@ -1,0 +1,182 @@
+"""`project`: label new cells with the patches of a reference."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from .._core.confidence import place
+from .._core.expression import Transform, summarise
+from .._core.novelty import Typicality
+from .._core.rows import Rows, canonical, csr_from_parts
+from .._core.settings import check_number
+from .._core.voting import LearntPatches
+from .._inputs import Source, as_threads, check_adata, check_writable, positions
+from .._report import ProgressBars, info, some, warn
+from .._stored import Stored
+from ._fields import Fields
+
+_UNLOGGED = ("counts", "linear")
+_GOOD_OVERLAP = 0.9
+
+
+@dataclass(frozen=True)
+class _Projector:
+    """The streaming pass's work on one block of the query's shared genes."""
+
+    patches: LearntPatches
+    typicality: Typicality
+    transform: Transform
+    shared: np.ndarray
+    n_genes: int
+
+
+def _cast(model: _Projector, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    columns = model.shared[block.indices].astype(np.int32)
+    aligned = model.transform(
+        canonical(csr_from_parts(block.data, columns, block.indptr, model.n_genes))
+    )
+    return (
+        model.patches.cast(aligned),
+        model.typicality.novelty(aligned),
+        np.diff(block.indptr) == 0,
+    )
+
+
+def _patches(stored: Stored) -> LearntPatches:
+    parts = dict(stored.part("patches", "Cluster the reference with tl.impacc(flavor='vote')."))
+    if stored.params["metric"] == "callable":
+        raise ValueError("A metric given as a function is not stored. Refit with a named metric.")
+    scaling = tuple(parts.pop("scaling")) if "scaling" in parts else None
+    return LearntPatches(**parts, metric=stored.params["metric"], scaling=scaling)
+
+
+def _check_overlap(overlap: float, least: float, reference: np.ndarray, query: pd.Index) -> None:
+    found = f"The query has {overlap:.0%} of the genes in the reference's patches"
+    if overlap < least:
+        raise ValueError(
+            f"{found}, under min_overlap={least:g}. The reference names genes like "
+            f"{some(reference, 3)} and the query like {some(query, 3)}: use the same kind of "
+            "name in both, and do not subset the query to variable genes."
+        )
+    if overlap < _GOOD_OVERLAP:
+        warn(f"{found}. The others are left out, so labels are less sure.")
+
+
+def _check_scale(query_scale: str, reference_scale: str) -> None:
+    if query_scale != reference_scale and not {query_scale, reference_scale} <= set(_UNLOGGED):
+        raise ValueError(
+            f"The query's values look {query_scale} and the reference's were {reference_scale}. "
+            "Prepare both alike, or name the query's matching values with layer= or use_raw=."
+        )
+
+
+def project(
+    query: AnnData,
+    reference: AnnData,
+    *,
+    key: str = "impacc",
+    key_added: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    min_overlap: float = 0.5,
+    max_novelty: float = 3.5,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Give new cells the clusters of a reference, by its stored patches and with no refit.
+
+    No batch effect is corrected: cells from another protocol may all be flagged as novel.
+
+    Parameters
+    ----------
+    query
+        The new cells, on the same scale as the reference's input. Genes are matched by name.
+    reference
+        Holds a vote-flavour result under `key`. Its `X` is not read.
+    key_added
+        Where to store the result in `query`; by default `key`.
+    layer, use_raw
+        Where the query's values are.
+    min_overlap
+        Refuse a query that has less than this share of the genes in the patches.
+    max_novelty
+        Flag cells whose novelty is over this.
+    n_jobs, progress, copy
+        As in `impacc`.
+
+    Returns
+    -------
+    None, or a copy of `query`. Sets `obs["impacc"]` with the reference's categories,
+    `obs["impacc_confidence"]`, `obs["impacc_novelty"]` (by how many standard deviations a
+    cell fits its closest cluster worse than reference cells of its depth),
+    `obs["impacc_novel"]`, `obsm["impacc_votes"]` and `uns["impacc"]`.
+    """
+    check_adata(reference, "reference")
+    stored, target = Stored(reference, key), key if key_added is None else key_added
+    check_writable(query, target, copy=copy)
+    if query is reference and target == key and not copy:
+        raise ValueError("That would replace the reference's own result. Pass key_added.")
+    check_number("min_overlap", min_overlap, 0, 1, above=True)
+    check_number("max_novelty", max_novelty, 0)
+    if not query.n_obs:
+        raise ValueError("The query has no cells.")
+    patches, source = _patches(stored), Source.of(query, layer, use_raw)
+    names = stored.genes["name"][stored.genes["in_mask"]].to_numpy()
+    columns = positions(names, source.var.index)
+    missing = columns < 0
+    overlap = float(1 - missing[patches.genes].mean())
+    _check_overlap(overlap, min_overlap, names, source.var.index)
+    shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
+    rows = Rows(source.matrix, genes=None if len(shared) == len(source.var) else columns[shared])
+    typicality = Typicality(**stored.uns["typicality"])
+    model = _Projector(
+        patches.without(missing) if missing.any() else patches,
+        replace(typicality, profiles=np.where(missing, np.float32("nan"), typicality.profiles)),
+        Transform(bool(stored.params["log"]), float(stored.params["depth"])),
+        shared,
+        len(names),
+    )
+
+    info("projecting cells onto the reference")
+    with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
+        scale = summarise(rows, threads).scale
+        _check_scale(scale, stored.params["scale"])
+        advance, parts = bars("voting", query.n_obs), []
+        for part in rows.map(partial(_cast, model), threads):
+            parts.append(part)
+            advance(len(part[0]))
+        votes, novelty, empty = (np.concatenate(part) for part in zip(*parts, strict=True))
+        table = stored.uns["hierarchy"]["table"]
+        labels, confidence = place(votes, stored.votes, stored.labels, table, threads)
+    confidence[empty] = 0
+    novel = (novelty > max_novelty) | empty
+
+    fields = Fields.clearing(query, target)
+    fields.obs[target] = pd.Categorical.from_codes(labels, stored.clusters.categories)
+    fields.obs |= {
+        f"{target}_confidence": confidence,
+        f"{target}_novelty": novelty,
+        f"{target}_novel": novel,
+    }
+    fields.obsm[f"{target}_votes"] = votes
+    params = {
+        name: value for name, value in stored.params.items() if name not in ("layer", "restrict_to")
+    }
+    params |= {"use_raw": bool(use_raw), "scale": scale, "n_empty_cells": int(empty.sum())}
+    fields.uns[target] = {
+        **{name: stored.uns[name] for name in ("format_version", "hierarchy")},
+        "genes": {name: column.to_numpy() for name, column in stored.genes.items()},
+        "params": params | ({} if layer is None else {"layer": layer}),
+        "projection": {"gene_overlap": overlap, "max_novelty": max_novelty},
+    }
+    colours = reference.uns.get(f"{key}_colors")
+    if colours is not None and len(colours) == len(stored.clusters.categories):
+        fields.uns[f"{target}_colors"] = list(colours)
+    annotated = fields.commit(query, copy=copy)
+    info(f"    finished: obs[{target!r}]; {novel.sum()} cells are unlike the reference")
+    return annotated

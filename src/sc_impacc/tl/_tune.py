@@ -1,0 +1,106 @@
+"""`tune`: the paper's data-driven choice of patch size."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._core.fit import fit
+from .._core.settings import Settings, check_number
+from .._core.votes import confusion
+from .._inputs import as_seed, as_threads, check_adata
+from .._report import ProgressBars, info, warn
+from ._impacc import SETTING_NAMES, impacc
+from ._prepare import Selection
+
+_FRACTIONS = (0.1, 0.25, 0.5), (0.05, 0.1, 0.2)
+_VOTE_COUNTS = (100, 200, 300, 500), (250, 500, 1000)
+_NEAR_BEST = 1.1
+
+
+def _default_sizes(settings: Settings, shape: tuple[int, int], axis: int) -> Sequence[float]:
+    counts = [count for count in _VOTE_COUNTS[axis] if count <= shape[axis] / 2]
+    return counts if settings.every_cell_votes and len(counts) > 1 else _FRACTIONS[axis]
+
+
+def tune(
+    adata: AnnData,
+    *,
+    patch_cells: Sequence[float] | None = None,
+    patch_genes: Sequence[float] | None = None,
+    max_confusion: float = 0.01,
+    **options: Any,
+) -> pd.DataFrame:
+    """Try patch sizes, and choose the smallest whose largest confusion is under a threshold.
+
+    Real data seldom meet the paper's threshold. The choice then falls back, with a
+    warning, to the smallest patch whose largest confusion is within 10% of the lowest.
+    `adata` is not changed.
+
+    Parameters
+    ----------
+    patch_cells, patch_genes
+        The sizes to combine, as in `impacc`. By default, a few around the flavour's own.
+    max_confusion
+        The threshold.
+    options
+        Any other options of `impacc`.
+
+    Returns
+    -------
+    One row for each size, smallest patch first: `patch_cells` and `patch_genes` as counts,
+    `max_confusion`, `mean_confusion`, `n_patches`, `meets_threshold` and `chosen`.
+    `attrs["best"]` holds the choice, ready for `impacc(adata, **table.attrs["best"])`.
+    """
+    check_adata(adata)
+    check_number("max_confusion", max_confusion, 0, above=True)
+    call = inspect.signature(impacc).bind(adata, **options)
+    call.apply_defaults()
+    given = call.arguments
+    base = Settings.of_flavor(**{name: given[name] for name in SETTING_NAMES})
+    inputs = (given[name] for name in ("layer", "use_raw", "mask_var", "restrict_to"))
+    selection, seed = Selection.of(adata, base, *inputs), as_seed(given["rng"])
+    grid = [
+        _default_sizes(base, selection.rows.shape, axis)
+        if sizes is None
+        else np.array(sizes, object).ravel().tolist()
+        for axis, sizes in enumerate((patch_cells, patch_genes))
+    ]
+    trials = [replace(base, patch_cells=n, patch_genes=m) for n, m in product(*grid)]
+    if not trials:
+        raise ValueError("patch_cells and patch_genes each need at least one size.")
+    for trial in trials:
+        trial.sized(*selection.rows.shape)  # fail before the work starts
+
+    records = []
+    with as_threads(given["n_jobs"]) as threads, ProgressBars(given["progress"]) as bars:
+        summary, transform = selection.examine(base, threads)
+        advance = bars("patch sizes", len(trials))
+        for trial in trials:
+            rng = np.random.default_rng(seed)
+            run = fit(selection.rows, summary, transform, trial, rng, threads, ProgressBars(False))
+            values = confusion(run.votes, np.random.default_rng(seed), threads)
+            size = run.settings.patch_cells, run.settings.patch_genes
+            records.append((*size, values.max(), values.mean(), len(run.course.confusion)))
+            advance(1)
+
+    columns = ["patch_cells", "patch_genes", "max_confusion", "mean_confusion", "n_patches"]
+    records.sort(key=lambda record: (record[0] * record[1], record[0]))
+    table = pd.DataFrame(records, columns=columns)
+    largest = table["max_confusion"]
+    table["meets_threshold"] = acceptable = largest < max_confusion
+    if not acceptable.any():
+        acceptable = largest <= _NEAR_BEST * largest.min()
+        warn(
+            f"No patch size keeps confusion under {max_confusion:g}; the lowest maximum is "
+            f"{largest.min():.3g}. Falling back to the smallest patch within 10% of that."
+        )
+    table["chosen"] = table.index == acceptable.idxmax()
+    table.attrs["best"] = {name: int(table.loc[acceptable.idxmax(), name]) for name in columns[:2]}
+    info(f"    chose {table.attrs['best']}")
+    return table
