@@ -2,21 +2,44 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Self
 
 _PACKAGE = str(Path(__file__).parent)
-_INFO = 2
+_WARNING, _INFO = 1, 2
+
+
+_silent = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silenced(silent: bool) -> Iterator[None]:
+    token = _silent.set(silent)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def _log(message: str, level: int) -> None:
+    # Scanpy is slow to import, and until it is imported its settings are the defaults.
+    settings = getattr(sys.modules.get("scanpy"), "settings", None)
+    if not _silent.get() and level <= (_WARNING if settings is None else settings.verbosity):
+        print(message, file=sys.stdout if _in_notebook() else sys.stderr, flush=True)
 
 
 def info(message: str) -> None:
-    """Print where Scanpy logs, if its verbosity is "info" or higher."""
-    # Scanpy is slow to import, and until it is imported its verbosity is the default.
-    settings = getattr(sys.modules.get("scanpy"), "settings", None)
-    if settings is not None and settings.verbosity >= _INFO:
-        print(message, file=settings.logfile, flush=True)
+    """A log line, shown if Scanpy's verbosity is "info" or higher."""
+    _log(message, _INFO)
+
+
+def notice(message: str) -> None:
+    """A choice made for the user, shown unless Scanpy's verbosity is "error"."""
+    _log(message, _WARNING)
 
 
 def warn(message: str) -> None:

@@ -1,7 +1,7 @@
 """Reading a result back from an AnnData, which may have been reloaded or subset."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from ._core.expression import Transform, summarise
+from ._core.expression import Scale, Transform, summarise
 from ._core.merging import Hierarchy
 from ._core.rows import Rows
 from ._inputs import Source, check_adata, in_memory, positions
 from ._report import some
 
 FORMAT_VERSION = 1
+_CELLS_TO_JUDGE = 2000
 
 
 def is_result(entry: object) -> bool:
@@ -117,16 +118,45 @@ class Stored:
         """The columns of `source` that were within `mask_var`."""
         return np.sort(self.columns[self.genes["in_mask"].to_numpy() & (self.columns >= 0)])
 
+    def symbols(self, column: str | None) -> np.ndarray:
+        """A name for each column of `source`: its index, or a column of `var`. May hold None."""
+        var = self.source.var
+        if column is None:
+            return var.index.to_numpy(object)
+        table = var if column in var else in_memory(self.adata.var)
+        if column not in table:
+            raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(table, 20)}.")
+        rows = positions(var.index, table.index)
+        values = table[column].to_numpy(object)[rows]
+        return np.where((rows >= 0) & pd.notna(values), values, None)
+
+    def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
+        """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""
+        names = self.genes["name"].to_numpy(object)
+        if column is None:
+            return names
+        symbols = np.append(self.symbols(column), None)[self.columns]
+        return np.where(pd.isna(symbols), names, symbols) if fall_back else symbols
+
+    @property
+    def unit(self) -> str:
+        return "log2(1+x)" if self.params["log"] else "expression"
+
+    def transform_for(self, scale: Scale) -> Transform:
+        """What brings values that are now on `scale` to the scale that was clustered."""
+        logged_since = scale in ("logged", "scaled") and scale != self.params["scale"]
+        return Transform(bool(self.params["log"]) and not logged_since, float(self.params["depth"]))
+
     def expression(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
         """Sorted rows and any columns of `source`, on the scale that was clustered."""
-        block = Rows(self.source.matrix).take(cells)
-        scale = summarise(Rows(block)).scale
-        logged_since = scale in ("logged", "scaled") and scale != self.params["scale"]
-        if logged_since or not self.params["log"]:
-            return block[:, columns]
-        return Transform(True, self.params["depth"]).of_columns(
-            block, columns, self.counted_columns
+        matrix, counted = self.source.matrix, self.counted_columns
+        transform = self.transform_for(
+            summarise(Rows(matrix, cells[:_CELLS_TO_JUDGE], counted)).scale
         )
+        blocks = Rows(matrix, cells).map(
+            partial(transform.of_columns, columns=columns, counted=counted)
+        )
+        return sparse.vstack(list(blocks), format="csr")
 
     def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
         """Sorted positions in `cells`, evenly spaced, with at most so many from a cluster."""

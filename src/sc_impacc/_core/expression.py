@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from .rows import Rows, csr_from_parts
+from .rows import Rows, csr_from_parts, keep_columns
 from .simd import kernel, summing_kernel
 from .threads import SERIAL, Threads
 
@@ -129,8 +129,8 @@ class Transform:
     ) -> sparse.csr_matrix:
         """Some columns, transformed, where depth is the total over the `counted` columns."""
         chosen = block[:, columns]
-        if self.depth:
-            totals = np.asarray(block[:, counted].sum(axis=1, dtype=np.float64)).ravel()
+        if self.log and self.depth:
+            totals = row_moments((part := keep_columns(block, counted)).data, part.indptr)[:, 0]
             factors = self.depth / np.where(totals > 0, totals, self.depth)
             chosen.data *= np.repeat(factors, np.diff(chosen.indptr))
         return Transform(self.log)(chosen)
@@ -173,6 +173,13 @@ def group_means(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) ->
         matrix.data, matrix.indices, matrix.indptr, labels, n_groups, matrix.shape[1]
     )
     return sums / np.maximum(np.bincount(labels, minlength=n_groups), 1)[:, None]
+
+
+def highest_group(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
+    """For each gene, the group in which its mean is highest."""
+    means = group_means(matrix, labels, n_groups)
+    means[np.bincount(labels, minlength=n_groups) == 0] = -np.inf
+    return means.argmax(axis=0)
 
 
 @kernel

@@ -58,7 +58,7 @@ class LearntPatches:
         return cls(np.array(genes, np.int32), padded, n_clusters, metric, scaling)
 
     @cached_property
-    def _linear_form(self) -> tuple[np.ndarray, np.ndarray]:
+    def linear_form(self) -> tuple[np.ndarray, np.ndarray]:
         """Weights and biases whose highest score is the closest centre, in groups of lanes."""
         n_patches, width, n_genes = self.centres.shape
         weights = self.centres
@@ -80,13 +80,11 @@ class LearntPatches:
         """The vote table of a block of cells. Pass its `tiles` if they are at hand."""
         votes = np.empty((block.shape[0], len(self.genes)), vote_dtype(self.centres.shape[1]))
         if tiles is not None:
-            best_scores(tiles, self.genes, *self._linear_form, votes)
+            best_scores(tiles, self.genes, *self.linear_form, votes)
             return votes
         for low, high in spans(len(votes), TILE_CELLS):
             if self.metric in LINEAR_METRICS:
-                best_scores(
-                    [tile_of(block, low, high)], self.genes, *self._linear_form, votes[low:]
-                )
+                best_scores([tile_of(block, low, high)], self.genes, *self.linear_form, votes[low:])
                 continue
             for patch, genes in enumerate(self.genes):
                 values = Entries.cut_from(block, np.arange(low, high), genes)

@@ -3,16 +3,18 @@
 import gzip
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from .._core.settings import check_choice
 from .._download import cache_folder, fetch
+from .._report import some
 
 GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
 
 KEGG_LIBRARIES = {"human": "KEGG_2021_Human", "mouse": "KEGG_2019_Mouse"}
 _ENRICHR_URL = "https://maayanlab.cloud/Enrichr"
+_ENSEMBL_ID = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
 _LIBRARY_NAME = re.compile(r"[\w()+-]+")
 
 
@@ -70,3 +72,18 @@ def load_gene_sets(gene_sets: GeneSets, organism: str, timeout: float) -> dict[s
     if not gene_sets:
         raise ValueError("gene_sets is empty. Give at least one set of genes.")
     return {str(term): {str(g).strip().upper() for g in genes} for term, genes in gene_sets.items()}
+
+
+def check_names(genes: Collection[str], gene_sets: Mapping[str, set[str]]) -> None:
+    """Refuse Ensembl ids on one side and symbols on the other, which could only give no hits."""
+
+    def mostly_ensembl(names: Collection[str]) -> bool:
+        return sum(bool(_ENSEMBL_ID.fullmatch(name)) for name in names) > len(names) / 2
+
+    library = set().union(*gene_sets.values())
+    if mostly_ensembl(genes) != mostly_ensembl(library):
+        ours, theirs = ("Ensembl ids", "symbols")[:: 1 if mostly_ensembl(genes) else -1]
+        raise ValueError(
+            f"The genes are named by {ours} ({some(genes, 2)}) and the gene sets by {theirs} "
+            f"({some(sorted(library), 2)}). Pass gene_symbols=COLUMN, a column of var with {theirs}."
+        )

@@ -1,7 +1,5 @@
 """`kegg`: over-representation of the important genes in pathways."""
 
-import re
-from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
@@ -10,11 +8,11 @@ from anndata import AnnData
 
 from .._core.settings import check_number
 from .._download import TIMEOUT_SECONDS
-from .._inputs import check_writable, in_memory, positions
-from .._report import info, some, warn
+from .._inputs import check_writable
+from .._report import info, warn
 from .._stored import Stored
 from ._fields import Fields
-from ._gene_sets import GeneSets, load_gene_sets
+from ._gene_sets import GeneSets, check_names, load_gene_sets
 
 _COLUMNS = {
     "term": object,
@@ -25,43 +23,6 @@ _COLUMNS = {
     "fold_enrichment": float,
     "genes": object,
 }
-_ENSEMBL_ID = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
-
-
-def _symbols(stored: Stored, column: str | None) -> pd.Series:
-    """A name for each clustered gene; missing where `column` has none."""
-    names = stored.genes["name"]
-    if column is None:
-        return names.astype(object)
-    raw = stored.adata.raw
-    var = in_memory(stored.adata.var)
-    if stored.params["use_raw"] and raw is not None and column in raw.var:
-        var = raw.var
-    if column not in var:
-        raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(var, 20)}.")
-    rows = positions(names.to_numpy(), var.index)
-    if lost := int((stored.genes["used"] & (rows < 0)).sum()):
-        warn(
-            f"{lost} clustered genes are no longer in var, so they have no symbol and are left out."
-        )
-    return pd.Series(np.where(rows >= 0, var[column].to_numpy(object)[rows], None), dtype=object)
-
-
-def _check_names(background: Collection[str], library: Collection[str]) -> None:
-    def mostly_ensembl(names: Collection[str]) -> bool:
-        return sum(bool(_ENSEMBL_ID.fullmatch(name)) for name in names) > len(names) / 2
-
-    examples = f"{some(sorted(background), 3)} against {some(sorted(library), 3)}"
-    if mostly_ensembl(background) != mostly_ensembl(library):
-        ours, theirs = ("Ensembl ids", "symbols")[:: 1 if mostly_ensembl(background) else -1]
-        raise ValueError(
-            f"The genes are named by {ours} and the gene sets by {theirs}: {examples}. "
-            f"Pass gene_symbols=, a column of var that holds {theirs}."
-        )
-    if set(background).isdisjoint(library):
-        warn(
-            f"No gene set shares a gene with the data: {examples}. Check organism and gene_symbols."
-        )
 
 
 def _enrich(genes: set[str], sets: dict[str, set[str]], spelling: dict[str, str]) -> pd.DataFrame:
@@ -136,17 +97,21 @@ def kegg(
     stored = Stored(adata, key)
     check_writable(adata, key)
     check_number("timeout", timeout, 0, above=True)
-    genes = stored.genes.assign(symbol=_symbols(stored, gene_symbols))
+    genes = stored.genes.assign(symbol=stored.gene_labels(gene_symbols, fall_back=False))
+    if unnamed := int((genes["used"] & genes["symbol"].isna()).sum()):
+        warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
     genes = genes[genes["used"] & genes["symbol"].notna()]
     genes = genes.assign(upper=[str(symbol).strip().upper() for symbol in genes["symbol"]])
     genes = genes[genes["upper"] != ""]
     spelling = dict(zip(genes["upper"], map(str, genes["symbol"]), strict=True))
 
     library = load_gene_sets(gene_sets, organism, timeout)
-    _check_names(spelling, set().union(*library.values()))
+    check_names(spelling, library)
     sets = {
         term: known for term, members in library.items() if (known := members & spelling.keys())
     }
+    if not sets:
+        warn("No gene set shares a gene with the data. Check organism and gene_symbols.")
     important = genes[genes["important"]]
     if by_cluster:
         parts = [

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._core.confidence import assess
-from .._core.expression import group_means
 from .._core.partition import Partitioner
 from .._inputs import positions
 from ._fields import Fields, spread
@@ -36,15 +34,6 @@ class Naming:
             names = list(dict.fromkeys([*names, *kept.categories]))
             codes[left_out] = kept.set_categories(names).codes
         return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
-
-
-def marked_clusters(
-    expression: sparse.csr_matrix, labels: np.ndarray, n_clusters: int
-) -> np.ndarray:
-    """For each gene, the cluster in which its mean is highest."""
-    means = group_means(expression, labels, n_clusters)
-    means[np.bincount(labels, minlength=n_clusters) == 0] = -np.inf
-    return means.argmax(axis=0)
 
 
 def add_labels(

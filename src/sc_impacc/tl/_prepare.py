@@ -12,7 +12,7 @@ from .._core.rows import Rows
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
 from .._core.threads import Threads
 from .._inputs import Restriction, Source, in_memory
-from .._report import info, warn
+from .._report import info, notice, warn
 
 _SCALES = {
     "counts": "are counts",
@@ -69,7 +69,8 @@ class Selection:
                 transform.depth
             )
             action = f"{depth}taking log2(1+x)"
-        info(f"    the values {_SCALES[summary.scale]}: {action}")
+        say = notice if settings.log == "auto" else info
+        say(f"the values {_SCALES[summary.scale]}: {action}")
         if transform.log and summary.scale == "logged":
             warn("log=True, but the values look logged already. Use log='auto' if they are.")
         if settings.log == "auto" and summary.lowest < 0 and summary.highest > _LARGE_FOR_SCALED:

@@ -9,6 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._core import memory
+from .._core.expression import highest_group
 from .._core.fit import BYTES_PER_PAIR
 from .._core.partition import Partitioner
 from .._core.rows import Rows
@@ -16,7 +17,7 @@ from .._core.settings import METHODS, check_choice
 from .._inputs import as_threads, check_writable, cluster_counts
 from .._stored import Stored
 from ._fields import Fields
-from ._labelling import Naming, add_genes, add_labels, marked_clusters
+from ._labelling import Naming, add_genes, add_labels
 
 _CELLS_FOR_MEANS = 10_000
 
@@ -40,7 +41,7 @@ def _gene_table(stored: Stored, labels: np.ndarray, names: list[str]) -> dict[st
     expression = stored.expression(stored.cells[sample], stored.columns[at_hand])
     genes["cluster"] = np.full(len(at_hand), "", object)
     genes["cluster"][at_hand] = np.array(names)[
-        marked_clusters(expression, labels[sample], len(names))
+        highest_group(expression, labels[sample], len(names))
     ]
     return genes
 

@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._core import votes as vote_table
-from .._core.expression import Summary, group_means
+from .._core.expression import Summary, group_means, highest_group
 from .._core.fit import Fit
 from .._core.graph import partner_graph
 from .._core.merging import build_hierarchy, default_max_likeness
@@ -19,7 +19,7 @@ from .._core.threads import Threads
 from .._report import info, warn
 from .._stored import FORMAT_VERSION
 from ._fields import Fields, spread
-from ._labelling import Naming, add_genes, add_labels, marked_clusters
+from ._labelling import Naming, add_genes, add_labels
 from ._prepare import Selection
 
 _N_TRACED_GENES = 10
@@ -168,7 +168,7 @@ def result_fields(
         return spread(values, columns, len(selection.mask), fill)
 
     names = naming.names(counts[0])
-    marks = marked_clusters(fitted.pool.clustered, labels[fitted.pool.cells], counts[0])
+    marks = highest_group(fitted.pool.clustered, labels[fitted.pool.cells], counts[0])
     genes = {
         "name": selection.source.var.index.to_numpy(object),
         "in_mask": selection.mask.copy(),

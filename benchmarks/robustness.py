@@ -1,0 +1,85 @@
+"""One population, rare types, depth and projection, all with the default call."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import sc_impacc as si
+
+from .common import SEEDS, ari, best_f1, load, majority_label, show
+from .synthetic import MONOCYTES, one_population, rare_monocytes, thin_half
+
+
+def single_populations():
+    rows = {}
+    cases = [("pbmc3k", 1000, 800, 0.0), ("zheng_facs", 2000, 2000, 0.1), ("brain", 300, 5e4, 0.5)]
+    for name, n_cells, depth, dispersion in cases:
+        profile = np.asarray(load(name).X.sum(axis=0), float).ravel()
+        found = 0
+        for seed in range(10):
+            adata = one_population(profile, n_cells, depth, seed, dispersion)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                si.tl.impacc(adata, rng=seed)
+            found += adata.obs["impacc"].nunique() == 1
+        rows[f"{name}'s profile, {n_cells} cells, dispersion {dispersion}"] = found
+    show("Seeds of 10 that give K = 1", rows)
+
+
+def rare_types():
+    zheng_facs, rows = load("zheng_facs"), {}
+    for share in 0.005, 0.002:
+        scores = {"adaptive": [], "uniform": []}
+        for seed in range(5):
+            adata = rare_monocytes(zheng_facs, 10_000, share, seed)
+            for name, values in scores.items():
+                si.tl.impacc(adata, adapt_cells=name == "adaptive", rng=seed)
+                values.append(best_f1(adata.obs["cell_type"] == MONOCYTES, adata.obs["impacc"]))
+        rows[f"{share:.1%}"] = {
+            f"{name} cells, {summary.__name__}": summary(values)
+            for name, values in scores.items()
+            for summary in (np.mean, np.min)
+        }
+    show("F1 of monocytes among 10,000 grown lymphocytes, 5 seeds", pd.DataFrame(rows).T)
+
+
+def depth():
+    counts, rows = load("mixology_5cl"), {}
+    for title, k in ("K not given", None), ("true K", 5):
+        scores = []
+        for seed in SEEDS:
+            pair = (
+                si.tl.impacc(a, k, rng=seed, copy=True)
+                for a in (counts, thin_half(counts, seed=seed))
+            )
+            scores.append([ari(a.obs["cell_type"], a.obs["impacc"]) for a in pair])
+        rows[title] = dict(zip(("as it is", "half thinned"), np.mean(scores, axis=0), strict=True))
+    show("ARI on mixology_5cl", pd.DataFrame(rows).T)
+
+
+def projection():
+    counts, agreement, flagged = load("baron_human1"), [], {}
+    for seed in SEEDS:
+        half = np.random.default_rng(seed).permutation(counts.n_obs) < counts.n_obs // 2
+        for absent in "none", "alpha", "delta", "acinar", "ductal", "endothelial":
+            reference = counts[half & (counts.obs["cell_type"] != absent)].copy()
+            si.tl.impacc(reference, rng=seed)
+            query = si.tl.project(counts[~half], reference, copy=True).obs
+            if absent == "none":
+                expected = majority_label(reference)[query["impacc"]].to_numpy()
+                agreement.append(np.mean(expected == query["cell_type"].astype(str).to_numpy()))
+                title = "flagged novel, every type in the reference"
+            else:
+                query = query[query["cell_type"] == absent]
+                title = f"{absent} cells flagged novel, when the reference has none"
+            flagged.setdefault(title, []).append(query["impacc_novel"].mean())
+    rows = {"agree with the cluster's majority label": agreement} | flagged
+    show("Half of baron_human1 onto the other", {k: np.mean(v) for k, v in rows.items()})
+
+
+if __name__ == "__main__":
+    single_populations()
+    rare_types()
+    depth()
+    projection()

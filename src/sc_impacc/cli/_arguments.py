@@ -1,0 +1,111 @@
+"""The command line's grammar."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"sc-impacc: error: {message}; see '{self.prog} --help'\n")
+
+
+def _counts(text: str) -> int | list[int]:
+    try:
+        counts = [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number, or several like 4,6,8; got {text!r}"
+        ) from None
+    return counts if len(counts) > 1 else counts[0]
+
+
+def _add_run(run: argparse.ArgumentParser) -> None:
+    run.add_argument(
+        "input",
+        metavar="INPUT",
+        help="h5ad, zarr, 10x h5 or mtx, a count table, GSE67835 or GSE84465",
+    )
+
+    add = run.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT.h5ad", help="the result")
+    add("--figures", type=Path, metavar="DIR", help="save the figures here")
+    add("--tables", type=Path, metavar="DIR", help="save cells, genes and clusters here as CSV")
+    add(
+        "--cellxgene",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="also write a file for cellxgene (default: OUT_cellxgene.h5ad)",
+    )
+    add("--force", action="store_true", help="replace existing files")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+    add = run.add_argument_group("clustering").add_argument
+    add(
+        "-k",
+        "--n-clusters",
+        type=_counts,
+        metavar="K",
+        help="a number, or several like 4,6,8 (default: chosen from the data)",
+    )
+    add("--flavor", choices=("vote", "paper"), default="vote", help="default: vote")
+    add("--layer", help="cluster this layer instead of X")
+    add("--use-raw", action="store_true", help="cluster .raw instead of X")
+    add("--mask-var", metavar="COLUMN", help="use only the genes marked in this column of var")
+    add(
+        "--log",
+        choices=("auto", "yes", "no"),
+        default="auto",
+        help="take log2(1+x) (default: auto)",
+    )
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all usable cores)")
+    add("--scheduler", metavar="ADDRESS", help="stream the cells on this Dask scheduler's workers")
+
+    add = run.add_argument_group("enrichment").add_argument
+    add(
+        "--enrich",
+        nargs="?",
+        const="",
+        metavar="SETS",
+        help="test the genes against KEGG, or against a GMT file or Enrichr library",
+    )
+    add("--organism", choices=("human", "mouse"), default="human", help="default: human")
+    add("--gene-symbols", metavar="COLUMN", help="the column of var that holds gene symbols")
+
+    add = run.add_argument_group("reading (detected where that is clear)").add_argument
+    add("--genes", choices=("rows", "columns"), help="where a table has its genes")
+    add("--delimiter", help="a character, or 'tab'")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--encoding", help="such as utf-8 or cp1252")
+    add("--header", choices=("yes", "no"), help="whether a first line of numbers holds names")
+    add("--sheet", help="the sheet of a workbook")
+    add(
+        "--lazy",
+        action=argparse.BooleanOptionalAction,
+        help="stream an h5ad or zarr from disk (default: if it is over 1 GB)",
+    )
+    add("--subset", choices=("paper",), help="of GSE67835, the paper's Brain")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(prog="sc-impacc", description="Minipatch consensus clustering of single cells.")
+    root.add_argument("--version", action="version", version=f"sc-impacc {__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    run = commands.add_parser("run", help="cluster a file or a GEO data set")
+    _add_run(run)
+    demo = commands.add_parser("demo", help="cluster the 700 blood cells that ship with Scanpy")
+    demo.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("impacc_demo"),
+        metavar="DIR",
+        help="the demo replaces its own files here (default: impacc_demo)",
+    )
+    for command in run, demo:
+        command.add_argument("--traceback", action="store_true", help="show where an error arose")
+    return root

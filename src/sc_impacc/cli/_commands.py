@@ -1,0 +1,180 @@
+"""`sc-impacc run` and `sc-impacc demo`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from anndata import AnnData
+
+from .. import datasets, io, tl
+from .._download import TIMEOUT_SECONDS
+from .._files import check_output, replacing
+from .._inputs import Source
+from .._report import is_watched, silenced, some
+from ..datasets._registry import registry
+from ..io._cellxgene import gene_sets_path
+from ..tl._gene_sets import check_names, load_gene_sets
+from ._outputs import FIGURES, TABLES, summary, write_figures, write_tables
+
+LAZY_BYTES = 1e9
+_YES_NO = {"yes": True, "no": False}
+
+
+def _cellxgene_path(arguments: Namespace) -> Path | None:
+    if arguments.cellxgene is None:
+        return None
+    output = arguments.output
+    return Path(arguments.cellxgene or output.with_name(f"{output.stem}_cellxgene.h5ad"))
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    """Before any work: that every file can be written, and that none is replaced unasked."""
+    files = [path for path in (arguments.output, _cellxgene_path(arguments)) if path]
+    for path in files:
+        if path.suffix != ".h5ad":
+            raise ValueError(f"The output {path} must be named *.h5ad.")
+    if viewer := _cellxgene_path(arguments):
+        if viewer.resolve() in (arguments.output.resolve(), Path(arguments.input).resolve()):
+            raise ValueError("--cellxgene needs a file of its own, not the input or the output.")
+        files.append(gene_sets_path(viewer))
+    for folder, names, suffix in (
+        (arguments.figures, FIGURES, "png"),
+        (arguments.tables, TABLES, "csv"),
+    ):
+        if folder and folder.is_dir():
+            wanted = [
+                name for name in names if name != "enrichment" or arguments.enrich is not None
+            ]
+            files += [folder / f"{name}.{suffix}" for name in wanted]
+        elif folder and folder.exists():
+            raise NotADirectoryError(
+                f"{folder} is a file. Name a folder for the figures and tables."
+            )
+        elif folder:
+            check_output(next(p for p in (folder, *folder.absolute().parents) if p.parent.exists()))
+    for path in files:
+        if check_output(path).exists() and not arguments.force:
+            raise FileExistsError(f"{path} exists. Choose another name, or pass --force.")
+
+
+def _size(path: Path) -> int:
+    files = path.rglob("*") if path.suffix == ".zarr" else [path]
+    return sum(file.stat().st_size for file in files if file.is_file())
+
+
+def _load(arguments: Namespace) -> AnnData:
+    path, accession = Path(arguments.input), arguments.input.upper()
+    known = registry()["datasets"]
+    # A folder of that name is most likely the cache's own.
+    is_accession = accession in known and not path.is_file()
+    if arguments.subset and not (is_accession and accession == "GSE67835"):
+        raise ValueError("--subset is only for GSE67835.")
+    if is_accession:
+        return getattr(datasets, accession.lower())(*filter(None, [arguments.subset]))
+    if accession.startswith("GSE") and accession[3:].isdigit() and not path.exists():
+        raise ValueError(
+            f"{accession} is not in the registry, which has {some(known)}. Give a file."
+        )
+    lazy = arguments.lazy
+    if lazy is None:
+        lazy = bool(arguments.scheduler) or _size(path) > LAZY_BYTES
+    table = {
+        name: getattr(arguments, name)
+        for name in ("genes", "delimiter", "decimal", "encoding", "sheet")
+    }
+    # Absolute, because workers open it from their own folders.
+    return io.read(path.absolute(), lazy=lazy, header=_YES_NO.get(arguments.header), **table)
+
+
+@contextmanager
+def _workers(address: str | None, matrix: object) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    if not hasattr(matrix, "dask"):
+        raise ValueError(
+            "--scheduler needs a CSR or dense h5ad or zarr, which the workers can read."
+        )
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask's distributed: install sc-impacc[dask].") from None
+    try:
+        client = Client(address, timeout=10)
+    except OSError as error:
+        raise OSError(f"No Dask scheduler answers at {address}. Check the address.") from error
+    with client:
+        if not client.nthreads():
+            raise OSError(f"The Dask scheduler at {address} has no workers. Start some first.")
+        yield
+
+
+def _save(adata: AnnData, path: Path) -> None:
+    with replacing(path) as temporary:
+        adata.write_h5ad(temporary)
+
+
+def run(arguments: Namespace) -> None:
+    with silenced(arguments.quiet):
+        _check_outputs(arguments)
+        symbols, gene_sets = arguments.gene_symbols, None
+        if arguments.enrich is not None:
+            gene_sets = load_gene_sets(
+                arguments.enrich or None, arguments.organism, TIMEOUT_SECONDS
+            )
+        adata = _load(arguments)
+        source = Source.of(adata, arguments.layer, arguments.use_raw)
+        if symbols and symbols not in source.var and symbols not in adata.var:
+            raise KeyError(
+                f"gene_symbols={symbols!r} is not a column of var: {some(adata.var, 20)}."
+            )
+        if gene_sets:
+            names = source.var.get(symbols, adata.var.get(symbols, source.var.index))
+            check_names({str(name).upper() for name in names}, gene_sets)
+
+        options = {
+            name: getattr(arguments, name)
+            for name in ("flavor", "layer", "use_raw", "mask_var", "n_jobs")
+        }
+        with _workers(arguments.scheduler, source.matrix):
+            tl.impacc(
+                adata,
+                arguments.n_clusters,
+                log=_YES_NO.get(arguments.log, "auto"),  # type: ignore[arg-type]
+                rng=arguments.seed,
+                progress=is_watched() and not arguments.quiet,
+                **options,
+            )
+        tl.mds(adata, n_jobs=arguments.n_jobs)
+        if gene_sets:
+            tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
+        _save(adata, arguments.output)
+        if not arguments.quiet:
+            print(f"{summary(adata, symbols)}\nwrote {arguments.output}", flush=True)
+        if arguments.tables:
+            write_tables(adata, arguments.tables, symbols)
+        if arguments.figures:
+            write_figures(
+                adata, arguments.figures, symbols, "cell_type" if "cell_type" in adata.obs else None
+            )
+        if viewer := _cellxgene_path(arguments):
+            io.write_cellxgene(adata, viewer)
+
+
+def demo(arguments: Namespace) -> None:
+    folder = arguments.output
+    if folder.is_file():
+        raise NotADirectoryError(f"{folder} is a file. Name a folder for the demo.")
+    folder.mkdir(parents=True, exist_ok=True)
+    output = check_output(folder / "pbmc.h5ad")
+    print("Clustering 700 blood cells. The first run also compiles the kernels.", flush=True)
+    import scanpy as sc
+
+    adata = sc.datasets.pbmc68k_reduced()
+    tl.impacc(adata, use_raw=True)
+    tl.mds(adata)
+    _save(adata, output)
+    print(summary(adata), flush=True)
+    write_figures(adata, folder, labels="bulk_labels")
+    print(f"wrote {output} and the figures beside it")

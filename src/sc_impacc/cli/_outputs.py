@@ -1,0 +1,103 @@
+"""What the commands print and save."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import get
+from .._files import replacing
+from .._stored import Stored
+
+KEY = "impacc"
+FIGURES = ("consensus", "mds", "gene_scores", "markers", "n_clusters", "convergence", "enrichment")
+TABLES = ("cells", "genes", "clusters", "enrichment")
+
+_MONTHS = (
+    "jan|january|feb|february|mar|march|apr|april|may|june?|july?|aug|august|sept?|oct|nov|dec"
+)
+_NOT_READ_AS_TEXT = re.compile(
+    rf"\s*[=+@-].*|[\t\r].*|({_MONTHS})[-/ ]?\d+|\d+[-/ ]?({_MONTHS})([-/ ]\d+)?|true|false"
+    r"|0\d+|\d{12,}|\d+(\.\d*)?e[-+]?\d+|\d+([-/:.,]\d+)+",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def as_text(value: object) -> object:
+    """With an apostrophe in front if a spreadsheet would make it a formula, date or number."""
+    return f"'{value}" if isinstance(value, str) and _NOT_READ_AS_TEXT.fullmatch(value) else value
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    text = table.columns.difference(table.select_dtypes(["number", "bool"]).columns)
+    table = table.assign(**{name: table[name].astype(object).map(as_text) for name in text})
+    with replacing(path) as temporary:
+        # Without the byte-order mark, Excel takes UTF-8 for its local code page.
+        table.to_csv(temporary, index=False, encoding="utf-8-sig")
+
+
+def write_tables(adata: AnnData, folder: Path, gene_symbols: str | None) -> None:
+    stored = Stored(adata, KEY)
+    columns = [KEY, f"{KEY}_confidence", f"{KEY}_confusion", *stored.uns.get("extra_columns", ())]
+    cells = adata.obs[columns].rename_axis("cell").reset_index()
+    cells[["mds_1", "mds_2"]] = adata.obsm[f"X_{KEY}_mds"]
+    genes = stored.genes[["name", "score", "important", "cluster"]].rename(columns={"name": "gene"})
+    if gene_symbols:
+        genes.insert(1, "symbol", stored.gene_labels(gene_symbols, fall_back=False))
+    tables = {
+        "cells": cells,
+        "genes": genes.sort_values("score", ascending=False, kind="stable"),
+        "clusters": stored.uns["clusters"].rename_axis("cluster").reset_index(),
+        "enrichment": stored.uns.get("kegg"),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in TABLES:
+        if tables[name] is not None:
+            _write_csv(tables[name], folder / f"{name}.csv")
+
+
+def write_figures(
+    adata: AnnData, folder: Path, gene_symbols: str | None = None, labels: str | None = None
+) -> None:
+    """`labels` is a column of `obs` to show beside the clusters."""
+    import matplotlib.pyplot as plt  # slow to import, as pl is
+
+    from .. import pl
+
+    result, named = adata.uns[KEY], {"gene_symbols": gene_symbols}
+    options: dict[str, dict[str, object]] = {
+        "consensus": {"color": labels or ()},
+        "mds": {"uncertainty": True},
+        "gene_scores": named,
+        "markers": named,
+        "convergence": named,
+    }
+    drawable = {
+        "n_clusters": "n_clusters" in result,
+        "enrichment": "kegg" in result,
+        "markers": result["genes"]["important"].any(),
+    }
+    for name in FIGURES:
+        if drawable.get(name, True):
+            draw = getattr(pl, name)
+            plt.close(
+                draw(adata, save=folder / f"{name}.png", return_fig=True, **options.get(name, {}))
+            )
+
+
+def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
+    stored = Stored(adata, KEY)
+    genes, clusters = get.genes(adata), stored.uns["clusters"]
+    labels = dict(zip(stored.genes["name"], stored.gene_labels(gene_symbols), strict=True))
+    lines = [
+        f"{adata.n_obs:,} cells in {len(clusters)} clusters, with {len(genes):,} important genes",
+        "cluster    cells  confidence  top genes",
+    ]
+    for row in clusters.head(30).itertuples():
+        top = " ".join(str(labels[gene]) for gene in genes.index[genes["cluster"] == row.Index][:6])
+        lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top}".rstrip())
+    lines += ["    ..."] * (len(clusters) > 30)
+    if "kegg" in stored.uns:
+        lines.append(f"top terms: {'; '.join(stored.uns['kegg']['term'][:3]) or 'none'}")
+    return "\n".join(lines)

@@ -1,0 +1,181 @@
+"""`write_cellxgene`: a copy of a result in the narrow form that cellxgene opens."""
+
+import csv
+import re
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from anndata.utils import make_index_unique
+from scipy import sparse
+
+from .._colours import category_colours
+from .._core.expression import Transform, summarise
+from .._core.rows import Rows
+from .._files import PathLike, check_output, replacing
+from .._inputs import in_memory
+from .._report import notice
+from .._stored import Stored
+from ..tl import mds
+
+_MISSING = "NA"
+_GENE_SET_HEADER = ("gene_set_name", "gene_set_description", "gene_symbol", "gene_description")
+
+
+def _unique_names(names: Any) -> pd.Index:
+    return make_index_unique(
+        pd.Index([str(name).strip() or _MISSING for name in names], dtype=object)
+    )
+
+
+def _as_categories(column: pd.Series) -> pd.Categorical:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).map(str, na_action="ignore").astype("category")
+    names, codes = list(map(str, column.cat.categories)), column.cat.codes.to_numpy(np.int32)
+    if (codes < 0).any():
+        names, codes = [*names, _MISSING], np.where(codes < 0, len(names), codes)
+    return pd.Categorical.from_codes(codes, _unique_names(names))
+
+
+def _plain(column: pd.Series) -> Any:
+    """Booleans, int32, float32 or categories of text."""
+    kind = "O" if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype.kind
+    complete = not column.isna().any()
+    if kind == "b" and complete:
+        return column.to_numpy(bool)
+    if kind in "iuf":
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        if kind == "f" or not (np.abs(values) >= 2**31).any():
+            with np.errstate(over="ignore"):
+                return values.astype(np.int32 if complete and kind != "f" else np.float32)
+    return _as_categories(column)
+
+
+def _plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    # HDF5 reads "/" as a folder, and AnnData keeps "_index" for itself.
+    names = _unique_names(re.sub(r"^_index$|^\.$|/", "_", str(name)) for name in frame.columns)
+    columns = {name: _plain(frame.iloc[:, i]) for i, name in enumerate(names)}
+    return pd.DataFrame(columns, index=_unique_names(frame.index))
+
+
+def _log_expression(stored: Stored) -> sparse.csc_matrix:
+    matrix = Rows(stored.source.matrix).take()
+    np.nan_to_num(matrix.data, copy=False, posinf=0, neginf=0)
+    summary = summarise(Rows(matrix))
+    transform = stored.transform_for(summary.scale)
+    if not transform.log and summary.scale in ("counts", "linear"):
+        transform = Transform(log=True)
+    return transform.of_columns(matrix, np.arange(matrix.shape[1]), stored.counted_columns).tocsc()
+
+
+def _layouts(stored: Stored) -> dict[str, np.ndarray]:
+    adata, key, layouts = stored.adata, stored.key, {}
+    for name, points in adata.obsm.items():
+        if (
+            name.startswith("X_")
+            and len(name) > 2
+            and "/" not in name
+            and not sparse.issparse(points)
+        ):
+            points = np.asarray(points)
+            if points.ndim == 2 and points.shape[1] >= 2 and points.dtype.kind in "iuf":
+                layouts[name] = points[:, :2].astype(np.float32)
+    layouts = {
+        n: xy for n, xy in layouts.items() if np.isfinite(xy).any() and not np.isinf(xy).any()
+    }
+    if (ours := f"X_{key}_mds") not in layouts:
+        labels = pd.DataFrame(
+            {key: stored.field("obs").array}, index=np.arange(adata.n_obs).astype(str)
+        )
+        scratch = AnnData(
+            obs=labels, obsm={f"{key}_votes": stored.all_votes}, uns={key: stored.uns}
+        )
+        mds(scratch, key=key)
+        layouts[ours] = scratch.obsm[ours]
+    if np.nanmax(layouts[ours]) == np.nanmin(layouts[ours]):
+        # cellxgene divides by the range, so one spot would not be drawn at all.
+        layouts[ours] = layouts[ours] + np.random.default_rng(0).normal(
+            0, 1e-6, layouts[ours].shape
+        )
+    return layouts
+
+
+def _gene_table(stored: Stored) -> pd.DataFrame:
+    """`var` of the clustered matrix, with our fields even where that is `.raw`."""
+    var, found = stored.source.var.copy(), stored.columns >= 0
+    for name, fill in ("score", 0.0), ("important", False), ("cluster", ""):
+        values = np.full(len(var), fill, stored.genes[name].to_numpy().dtype)
+        values[stored.columns[found]] = stored.genes[name].to_numpy()[found]
+        var[f"{stored.key}_{name}"] = (
+            values if name != "cluster" else np.where(values == "", None, values)
+        )
+    return var
+
+
+def _write_gene_sets(path: Path, var: pd.DataFrame, key: str) -> None:
+    scores = var[f"{key}_score"][var[f"{key}_important"]].sort_values(
+        ascending=False, kind="stable"
+    )
+    sets = [(f"{key} important genes", "All important genes, best first", scores)]
+    for cluster, marks in scores.groupby(var[f"{key}_cluster"], observed=True):
+        sets.append((f"{key} cluster {cluster}", "Important genes highest in this cluster", marks))
+    # A name must be printable ASCII, with single spaces.
+    names = _unique_names(" ".join(re.sub(r"[^ -~]", "_", name).split()) for name, _, _ in sets)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(_GENE_SET_HEADER)
+        for name, (_, description, genes) in zip(names, sets, strict=True):
+            writer.writerows((name, description, g, f"score {s:.3f}") for g, s in genes.items())
+
+
+def gene_sets_path(path: Path) -> Path:
+    return path.with_name(f"{path.stem}_gene_sets.csv")
+
+
+def write_cellxgene(adata: AnnData, path: PathLike, *, key: str = "impacc") -> str:
+    """Write a file for cellxgene, and `<name>_gene_sets.csv` beside it. `adata` is not changed.
+
+    The file has log-scale expression, `obs` and `var` in types that cellxgene takes, the
+    colours, and the embeddings, with MDS-IMPACC computed if it is missing. It is for
+    viewing: keep your analysis with `adata.write_h5ad`.
+
+    Returns
+    -------
+    The command that launches cellxgene on it, which is also printed.
+    """
+    stored, path = Stored(adata, key), check_output(path)
+    if path.suffix != ".h5ad":
+        raise ValueError(f"cellxgene opens only files named *.h5ad; got {path.name!r}.")
+    if adata.isbacked and Path(adata.filename).resolve() == path.resolve():
+        raise ValueError(f"{path} is the file behind this AnnData. Choose another name.")
+    sets_path = check_output(gene_sets_path(path))
+    given = in_memory(adata.obs)
+    obs, var = _plain_frame(given), _plain_frame(_gene_table(stored))
+    colours = {}
+    for before, name in zip(given.columns, obs.columns, strict=True):
+        if obs[name].dtype == "category" and (before == key or f"{before}_colors" in adata.uns):
+            unlabelled = bool(np.any(given[before].isna()))
+            n_named = len(obs[name].cat.categories) - unlabelled
+            colours[f"{name}_colors"] = (
+                category_colours(adata, before, n_named) + ["#d3d3d3"] * unlabelled
+            )
+    export = AnnData(_log_expression(stored), obs=obs, var=var, obsm=_layouts(stored), uns=colours)
+    with replacing(path) as data_file, replacing(sets_path) as sets_file:
+        export.write_h5ad(data_file)
+        _write_gene_sets(sets_file, var, key)
+    command = shlex.join(
+        [
+            "cellxgene",
+            "launch",
+            str(path),
+            "--gene-sets-file",
+            str(sets_path),
+            "--disable-annotations",
+            "--disable-gene-sets-save",
+        ]
+    )
+    notice(f"open it with: {command}")
+    return command

@@ -1,0 +1,81 @@
+"""What the names in a table tell: which are genes, and which are no data at all."""
+
+import re
+from collections.abc import Sequence
+
+_GENE_HEADING = re.compile(
+    r"(hgnc|mgi|external|ensembl|entrez)?(genes?|features?|symbol|transcript|ensembl|entrez)"
+    r"(ids?|names?|symbols?|shortname)?"
+)
+_CELL_HEADING = re.compile(r"(cells?|barcodes?|samples?)(ids?|names?|barcodes?)?")
+_ANNOTATIONS = re.compile(
+    r"chr|chrom|chromosome|start|end|stop|strand|width|gc|gccontent|biotype|description"
+    r"|(gene|effective|transcript|exon)?length"
+)
+_SUMMARIES = re.compile(r"(grand|row|column|col)?(totals?|sums?|summe|means?|average)")
+_COUNTER_TOTALS = re.compile(
+    r"(__)?(no_feature|ambiguous|alignment_not_unique|too_low_aQual|not_aligned)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
+_GENE_ID = re.compile(r"(ENS[A-Z]*[GT]|FBgn|WBGene|AT\dG|gene[-_. ]?)\d+", re.IGNORECASE)
+_WELL_KNOWN_GENE = re.compile(
+    r"RP[LS]\d{1,2}[ALXY]?|(ZNF|ZFP|TMEM|CCDC|WDR|COL\d+A|SLC\d+A|S100A|KRT|C\d+ORF)\d+"
+    r"|MT-(CO|ND|ATP)\d|HLA-\w+|CD(3[DEG]|8[AB]|14|19|74|79[AB])|A1BG|A1CF|A2M|AAAS|ACTB|GAPDH"
+    r"|B2M|MALAT1|TP53|BRCA[12]|EGFR|MYC|VIM|LYZ|MS4A1|NKG7|GNLY|GFAP|AQP4|SOX\d+|XIST|TSPAN\d+",
+    re.IGNORECASE,
+)
+_CELL_ID = re.compile(
+    r"[ACGT]{10,}|(?i:^(cell|sample|barcode)[-_. ]?\w{0,3}\d)|^(GSM|[SED]RR)\d+|\.bam$"
+)
+_MONTH = "(jan|feb|mar|mrz|mär|apr|may|jun|jul|aug|sept?|oct|okt|nov|dec|dez)"
+_DATE = re.compile(
+    rf"\d{{1,2}}[-./ ]+{_MONTH}([-./ ]+\d+)?|{_MONTH}[-./ ]\d+|\d{{4}}-\d\d-\d\d( [\d:]+)?"
+    r"|\d{1,2}[/.]\d{1,2}[/.]\d{2,4}",
+    re.IGNORECASE,
+)
+
+
+def clean(name: str) -> str:
+    """Without padding, or the ="..." that keeps a spreadsheet from changing it."""
+    name = name.strip().strip("\u200b\ufeff").strip()
+    return name[2:-1] if name.startswith('="') and name.endswith('"') else name
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_.#()-]", "", name.lower())
+
+
+def heading_kind(heading: str) -> str | None:
+    """Whether a heading says that "genes" or "cells" are listed under it."""
+    if _GENE_HEADING.fullmatch(_letters(heading)):
+        return "genes"
+    return "cells" if _CELL_HEADING.fullmatch(_letters(heading)) else None
+
+
+def is_annotation(heading: str) -> bool:
+    return bool(_ANNOTATIONS.fullmatch(_letters(heading)) or heading_kind(heading) == "genes")
+
+
+def is_not_data(name: str) -> bool:
+    """A sum added in a spreadsheet, or a read counter's own totals."""
+    return bool(_COUNTER_TOTALS.fullmatch(name) or _SUMMARIES.fullmatch(_letters(name).rstrip(":")))
+
+
+def names_kind(names: Sequence[str]) -> str | None:
+    """Whether these are clearly "genes" or "cells"."""
+    known = sum(bool(_WELL_KNOWN_GENE.fullmatch(name)) for name in names)
+    if (
+        known >= max(2, len(names) / 200)
+        or sum(bool(_GENE_ID.match(n)) for n in names) > len(names) / 2
+    ):
+        return "genes"
+    return "cells" if sum(bool(_CELL_ID.search(name)) for name in names) > len(names) / 2 else None
+
+
+def dates_among(genes: Sequence[str]) -> list[str]:
+    """Names that a spreadsheet has made dates, or the serial numbers of dates."""
+    numbers = [name for name in genes if name.isdecimal()]
+    serials = (
+        [n for n in numbers if 36_000 < int(n) < 50_000] if len(numbers) < len(genes) / 2 else []
+    )
+    return [name for name in genes if _DATE.fullmatch(name)] + serials

@@ -1,0 +1,53 @@
+"""Numbers as people write them, with either decimal mark and with or without grouping."""
+
+import re
+
+import numpy as np
+
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_NUMERIC = re.compile(
+    rf"[-+\u2212]?(\d{{1,3}}([.,{_SPACES}]\d{{3}})+|\d+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?"
+)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+OTHER_MARK = {".": ",", ",": "."}
+
+
+def looks_numeric(field: str) -> bool:
+    return bool(_NUMERIC.fullmatch(field.strip()))
+
+
+def decimal_mark_in(field: str) -> str | None:
+    """The decimal mark that a number proves, if it proves one: "1,234" does not."""
+    field = field.strip()
+    marks = [character for character in field if character in OTHER_MARK]
+    if not marks or not looks_numeric(field) or _EITHER_WAY.fullmatch(field):
+        return None
+    return OTHER_MARK[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]
+
+
+def parse(field: str, decimal: str) -> float:
+    """NaN if it is no number with this decimal mark."""
+    field = field.strip().replace("\u2212", "-")
+    whole, _, fraction = field.partition(decimal)
+    grouping = OTHER_MARK[decimal] + _SPACES
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+", whole):
+        field = re.sub(f"[{grouping}]", "", whole) + decimal + fraction
+    if OTHER_MARK[decimal] in field or not looks_numeric(field):
+        return np.nan
+    return (
+        float(field.replace(decimal, "."))
+        if field.count(decimal) <= 1 and not set(field) & set(_SPACES)
+        else np.nan
+    )
+
+
+def parse_row(fields: list[str], joined: str, decimal: str) -> np.ndarray:
+    """`parse` on each field. `joined` is the fields in one string, which is quick to search."""
+    if OTHER_MARK[decimal] not in joined and "_" not in joined:
+        plain = joined.replace(",", ".").split("\n") if "," in joined else fields
+        try:
+            if len(plain) == len(fields):
+                return np.array(plain, np.float64)
+        except ValueError:
+            pass
+    return np.array([parse(field, decimal) for field in fields])

@@ -1,0 +1,248 @@
+"""Count tables as people save them. What is ambiguous is an error, never a guess."""
+
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from anndata.utils import make_index_unique
+from scipy import sparse
+
+from .._report import notice, some, warn
+from . import _names, _numbers, _records
+from ._layout import Layout, find_layout, is_comment, trimmed
+from ._records import Record, TableError
+
+
+class _OtherDecimalMark(Exception):
+    """A late row has shown that the earlier ones were read with the wrong mark."""
+
+
+@dataclass
+class _Body:
+    """Gathers the rows of a table, keeping only their non-zeros."""
+
+    layout: Layout
+    decimal: str | None
+    names: list[str] = field(default_factory=list)
+    notes: list[list[str]] = field(default_factory=list)
+    doubt: tuple[int, str] | None = None
+    """The line and text of the first number whose mark may be decimal or may group."""
+
+    def __post_init__(self) -> None:
+        self._data, self._indices, self._indptr = array("f"), array("i"), [0]
+
+    def _mark(self, line: int, values: list[str], joined: str) -> str:
+        if self.decimal is None and ("." in joined or "," in joined):
+            self.decimal = next(filter(None, map(_numbers.decimal_mark_in, values)), None)
+            if self.decimal and self.doubt:
+                raise _OtherDecimalMark(self.decimal)
+            if self.decimal is None:
+                example = next(value for value in values if "." in value or "," in value)
+                self.doubt = self.doubt or (line, example)
+                return "," if "," in example else "."
+        return self.decimal or "."
+
+    def add(self, line: int, fields: list[str], values: list[str]) -> None:
+        joined = "\n".join(values)
+        numbers = _numbers.parse_row(values, joined, self._mark(line, values, joined))
+        if len(bad := np.flatnonzero(~(np.abs(numbers) <= np.finfo(np.float32).max))):
+            found = repr(values[bad[0]]) if values[bad[0]].strip() else "an empty field"
+            heading = self.layout.headings[self.layout.values[bad[0]]]
+            raise TableError(
+                f"line {line}, column {heading!r}: {found} is not a number. Correct it; "
+                "write 0 if it means no counts, and use one decimal mark throughout."
+            )
+        name = _names.clean(fields[self.layout.name_column])
+        if not name:
+            raise TableError(f"line {line} has numbers but no name. Name or delete it.")
+        present = np.flatnonzero(numbers)
+        self._data.frombytes(numbers[present].astype(np.float32).tobytes())
+        self._indices.frombytes(present.astype(np.intc).tobytes())
+        self._indptr.append(len(self._data))
+        self.names.append(name)
+        self.notes.append([fields[column].strip() for column in self.layout.annotations])
+
+    def matrix(self) -> sparse.csr_matrix:
+        parts = (
+            np.frombuffer(self._data, np.float32),
+            np.frombuffer(self._indices, np.intc),
+            self._indptr,
+        )
+        return sparse.csr_matrix(parts, shape=(len(self.names), len(self.layout.values)))
+
+
+def _rows(records: Iterable[Record]) -> Iterator[Record]:
+    return (Record(line, kept) for line, fields in records if (kept := trimmed(fields)))
+
+
+def _read_body(records: Iterable[Record], header: bool | None, decimal: str | None) -> _Body:
+    rows = _rows(records)
+    sample = list(islice(rows, _records.SAMPLE_LINES))
+    body = _Body(layout := find_layout(sample, header), decimal)
+    width, note_line = len(layout.headings), None
+    pick = itemgetter(*layout.values, 0)  # the extra item keeps the result a tuple
+    for line, fields in chain(sample, rows):
+        if line < layout.first_line or is_comment(fields, width):
+            continue
+        # A sentence is a footnote, unless more numbers follow it.
+        if (
+            " " in " ".join(fields[:3]).strip()
+            and len(fields) < width / 2 + 1
+            and not _numbers.looks_numeric(fields[-1])
+        ):
+            note_line = note_line or line
+            continue
+        if note_line:
+            raise TableError(f"line {note_line} is text in the midst of the numbers. Delete it.")
+        if not layout.values[-1] < len(fields) <= width:
+            raise TableError(
+                f"line {line} has {len(fields)} fields where the header has {width}. Look for "
+                "missing values, an unquoted delimiter in a name, or a file that was cut short."
+            )
+        body.add(line, fields + [""] * (width - len(fields)), list(pick(fields)[:-1]))
+    return body
+
+
+def _settle_marks(
+    path: Path, encoding: str, delimiter: str | None, header: bool | None, decimal: str | None
+) -> _Body:
+    delimiter, records = _records.text_records(path, encoding, delimiter)
+    try:
+        body = _read_body(records, header, decimal)
+    except _OtherDecimalMark as found:
+        return _settle_marks(path, encoding, delimiter, header, found.args[0])
+    # Where commas separate the fields, a point is the decimal mark.
+    if body.doubt and body.decimal is None and not (delimiter == "," and "." in body.doubt[1]):
+        line, example = body.doubt
+        raise TableError(
+            f"line {line}: {example!r} may have a decimal mark or a thousands mark, and no other "
+            "number tells which. State the decimal mark: decimal='.' or decimal=','."
+        )
+    return body
+
+
+def _read_text(
+    path: Path,
+    encoding: str | None,
+    delimiter: str | None,
+    header: bool | None,
+    decimal: str | None,
+) -> _Body:
+    detected = encoding or _records.detect_encoding(path)
+    for attempt in (
+        [detected] if encoding or detected != "utf-8" else ["utf-8", "cp1252", "latin-1"]
+    ):
+        try:
+            body = _settle_marks(path, attempt, delimiter, header, decimal)
+        except UnicodeError:
+            continue
+        accented = [name for name in body.names + body.layout.headings if not name.isascii()]
+        if attempt != detected and accented:
+            warn(
+                f"{path.name} is not UTF-8 and was read as Latin-1, giving {some(accented, 3)}. "
+                "If those names are wrong, state the encoding."
+            )
+        return body
+    raise TableError(f"it is not valid {detected} text. State its encoding.")
+
+
+def _orientation(body: _Body, columns: list[str]) -> str:
+    """Whether genes are "rows" or "columns", if all the signs agree."""
+    layout = body.layout
+    signs = {
+        {"genes": "rows", "cells": "columns"}.get(_names.names_kind(body.names) or ""),
+        {"genes": "columns", "cells": "rows"}.get(_names.names_kind(columns) or ""),
+    } - {None}
+    if not signs:
+        heading = _names.heading_kind(layout.headings[layout.name_column])
+        signs = {{"genes": "rows", "cells": "columns"}.get(heading or "")} - {None}
+    if len(signs) != 1:
+        raise TableError(
+            f"it is not clear whether genes are rows ({some(body.names, 3)}) or columns "
+            f"({some(columns, 3)}). State it: genes='rows' or genes='columns'."
+        )
+    return str(signs.pop())
+
+
+def _annotations(body: _Body) -> pd.DataFrame:
+    headings = [body.layout.headings[i] or f"column_{i + 1}" for i in body.layout.annotations]
+    headings = list(
+        make_index_unique(pd.Index([name.replace("/", "_") for name in headings], dtype=object))
+    )
+    table = pd.DataFrame(body.notes, pd.Index(body.names, dtype=object), headings, object)
+    for heading in headings:
+        if table[heading].str.fullmatch(r"[1-9]\d{0,14}").all():
+            table[heading] = table[heading].astype(np.int64)
+    return table
+
+
+def _unique(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    if not frame.index.is_unique:
+        repeats = frame.index[frame.index.duplicated()].unique()
+        warn(f"{len(repeats)} {what} names repeat: {some(repeats)}. Later ones get -1, -2, ...")
+        frame = frame.set_axis(make_index_unique(frame.index))
+    return frame
+
+
+def _assemble(body: _Body, genes: str, *, quiet: bool) -> AnnData:
+    matrix, rows = body.matrix(), _annotations(body)
+    headings = [body.layout.headings[i] for i in body.layout.values]
+    columns = pd.DataFrame(index=pd.Index(headings, dtype=object))
+    drop_rows, drop_columns = (
+        np.array([*map(_names.is_not_data, f.index)]) for f in (rows, columns)
+    )
+    if dropped := [*rows.index[drop_rows], *columns.index[drop_columns]]:
+        if not quiet:
+            warn(f"Left out totals, which are neither genes nor cells: {some(dropped)}.")
+        matrix = matrix[~drop_rows][:, ~drop_columns]
+        rows, columns = rows[~drop_rows], columns[~drop_columns]
+    obs, var = (columns, rows) if genes == "rows" else (rows, columns)
+    if dates := _names.dates_among(list(var.index)):
+        warn(
+            f"{len(dates)} gene names look like dates: {some(dates)}. A spreadsheet has changed "
+            "names such as SEPT2 or MARCH1; take them from the original file."
+        )
+    counts = matrix.T.tocsr() if genes == "rows" else matrix
+    return AnnData(counts, obs=_unique(obs, "cell"), var=_unique(var, "gene"))
+
+
+def read_table(
+    path: Path,
+    *,
+    genes: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    quiet: bool = False,
+) -> AnnData:
+    """See `read`. `quiet` is for a layout that is known."""
+    try:
+        _records.check_size(path)
+        if _records.is_workbook(path):
+            body = _read_body(_records.sheet_records(path, sheet), header, decimal or ".")
+        else:
+            body = _read_text(path, encoding, delimiter, header, decimal)
+        how = "as stated" if genes else "judged by the names"
+        genes = genes or _orientation(body, [body.layout.headings[i] for i in body.layout.values])
+    except TableError as error:
+        raise ValueError(f"Cannot read {path.name}: {error}") from None
+    except _records.DAMAGED as error:
+        raise ValueError(
+            f"Cannot read {path.name}: it is damaged or cut short. Get it again."
+        ) from error
+    adata = _assemble(body, genes, quiet=quiet)
+    if not quiet:
+        notes = [body.layout.headings[i] for i in body.layout.annotations]
+        notice(
+            f"read {adata.n_obs:,} cells and {adata.n_vars:,} genes from {path.name}; genes are "
+            f"{genes} ({how})" + f"; annotation columns: {some(notes, 8)}" * bool(notes)
+        )
+    return adata

@@ -1,0 +1,24 @@
+"""Plots of a stored result.
+
+Each takes `key`, and Scanpy's usual options:
+
+show
+    Show the figure. By default `scanpy.settings.autoshow`, unless `ax` or `return_fig` is given.
+    If it is not shown, the axes are returned.
+ax
+    Draw into these axes.
+return_fig
+    Return the figure.
+save
+    True, or a suffix such as "_brain.png", saves into `scanpy.settings.figdir`. A Path, or a
+    name with a folder, is used as it is.
+"""
+
+from ._consensus import consensus
+from ._enrichment import enrichment
+from ._evidence import convergence, n_clusters
+from ._gene_scores import gene_scores
+from ._markers import markers
+from ._mds import mds
+
+__all__ = ["consensus", "convergence", "enrichment", "gene_scores", "markers", "mds", "n_clusters"]

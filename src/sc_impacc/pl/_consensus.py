@@ -1,0 +1,132 @@
+"""`consensus`: the heatmap of S."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from scipy.cluster.hierarchy import leaves_list
+
+from .._core import votes
+from .._core.groups import consensus_tree
+from .._core.settings import check_count
+from .._core.threads import SERIAL
+from .._inputs import in_memory
+from .._report import some
+from .._stored import Stored
+from ._canvas import (
+    FONT_SIZE,
+    NO_LABEL,
+    Canvas,
+    Drawn,
+    Margin,
+    Save,
+    coloured,
+    is_continuous,
+    literal,
+    plain,
+)
+
+_MIN_CLUSTER_SHARE = 0.012
+_STRIP, _STRIP_STEP = 0.03, 0.04
+
+
+def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
+    """Positions in `stored.cells`, by cluster and then in tree order, thinned or repeated."""
+    labels = stored.labels
+    sizes, total = np.bincount(labels), min(len(labels), max_cells)
+    least = np.ceil(total * min(_MIN_CLUSTER_SHARE, 0.5 / len(sizes)))
+    widths = np.maximum(np.round(sizes * total / len(labels)), least).astype(int)
+    parts = []
+    for cluster, width in enumerate(widths):
+        members = np.flatnonzero(labels == cluster)
+        members = members[np.sort(np.random.default_rng(0).permutation(len(members))[:width])]
+        if len(members) > 2:
+            members = members[leaves_list(consensus_tree(stored.votes[members], "average", SERIAL))]
+        parts.append(members[np.arange(width) * len(members) // width])
+    return np.concatenate(parts)
+
+
+def _label_clusters(strip: Axes, clusters: pd.Categorical) -> None:
+    """Name the clusters along the side strip, largest first, as far as the names have room."""
+    widths = np.bincount(clusters.codes)
+    centres = np.cumsum(widths) - widths / 2 - 0.5
+    room = 1.15 * FONT_SIZE / 72 * strip.figure.dpi / strip.bbox.height * widths.sum()
+    named: list[int] = []
+    for cluster in np.argsort(-widths, kind="stable"):
+        if all(abs(centres[cluster] - centres[other]) >= room for other in named):
+            named.append(cluster)
+    strip.set_yticks(centres[named], [literal(name) for name in clusters.categories[named]])
+
+
+def consensus(
+    adata: AnnData,
+    color: str | Sequence[str] = (),
+    *,
+    key: str = "impacc",
+    max_cells: int = 1500,
+    cmap: str = "Blues",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
+    return_fig: bool = False,
+) -> Drawn:
+    """The consensus matrix, by cluster and within each in tree order.
+
+    Parameters
+    ----------
+    color
+        Columns of `obs` to draw as strips above the clusters' own.
+    max_cells
+        A larger result is drawn from a sample. Small clusters are widened to stay visible.
+    """
+    stored, obs = Stored(adata, key), in_memory(adata.obs)
+    check_count("max_cells", max_cells, 10, 20_000)
+    names = list(dict.fromkeys([key, *([color] if isinstance(color, str) else color or ())]))
+    if unknown := [name for name in names if name not in obs]:
+        raise KeyError(f"{some(unknown)} is not a column of obs: {some(obs, 20)}.")
+    shown = shown_cells(stored, max_cells)
+    cells, table = stored.cells[shown], stored.votes[shown]
+
+    canvas = Canvas(f"{key}_consensus", ax, show, save, return_fig)
+    ax = canvas.axes(5, 5)
+    image = ax.imshow(votes.consensus(table, table), cmap=cmap, vmin=0, vmax=1, aspect="auto")
+    ax.set(xticks=[], yticks=[])
+    ax.spines[:].set_visible(True)
+    n_distinct, n_cells = len(np.unique(shown)), len(stored.cells)
+    ax.set_xlabel(
+        f"{n_distinct:,} of " * (n_distinct < n_cells)
+        + f"{n_cells:,} cells"
+        + ", small clusters widened"
+        * (
+            len(shown) > min(n_cells, max_cells) + len(stored.clusters.categories) // 2
+            or len(shown) > n_distinct
+        )
+    )
+    margin = Margin(ax)
+    margin.colour_bar("consensus", image)
+
+    def strip_at(bounds: tuple[float, float, float, float]) -> Axes:
+        strip = plain(ax.inset_axes(bounds))
+        strip.spines[:].set_visible(False)
+        strip.tick_params(length=0, labelbottom=False)
+        return strip
+
+    for row, name in enumerate(names):
+        strip = strip_at((0, 1.01 + row * _STRIP_STEP, 1, _STRIP))
+        if is_continuous(obs[name]):
+            values = obs[name].to_numpy(float, na_value=np.nan)[None, cells]
+            margin.colour_bar(name, strip.imshow(values, aspect="auto", interpolation="nearest"))
+        else:
+            categories, colours = coloured(adata, name, obs[name])
+            pixels = to_rgba_array([*colours, NO_LABEL])[categories.codes[cells]]
+            strip.imshow(pixels[None], aspect="auto", interpolation="nearest")
+            margin.categories(name, categories[cells], colours)
+        strip.set_yticks([0], [literal(name)])
+        if name == key:
+            side = strip_at((-0.01 - _STRIP, 0, _STRIP, 1))
+            side.imshow(pixels[:, None], aspect="auto", interpolation="nearest")
+            _label_clusters(side, stored.clusters[shown])
+    return canvas.finish(ax)
