@@ -18,7 +18,7 @@ def _default_palette(n: int) -> list[str]:
 
 def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
     """As #rrggbb: the stored colours if they serve, and otherwise new ones."""
-    stored = adata.uns.get(f"{column}_colors")
+    stored = adata.uns.get(f"{column}_colors", ())
     colours = list(stored)[:n] if hasattr(stored, "__len__") else []
     if len(colours) < n or not all(map(is_color_like, colours)):
         colours = _default_palette(n)

@@ -128,14 +128,15 @@ class Stored:
             raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(table, 20)}.")
         rows = positions(var.index, table.index)
         values = table[column].to_numpy(object)[rows]
-        return np.where((rows >= 0) & pd.notna(values), values, None)
+        values[(rows < 0) | pd.isna(values)] = None
+        return values
 
     def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
         """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""
         names = self.genes["name"].to_numpy(object)
         if column is None:
             return names
-        symbols = np.append(self.symbols(column), None)[self.columns]
+        symbols = np.array([*self.symbols(column), None])[self.columns]
         return np.where(pd.isna(symbols), names, symbols) if fall_back else symbols
 
     @property

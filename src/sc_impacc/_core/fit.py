@@ -48,6 +48,12 @@ class Fit:
         return self.course.genes.scores
 
     @property
+    def informative(self) -> np.ndarray:
+        """The genes that were ever in a support, or all if those are too few to compare by."""
+        ever = self.course.genes.rates > 0
+        return ever if ever.sum() >= MIN_GENES else np.ones_like(ever)
+
+    @property
     def important(self) -> np.ndarray:
         return is_important(self.scores, self.settings.important_sd)
 
@@ -108,7 +114,7 @@ def fit(
         if settings.every_cell_votes
         else MemberTally(n_cells)
     )
-    samplers = Samplers.of(settings, *clustered.shape, rng)
+    samplers = Samplers.of(settings, len(cells), len(used), rng)
     within = SERIAL if tally.lag else threads  # threads share out either the patches or a patch
     cluster = partial(cluster_patch, clustered, settings=settings, scaling=scaling, threads=within)
     advance = progress("patches", samplers.burn_in + settings.max_patches)

@@ -85,7 +85,7 @@ def gaps(votes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> np.ndarra
     for cluster, size in enumerate(sizes):
         members = np.flatnonzero(labels == cluster)[:: -(-size // _GAP_CELLS)]
         affinity = look_up(votes[members], counts / sizes).astype(np.float64)
-        own = (affinity[:, cluster] * size - 1) / max(size - 1, 1)
+        own = (affinity[:, cluster] * size - 1) / max(int(size) - 1, 1)
         margins = own[:, None] - affinity
         means[cluster], variances[cluster] = margins.mean(axis=0), margins.var(axis=0)
     return (means + means.T) / np.sqrt((variances + variances.T) / 2 + 1e-6)

@@ -74,7 +74,7 @@ def _draws(
     """The adaptive stage, which updates the weights (Algorithms 2 and 4) before each draw."""
     for gamma in np.linspace(settings.exploit_start, settings.exploit_end, settings.max_patches):
         samplers.cells.learn(_as_shares(tally.need()))
-        samplers.genes.learn(scores.scores)
+        samplers.genes.learn(scores.rates)
         yield samplers.cells.draw(gamma), samplers.genes.draw(gamma), False
 
 
@@ -95,7 +95,9 @@ def run_patches(
     advance: Advance = lambda _: None,
 ) -> Course:
     """Sample, cluster and count patches until the confusion settles."""
-    scores, trace = GeneScores(samplers.genes.total), []
+    # In the vote flavour's small patches, a barely detected gene wins once by chance.
+    scores = GeneScores(samplers.genes.total, flukes=int(settings.every_cell_votes))
+    trace: list[float] = []
 
     def examine(draw: Draw) -> tuple[np.ndarray, np.ndarray, object]:
         cells, genes, burn_in = draw

@@ -30,15 +30,13 @@ class Hierarchy:
     merges: np.ndarray
     """In order, the group that stays and the group that joins it."""
 
-    def cut(self, votes: np.ndarray, n_clusters: int, threads: Threads) -> np.ndarray | None:
-        """Labels, or None if these cells fill fewer than `n_clusters` fine groups."""
+    def cut(self, votes: np.ndarray, n_clusters: int, threads: Threads) -> np.ndarray:
+        """Labels, of fewer clusters if these cells fill fewer fine groups."""
         groups = best_group(votes, self.table, threads)
         owner = np.arange(self.table.shape[2])
         filled = np.bincount(groups, minlength=len(owner)) > 0
-        if filled.sum() < n_clusters:
-            return None
         for stays, joins in self.merges:
-            if len(np.unique(owner[filled])) == n_clusters:
+            if len(np.unique(owner[filled])) <= n_clusters:
                 break
             owner[owner == joins] = stays
         return renumbered(owner[groups])

@@ -42,7 +42,7 @@ class Typicality:
     def learn(
         cls, matrix: sparse.csr_matrix, profiles: np.ndarray, *, strict: bool
     ) -> "Typicality":
-        """`strict` expects at least the usual fit even of a mixed group, which else takes anything."""
+        """`strict` asks more of a group that fits badly, which else would take any cell."""
         blank = cls(profiles.astype(np.float32), np.zeros(len(profiles)))
         closest, fit, depth = blank._fit(matrix)
 
@@ -55,7 +55,7 @@ class Typicality:
         offsets = by_group(fit - slope * depth)
         spread = _MAD_TO_SD * np.median(np.abs(fit - slope * depth - offsets[closest]))
         if strict:
-            offsets = np.maximum(offsets, np.median(fit - slope * depth))
+            offsets = np.clip(np.median(fit - slope * depth), offsets, offsets + spread)
         return replace(blank, offsets=offsets, slope=float(slope), spread=max(float(spread), 1e-3))
 
     @cached_property

@@ -145,7 +145,7 @@ class Partitioner:
             return np.zeros(len(self.votes), np.int64)
         if self.hierarchy and self.method == "hierarchical" and self.linkage == "likeness":
             labels = self.hierarchy.cut(self.votes, n_clusters, self.threads)
-            if labels is not None:
+            if labels.max() + 1 == n_clusters:
                 return largest_first(refine(self.votes, labels, self.threads))
         return largest_first(self._cut(n_clusters))
 

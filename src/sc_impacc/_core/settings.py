@@ -101,7 +101,7 @@ class Settings:
     max_patches: int
     cell_memory: float
     gene_memory: float
-    uncertain_quantile: float
+    uncertain_quantile: Any
     max_uncertain_fraction: float
     important_sd: float
     max_important_fraction: float
@@ -145,7 +145,6 @@ class Settings:
             "support_fraction",
             "cell_memory",
             "gene_memory",
-            "uncertain_quantile",
             "max_uncertain_fraction",
             "max_important_fraction",
             "exploit_start",
@@ -157,6 +156,8 @@ class Settings:
             check_number("max_likeness", self.max_likeness, 0)
         check_number("important_sd", self.important_sd, 0)
         check_number("stop_tolerance", self.stop_tolerance, 0)
+        if self.uncertain_quantile is not None:
+            check_number("uncertain_quantile", self.uncertain_quantile, 0, 1)
         if self.cut_quantile is not None:
             check_number("cut_quantile", self.cut_quantile, 0, 1, above=True)
         _check_size("patch_cells", self.patch_cells)
@@ -194,4 +195,14 @@ class Settings:
             # 0.95 leaves a small patch too few clusters: aim for 16, of 5 cells or more.
             n_clusters = max(min(16, cells // 5), min(4, cells - 1))
             cut = min(0.95, (cells - n_clusters - 0.5) / (cells - 2))
-        return replace(self, patch_cells=cells, patch_genes=genes, cut_quantile=cut or 0.95)
+        uncertain = self.uncertain_quantile
+        if uncertain is None:
+            # A high set of at most 150 cells, in which a rare type is not drowned.
+            uncertain = max(0.95, 1 - 150 / n_cells) if self.every_cell_votes else 0.95
+        return replace(
+            self,
+            patch_cells=cells,
+            patch_genes=genes,
+            cut_quantile=cut or 0.95,
+            uncertain_quantile=uncertain,
+        )

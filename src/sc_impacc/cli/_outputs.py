@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -66,7 +67,7 @@ def write_figures(
     from .. import pl
 
     result, named = adata.uns[KEY], {"gene_symbols": gene_symbols}
-    options: dict[str, dict[str, object]] = {
+    options: dict[str, dict[str, Any]] = {
         "consensus": {"color": labels or ()},
         "mds": {"uncertainty": True},
         "gene_scores": named,

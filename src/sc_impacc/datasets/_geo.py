@@ -20,8 +20,8 @@ from ._registry import local_files, registry
 
 
 def read_samples(paths: list[Path]) -> pd.DataFrame:
-    """Series matrices' samples, indexed by GSM number, with a column for each characteristic."""
-    samples: dict[str, dict[str, str]] = {}
+    """Series matrices' samples, one a row, with a column for each characteristic."""
+    samples: list[dict[str, str]] = []
     for path in paths:
         with gzip.open(path, "rt", encoding="utf-8", errors="replace") as file:
             lines = list(
@@ -30,7 +30,8 @@ def read_samples(paths: list[Path]) -> pd.DataFrame:
         by_tag = {tag: values for tag, *values in lines}
         if "!Sample_geo_accession" not in by_tag:
             raise ValueError(f"{path} is not a GEO series matrix. Delete it, to get it again.")
-        records = [samples.setdefault(gsm, {}) for gsm in by_tag["!Sample_geo_accession"]]
+        records = [{"geo_accession": gsm} for gsm in by_tag["!Sample_geo_accession"]]
+        samples += records
         for tag, *values in lines:
             for record, value in zip(records, values, strict=False):
                 if tag in ("!Sample_title", "!Sample_platform_id"):
@@ -38,7 +39,7 @@ def read_samples(paths: list[Path]) -> pd.DataFrame:
                 elif tag == "!Sample_characteristics_ch1" and ":" in value:
                     name, _, text = value.partition(":")
                     record[name.strip().replace(" ", "_")] = text.strip()
-    return pd.DataFrame.from_dict(samples, orient="index", dtype=object)
+    return pd.DataFrame(samples, dtype=object)
 
 
 def _read_archive(path: Path) -> AnnData:
@@ -82,7 +83,7 @@ def _annotated(
     unknown = counts.obs_names.difference(samples.index)
     if len(unknown) or counts.n_obs != entry["n_cells"] or entry["label_column"] not in samples:
         raise ValueError(
-            f"The files of {accession} do not match: {counts.n_obs} cells of {entry['n_cells']}, and "
+            f"The files of {accession} do not match: {counts.n_obs} cells of {entry['n_cells']}; "
             f"without a label: {some(unknown)}. Delete them from the cache, to get them again."
         )
     is_gene = [not (is_not_data(name) or name.startswith("ERCC-")) for name in counts.var_names]
@@ -115,9 +116,8 @@ def gse67835(subset: Literal["paper"] | None = None) -> AnnData:
     """
     check_choice("subset", subset, (None, "paper"))
     entry, files = registry()["datasets"]["GSE67835"], local_files("GSE67835")
-    adata = _annotated(
-        _read_archive(files["counts"][0]), read_samples(files["samples"]), "GSE67835", entry
-    )
+    samples = read_samples(files["samples"]).set_index("geo_accession")
+    adata = _annotated(_read_archive(files["counts"][0]), samples, "GSE67835", entry)
     if counts_digest(adata) != entry["counts_sha256"]:
         raise ValueError(f"{files['counts'][0]} does not hold the published counts. Delete it.")
     if subset is None:
@@ -142,7 +142,7 @@ def gse84465() -> AnnData:
     """
     entry, files = registry()["datasets"]["GSE84465"], local_files("GSE84465")
     path = files["counts"][0]
-    samples = read_samples(files["samples"]).rename_axis("geo_accession").reset_index()
+    samples = read_samples(files["samples"])
     if not {"plate_id", "well"} <= set(samples):
         raise ValueError(f"{files['samples'][0]} gives no plates and wells. Delete it.")
     samples.index = pd.Index(samples["plate_id"] + "." + samples["well"])

@@ -26,9 +26,7 @@ _GENE_SET_HEADER = ("gene_set_name", "gene_set_description", "gene_symbol", "gen
 
 
 def _unique_names(names: Any) -> pd.Index:
-    return make_index_unique(
-        pd.Index([str(name).strip() or _MISSING for name in names], dtype=object)
-    )
+    return make_index_unique(pd.Index([str(name) or _MISSING for name in names], dtype=object))
 
 
 def _as_categories(column: pd.Series) -> pd.Categorical:
@@ -97,9 +95,7 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
         layouts[ours] = scratch.obsm[ours]
     if np.nanmax(layouts[ours]) == np.nanmin(layouts[ours]):
         # cellxgene divides by the range, so one spot would not be drawn at all.
-        layouts[ours] = layouts[ours] + np.random.default_rng(0).normal(
-            0, 1e-6, layouts[ours].shape
-        )
+        layouts[ours] += np.random.default_rng(0).normal(0, 1e-6, layouts[ours].shape)
     return layouts
 
 
@@ -109,9 +105,9 @@ def _gene_table(stored: Stored) -> pd.DataFrame:
     for name, fill in ("score", 0.0), ("important", False), ("cluster", ""):
         values = np.full(len(var), fill, stored.genes[name].to_numpy().dtype)
         values[stored.columns[found]] = stored.genes[name].to_numpy()[found]
-        var[f"{stored.key}_{name}"] = (
-            values if name != "cluster" else np.where(values == "", None, values)
-        )
+        var[f"{stored.key}_{name}"] = values
+    marks = var[f"{stored.key}_cluster"]
+    var[f"{stored.key}_cluster"] = marks.where(marks != "")
     return var
 
 

@@ -45,7 +45,7 @@ def _filled(fields: list[str]) -> int:
 
 def _find_header(rows: list[Record], header: bool | None) -> tuple[Record | None, list[Record]]:
     """The header, and the rows of data after it."""
-    numeric = [row for row in rows if _numbers_in(row.fields)]
+    numeric = [row for row in rows if _numbers_in(row.fields) and not is_comment(row.fields, -1)]
     if not numeric:
         raise TableError("it holds no rows of numbers.")
     shapes = Counter((len(row.fields), _numbers_in(row.fields)) for row in reversed(numeric))
@@ -76,6 +76,8 @@ def _find_header(rows: list[Record], header: bool | None) -> tuple[Record | None
     above = [row for row in above if not is_comment(row.fields, -1)] or above[-1:]
     if header is False:
         return None, rows[start:]
+    while len(above) > 1 and 2 * _numbers_in(above[-1].fields) > usual:
+        above.pop()  # data with a faulty field, which will be named
     if len(above) > 1 and width - margin > 2:
         raise TableError(
             f"lines {above[-2].line} and {above[-1].line} both look like a header, or the second "
@@ -100,7 +102,8 @@ def _is_text(column: list[str]) -> bool:
 def find_layout(sample: list[Record], header: bool | None) -> Layout:
     """`sample` holds the first rows that are not empty, trimmed."""
     head, body = _find_header(sample, header)
-    width = Counter(len(row.fields) for row in body).most_common(1)[0][0] if body else 0
+    widths = Counter(len(row.fields) for row in body if not is_comment(row.fields, -1))
+    width = max(widths, key=widths.__getitem__, default=0)
     full = [
         row.fields for row in body if len(row.fields) == width and not is_comment(row.fields, width)
     ]
@@ -146,6 +149,8 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
                     "names. Add a column of names or, if these are ids, head it 'gene' or 'cell'."
                 )
             name_column = texts[0]
+    if is_annotation(headings[name_column]) and not heading_kind(headings[name_column]):
+        name_column = next((i for i in texts if heading_kind(headings[i])), name_column)
     others = [
         i
         for i in present

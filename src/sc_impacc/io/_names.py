@@ -1,6 +1,7 @@
 """What the names in a table tell: which are genes, and which are no data at all."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 _GENE_HEADING = re.compile(
@@ -37,7 +38,7 @@ _DATE = re.compile(
 
 def clean(name: str) -> str:
     """Without padding, or the ="..." that keeps a spreadsheet from changing it."""
-    name = name.strip().strip("\u200b\ufeff").strip()
+    name = unicodedata.normalize("NFC", name).strip().strip("\u200b\ufeff").strip()
     return name[2:-1] if name.startswith('="') and name.endswith('"') else name
 
 

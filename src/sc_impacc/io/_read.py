@@ -103,7 +103,7 @@ def _read_folder(path: Path, lazy: bool) -> AnnData:
     matrices = sorted([*path.glob("*matrix.mtx"), *path.glob("*matrix.mtx.gz")])
     if len({matrix.name.removesuffix(".gz") for matrix in matrices}) != 1:
         raise ValueError(
-            f"it is no zarr store, and holds {len(matrices)} matrix.mtx files. Name the file to read"
+            f"it is no zarr store, and holds {len(matrices)} matrix.mtx files. Name one file"
         )
     return _read_mtx(matrices[0])
 

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import gzip
+import re
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -71,7 +72,7 @@ def detect_encoding(path: Path) -> str:
     for offset, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
         if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
             return encoding
-    if 0 in start:
+    if start.count(0) > len(start) / 50:
         raise TableError("it is not text. Use h5ad, zarr, 10x h5 or mtx, csv, tsv or xlsx.")
     return "utf-8"
 
@@ -84,7 +85,7 @@ def _open(path: Path, encoding: str) -> IO[str]:
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
     # An old DOS end mark, or a byte-order mark left by joining files, is no content.
-    lines = (line.strip("\x1a\ufeff") for line in lines)
+    lines = (line.strip("\x1a\ufeff").replace("\0", "") for line in lines)
     if delimiter == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -116,22 +117,28 @@ def _detect_delimiter(lines: list[str]) -> str:
     return max(counts, key=counts.__getitem__)
 
 
-def text_records(path: Path, encoding: str, delimiter: str | None) -> tuple[str, Iterator[Record]]:
+def delimiter_of(path: Path, encoding: str, delimiter: str | None) -> str:
     if delimiter is None:
         with _open(path, encoding) as file:
             delimiter = _detect_delimiter(list(islice(filter(str.strip, file), SAMPLE_LINES)))
     delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
     if len(delimiter) != 1:
         raise TableError(f"delimiter must be one character, or 'tab'; got {delimiter!r}.")
-
-    def records() -> Iterator[Record]:
-        with _open(path, encoding) as file:
-            yield from _split(file, delimiter)
-
-    return delimiter, records()
+    return delimiter
 
 
-def sheet_records(path: Path, sheet: str | None) -> Iterator[Record]:
+def text_records(path: Path, encoding: str, delimiter: str) -> Iterator[Record]:
+    with _open(path, encoding) as file:
+        yield from _split(file, delimiter)
+
+
+def _as_text(value: object, decimal: str | None) -> str:
+    if isinstance(value, float):  # a true number, whose mark must not look like a thousands mark
+        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value)).replace(".", decimal or ".")
+    return "" if value is None else str(value)
+
+
+def sheet_records(path: Path, sheet: str | None, decimal: str | None) -> Iterator[Record]:
     import openpyxl  # slow to import
 
     with path.open("rb") as file:
@@ -145,13 +152,15 @@ def sheet_records(path: Path, sheet: str | None) -> Iterator[Record]:
             page.reset_dimensions()  # some programs state a wrong size
         if sheet is None:
             filled = [page.title for page in book.worksheets if _has_numbers(page)]
-            if len(filled) != 1:
+            if not filled:
+                raise TableError("no sheet holds rows of numbers.")
+            if len(filled) > 1:
                 raise TableError(f"{len(filled)} sheets hold numbers: {filled}. State the sheet.")
             sheet = filled[0]
         if sheet not in book.sheetnames:
             raise TableError(f"there is no sheet {sheet!r}. The sheets are {book.sheetnames}.")
         for line, row in enumerate(book[sheet].iter_rows(values_only=True), 1):
-            yield Record(line, ["" if value is None else str(value) for value in row])
+            yield Record(line, [_as_text(value, decimal) for value in row])
 
 
 def _has_numbers(page: Any) -> bool:

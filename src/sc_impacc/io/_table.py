@@ -1,8 +1,9 @@
 """Count tables as people save them. What is ambiguous is an error, never a guess."""
 
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
@@ -110,15 +111,18 @@ def _read_body(records: Iterable[Record], header: bool | None, decimal: str | No
 
 
 def _settle_marks(
-    path: Path, encoding: str, delimiter: str | None, header: bool | None, decimal: str | None
+    records: Callable[[str | None], Iterator[Record]],
+    header: bool | None,
+    decimal: str | None,
+    *,
+    point_is_decimal: bool = False,
 ) -> _Body:
-    delimiter, records = _records.text_records(path, encoding, delimiter)
+    """`records` starts the file afresh, given the decimal mark if that is known."""
     try:
-        body = _read_body(records, header, decimal)
+        body = _read_body(records(decimal), header, decimal)
     except _OtherDecimalMark as found:
-        return _settle_marks(path, encoding, delimiter, header, found.args[0])
-    # Where commas separate the fields, a point is the decimal mark.
-    if body.doubt and body.decimal is None and not (delimiter == "," and "." in body.doubt[1]):
+        return _settle_marks(records, header, found.args[0])
+    if body.doubt and body.decimal is None and not (point_is_decimal and "." in body.doubt[1]):
         line, example = body.doubt
         raise TableError(
             f"line {line}: {example!r} may have a decimal mark or a thousands mark, and no other "
@@ -139,7 +143,11 @@ def _read_text(
         [detected] if encoding or detected != "utf-8" else ["utf-8", "cp1252", "latin-1"]
     ):
         try:
-            body = _settle_marks(path, attempt, delimiter, header, decimal)
+            separator = _records.delimiter_of(path, attempt, delimiter)
+            records = partial(_records.text_records, path, attempt, separator)
+            body = _settle_marks(
+                lambda _, start=records: start(), header, decimal, point_is_decimal=separator == ","
+            )  # type: ignore[misc]
         except UnicodeError:
             continue
         accented = [name for name in body.names + body.layout.headings if not name.isascii()]
@@ -227,7 +235,7 @@ def read_table(
     try:
         _records.check_size(path)
         if _records.is_workbook(path):
-            body = _read_body(_records.sheet_records(path, sheet), header, decimal or ".")
+            body = _settle_marks(partial(_records.sheet_records, path, sheet), header, decimal)
         else:
             body = _read_text(path, encoding, delimiter, header, decimal)
         how = "as stated" if genes else "judged by the names"

@@ -105,7 +105,7 @@ def plain(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=FONT_SIZE)
     for label in ax.xaxis.label, ax.yaxis.label:
-        label.set_size(FONT_SIZE + 1)
+        label.set_fontsize(FONT_SIZE + 1)
     return ax
 
 

@@ -55,7 +55,7 @@ def _label_clusters(strip: Axes, clusters: pd.Categorical) -> None:
     centres = np.cumsum(widths) - widths / 2 - 0.5
     room = 1.15 * FONT_SIZE / 72 * strip.figure.dpi / strip.bbox.height * widths.sum()
     named: list[int] = []
-    for cluster in np.argsort(-widths, kind="stable"):
+    for cluster in np.argsort(-widths, kind="stable").tolist():
         if all(abs(centres[cluster] - centres[other]) >= room for other in named):
             named.append(cluster)
     strip.set_yticks(centres[named], [literal(name) for name in clusters.categories[named]])

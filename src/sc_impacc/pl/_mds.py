@@ -75,7 +75,8 @@ def _panel(
     if uncertainty:
         style["alpha"], area = _fading(stored.field("obs", "_confidence").to_numpy(float)[cells])
         sizes *= area
-    x, y, *_ = [*stored.adata.obsm[f"X_{stored.key}_mds"][cells].T, np.zeros(len(cells))]
+    embedding = stored.adata.obsm[f"X_{stored.key}_mds"][cells]
+    x, y = np.pad(embedding, [(0, 0), (0, 1)]).T[:2]  # one dimension is drawn along a line
     points = ax.scatter(
         x, y, s=sizes if uncertainty else size, linewidths=0, rasterized=len(cells) > 5000, **style
     )

@@ -85,5 +85,5 @@ def check_names(genes: Collection[str], gene_sets: Mapping[str, set[str]]) -> No
         ours, theirs = ("Ensembl ids", "symbols")[:: 1 if mostly_ensembl(genes) else -1]
         raise ValueError(
             f"The genes are named by {ours} ({some(genes, 2)}) and the gene sets by {theirs} "
-            f"({some(sorted(library), 2)}). Pass gene_symbols=COLUMN, a column of var with {theirs}."
+            f"({some(sorted(library), 2)}). Pass gene_symbols=COLUMN, naming {theirs} in var."
         )

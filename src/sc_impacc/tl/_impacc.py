@@ -11,7 +11,7 @@ from anndata import AnnData
 from .._core.distances import Metric
 from .._core.fit import fit
 from .._core.settings import Settings
-from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts
+from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts, is_list
 from .._report import ProgressBars, info
 from ._prepare import Selection
 from ._result import result_fields
@@ -46,7 +46,7 @@ def impacc(
     max_patches: int | None = None,
     cell_memory: float = 0.5,
     gene_memory: float = 0.5,
-    uncertain_quantile: float = 0.95,
+    uncertain_quantile: float | None = None,
     important_sd: float = 1.0,
     exploit_start: float = 0.5,
     exploit_end: float = 1.0,
@@ -120,7 +120,8 @@ def impacc(
     cell_memory, gene_memory
         [alpha_I, alpha_F] The share of a weight that an update keeps.
     uncertain_quantile
-        [theta] Cells at or over this quantile of weight form the high set.
+        [theta] Cells at or over this quantile of weight form the high set. By default
+        0.95, which the vote flavour raises to keep the set within 150 cells.
     important_sd
         [tau] Genes over mean + tau sd form the high set and, at the end, are important.
     exploit_start, exploit_end
@@ -193,7 +194,7 @@ def impacc(
             fitted,
             call,
             counts,
-            np.ndim(n_clusters) > 0,
+            is_list(n_clusters),
             threads,
         )
     annotated = fields.commit(adata, copy=copy)

@@ -14,7 +14,7 @@ from .._core.fit import BYTES_PER_PAIR
 from .._core.partition import Partitioner
 from .._core.rows import Rows
 from .._core.settings import METHODS, check_choice
-from .._inputs import as_threads, check_writable, cluster_counts
+from .._inputs import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
 from ._fields import Fields
 from ._labelling import Naming, add_genes, add_labels
@@ -114,7 +114,7 @@ def recut(
             partitioner,
             counts,
             naming,
-            column_for_each=np.ndim(n_clusters) > 0,
+            column_for_each=is_list(n_clusters),
             empty=empty,
         )
     names = naming.names(counts[0])

@@ -69,19 +69,17 @@ def _consensus_matrix(
     return sparse.csr_matrix((pairs.data, (cells[pairs.row], cells[pairs.col])), (n_cells, n_cells))
 
 
-def _model(fitted: Fit, labels: np.ndarray, n_genes: int) -> dict[str, Any]:
-    """What `project` needs. Genes are numbered within the mask."""
-    if fitted.patches is None:
-        return {}
+def _model(fitted: Fit, groups: np.ndarray) -> dict[str, Any]:
+    """What `project` needs, given the pool's natural `groups`. Genes count within the mask."""
+    assert fitted.patches is not None
     patches = {name: getattr(fitted.patches, name) for name in ("genes", "centres", "n_clusters")}
     if fitted.patches.scaling is not None:
         patches["scaling"] = np.array(fitted.patches.scaling)
-    in_pool = np.unique(labels[fitted.pool.cells], return_inverse=True)[1]
-    means = group_means(fitted.pool.clustered, in_pool, in_pool.max() + 1)
+    means = group_means(fitted.pool.clustered, groups, groups.max() + 1)
     telling = fitted.scores >= np.sort(fitted.scores)[-min(_MIN_TELLING_GENES, len(fitted.scores))]
     means[:, ~(telling | fitted.important)] = np.nan
     typicality = Typicality.learn(fitted.pool.clustered, means, strict=True)
-    profiles = np.full((len(means), n_genes), np.nan, np.float32)
+    profiles = np.full((len(means), fitted.pool.given.shape[1]), np.nan, np.float32)
     profiles[:, fitted.used] = means
     return {"patches": patches, "typicality": _as_dict(typicality) | {"profiles": profiles}}
 
@@ -99,12 +97,15 @@ def _choose_k(
         partitioner.hierarchy, chosen, evidence = build_hierarchy(
             fitted.votes,
             fitted.pool,
-            fitted.scores > 0 if np.count_nonzero(fitted.scores) > 2 else fitted.scores >= 0,
+            fitted.informative,
             max_likeness,
             np.random.default_rng(partitioner.seed),
             partitioner.threads,
         )
-        result["hierarchy"] = _as_dict(partitioner.hierarchy)
+        groups = partitioner.hierarchy.cut(
+            fitted.votes[fitted.pool.cells], chosen, partitioner.threads
+        )
+        result |= {"hierarchy": _as_dict(partitioner.hierarchy)} | _model(fitted, groups)
     elif given:
         return given
     else:
@@ -162,7 +163,6 @@ def result_fields(
         fields, key, partitioner, counts, naming, column_for_each=column_for_each, empty=empty
     )
     del partitioner  # it may hold all of S
-    result |= _model(fitted, labels, selection.rows.shape[1])
 
     def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
         return spread(values, columns, len(selection.mask), fill)

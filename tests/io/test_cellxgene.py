@@ -1,0 +1,173 @@
+import csv
+import json
+import os
+import shlex
+import socket
+import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+import requests
+
+import sc_impacc as si
+from tests.helpers import assert_same, contents, planted
+
+DECODE = """
+import sys
+from server.common.fbs.matrix import decode_matrix_fbs
+print(decode_matrix_fbs(sys.stdin.buffer.read()).astype(object).to_json(orient="columns"))
+"""
+
+
+@pytest.fixture
+def awkward():
+    """A result among everything that is known to stop cellxgene."""
+    adata = si.tl.impacc(planted((200, 120, 40)), copy=True)
+    n = adata.n_obs
+    adata.obs["impacc"] = adata.obs["impacc"].cat.rename_categories(["T  cell ", "β cell", 2])
+    adata.obs["nullable"] = pd.array([1, None] * (n // 2), "Int64")
+    adata.obs["huge"] = 2**53 + np.arange(n)
+    adata.obs["maybe"] = pd.array([True, None] * (n // 2), "boolean")
+    adata.obs["mixed/up"] = [1, "a", None] * (n // 3)
+    adata.obs["when"] = pd.Timestamp("2020-01-01")
+    adata.obs["gaps"] = pd.Categorical([1.5, None] * (n // 2))
+    adata.obs["text"] = pd.array(["x", None] * (n // 2), "string")
+    adata.obsm["X_frame"] = adata.obs[["impacc", "huge"]]
+    adata.obsm["X_broken"] = np.full((n, 2), np.inf)
+    adata.uns |= {
+        "impacc_colors": ["tab:blue", (1, 0, 0), "C2"],
+        "huge_colors": ["red"],
+        "gaps_colors": ["nope"],
+        "odd": (1, None),
+    }
+    adata.obsm["X_frame"].index = adata.obs_names = ["cell"] * n
+    return adata
+
+
+@pytest.fixture
+def cellxgene():
+    if "SC_IMPACC_TEST_CELLXGENE" not in os.environ:
+        pytest.skip(
+            "needs cellxgene: set SC_IMPACC_TEST_CELLXGENE to the folder of its environment"
+        )
+    return Path(os.environ["SC_IMPACC_TEST_CELLXGENE"]) / "bin"
+
+
+@contextmanager
+def launched(programs, command, log):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    arguments = [
+        programs / "cellxgene",
+        "--no-upgrade-check",
+        *shlex.split(command)[1:],
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+    ]
+
+    def get(route, **options):
+        answer = requests.get(f"http://127.0.0.1:{port}/api/v0.2/{route}", timeout=30, **options)
+        answer.raise_for_status()
+        return answer
+
+    with (
+        log.open("w") as file,
+        subprocess.Popen(arguments, stdout=file, stderr=file, cwd=log.parent) as process,
+    ):
+        try:
+            for _ in range(600):
+                assert process.poll() is None, log.read_text()
+                try:
+                    get("schema")
+                    break
+                except requests.ConnectionError:
+                    time.sleep(0.2)
+            yield get
+        finally:
+            process.kill()
+
+
+@pytest.mark.filterwarnings("ignore:.* names are not unique")
+def test_the_real_cellxgene_serves_the_result(awkward, cellxgene, tmp_path):
+    command = si.io.write_cellxgene(awkward, tmp_path / "my cells.h5ad")
+    with launched(cellxgene, command, tmp_path / "log") as get:
+
+        def decoded(route):
+            body = get(route, headers={"Accept": "application/octet-stream"}).content
+            text = subprocess.run(
+                [cellxgene / "python", "-c", DECODE], input=body, capture_output=True, check=True
+            ).stdout
+            return {name: list(column.values()) for name, column in json.loads(text).items()}
+
+        obs, layout = decoded("annotations/obs"), decoded("layout/obs?layout-name=impacc_mds")
+        var, colours, sets = (
+            decoded("annotations/var"),
+            get("colors").json(),
+            get("genesets").json()["genesets"],
+        )
+
+    assert obs["impacc"] == list(map(str, awkward.obs["impacc"]))
+    assert obs["huge"] == list(map(str, awkward.obs["huge"]))
+    np.testing.assert_allclose(
+        obs["impacc_confidence"], awkward.obs["impacc_confidence"], atol=1e-6
+    )
+    np.testing.assert_allclose(var["impacc_score"], awkward.var["impacc_score"], atol=1e-6)
+    si.tl.mds(awkward)
+    for served, ours in zip(layout.values(), awkward.obsm["X_impacc_mds"].T, strict=True):
+        assert np.corrcoef(served, ours)[0, 1] > 0.9999
+    assert colours["impacc"] == {"T  cell ": "#1f77b4", "β cell": "#ff0000", "2": "#2ca02c"}
+    assert [gene["gene_symbol"] for gene in sets[0]["genes"]] == list(si.get.genes(awkward).index)
+    assert [each["geneset_name"] for each in sets[1:3]] == ["impacc cluster 0", "impacc cluster 1"]
+
+
+@pytest.mark.filterwarnings("ignore:.* names are not unique")
+def test_the_file_is_plain_and_the_anndata_unchanged(awkward, tmp_path):
+    before = contents(awkward)
+    si.io.write_cellxgene(awkward, tmp_path / "a.h5ad")
+    assert repr(awkward.uns.pop("impacc_colors")) == repr(before["uns"].pop("impacc_colors"))
+    assert_same(contents(awkward), before)
+    written = ad.read_h5ad(tmp_path / "a.h5ad")
+    assert (list(written.obsp), list(written.obsm), written.X.format) == (
+        [],
+        ["X_impacc_mds"],
+        "csc",
+    )
+    assert written.obs_names.is_unique
+    counts = awkward.X.toarray()
+    depth = counts.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(
+        written.X.toarray(), np.log2(1 + counts / depth * np.median(depth)), rtol=1e-5
+    )
+
+
+def test_genes_of_raw_are_all_there(adata, tmp_path):
+    adata.raw = adata
+    adata = adata[:, 100:].copy()
+    si.tl.impacc(adata, use_raw=True)
+    si.io.write_cellxgene(adata, tmp_path / "a.h5ad")
+    with (tmp_path / "a_gene_sets.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    genes = si.get.genes(adata)
+    assert [
+        row["gene_symbol"] for row in rows if row["gene_set_name"] == "impacc cluster 1"
+    ] == list(genes.query("cluster == '1'").index)
+    assert set(genes.index) <= set(ad.read_h5ad(tmp_path / "a.h5ad").var_names)
+
+
+def test_a_failed_write_leaves_the_old_file(clustered, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError("disk full")
+
+    (tmp_path / "a.h5ad").write_text("old")
+    monkeypatch.setattr("sc_impacc.io._cellxgene._write_gene_sets", fail)
+    with pytest.raises(OSError, match="disk full"):
+        si.io.write_cellxgene(clustered, tmp_path / "a.h5ad")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.h5ad", "old")]

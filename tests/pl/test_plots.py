@@ -1,0 +1,167 @@
+from itertools import combinations
+
+import anndata as ad
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import scanpy as sc
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import sc_impacc as si
+from tests.helpers import planted
+
+PLOTS = {
+    "consensus": {"color": ["cell_type", "impacc_confidence"]},
+    "mds": {"uncertainty": True},
+    "gene_scores": {},
+    "markers": {},
+    "enrichment": {},
+    "n_clusters": {},
+    "convergence": {},
+}
+SETS = {
+    f"A pathway with a rather long name, number {i}": [f"Gene{j}" for j in range(i, i + 9)]
+    for i in range(0, 60, 4)
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def result(clustered):
+    si.tl.kegg(clustered, gene_sets=SETS)
+    return clustered
+
+
+def drawn_texts(figure, monkeypatch):
+    """Each text that reaches the canvas, with its box."""
+    seen, draw = {}, Text.draw
+
+    def record(self, renderer):
+        draw(self, renderer)
+        if self.get_visible() and self.get_text().strip():
+            seen[id(self)] = self.get_text(), self.get_window_extent(renderer)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Text, "draw", record)
+        figure.canvas.draw()
+    return list(seen.values())
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+@pytest.mark.parametrize(
+    ("name", "extra"),
+    [
+        *((name, {}) for name in PLOTS),
+        ("markers", {"kind": "heatmap"}),
+        ("mds", {"color": ["impacc", "Gene0", "cell_type"]}),
+    ],
+    ids=str,
+)
+def test_no_text_overlaps_or_is_cut_off(result, monkeypatch, name, extra, crowded):
+    if crowded:
+        si.tl.recut(result, 30)
+        result.obs["impacc"] = result.obs["impacc"].cat.rename_categories(
+            "A long name for $type$ {}".format
+        )
+        si.tl.kegg(result, gene_sets=SETS, by_cluster=True)
+    style = dict(plt.rcParams)
+    figure = getattr(si.pl, name)(result, return_fig=True, **PLOTS[name], **extra)
+    assert dict(plt.rcParams) == style
+    texts = drawn_texts(figure, monkeypatch)
+    assert len(texts) > 5
+    assert not [
+        text for text, box in texts if not all(figure.bbox.contains(*xy) for xy in box.corners())
+    ]
+    assert not [
+        (a, b)
+        for (a, one), (b, two) in combinations(texts, 2)
+        if one.padded(-1).overlaps(two.padded(-1))
+    ]
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_scanpys_habits_on_a_reloaded_subset(result, tmp_path, monkeypatch, scanpy_settings, name):
+    result.write_h5ad(tmp_path / "a.h5ad")
+    subset = ad.read_h5ad(tmp_path / "a.h5ad")
+    subset = subset[subset.obs["impacc"] != "1", 3:]
+    plot, shown = getattr(si.pl, name), []
+    monkeypatch.setattr(plt, "show", lambda: shown.append(1))
+    scanpy_settings.figdir = tmp_path / "figures"
+
+    assert plot(subset, save="_x.png") is None
+    assert shown == [1]
+    assert (tmp_path / "figures" / f"impacc_{name}_x.png").read_bytes().startswith(b"\x89PNG")
+    assert isinstance(plot(subset, return_fig=True, save=tmp_path / "exact.svg"), Figure)
+    assert (tmp_path / "exact.svg").exists()
+    figure, ax = plt.subplots(figsize=(7, 5))
+    n_figures = len(plt.get_fignums())
+    assert plot(subset, ax=ax, show=False) is not None
+    assert (len(plt.get_fignums()), shown, list(figure.get_size_inches())) == (
+        n_figures,
+        [1],
+        [7, 5],
+    )
+    assert ax.has_data() or ax.child_axes or len(figure.axes) > 1
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_too_early_names_what_to_run(adata, name):
+    with pytest.raises(KeyError, match=r"sc_impacc\.tl\.impacc"):
+        getattr(si.pl, name)(adata)
+
+
+def test_enrichment_before_kegg_and_with_no_hits(clustered):
+    with pytest.raises(KeyError, match=r"sc_impacc\.tl\.kegg"):
+        si.pl.enrichment(clustered)
+    si.tl.kegg(clustered, gene_sets={"none": ["Gene250"]})
+    assert "No term" in si.pl.enrichment(clustered, show=False).texts[0].get_text()
+
+
+@pytest.mark.parametrize("name", [name for name in PLOTS if name != "enrichment"])
+def test_paper_flavour_and_restricted_results(adata, name):
+    si.tl.impacc(adata, flavor="paper", restrict_to=("cell_type", ["0", "2"]))
+    assert isinstance(getattr(si.pl, name)(adata, key="impacc_R", return_fig=True), Figure)
+
+
+def test_colours_are_shared_with_scanpy(clustered):
+    si.tl.mds(clustered)
+    theirs = clustered.copy()
+    sc.pl.embedding(theirs, "impacc_mds", color="impacc", show=False)
+    si.pl.consensus(clustered, show=False)
+    assert list(clustered.uns["impacc_colors"]) == list(theirs.uns["impacc_colors"])
+    clustered.uns["impacc_colors"] = ["red", "#00ff00", "blue"]
+    faces = [
+        to_hex(face) for face in si.pl.mds(clustered, show=False).collections[0].get_facecolors()
+    ]
+    assert [faces.count(colour) for colour in ("#ff0000", "#00ff00", "#0000ff")] == [90, 60, 30]
+
+
+def test_the_heatmap_is_the_consensus_and_a_small_cluster_stays_visible():
+    adata = si.tl.impacc(planted((1500, 900, 4), n_genes=100, fold=30), 3, copy=True)
+    ax = si.pl.consensus(adata, max_cells=300, show=False)
+    image = ax.images[0].get_array()
+    assert len(image) < 310
+    assert image[-4:, -4:].min() > 0.5 > image[-4:, :-4].max()
+    assert "widened" in ax.get_xlabel()
+
+
+def test_genes_are_drawn_on_the_scale_that_was_clustered(clustered):
+    counts = clustered.X.toarray()
+    depth = counts.sum(axis=1, keepdims=True)
+    expected = np.log2(1 + counts / depth * np.median(depth))
+    points = si.pl.mds(clustered, "Gene3", show=False).collections[0]
+    np.testing.assert_allclose(points.get_array(), np.sort(expected[:, 3]), rtol=1e-5)
+    ax = si.pl.markers(clustered, 2, kind="heatmap", show=False)["heatmap_ax"]
+    genes = [int(label.get_text()[4:]) for label in ax.get_xticklabels()]
+    top = si.get.genes(clustered).groupby("cluster").head(2).sort_values("cluster", kind="stable")
+    assert [f"Gene{gene}" for gene in genes] == list(top.index)
+    np.testing.assert_allclose(
+        ax.images[0].get_array().max(axis=0), expected[:, genes].max(axis=0), rtol=1e-5
+    )

@@ -1,0 +1,31 @@
+"""Imports point one way: cli -> datasets -> io, pl -> tl, get -> shared helpers -> _core."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import sc_impacc
+
+ROOT = Path(sc_impacc.__file__).parent
+RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get": 2, "_core": 0}
+HELPERS = 1
+
+
+def imports(path):
+    package = ".".join(path.relative_to(ROOT.parent).parent.parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}".split(".") for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
+        layer = path.relative_to(ROOT).parts[0].removesuffix(".py")
+        for name in imports(path):
+            if name[0] == "sc_impacc":
+                assert RANKS.get(name[1], HELPERS) <= RANKS.get(layer, HELPERS), (path, name)
+            elif layer == "_core":
+                assert name[0] not in ("anndata", "scanpy", "pandas", "matplotlib"), (path, name)

@@ -1,0 +1,220 @@
+"""What a call writes, and its options."""
+
+import anndata as ad
+import numpy as np
+import pytest
+from scipy import sparse
+
+import sc_impacc as si
+from tests.helpers import N_MARKERS, ari, assert_same, contents, plain_consensus, planted
+
+FLAVORS = ["vote", "paper"]
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+def test_every_field(adata, flavor):
+    counts = adata.X.copy()
+    assert si.tl.impacc(adata, flavor=flavor) is None
+    assert_same(adata.X, counts)
+    assert list(adata.obs["impacc"].cat.categories) == ["0", "1", "2"]
+    assert list(adata.obs["impacc"]) == list(adata.obs["cell_type"])  # which is largest first
+    votes, consensus = adata.obsm["impacc_votes"], adata.obsp["impacc_consensus"]
+    assert (type(votes), votes.dtype, consensus.dtype) == (np.ndarray, np.int8, np.float32)
+    np.testing.assert_allclose(consensus, plain_consensus(votes), atol=1e-7)
+    np.testing.assert_allclose(
+        adata.obs["impacc_confusion"], (consensus * (1 - consensus)).mean(1), atol=1e-6
+    )
+    assert adata.obs["impacc_confidence"].between(0.2, 1).all()
+
+    scores, important = adata.var["impacc_score"], adata.var["impacc_important"]
+    np.testing.assert_array_equal(important, scores > scores.mean() + scores.std())
+    assert important.sum() >= 10
+    assert list(adata.var["impacc_cluster"][important]) == [
+        str(j // N_MARKERS) for j in np.flatnonzero(important)
+    ]
+    assert adata.var["impacc_cluster"][~important].isna().all()
+
+    result = adata.uns["impacc"]
+    assert (result["format_version"], result["params"]["flavor"]) == (1, flavor)
+    assert list(result["n_clusters"].query("chosen")["n_clusters"]) == [3]
+    assert list(result["clusters"]["n_cells"]) == [90, 60, 30]
+    assert (result["clusters"]["stability"] > 0.95).all()
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(
+            {"metric": name}
+            for name in (
+                "manhattan",
+                "euclidean",
+                "pearson",
+                "spearman",
+                "cosine",
+                "braycurtis",
+                "seuclidean",
+            )
+        ),
+        {"metric": lambda a, b: np.abs(a - b).sum()},
+        {"linkage": "average"},
+        {"linkage": "ward.D2"},
+        {"gene_test": "kruskal"},
+        {"scale_genes": True},
+        {"sampling": "ee"},
+        {"sampling": "prob"},
+        {"cut_quantile": 0.85},
+        {"support_fraction": 0.2},
+        {"burn_in_epochs": 0},
+        {"gene_memory": 0.9},
+        {"cell_memory": 0.99, "sampling": "prob"},
+        {"uncertain_quantile": 0.5},
+        {"important_sd": 0},
+        {"exploit_start": 0.1, "exploit_end": 0.2},
+    ],
+    ids=lambda options: "-".join(getattr(v, "__name__", f"{k}={v}") for k, v in options.items()),
+)
+def test_an_option_changes_the_patches_and_still_finds_the_types(adata, flavor, options):
+    common = {"flavor": flavor, "max_patches": 40 if flavor == "vote" else 150}
+    default = si.tl.impacc(adata, 3, copy=True, **common)
+    si.tl.impacc(adata, 3, **common, **options)
+    assert ari(adata) > 0.9
+    is_default = options == {"metric": default.uns["impacc"]["params"]["metric"]}
+    same = [
+        np.array_equal(a, b)
+        for a, b in (
+            (adata.obsm["impacc_votes"], default.obsm["impacc_votes"]),
+            (adata.var["impacc_score"], default.var["impacc_score"]),
+        )
+    ]
+    assert all(same) == is_default
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+@pytest.mark.parametrize("method", ["hierarchical", "spectral", "kmedoids"])
+def test_final_methods(adata, flavor, method):
+    si.tl.impacc(adata, flavor=flavor, method=method)
+    assert ari(adata) == 1
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+def test_one_seed_one_result_on_any_threads(flavor):
+    adata = planted((500, 300, 100), fold=2)
+    one, two, other = (
+        si.tl.impacc(adata, 4, flavor=flavor, max_patches=30, rng=seed, n_jobs=n_jobs, copy=True)
+        for seed, n_jobs in ((1, 1), (1, 2), (2, 2))
+    )
+    assert_same(contents(one), contents(two))
+    assert not np.array_equal(one.obsm["impacc_votes"], other.obsm["impacc_votes"])
+
+
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(5)])
+def test_the_stored_seed_repeats_the_run(adata, rng):
+    first = si.tl.impacc(adata, rng=rng, copy=True)
+    si.tl.impacc(adata, rng=first.uns["impacc"]["params"]["rng"])
+    assert_same(contents(first), contents(adata))
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+def test_a_list_of_k_gives_the_columns_of_single_runs(adata, flavor):
+    counts = [4, 1, 2, 45, 180]
+    si.tl.impacc(adata, counts, flavor=flavor)
+    assert adata.obs["impacc"].equals(adata.obs["impacc_k4"])
+    for k in counts:
+        single = si.tl.impacc(adata, k, flavor=flavor, copy=True).obs["impacc"]
+        assert list(single) == list(adata.obs[f"impacc_k{k}"])
+        assert single.nunique() == k
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+def test_restrict_to_is_a_fresh_run_on_those_cells(adata, flavor):
+    adata.obs["coarse"] = np.where(adata.obs["cell_type"] == "0", "big", "rest")
+    inside = (adata.obs["coarse"] == "rest").to_numpy()
+    alone = si.tl.impacc(adata[inside], flavor=flavor, copy=True)
+    si.tl.impacc(adata, flavor=flavor, restrict_to=("coarse", ["rest"]))
+    labels = adata.obs["impacc_R"]
+    assert list(labels.cat.categories) == ["rest,0", "rest,1", "big"]
+    assert list(labels[inside]) == [f"rest,{label}" for label in alone.obs["impacc"]]
+    assert set(labels[~inside]) == {"big"}
+    assert adata.obs["impacc_R_confidence"][~inside].isna().all()
+    np.testing.assert_array_equal(adata.var["impacc_R_score"], alone.var["impacc_score"])
+    np.testing.assert_array_equal(
+        adata[inside].obsp["impacc_R_consensus"], alone.obsp["impacc_consensus"]
+    )
+
+
+def test_a_second_run_leaves_nothing_stale(adata):
+    adata.obs["impacc_k9"] = "the user's own"
+    fresh = si.tl.impacc(adata, 2, flavor="paper", copy=True)
+    si.tl.impacc(adata, [3, 4])
+    si.tl.mds(adata)
+    si.tl.kegg(adata, gene_sets={"a": ["Gene1"]})
+    adata.uns["impacc_colors"] = adata.uns["impacc_k3_colors"] = ["red", "green", "blue"]
+    si.tl.impacc(adata, 2, flavor="paper")
+    assert_same(contents(adata), contents(fresh))
+
+
+@pytest.mark.parametrize("flavor", FLAVORS)
+@pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
+    si.tl.impacc(
+        adata,
+        [3, 2],
+        flavor=flavor,
+        scale_genes=True,
+        restrict_to=("cell_type", ["0", "1"]),
+        key_added="x",
+    )
+    si.tl.mds(adata, key="x")
+    si.tl.kegg(
+        adata, gene_sets={"a": ["Gene1", "Gene2"], "b": ["Gene200"]}, key="x", by_cluster=True
+    )
+    getattr(adata, f"write_{kind}")(tmp_path / f"a.{kind}")
+    loaded = getattr(ad, f"read_{kind}")(tmp_path / f"a.{kind}")
+    assert_same(contents(adata), contents(loaded))
+    for each in adata, loaded:
+        si.tl.recut(each, 4, key="x")
+    assert_same(contents(adata), contents(loaded))
+
+
+@pytest.mark.parametrize(
+    "failing", ["sc_impacc._core.loop.support", "sc_impacc.tl._result._consensus_matrix"]
+)
+def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    before = contents(clustered)
+    monkeypatch.setattr(failing, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        si.tl.impacc(clustered, 2, rng=3)
+    assert_same(contents(clustered), before)
+
+
+def test_a_failure_while_writing_is_rolled_back(clustered, monkeypatch):
+    before = contents(clustered)
+    monkeypatch.setattr("sc_impacc.tl._result._consensus_matrix", lambda *_: sparse.eye(2).tocsr())
+    with pytest.raises(ValueError, match="obsp"):
+        si.tl.impacc(clustered, 2, rng=3)
+    assert_same(contents(clustered), before)
+
+
+def test_too_few_patches_still_label_every_cell(adata):
+    with pytest.warns(UserWarning, match="unsampled"):
+        si.tl.mpcc(adata, 3, flavor="paper", max_patches=2)
+    assert (adata.obsm["mpcc_votes"].max(axis=1) >= 0).all()
+    assert adata.obs["mpcc"].notna().all()
+
+
+def test_logging_follows_scanpy_and_the_bar_can_be_silenced(adata, capsys, scanpy_settings):
+    said = {}
+    for verbosity, progress in (0, False), (0, True), (1, None), (2, None):
+        scanpy_settings.verbosity = verbosity
+        si.tl.impacc(adata, progress=progress)
+        said[verbosity, progress] = "".join(capsys.readouterr())
+    assert said[0, False] == ""
+    assert "patches:" in said[0, True]
+    assert said[1, None].count("\n") == 1
+    assert "are counts" in said[1, None]
+    assert "finished: 3 clusters" in said[2, None]

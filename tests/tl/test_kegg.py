@@ -1,0 +1,112 @@
+import anndata as ad
+import numpy as np
+import pytest
+from scipy import stats
+
+import sc_impacc as si
+from sc_impacc._download import cache_folder
+from tests.helpers import assert_same, contents
+
+SETS = {
+    "first type": [f"GENE{j}" for j in range(15)],
+    "mixed": [f"gene{j}" for j in range(20, 120)] + ["not measured"],
+    "no hit": ["Gene250", "Gene251"],
+    "not tested": ["not measured"],
+}
+GMT = "".join(
+    f"{term}\t\t" + "\t".join(genes) + "\t\t\r\n" for term, genes in SETS.items()
+).encode()
+HUMAN = "/geneSetLibrary?mode=text&libraryName=KEGG_2021_Human"
+
+
+@pytest.fixture
+def enrichr(server, monkeypatch):
+    monkeypatch.setenv("SC_IMPACC_ENRICHR_URL", server.url)
+    return server
+
+
+def test_p_values_are_hypergeometric_and_every_tested_term_counts(adata):
+    si.tl.impacc(adata, mask_var=np.arange(300) < 280)
+    table = si.tl.kegg(adata, gene_sets=SETS)
+    important = {int(name[4:]) for name in si.get.genes(adata).index}
+    members = {"first type": set(range(15)), "mixed": set(range(20, 120)), "no hit": {250, 251}}
+    p = {
+        t: stats.hypergeom.sf(len(m & important) - 1, 280, len(m), len(important))
+        for t, m in members.items()
+    }
+    adjusted = dict(zip(p, stats.false_discovery_control(list(p.values())), strict=True))
+    assert list(table["term"]) == sorted(["first type", "mixed"], key=p.get)
+    for row in table.itertuples():
+        assert row.p_value == pytest.approx(p[row.term], rel=1e-9)
+        assert row.p_adjusted == pytest.approx(adjusted[row.term], rel=1e-9)
+        assert row.genes.split(";") == sorted(f"Gene{j}" for j in members[row.term] & important)
+    assert_same(adata.uns["impacc"]["kegg"], table)
+
+
+def test_by_cluster(clustered):
+    table = si.tl.kegg(clustered, gene_sets=SETS, by_cluster=True)
+    clusters = si.get.genes(clustered)["cluster"]
+    assert table["cluster"].nunique() > 1
+    for row in table.itertuples():
+        genes = set(clusters.index[clusters == row.cluster])
+        assert set(row.genes.split(";")) == genes & {gene.title() for gene in SETS[row.term]}
+        assert row.p_value == pytest.approx(
+            stats.hypergeom.sf(row.overlap - 1, 300, row.term_size, len(genes))
+        )
+
+
+def test_no_hits_give_an_empty_frame_that_can_be_saved(clustered, tmp_path):
+    columns = list(si.tl.kegg(clustered, gene_sets=SETS))
+    table = si.tl.kegg(clustered, gene_sets={"no hit": SETS["no hit"]})
+    assert (len(table), list(table)) == (0, columns)
+    clustered.write_h5ad(tmp_path / "a.h5ad")
+    assert list(ad.read_h5ad(tmp_path / "a.h5ad").uns["impacc"]["kegg"]) == columns
+
+
+def test_ensembl_ids_need_gene_symbols(clustered):
+    expected = si.tl.kegg(clustered, gene_sets=SETS)
+    clustered.var["symbol"] = clustered.var_names
+    clustered.var_names = [f"ENSG{j:011}.1" for j in range(300)]
+    with pytest.raises(ValueError, match=r"named by Ensembl ids.*gene_symbols"):
+        si.tl.kegg(clustered, gene_sets=SETS)
+    assert_same(si.tl.kegg(clustered, gene_sets=SETS, gene_symbols="symbol"), expected)
+
+
+def test_a_gmt_file_is_its_dict_and_needs_no_network(clustered, tmp_path, enrichr):
+    path = tmp_path / "sets.gmt"
+    path.write_bytes(b"\xef\xbb\xbf" + GMT)
+    assert_same(si.tl.kegg(clustered, gene_sets=str(path)), si.tl.kegg(clustered, gene_sets=SETS))
+    with pytest.raises(FileNotFoundError, match="no gene-set file"):
+        si.tl.kegg(clustered, gene_sets="missing.gmt")
+    path.write_text("a,b,c\n")
+    with pytest.raises(ValueError, match=r"Line 1 .* not GMT"):
+        si.tl.kegg(clustered, gene_sets=path)
+    assert not enrichr.requests
+
+
+@pytest.mark.parametrize(
+    ("options", "library"),
+    [
+        ({}, "KEGG_2021_Human"),
+        ({"organism": "mouse"}, "KEGG_2019_Mouse"),
+        ({"gene_sets": "Other_2020"}, "Other_2020"),
+    ],
+)
+def test_a_library_is_downloaded_once(clustered, enrichr, options, library):
+    enrichr.files[HUMAN.replace("KEGG_2021_Human", library)] = GMT
+    for _ in range(2):
+        assert_same(si.tl.kegg(clustered, **options), si.tl.kegg(clustered, gene_sets=SETS))
+    assert len(enrichr.requests) == 1
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [None, "stall", b"<html>\tdown\tsorry</html>", b"", (GMT[:50], len(GMT))],
+    ids=["404", "stall", "page", "empty", "cut"],
+)
+def test_a_failed_download_says_how_to_pass_a_file_and_caches_nothing(clustered, enrichr, answer):
+    enrichr.files[HUMAN], before = answer, contents(clustered)
+    with pytest.raises(ConnectionError, match=r"gene_sets='sets\.gmt'"):
+        si.tl.kegg(clustered, timeout=0.2)
+    assert not [path for path in cache_folder().rglob("*") if path.is_file()]
+    assert_same(contents(clustered), before)
