@@ -1,5 +1,9 @@
-"""The default call beside Leiden, k-means, Ward and the paper flavour, set by set."""
+"""The default call beside Leiden, k-means, Ward and the paper flavour, set by set.
 
+Any arguments are the seeds.
+"""
+
+import sys
 from itertools import combinations
 
 import fastcluster
@@ -58,12 +62,12 @@ def run_all_methods(counts, seed):
     return labels, confidence_auroc(ours)
 
 
-def main():
+def main(seeds):
     tables = {"ARI": {}, "AMI": {}, "K chosen, ARI between seeds at the true K, and AUROC": {}}
     for name in PANEL:
         counts = load(name)
         truth = counts.obs["cell_type"]
-        runs, aurocs = zip(*(run_all_methods(counts, seed) for seed in SEEDS), strict=True)
+        runs, aurocs = zip(*(run_all_methods(counts, seed) for seed in seeds), strict=True)
         labels = {method: [run[method] for run in runs] for method in runs[0]}
         labels["Ward, K"] = [ward_on_everything(counts, true_k(counts))]
         by_ari, by_ami, others = tables.values()
@@ -82,4 +86,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main([int(seed) for seed in sys.argv[1:]] or SEEDS)

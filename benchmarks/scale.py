@@ -1,10 +1,14 @@
-"""Time and memory on cells grown from zheng_facs. Needs 10 GB of memory and 7 GB of disk."""
+"""Time and memory on cells grown from zheng_facs. Needs 10 GB of memory and 7 GB of disk.
+
+Give a folder to keep the grown cells in it for the next run.
+"""
 
 import json
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 
 import anndata as ad
@@ -60,24 +64,26 @@ def measure_file(path, mode):
 
 
 def against_scanpy(adata):
-    rows = {}
+    """Our runs come before, between and after theirs, so that both meet the same machine."""
+    rows, runs = {}, []
+
+    def run_ours():
+        for seed in SEEDS:
+            seconds = timed(si.tl.impacc, adata, rng=seed)
+            runs.append((seconds, ari(adata.obs["cell_type"], adata.obs["impacc"])))
+
+    counts = adata.copy()
     for search in "sklearn", "pynndescent":
-        scanpy_pipeline(adata[:10_000].copy(), transformer=search)  # compiles it
-        found = []
-        seconds = timed(
-            lambda s=search, f=found: f.append(scanpy_pipeline(adata, transformer=s).obs["leiden"])
-        )
+        run_ours()
+        scanpy_pipeline(counts[:10_000].copy(), transformer=search)  # compiles it
+        start = time.perf_counter()
+        labels = scanpy_pipeline(counts, transformer=search).obs["leiden"]
         rows[f"Scanpy pipeline, {search}"] = {
-            "s": seconds,
-            "ARI": ari(adata.obs["cell_type"], found[0]),
+            "s": time.perf_counter() - start,
+            "ARI": ari(adata.obs["cell_type"], labels),
         }
-    runs = [
-        (timed(si.tl.impacc, adata, rng=s), ari(adata.obs["cell_type"], adata.obs["impacc"]))
-        for s in SEEDS
-    ]
-    rows["IMPACC, median of 3 seeds"] = dict(
-        zip(("s", "ARI"), np.median(runs, axis=0), strict=True)
-    )
+    run_ours()
+    rows["IMPACC, median of 9 runs"] = dict(zip(("s", "ARI"), np.median(runs, axis=0), strict=True))
     table = pd.DataFrame(rows).T
     show("100,000 cells, warm", table.assign(**{"times ours": table["s"] / table["s"].iloc[-1]}))
 
@@ -92,26 +98,32 @@ def from_files(path):
     show("1,000,000 cells, each in a fresh process", pd.DataFrame(rows).T, 2)
 
 
-def main():
-    zheng_facs, curve = load("zheng_facs"), {}
-    si.tl.impacc(grow_like(zheng_facs, 12_000))  # loads the kernels
+def scaling_curve(path):
+    curve = {}
+    for n_cells in SIZES:
+        backed = ad.read_h5ad(path, backed="r")
+        adata = ad.AnnData(backed.X[:n_cells], backed.obs[:n_cells], backed.var)
+        backed.file.close()
+        if n_cells == 100_000:
+            against_scanpy(adata)
+        curve[f"{n_cells:,}"] = {
+            "`impacc`, s": np.median([timed(si.tl.impacc, adata) for _ in range(3)]),
+            "K": str(adata.obs["impacc"].nunique()),
+            "ARI": ari(adata.obs["cell_type"], adata.obs["impacc"]),
+            "`mds`, s": timed(si.tl.mds, adata),
+            "`recut`, s": timed(si.tl.recut, adata, 10),
+        }
+    show("Scaling", pd.DataFrame(curve).T, 2)
+
+
+def main(kept_folder=None):
+    zheng_facs = load("zheng_facs")
+    si.tl.mds(si.tl.impacc(grow_like(zheng_facs, 12_000), copy=True))  # loads the kernels
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "grown.h5ad"
-        for n_cells in SIZES:
-            adata = grow_like(zheng_facs, n_cells)
-            if n_cells == SIZES[-1]:
-                adata.write_h5ad(path)
-            if n_cells == 100_000:
-                against_scanpy(adata)
-            curve[f"{n_cells:,}"] = {
-                "`impacc`, s": np.median([timed(si.tl.impacc, adata) for _ in range(3)]),
-                "K": str(adata.obs["impacc"].nunique()),
-                "ARI": ari(adata.obs["cell_type"], adata.obs["impacc"]),
-                "`mds`, s": timed(si.tl.mds, adata),
-                "`recut`, s": timed(si.tl.recut, adata, 10),
-            }
-        del adata
-        show("Scaling", pd.DataFrame(curve).T, 2)
+        path = Path(kept_folder or folder) / "grown.h5ad"
+        if not path.exists():
+            grow_like(zheng_facs, SIZES[-1]).write_h5ad(path)
+        scaling_curve(path)
         from_files(path)
     scores = {}
     for seed in SEEDS:
@@ -122,4 +134,4 @@ def main():
 
 
 if __name__ == "__main__":
-    measure_file(*sys.argv[1:]) if len(sys.argv) > 1 else main()
+    (measure_file if len(sys.argv) == 3 else main)(*sys.argv[1:])

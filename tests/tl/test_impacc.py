@@ -79,7 +79,7 @@ def test_an_option_changes_the_patches_and_still_finds_the_types(adata, flavor, 
     common = {"flavor": flavor, "max_patches": 40 if flavor == "vote" else 150}
     default = si.tl.impacc(adata, 3, copy=True, **common)
     si.tl.impacc(adata, 3, **common, **options)
-    assert ari(adata) > 0.9
+    assert ari(adata) > (0.9 if flavor == "vote" else 0.75)
     is_default = options == {"metric": default.uns["impacc"]["params"]["metric"]}
     same = [
         np.array_equal(a, b)

@@ -116,12 +116,12 @@ def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
     condensed = np.empty(n * (n - 1) // 2)
     shares = min(threads.count, max(len(lows) // 2, 1))
 
-    def fill(share: int, _: int) -> None:
+    def fill(share: int) -> None:
         _manhattan_tiles(
             *parts, aligned_zeros((m, MIN_LANES)), lows[share::shares].copy(), condensed
         )
 
-    threads.over(shares, 1, fill)
+    threads.share(fill, shares)
     return condensed
 
 

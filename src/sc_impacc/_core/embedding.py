@@ -1,6 +1,7 @@
 """MDS-IMPACC: monotone-spline multidimensional scaling of 1 - S."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg, optimize
@@ -16,7 +17,7 @@ _SAME_POINT = 1e-16  # a squared distance; cells with equal votes must not drift
 _MIN_LANDMARKS_A_CLUSTER = 20
 _PLACING_ROUNDS, _PLACING_TOLERANCE = 40, 1e-3
 _CURVE_STEPS = 4096
-_SHARES = 4
+_SHARES = 2  # fixed, so that sums do not depend on the threads
 
 
 def spline_basis(levels: np.ndarray, n_knots: int, degree: int) -> np.ndarray:
@@ -137,14 +138,14 @@ def spline_mds(
     rotation, triangle = np.linalg.qr(basis * weights[:, None])
 
     def measure(axes: np.ndarray) -> tuple[np.ndarray, float]:
-        work = lambda share, _: _distances_by_level(axes, level_of, len(levels), share)  # noqa: E731
-        sums = np.sum(threads.over(_SHARES, 1, work), axis=0)
+        sums = np.sum(
+            threads.share(partial(_distances_by_level, axes, level_of, len(levels)), _SHARES),
+            axis=0,
+        )
         return sums[:-1], sums[-1]
 
     def move(axes: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return np.sum(
-            threads.over(_SHARES, 1, lambda i, _: _guttman(axes, level_of, targets, i)), 0
-        )
+        return np.sum(threads.share(partial(_guttman, axes, level_of, targets), _SHARES), axis=0)
 
     def normalised(targets: np.ndarray) -> np.ndarray:
         return targets * np.sqrt(len(pairs) / (counts @ targets**2))

@@ -15,6 +15,7 @@ from .votes import NO_VOTE, vote_dtype
 from .voting import LINEAR_METRICS, LearntPatches, patch_centres
 
 _N_WITNESSES = 64
+_SHARES = 2  # fixed, so that sums do not depend on the threads
 
 
 class Tally(Protocol):
@@ -40,12 +41,16 @@ class Tally(Protocol):
 
 @kernel
 def _update_pairs(
-    pairs: np.ndarray, cells: np.ndarray, labels: np.ndarray, inverse: np.ndarray, sums: np.ndarray
-) -> None:
-    """Count one patch, and move each cell's sum of S(1 - S) by what changed."""
-    n_cells = len(sums)
+    pairs: np.ndarray,
+    cells: np.ndarray,
+    labels: np.ndarray,
+    inverse: np.ndarray,
+    n_cells: int,
+    share: int,
+) -> np.ndarray:
+    """Count one share of a patch's pairs. Returns the change in each cell's sum of S(1 - S)."""
     changes = np.zeros(len(cells))
-    for a in range(len(cells)):
+    for a in range(share, len(cells), _SHARES):
         offset = cells[a] * (2 * n_cells - cells[a] - 3) // 2 - 1
         row_change = 0.0
         for b in range(a + 1, len(cells)):
@@ -58,7 +63,8 @@ def _update_pairs(
             change = now_together * now_apart * inverse[now_together + now_apart] - before
             row_change += change
             changes[b] += change
-        sums[cells[a]] += changes[a] + row_change
+        changes[a] += row_change
+    return changes
 
 
 class MemberTally:
@@ -66,7 +72,8 @@ class MemberTally:
 
     lag = 0
 
-    def __init__(self, n_cells: int) -> None:
+    def __init__(self, n_cells: int, threads: Threads) -> None:
+        self._threads = threads
         self._pairs = np.zeros((n_cells * (n_cells - 1) // 2, 2), np.uint16)
         self._inverse_squares = 1 / np.maximum(np.arange(2.0**16), 1) ** 2
         self._sums, self._times_sampled = np.zeros(n_cells), np.zeros(n_cells)
@@ -76,7 +83,8 @@ class MemberTally:
         return patch.cells, patch.labels
 
     def add(self, ballot: tuple[np.ndarray, np.ndarray]) -> None:
-        _update_pairs(self._pairs, *ballot, self._inverse_squares, self._sums)
+        count = partial(_update_pairs, self._pairs, *ballot, self._inverse_squares, len(self._sums))
+        self._sums[ballot[0]] += np.sum(self._threads.share(count, _SHARES), axis=0)
         self._times_sampled[ballot[0]] += 1
         self._patches.append(ballot)
 

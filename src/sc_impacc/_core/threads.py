@@ -70,6 +70,13 @@ class Threads:
         while pending:
             yield pending.popleft()()
 
+    def share(self, work: Callable[[int], Result], n_shares: int) -> list[Result]:
+        """`work(0)`, `work(1)`, ...: for short work, as the calling thread takes part."""
+        if self._pool is None:
+            return [work(share) for share in range(n_shares)]
+        others = [self._pool.submit(work, share) for share in range(1, n_shares)]
+        return [work(0), *(future.result() for future in others)]
+
     def over(self, length: int, step: int, work: Callable[[int, int], Result]) -> list[Result]:
         """Call `work(start, stop)` on consecutive spans of `range(length)`."""
         if length <= step:

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+TUTORIALS = Path(__file__).parents[1] / "tutorials"
+
+
+def figures_drawn(name, folder):
+    notebook = nbformat.read(TUTORIALS / f"{name}.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return sum("image/png" in output.get("data", {}) for output in outputs)
+
+
+@pytest.fixture(autouse=True)
+def inline_figures(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+
+
+def test_quick_start(tmp_path):
+    assert figures_drawn("01_quick_start", tmp_path) == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "n_figures", "written"),
+    [("02_brain", 6, "brain"), ("03_glioblastoma", 5, "glioblastoma")],
+)
+def test_tutorials_on_geo_data(geo_cache, tmp_path, name, n_figures, written):
+    stand_in = geo_cache[0] / "gene_sets" / "KEGG_2021_Human.gmt"
+    stand_in.parent.mkdir(exist_ok=True)
+    stand_in.write_text(
+        "Invented set\t\tAQP4\tGJA1\tCLU\t" + "\t".join(f"GENE{j}" for j in range(2000))
+    )
+    assert figures_drawn(name, tmp_path) == n_figures
+    assert (tmp_path / f"{written}.h5ad").exists()
+
+
+def test_the_notebook_that_had_no_real_data_stores_no_output():
+    notebook = nbformat.read(TUTORIALS / "03_glioblastoma.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
