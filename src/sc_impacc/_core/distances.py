@@ -13,6 +13,7 @@ from .threads import SERIAL, Threads
 Metric = str | Callable[[np.ndarray, np.ndarray], float]
 
 CORRELATIONS = ("pearson", "spearman")
+_CELLS_TO_SHARE = 1000  # for fewer, waking a thread costs more than it saves
 _ALIASES = {"cityblock": "manhattan", "correlation": "pearson"}
 
 
@@ -95,14 +96,17 @@ def _manhattan_tiles(
             for k in range(starts[j], starts[j + 1]):
                 tile[genes[k], j - low] = values[k]
         for i in range(high - 1):
-            shared[:] = 0
+            for lane in range(MIN_LANES):
+                shared[lane] = 0
             gather_min(shared, 0, genes, values, starts[i], starts[i + 1], tile)
             first = max(low, i + 1)
             target = condensed[i * (2 * n - i - 3) // 2 - 1 + first :]
             others, minima = totals[first:high], shared[first - low :]
             for j in range(len(others)):
                 target[j] = max(np.float64(totals[i]) + others[j] - 2.0 * minima[j], 0.0)
-        tile[:] = 0
+        for j in range(low, high):
+            for k in range(starts[j], starts[j + 1]):
+                tile[genes[k], j - low] = 0
 
 
 def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
@@ -114,7 +118,7 @@ def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
     parts = *patch[:3], _row_totals(patch.values, patch.starts)
     lows = np.arange(0, n, MIN_LANES)
     condensed = np.empty(n * (n - 1) // 2)
-    shares = min(threads.count, max(len(lows) // 2, 1))
+    shares = threads.count if n >= _CELLS_TO_SHARE else 1
 
     def fill(share: int) -> None:
         _manhattan_tiles(

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from .simd import kernel
-from .threads import SERIAL, Threads
 
 
 @kernel
@@ -53,23 +52,10 @@ class Entries(NamedTuple):
     n_genes: int
 
     @classmethod
-    def cut_from(
-        cls,
-        matrix: sparse.csr_matrix,
-        cells: np.ndarray,
-        genes: np.ndarray,
-        threads: Threads = SERIAL,
-    ) -> "Entries":
+    def cut_from(cls, matrix: sparse.csr_matrix, cells: np.ndarray, genes: np.ndarray) -> "Entries":
         """From a canonical matrix."""
-        source = matrix.data, matrix.indices, matrix.indptr, matrix.shape[1]
-        if threads.count == 1:
-            return cls(*_cut(*source, cells, genes), len(genes))
-        shares = np.array_split(cells, threads.count)
-        values, columns, starts = zip(
-            *threads.share(lambda i: _cut(*source, shares[i], genes), len(shares)), strict=True
-        )
-        lengths = np.concatenate([[0], *(part[1:] - part[:-1] for part in starts)])
-        return cls(np.concatenate(values), np.concatenate(columns), np.cumsum(lengths), len(genes))
+        parts = _cut(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1], cells, genes)
+        return cls(*parts, len(genes))
 
     @classmethod
     def of(cls, dense: np.ndarray) -> "Entries":

@@ -112,7 +112,7 @@ def fit(
     tally: Tally = (
         CentreTally(clustered, stats.detected[used], settings.metric, scaling, rng, threads)
         if settings.every_cell_votes
-        else MemberTally(n_cells, threads)
+        else MemberTally(n_cells)
     )
     samplers = Samplers.of(settings, len(cells), len(used), rng)
     within = SERIAL if tally.lag else threads  # threads share out either the patches or a patch

@@ -45,7 +45,7 @@ def cluster_patch(
     scaling: Scaling = None,
     threads: Threads = SERIAL,
 ) -> Patch:
-    values = Entries.cut_from(matrix, cells, genes, threads)
+    values = Entries.cut_from(matrix, cells, genes)
     stays_sparse = settings.metric == "manhattan" and scaling is None
     points = values if stays_sparse else as_points(values, genes, settings.metric, scaling)
     tree = build_tree(pairwise(points, settings.metric, threads), settings.linkage)

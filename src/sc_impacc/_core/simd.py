@@ -234,3 +234,8 @@ def count_equal(  # type: ignore[no-untyped-def]
             builder.store(builder.add(builder.load(target), equal), target)
 
     return types.void(counts, types.intp, left, types.intp, right, types.intp, types.intp), generate
+
+
+@intrinsic
+def count_bits(_, word):  # type: ignore[no-untyped-def]
+    return types.int64(types.uint64), lambda _, builder, __, arguments: builder.ctpop(arguments[0])

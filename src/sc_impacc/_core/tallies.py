@@ -8,14 +8,14 @@ from scipy import sparse
 
 from .distances import Metric
 from .patch_clustering import Patch, Scaling
-from .simd import kernel
+from .simd import kernel, summing_kernel
 from .threads import Threads
 from .tiles import TILE_CELLS, tile_of
 from .votes import NO_VOTE, vote_dtype
 from .voting import LINEAR_METRICS, LearntPatches, patch_centres
 
 _N_WITNESSES = 64
-_SHARES = 2  # fixed, so that sums do not depend on the threads
+_APART = 2**16  # a pair's count is its times together, plus this for each time apart
 
 
 class Tally(Protocol):
@@ -39,32 +39,33 @@ class Tally(Protocol):
     def votes(self) -> np.ndarray: ...
 
 
-@kernel
+@summing_kernel
 def _update_pairs(
-    pairs: np.ndarray,
-    cells: np.ndarray,
-    labels: np.ndarray,
-    inverse: np.ndarray,
-    n_cells: int,
-    share: int,
-) -> np.ndarray:
-    """Count one share of a patch's pairs. Returns the change in each cell's sum of S(1 - S)."""
+    pairs: np.ndarray, cells: np.ndarray, labels: np.ndarray, sums: np.ndarray
+) -> None:
+    """Count one patch, and move each cell's sum of S(1 - S) by what changed."""
+    n_cells = len(sums)
     changes = np.zeros(len(cells))
-    for a in range(share, len(cells), _SHARES):
+    counts = np.empty(len(cells), np.uint32)
+    for a in range(len(cells)):
         offset = cells[a] * (2 * n_cells - cells[a] - 3) // 2 - 1
+        later, their_labels, their_changes = cells[a + 1 :], labels[a + 1 :], changes[a + 1 :]
+        # Memory first and arithmetic after, so that the second loop is vectorised.
+        for b in range(len(later)):
+            pair = np.uint64(offset + later[b])
+            counts[b] = pairs[pair]
+            pairs[pair] += 1 if their_labels[b] == labels[a] else _APART
         row_change = 0.0
-        for b in range(a + 1, len(cells)):
-            pair = np.uint64(offset + cells[b])
-            together, apart = pairs[pair, 0], pairs[pair, 1]
-            before = together * apart * inverse[together + apart]
-            same = np.uint64(labels[a] == labels[b])
-            now_together, now_apart = together + same, apart + np.uint64(1) - same
-            pairs[pair, 0], pairs[pair, 1] = now_together, now_apart
-            change = now_together * now_apart * inverse[now_together + now_apart] - before
+        for b in range(len(later)):
+            together, apart = np.float64(counts[b] % _APART), np.float64(counts[b] // _APART)
+            same = np.float64(their_labels[b] == labels[a])
+            before, after = max(together + apart, 1.0) ** 2, (together + apart + 1) ** 2
+            change = (
+                (together + same) * (apart + 1 - same) * before - together * apart * after
+            ) / (before * after)
             row_change += change
-            changes[b] += change
-        changes[a] += row_change
-    return changes
+            their_changes[b] += change
+        sums[cells[a]] += changes[a] + row_change
 
 
 class MemberTally:
@@ -72,10 +73,8 @@ class MemberTally:
 
     lag = 0
 
-    def __init__(self, n_cells: int, threads: Threads) -> None:
-        self._threads = threads
-        self._pairs = np.zeros((n_cells * (n_cells - 1) // 2, 2), np.uint16)
-        self._inverse_squares = 1 / np.maximum(np.arange(2.0**16), 1) ** 2
+    def __init__(self, n_cells: int) -> None:
+        self._pairs = np.zeros(n_cells * (n_cells - 1) // 2, np.uint32)
         self._sums, self._times_sampled = np.zeros(n_cells), np.zeros(n_cells)
         self._patches: list[tuple[np.ndarray, np.ndarray]] = []
 
@@ -83,8 +82,7 @@ class MemberTally:
         return patch.cells, patch.labels
 
     def add(self, ballot: tuple[np.ndarray, np.ndarray]) -> None:
-        count = partial(_update_pairs, self._pairs, *ballot, self._inverse_squares, len(self._sums))
-        self._sums[ballot[0]] += np.sum(self._threads.share(count, _SHARES), axis=0)
+        _update_pairs(self._pairs, *ballot, self._sums)
         self._times_sampled[ballot[0]] += 1
         self._patches.append(ballot)
 

@@ -9,6 +9,7 @@ from .simd import (
     LANES,
     VOTE_LANES,
     aligned_zeros,
+    count_bits,
     count_equal,
     gather_add,
     in_lanes,
@@ -62,12 +63,31 @@ def _count_pairs(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> Non
                 target[j] = row[j]
 
 
+def _presence(votes: np.ndarray) -> np.ndarray:
+    """Words by cells: one bit for each patch in which a cell voted."""
+    bits = np.packbits(np.ascontiguousarray(votes >= 0), axis=1)
+    return np.pad(bits, [(0, 0), (0, -bits.shape[1] % 8)]).view(np.uint64).T.copy()
+
+
+@kernel
+def _divide_by_shared(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> None:
+    shared = np.empty(right.shape[1], np.int64)
+    for i in range(len(counts)):
+        for j in range(len(shared)):
+            shared[j] = 0
+        for word in range(len(left)):
+            own, others = left[word, i], right[word]
+            for j in range(len(shared)):
+                shared[j] += count_bits(own & others[j])
+        for j in range(len(shared)):
+            counts[i, j] /= np.float32(max(shared[j], 1))
+
+
 class ConsensusWith:
     """The consensus of any cells with one fixed set of cells."""
 
     def __init__(self, votes: np.ndarray) -> None:
-        self._together = padded(votes, -2)
-        self._present = padded(np.minimum(votes, 0), -2)
+        self._together, self._present = padded(votes, -2), _presence(votes)
         self._complete = is_complete(votes)
         self.rows_at_once = max(1, _PAIRS_AT_ONCE // max(len(votes), 1))
 
@@ -78,9 +98,7 @@ class ConsensusWith:
         if self._complete and is_complete(votes):
             out /= votes.shape[1]
         else:
-            shared = np.empty_like(out)
-            _count_pairs(padded(np.minimum(votes, 0), NO_VOTE), self._present, shared)
-            out /= np.maximum(shared, 1, out=shared)
+            _divide_by_shared(_presence(votes), self._present, out)
         return out
 
 
