@@ -157,8 +157,13 @@ def test_orientation_is_inferred_only_where_clear(read):
     )
 
 
+def test_gc_is_a_gene_unless_it_stands_among_annotations(read):
+    assert list(read("cell,GC,ACTB,GAPDH\nx,1,2,3\ny,4,5,6\n").var_names) == ["GC", "ACTB", "GAPDH"]
+    assert list(read("gene,Length,GC,a,b\nx,90,0.4,2,3\ny,80,0.5,5,6\n").obs_names) == ["a", "b"]
+
+
 def test_numbers_as_names(read):
-    adata = read("gene,1,2,3\n7157,4,5,6\n60,7,8,9\n")
+    adata = read("# made by a, b, c, and d\ngene,1,2,3\n7157,4,5,6\n60,7,8,9\n")
     assert (list(adata.obs_names), list(adata.var_names)) == (["1", "2", "3"], ["7157", "60"])
     bare = "ACTB,4,5,6\nGAPDH,7,8,9\nLYZ,1,0,0\n"
     with pytest.raises(ValueError, match=r"header=True .* header=False"):

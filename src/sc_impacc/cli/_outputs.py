@@ -97,7 +97,7 @@ def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
     ]
     for row in clusters.head(30).itertuples():
         top = " ".join(str(labels[gene]) for gene in genes.index[genes["cluster"] == row.Index][:6])
-        lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top}".rstrip())
+        lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top or '-'}")
     lines += ["    ..."] * (len(clusters) > 30)
     if "kegg" in stored.uns:
         lines.append(f"top terms: {'; '.join(stored.uns['kegg']['term'][:3]) or 'none'}")

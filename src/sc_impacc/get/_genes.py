@@ -13,7 +13,8 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
 
     Returns
     -------
-    Indexed by gene name, with `score` and `cluster`, the one where the gene's mean is highest.
+    Indexed by gene name, with `score` and `cluster`: the one where the gene's mean is highest,
+    under the name that it had when the result was cut.
     """
     table = Stored(adata, key).genes
     table = table[table["important"]].sort_values("score", ascending=False, kind="stable")

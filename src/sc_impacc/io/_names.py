@@ -10,7 +10,7 @@ _GENE_HEADING = re.compile(
 )
 _CELL_HEADING = re.compile(r"(cells?|barcodes?|samples?)(ids?|names?|barcodes?)?")
 _ANNOTATIONS = re.compile(
-    r"chr|chrom|chromosome|start|end|stop|strand|width|gc|gccontent|biotype|description"
+    r"chr|chrom|chromosome|start|end|stop|strand|width|gccontent|biotype|description"
     r"|(gene|effective|transcript|exon)?length"
 )
 _SUMMARIES = re.compile(r"(grand|row|column|col)?(totals?|sums?|summe|means?|average)")

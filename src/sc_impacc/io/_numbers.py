@@ -9,7 +9,12 @@ _NUMERIC = re.compile(
     rf"[-+\u2212]?(\d{{1,3}}([.,{_SPACES}]\d{{3}})+|\d+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?"
 )
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MISSING = {"", "na", "nan", "n/a", "#n/a", "null", "none", "-", "?", "."}
 OTHER_MARK = {".": ",", ",": "."}
+
+
+def is_missing(field: str) -> bool:
+    return field.strip().lower() in _MISSING
 
 
 def looks_numeric(field: str) -> bool:
@@ -32,13 +37,8 @@ def parse(field: str, decimal: str) -> float:
     grouping = OTHER_MARK[decimal] + _SPACES
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+", whole):
         field = re.sub(f"[{grouping}]", "", whole) + decimal + fraction
-    if OTHER_MARK[decimal] in field or not looks_numeric(field):
-        return np.nan
-    return (
-        float(field.replace(decimal, "."))
-        if field.count(decimal) <= 1 and not set(field) & set(_SPACES)
-        else np.nan
-    )
+    stray_marks = set(field) & set(grouping) or field.count(decimal) > 1
+    return np.nan if stray_marks or not looks_numeric(field) else float(field.replace(decimal, "."))
 
 
 def parse_row(fields: list[str], joined: str, decimal: str) -> np.ndarray:

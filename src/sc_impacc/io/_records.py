@@ -127,7 +127,10 @@ def delimiter_of(path: Path, encoding: str, delimiter: str | None) -> str:
     return delimiter
 
 
-def text_records(path: Path, encoding: str, delimiter: str) -> Iterator[Record]:
+def text_records(
+    path: Path, encoding: str, delimiter: str, _decimal: str | None
+) -> Iterator[Record]:
+    """As `sheet_records`, though text has its decimal marks already."""
     with _open(path, encoding) as file:
         yield from _split(file, delimiter)
 

@@ -16,7 +16,8 @@ from scipy import sparse
 
 from .._report import notice, some, warn
 from . import _names, _numbers, _records
-from ._layout import Layout, find_layout, is_comment, trimmed
+from ._header import is_comment
+from ._layout import Layout, find_layout
 from ._records import Record, TableError
 
 
@@ -79,7 +80,17 @@ class _Body:
 
 
 def _rows(records: Iterable[Record]) -> Iterator[Record]:
-    return (Record(line, kept) for line, fields in records if (kept := trimmed(fields)))
+    """The records that are not empty, without empty fields at their ends."""
+    for record in records:
+        while record.fields and not record.fields[-1].strip():
+            record.fields.pop()
+        if record.fields:
+            yield record
+
+
+def _is_sentence(fields: list[str], width: int) -> bool:
+    is_short = len(fields) < width / 2 + 1
+    return is_short and " " in " ".join(fields).strip() and not _numbers.looks_numeric(fields[-1])
 
 
 def _read_body(records: Iterable[Record], header: bool | None, decimal: str | None) -> _Body:
@@ -91,12 +102,7 @@ def _read_body(records: Iterable[Record], header: bool | None, decimal: str | No
     for line, fields in chain(sample, rows):
         if line < layout.first_line or is_comment(fields, width):
             continue
-        # A sentence is a footnote, unless more numbers follow it.
-        if (
-            " " in " ".join(fields[:3]).strip()
-            and len(fields) < width / 2 + 1
-            and not _numbers.looks_numeric(fields[-1])
-        ):
+        if _is_sentence(fields, width):  # a footnote, unless more numbers follow it
             note_line = note_line or line
             continue
         if note_line:
@@ -145,9 +151,7 @@ def _read_text(
         try:
             separator = _records.delimiter_of(path, attempt, delimiter)
             records = partial(_records.text_records, path, attempt, separator)
-            body = _settle_marks(
-                lambda _, start=records: start(), header, decimal, point_is_decimal=separator == ","
-            )  # type: ignore[misc]
+            body = _settle_marks(records, header, decimal, point_is_decimal=separator == ",")
         except UnicodeError:
             continue
         accented = [name for name in body.names + body.layout.headings if not name.isascii()]
