@@ -4,6 +4,8 @@ from anndata import AnnData
 from matplotlib import colormaps, rcParams
 from matplotlib.colors import is_color_like, to_hex
 
+NO_LABEL = "#d3d3d3"
+
 
 def _default_palette(n: int) -> list[str]:
     """What Scanpy would choose, except that it turns grey beyond 102 categories."""

@@ -100,6 +100,18 @@ class Source:
             matrix = matrix.to_memory()
         return cls(matrix, in_memory(holder.var))
 
+    def symbols(self, column: str | None, var: Any) -> np.ndarray:
+        """A name or None for each gene: the index, or a column of this or the AnnData's `var`."""
+        if column is None:
+            return self.var.index.to_numpy(object)
+        table = self.var if column in self.var else in_memory(var)
+        if column not in table:
+            raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(table, 20)}.")
+        rows = positions(self.var.index, table.index)
+        values = table[column].to_numpy(object)[rows]
+        values[(rows < 0) | pd.isna(values)] = None
+        return values
+
     def mask(self, mask_var: Any, var: pd.DataFrame) -> np.ndarray:
         """One boolean for each gene. `var` is the AnnData's own, which `.raw` may not share."""
         if mask_var is None:

@@ -118,25 +118,12 @@ class Stored:
         """The columns of `source` that were within `mask_var`."""
         return np.sort(self.columns[self.genes["in_mask"].to_numpy() & (self.columns >= 0)])
 
-    def symbols(self, column: str | None) -> np.ndarray:
-        """A name for each column of `source`: its index, or a column of `var`. May hold None."""
-        var = self.source.var
-        if column is None:
-            return var.index.to_numpy(object)
-        table = var if column in var else in_memory(self.adata.var)
-        if column not in table:
-            raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(table, 20)}.")
-        rows = positions(var.index, table.index)
-        values = table[column].to_numpy(object)[rows]
-        values[(rows < 0) | pd.isna(values)] = None
-        return values
-
     def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
         """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""
         names = self.genes["name"].to_numpy(object)
         if column is None:
             return names
-        symbols = np.array([*self.symbols(column), None])[self.columns]
+        symbols = np.array([*self.source.symbols(column, self.adata.var), None])[self.columns]
         return np.where(pd.isna(symbols), names, symbols) if fall_back else symbols
 
     @property

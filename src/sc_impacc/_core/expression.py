@@ -11,6 +11,7 @@ from .simd import kernel, summing_kernel
 from .threads import SERIAL, Threads
 
 Scale = Literal["counts", "linear", "logged", "scaled"]
+UNLOGGED = ("counts", "linear")
 
 # log2 of a million is 20, so no logged TPM or count comes near this.
 _LARGEST_LOG = 25.0
@@ -108,7 +109,7 @@ class Transform:
     @classmethod
     def choose(cls, summary: Summary, log: bool | str, normalize: bool) -> "Transform":
         if log == "auto":
-            log = summary.scale in ("counts", "linear")
+            log = summary.scale in UNLOGGED
         if log and summary.lowest < 0:
             raise ValueError(
                 f"log=True needs values of 0 or more, but the lowest is {summary.lowest:g}. "

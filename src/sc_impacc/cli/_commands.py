@@ -8,6 +8,7 @@ from pathlib import Path
 from anndata import AnnData
 
 from .. import datasets, io, tl
+from .._core.rows import is_dask
 from .._download import TIMEOUT_SECONDS
 from .._files import check_output, replacing
 from .._inputs import Source
@@ -92,7 +93,7 @@ def _workers(address: str | None, matrix: object) -> Iterator[None]:
     if address is None:
         yield
         return
-    if not hasattr(matrix, "dask"):
+    if not is_dask(matrix):
         raise ValueError(
             "--scheduler needs a CSR or dense h5ad or zarr, which the workers can read."
         )
@@ -125,12 +126,8 @@ def run(arguments: Namespace) -> None:
             )
         adata = _load(arguments)
         source = Source.of(adata, arguments.layer, arguments.use_raw)
-        if symbols and symbols not in source.var and symbols not in adata.var:
-            raise KeyError(
-                f"gene_symbols={symbols!r} is not a column of var: {some(adata.var, 20)}."
-            )
+        names = source.symbols(symbols, adata.var)
         if gene_sets:
-            names = source.var.get(symbols, adata.var.get(symbols, source.var.index))
             check_names({str(name).upper() for name in names}, gene_sets)
 
         options = {

@@ -12,8 +12,8 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._colours import category_colours
-from .._core.expression import Transform, summarise
+from .._colours import NO_LABEL, category_colours
+from .._core.expression import UNLOGGED, Transform, summarise
 from .._core.rows import Rows
 from .._files import PathLike, check_output, replacing
 from .._inputs import in_memory
@@ -64,7 +64,7 @@ def _log_expression(stored: Stored) -> sparse.csc_matrix:
     np.nan_to_num(matrix.data, copy=False, posinf=0, neginf=0)
     summary = summarise(Rows(matrix))
     transform = stored.transform_for(summary.scale)
-    if not transform.log and summary.scale in ("counts", "linear"):
+    if not transform.log and summary.scale in UNLOGGED:
         transform = Transform(log=True)
     return transform.of_columns(matrix, np.arange(matrix.shape[1]), stored.counted_columns).tocsc()
 
@@ -156,7 +156,7 @@ def write_cellxgene(adata: AnnData, path: PathLike, *, key: str = "impacc") -> s
             unlabelled = bool(np.any(given[before].isna()))
             n_named = len(obs[name].cat.categories) - unlabelled
             colours[f"{name}_colors"] = (
-                category_colours(adata, before, n_named) + ["#d3d3d3"] * unlabelled
+                category_colours(adata, before, n_named) + [NO_LABEL] * unlabelled
             )
     export = AnnData(_log_expression(stored), obs=obs, var=var, obsm=_layouts(stored), uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:

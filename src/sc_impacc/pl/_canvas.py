@@ -25,7 +25,6 @@ Save = bool | PathLike | None
 Drawn = Figure | Axes | list[Axes] | dict[str, Axes] | None
 
 FONT_SIZE = 9
-NO_LABEL = "#d3d3d3"
 _MARGIN_INCHES = 0.12
 _LEGEND_ROWS, _MAX_LEGEND_ENTRIES = 22, 110
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from scipy.cluster.hierarchy import leaves_list
 
+from .._colours import NO_LABEL
 from .._core import votes
 from .._core.groups import consensus_tree
 from .._core.settings import check_count
@@ -18,7 +19,6 @@ from .._report import some
 from .._stored import Stored
 from ._canvas import (
     FONT_SIZE,
-    NO_LABEL,
     Canvas,
     Drawn,
     Margin,

@@ -10,11 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba_array
 
 from .. import tl
+from .._colours import NO_LABEL
 from .._inputs import in_memory
 from .._stored import Stored
 from ._canvas import (
     FONT_SIZE,
-    NO_LABEL,
     Canvas,
     Drawn,
     Margin,
@@ -35,7 +35,7 @@ def _values(stored: Stored, name: str, gene_symbols: str | None) -> tuple[pd.Ser
     obs = in_memory(stored.adata.obs)
     if name in obs:
         return obs[name], name
-    found = np.flatnonzero(stored.symbols(gene_symbols) == name)
+    found = np.flatnonzero(stored.source.symbols(gene_symbols, stored.adata.var) == name)
     if not len(found):
         raise KeyError(
             f"{name!r} is neither a column of obs nor a gene. Check it, or gene_symbols."

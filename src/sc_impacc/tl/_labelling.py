@@ -1,5 +1,6 @@
 """The fields that depend on where the consensus is cut, shared by `impacc` and `recut`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +19,14 @@ class Naming:
 
     n_cells: int
     cells: np.ndarray | None = None
-    prefix: str = ""
+    within: Sequence[str] = ()
+    """The categories that were sub-clustered, which prefix each name."""
     outside: pd.Categorical | None = None
     """Holds the labels of the cells that did not take part."""
 
     def names(self, n_clusters: int) -> list[str]:
-        return [f"{self.prefix}{number}" for number in range(n_clusters)]
+        prefix = "-".join(self.within) + "," if self.within else ""
+        return [f"{prefix}{number}" for number in range(n_clusters)]
 
     def column(self, labels: np.ndarray) -> pd.Categorical:
         names = self.names(labels.max() + 1)

@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._core.confidence import place
-from .._core.expression import Transform, summarise
+from .._core.expression import UNLOGGED, Transform, summarise
 from .._core.novelty import Typicality
 from .._core.rows import Rows, canonical, csr_from_parts
 from .._core.settings import check_number
@@ -19,7 +19,6 @@ from .._report import ProgressBars, info, some, warn
 from .._stored import Stored
 from ._fields import Fields
 
-_UNLOGGED = ("counts", "linear")
 _GOOD_OVERLAP = 0.9
 
 
@@ -67,7 +66,7 @@ def _check_overlap(overlap: float, least: float, reference: np.ndarray, query: p
 
 
 def _check_scale(query_scale: str, reference_scale: str) -> None:
-    if query_scale != reference_scale and not {query_scale, reference_scale} <= set(_UNLOGGED):
+    if query_scale != reference_scale and not {query_scale, reference_scale} <= set(UNLOGGED):
         raise ValueError(
             f"The query's values look {query_scale} and the reference's were {reference_scale}. "
             "Prepare both alike, or name the query's matching values with layer= or use_raw=."

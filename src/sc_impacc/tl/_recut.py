@@ -29,8 +29,8 @@ def _is_empty(block: sparse.csr_matrix) -> np.ndarray:
 def _naming(stored: Stored) -> Naming:
     if "restrict_to" not in stored.params:
         return Naming(stored.adata.n_obs)
-    prefix = "-".join(stored.params["restrict_to"][1:]) + ","
-    return Naming(stored.adata.n_obs, stored.cells, prefix, pd.Categorical(stored.field("obs")))
+    within = list(stored.params["restrict_to"][1:])
+    return Naming(stored.adata.n_obs, stored.cells, within, pd.Categorical(stored.field("obs")))
 
 
 def _gene_table(stored: Stored, labels: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
@@ -106,8 +106,10 @@ def recut(
         partitioner = Partitioner(
             stored.votes, method, linkage, seed, threads, stored.hierarchy, max(counts)
         )
-        rows = Rows(stored.source.matrix, stored.cells, stored.counted_columns)
-        empty = rows.stack(_is_empty, threads) if stored.params.get("n_empty_cells") else None
+        empty = None
+        if stored.params.get("n_empty_cells"):
+            rows = Rows(stored.source.matrix, stored.cells, stored.counted_columns)
+            empty = rows.stack(_is_empty, threads)
         labels = add_labels(
             fields,
             target,

@@ -158,7 +158,7 @@ def result_fields(
     counts = _choose_k(fitted, partitioner, counts, result)
     naming = Naming(n_cells)
     if restriction := selection.restriction:
-        naming = Naming(n_cells, cells, "-".join(restriction.categories) + ",", restriction.before)
+        naming = Naming(n_cells, cells, restriction.categories, restriction.before)
     labels = add_labels(
         fields, key, partitioner, counts, naming, column_for_each=column_for_each, empty=empty
     )
