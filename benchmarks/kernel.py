@@ -3,11 +3,11 @@
 import numpy as np
 
 import sc_impacc as si
-from sc_impacc._core.expression import Transform
-from sc_impacc._core.simd import LANES
-from sc_impacc._core.threads import Threads, usable_cores
-from sc_impacc._core.tiles import TILE_CELLS, best_scores, tile_of
-from sc_impacc._core.voting import LearntPatches
+from sc_impacc._core.matrix.expression import Transform
+from sc_impacc._core.numerics.simd import LANES
+from sc_impacc._core.numerics.threads import Threads, usable_cores
+from sc_impacc._core.numerics.tiles import TILE_CELLS, best_scores, tile_of
+from sc_impacc._core.patches.voting import LearntPatches
 
 from .common import load, show, timed
 from .synthetic import grow_like

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from ._core.numerics.threads import Threads, usable_cores
 from ._core.settings import check_count
-from ._core.threads import Threads, usable_cores
 from ._report import some, warn
 
 Seed = int | np.random.Generator | None

@@ -9,9 +9,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from ._core.expression import Scale, Transform, summarise
-from ._core.merging import Hierarchy
-from ._core.rows import Rows
+from ._core.clusters.merging import Hierarchy
+from ._core.matrix.expression import Scale, Transform, summarise
+from ._core.matrix.rows import Rows
 from ._inputs import Source, check_adata, in_memory, positions
 from ._report import some
 

@@ -179,7 +179,7 @@ def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
 
 
 @pytest.mark.parametrize(
-    "failing", ["sc_impacc._core.loop.support", "sc_impacc.tl._result._consensus_matrix"]
+    "failing", ["sc_impacc._core.patches.loop.support", "sc_impacc.tl._result._consensus_matrix"]
 )
 def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
     def interrupt(*_):

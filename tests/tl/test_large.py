@@ -15,7 +15,8 @@ from scipy import sparse
 
 import sc_impacc as si
 from benchmarks.common import best_f1
-from sc_impacc._core import fit, voting
+from sc_impacc._core import fit
+from sc_impacc._core.patches import voting
 from tests.helpers import ari, planted
 
 OPTIONS = {"pool_size": 600, "max_patches": 40, "mask_var": np.arange(150) != 70}

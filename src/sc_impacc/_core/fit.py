@@ -6,18 +6,18 @@ from typing import Protocol
 
 import numpy as np
 
-from . import memory
-from .expression import GeneStats, Summary, Transform
-from .gene_scores import is_important
-from .loop import Course, Samplers, run_patches
-from .merging import Pool
-from .patch_clustering import cluster_patch
-from .pool import choose_pool
-from .rows import Advance, Rows, keep_columns
+from .clusters.merging import Pool
+from .matrix.expression import GeneStats, Summary, Transform
+from .matrix.pool import choose_pool
+from .matrix.rows import Advance, Rows, keep_columns
+from .numerics import memory
+from .numerics.threads import SERIAL, Threads
+from .patches.gene_scores import is_important
+from .patches.loop import Course, Samplers, run_patches
+from .patches.patch_clustering import cluster_patch
+from .patches.tallies import CentreTally, MemberTally, Tally
+from .patches.voting import LearntPatches, cast_votes
 from .settings import MIN_GENES, Settings
-from .tallies import CentreTally, MemberTally, Tally
-from .threads import SERIAL, Threads
-from .voting import LearntPatches, cast_votes
 
 # S in float32, twice while K is chosen, and its upper half in float64.
 BYTES_PER_PAIR = 12

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .distances import Metric, metric_name
-from .gene_scores import GENE_TESTS
-from .sampling import SCHEMES
-from .trees import LINKAGES
+from .numerics.distances import Metric, metric_name
+from .numerics.trees import LINKAGES
+from .patches.gene_scores import GENE_TESTS
+from .patches.sampling import SCHEMES
 
 METHODS = ("hierarchical", "spectral", "kmedoids")
 FINAL_LINKAGES = ("likeness", *LINKAGES)

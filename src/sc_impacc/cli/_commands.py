@@ -8,7 +8,7 @@ from pathlib import Path
 from anndata import AnnData
 
 from .. import datasets, io, tl
-from .._core.rows import is_dask
+from .._core.matrix.rows import is_dask
 from .._download import TIMEOUT_SECONDS
 from .._files import check_output, replacing
 from .._inputs import Source

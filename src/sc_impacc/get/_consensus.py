@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core import memory, votes
+from .._core.consensus import votes
+from .._core.numerics import memory
 from .._inputs import as_threads
 from .._report import some
 from .._stored import Stored

@@ -13,8 +13,8 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._colours import NO_LABEL, category_colours
-from .._core.expression import UNLOGGED, Transform, summarise
-from .._core.rows import Rows
+from .._core.matrix.expression import UNLOGGED, Transform, summarise
+from .._core.matrix.rows import Rows
 from .._files import PathLike, check_output, replacing
 from .._inputs import in_memory
 from .._report import notice

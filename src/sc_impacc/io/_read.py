@@ -10,7 +10,7 @@ import h5py
 import pandas as pd
 from anndata import AnnData
 
-from .._core.rows import BLOCK_ROWS
+from .._core.matrix.rows import BLOCK_ROWS
 from .._core.settings import check_choice
 from .._files import PathLike
 from ._table import read_table

@@ -10,10 +10,10 @@ from matplotlib.colors import to_rgba_array
 from scipy.cluster.hierarchy import leaves_list
 
 from .._colours import NO_LABEL
-from .._core import votes
-from .._core.groups import consensus_tree
+from .._core.clusters.groups import consensus_tree
+from .._core.consensus import votes
+from .._core.numerics.threads import SERIAL
 from .._core.settings import check_count
-from .._core.threads import SERIAL
 from .._inputs import in_memory
 from .._report import some
 from .._stored import Stored

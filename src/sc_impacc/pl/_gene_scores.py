@@ -4,7 +4,7 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._core.gene_scores import importance_threshold
+from .._core.patches.gene_scores import importance_threshold
 from .._core.settings import check_count
 from .._stored import Stored
 from ._canvas import FONT_SIZE, Canvas, Drawn, Save, literal

@@ -9,7 +9,7 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from matplotlib.axes import Axes
 
-from .._core.expression import highest_group
+from .._core.matrix.expression import highest_group
 from .._core.settings import check_choice, check_count
 from .._stored import Stored
 from ._canvas import FONT_SIZE, Canvas, Drawn, Save, coloured, literal

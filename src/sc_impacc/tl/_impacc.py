@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from .._core.distances import Metric
 from .._core.fit import fit
+from .._core.numerics.distances import Metric
 from .._core.settings import Settings
 from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts, is_list
 from .._report import ProgressBars, info

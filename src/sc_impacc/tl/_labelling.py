@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.confidence import assess
-from .._core.partition import Partitioner
+from .._core.clusters.confidence import assess
+from .._core.clusters.partition import Partitioner
 from .._inputs import positions
 from ._fields import Fields, spread
 

@@ -3,8 +3,8 @@
 import numpy as np
 from anndata import AnnData
 
-from .._core import memory
-from .._core.embedding import choose_landmarks, embed
+from .._core.consensus.embedding import choose_landmarks, embed
+from .._core.numerics import memory
 from .._core.settings import check_count, check_number
 from .._inputs import Seed, as_seed, as_threads, check_writable
 from .._report import info

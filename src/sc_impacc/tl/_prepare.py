@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from .._core.expression import Summary, Transform, summarise
 from .._core.fit import require_memory
-from .._core.rows import Rows
+from .._core.matrix.expression import Summary, Transform, summarise
+from .._core.matrix.rows import Rows
+from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
-from .._core.threads import Threads
 from .._inputs import Restriction, Source, in_memory
 from .._report import info, notice, warn
 

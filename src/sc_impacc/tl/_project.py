@@ -8,12 +8,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._core.confidence import place
-from .._core.expression import UNLOGGED, Transform, summarise
-from .._core.novelty import Typicality
-from .._core.rows import Rows, canonical, csr_from_parts
+from .._core.clusters.confidence import place
+from .._core.matrix.expression import UNLOGGED, Transform, summarise
+from .._core.matrix.novelty import Typicality
+from .._core.matrix.rows import Rows, canonical, csr_from_parts
+from .._core.patches.voting import LearntPatches
 from .._core.settings import check_number
-from .._core.voting import LearntPatches
 from .._inputs import Source, as_threads, check_adata, check_writable, positions
 from .._report import ProgressBars, info, some, warn
 from .._stored import Stored

@@ -8,11 +8,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._core import memory
-from .._core.expression import highest_group
+from .._core.clusters.partition import Partitioner
 from .._core.fit import BYTES_PER_PAIR
-from .._core.partition import Partitioner
-from .._core.rows import Rows
+from .._core.matrix.expression import highest_group
+from .._core.matrix.rows import Rows
+from .._core.numerics import memory
 from .._core.settings import METHODS, check_choice
 from .._inputs import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored

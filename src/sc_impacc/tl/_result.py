@@ -8,14 +8,14 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._core import votes as vote_table
-from .._core.expression import Summary, group_means, highest_group
+from .._core.clusters.merging import build_hierarchy, default_max_likeness
+from .._core.clusters.partition import Partitioner
+from .._core.consensus import votes as vote_table
+from .._core.consensus.graph import partner_graph
 from .._core.fit import Fit
-from .._core.graph import partner_graph
-from .._core.merging import build_hierarchy, default_max_likeness
-from .._core.novelty import Typicality
-from .._core.partition import Partitioner
-from .._core.threads import Threads
+from .._core.matrix.expression import Summary, group_means, highest_group
+from .._core.matrix.novelty import Typicality
+from .._core.numerics.threads import Threads
 from .._report import info, warn
 from .._stored import FORMAT_VERSION
 from ._fields import Fields, spread

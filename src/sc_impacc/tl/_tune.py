@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._core.consensus.votes import confusion
 from .._core.fit import fit
 from .._core.settings import Settings, check_number
-from .._core.votes import confusion
 from .._inputs import as_seed, as_threads, check_adata
 from .._report import ProgressBars, info, warn
 from ._impacc import SETTING_NAMES, impacc

@@ -6,11 +6,11 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
-from sc_impacc._core import partition
-from sc_impacc._core.groups import refine
-from sc_impacc._core.noise import distinctness, group_sums
-from sc_impacc._core.partition import Partitioner, k_medoids, largest_first, silhouette
-from sc_impacc._core.threads import SERIAL
+from sc_impacc._core.clusters import partition
+from sc_impacc._core.clusters.groups import refine
+from sc_impacc._core.clusters.noise import distinctness, group_sums
+from sc_impacc._core.clusters.partition import Partitioner, k_medoids, largest_first, silhouette
+from sc_impacc._core.numerics.threads import SERIAL
 from tests.helpers import planted, same_partition
 
 

@@ -4,8 +4,8 @@ from math import ceil
 
 import numpy as np
 
-from .entries import Entries
-from .simd import kernel
+from ..numerics.entries import Entries
+from ..numerics.simd import kernel
 
 GENE_TESTS = ("anova", "kruskal")
 _ROUNDING = 1e-12  # a smaller relative spread is that of a constant gene

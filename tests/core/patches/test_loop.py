@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import sc_impacc as si
 from sc_impacc._core import fit
-from sc_impacc._core.sampling import AdaptiveSampler
+from sc_impacc._core.patches.sampling import AdaptiveSampler
 from tests.helpers import plain_ward_d, same_partition
 
 

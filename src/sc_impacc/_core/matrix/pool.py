@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .distances import pairwise, unit_rows
-from .entries import Entries
+from ..numerics.distances import pairwise, unit_rows
+from ..numerics.entries import Entries
+from ..numerics.threads import Threads
+from ..numerics.trees import build_tree, cut_tree
 from .expression import GeneStats, Transform, group_means
 from .novelty import Typicality, novelty_of
 from .rows import Rows
-from .threads import Threads
-from .trees import build_tree, cut_tree
 
 _RECRUIT_SHARE = 0.1
 _SCOUT_CELLS, _SCOUT_GENES, _SCOUT_PROFILES = 1000, 1000, 16

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..consensus.votes import ConsensusWith, is_complete, look_up, vote_counts
+from ..numerics.threads import Threads
 from .groups import CELLS_AT_ONCE, best_group
-from .threads import Threads
-from .votes import ConsensusWith, is_complete, look_up, vote_counts
 
 _CORE_QUANTILE = 0.9
 _MIN_CANDIDATE_SHARE = 0.05

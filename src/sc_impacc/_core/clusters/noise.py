@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
-from .expression import Scale, row_moments
-from .rows import csr_from_parts
-from .simd import kernel
+from ..matrix.expression import Scale, row_moments
+from ..matrix.rows import csr_from_parts
+from ..numerics.simd import kernel
 
 _LOG_LEVEL = np.log(100)  # a 1% test
 _MIN_DETECTED = 5

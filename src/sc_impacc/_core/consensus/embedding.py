@@ -9,8 +9,8 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import eigsh
 from scipy.spatial.distance import squareform
 
-from .simd import kernel, summing_kernel
-from .threads import SERIAL, Threads
+from ..numerics.simd import kernel, summing_kernel
+from ..numerics.threads import SERIAL, Threads
 from .votes import ConsensusWith, consensus
 
 _SAME_POINT = 1e-16  # a squared distance; cells with equal votes must not drift apart

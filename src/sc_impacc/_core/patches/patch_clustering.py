@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .distances import CORRELATIONS, Metric, pairwise, unit_rows
-from .entries import Entries
-from .settings import Settings
-from .threads import SERIAL, Threads
-from .trees import build_tree, cut_at_quantile
+from ..numerics.distances import CORRELATIONS, Metric, pairwise, unit_rows
+from ..numerics.entries import Entries
+from ..numerics.threads import SERIAL, Threads
+from ..numerics.trees import build_tree, cut_at_quantile
+from ..settings import Settings
 
 Scaling = tuple[np.ndarray, np.ndarray] | None
 """Each gene's mean and standard deviation, if genes are scaled."""

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .distances import unit_rows
+from ..numerics.distances import unit_rows
+from ..numerics.simd import LANES, gather_add, in_lanes, kernel
 from .expression import row_moments
-from .simd import LANES, gather_add, in_lanes, kernel
 
 _MAD_TO_SD = 1.4826
 

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from sc_impacc._core import votes as vote_table
-from sc_impacc._core.confidence import assess
-from sc_impacc._core.graph import N_PARTNERS, partner_graph
-from sc_impacc._core.threads import SERIAL
-from sc_impacc._core.voting import LearntPatches
+from sc_impacc._core.clusters.confidence import assess
+from sc_impacc._core.consensus import votes as vote_table
+from sc_impacc._core.consensus.graph import N_PARTNERS, partner_graph
+from sc_impacc._core.numerics.threads import SERIAL
+from sc_impacc._core.patches.voting import LearntPatches
 from tests.helpers import plain_consensus
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .expression import Scale, group_means
+from ..consensus.votes import vote_counts
+from ..matrix.expression import Scale, group_means
+from ..numerics.threads import Threads
 from .groups import best_group, fine_groups, renumbered
 from .noise import distinctness, group_sums
-from .threads import Threads
-from .votes import vote_counts
 
 _MAX_GROUPS = 32
 _CELLS_PER_GROUP = 6

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from .simd import kernel
-from .threads import SERIAL, Threads, spans
+from ..numerics.simd import kernel
+from ..numerics.threads import SERIAL, Threads, spans
 
 Result = TypeVar("Result")
 Advance = Callable[[int], object]

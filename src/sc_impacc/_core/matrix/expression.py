@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from ..numerics.simd import kernel, summing_kernel
+from ..numerics.threads import SERIAL, Threads
 from .rows import Rows, csr_from_parts, keep_columns
-from .simd import kernel, summing_kernel
-from .threads import SERIAL, Threads
 
 Scale = Literal["counts", "linear", "logged", "scaled"]
 UNLOGGED = ("counts", "linear")

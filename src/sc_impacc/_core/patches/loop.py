@@ -6,13 +6,13 @@ from math import ceil, inf, nan
 
 import numpy as np
 
+from ..matrix.rows import Advance
+from ..numerics.threads import SERIAL, Threads
+from ..settings import Settings
 from .gene_scores import GeneScores, explained_share, importance_threshold, support
 from .patch_clustering import Patch
-from .rows import Advance
 from .sampling import AdaptiveSampler, UniformSampler, quantile
-from .settings import Settings
 from .tallies import Tally
-from .threads import SERIAL, Threads
 
 Draw = tuple[np.ndarray, np.ndarray, bool]
 """Cells, genes, and whether the patch is part of the burn-in."""

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from .simd import (
+from ..numerics.simd import (
     LANES,
     VOTE_LANES,
     aligned_zeros,
@@ -16,7 +16,7 @@ from .simd import (
     kernel,
     summing_kernel,
 )
-from .threads import SERIAL, Threads
+from ..numerics.threads import SERIAL, Threads
 
 NO_VOTE = -1
 WHOLE_CONSENSUS_CELLS = 10_000

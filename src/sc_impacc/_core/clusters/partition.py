@@ -6,6 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..consensus.votes import consensus, is_complete, vote_counts
+from ..numerics.threads import Threads
+from ..numerics.trees import cut_tree
 from .groups import (
     best_group,
     consensus_tree,
@@ -14,9 +17,6 @@ from .groups import (
     sample_for_tree,
 )
 from .merging import Hierarchy
-from .threads import Threads
-from .trees import cut_tree
-from .votes import consensus, is_complete, vote_counts
 
 SAMPLE_CELLS = 3000
 _MAX_AUTO_CLUSTERS = 25

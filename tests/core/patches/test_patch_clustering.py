@@ -9,12 +9,12 @@ from scipy import sparse, stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from sc_impacc._core.distances import pairwise
-from sc_impacc._core.entries import Entries
-from sc_impacc._core.gene_scores import GeneScores, explained_share, support
-from sc_impacc._core.patch_clustering import as_points
-from sc_impacc._core.threads import Threads
-from sc_impacc._core.trees import build_tree, cut_at_quantile, cut_tree
+from sc_impacc._core.numerics.distances import pairwise
+from sc_impacc._core.numerics.entries import Entries
+from sc_impacc._core.numerics.threads import Threads
+from sc_impacc._core.numerics.trees import build_tree, cut_at_quantile, cut_tree
+from sc_impacc._core.patches.gene_scores import GeneScores, explained_share, support
+from sc_impacc._core.patches.patch_clustering import as_points
 from tests.helpers import plain_ward_d, same_partition
 
 patches = arrays(

@@ -8,8 +8,8 @@ every value that it keeps is exact.
 import numpy as np
 from scipy import sparse
 
-from .simd import VOTE_LANES, count_equal, kernel, prefetch
-from .threads import Threads
+from ..numerics.simd import VOTE_LANES, count_equal, kernel, prefetch
+from ..numerics.threads import Threads
 from .votes import NO_VOTE, ConsensusWith, is_complete, padded
 
 N_PARTNERS = 15

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
-from .distances import CORRELATIONS, Metric, nearest, pairwise, unit_rows
-from .entries import Entries
+from ..consensus.votes import vote_dtype
+from ..numerics.distances import CORRELATIONS, Metric, nearest, pairwise, unit_rows
+from ..numerics.entries import Entries
+from ..numerics.simd import LANES, in_lanes
+from ..numerics.threads import spans
+from ..numerics.tiles import TILE_CELLS, Tile, best_scores, tile_of
 from .patch_clustering import Patch, Scaling, as_points
-from .simd import LANES, in_lanes
-from .threads import spans
-from .tiles import TILE_CELLS, Tile, best_scores, tile_of
-from .votes import vote_dtype
 
 _HAVE_MEANS = (*CORRELATIONS, "manhattan", "euclidean", "sqeuclidean", "cosine")
 LINEAR_METRICS = ("pearson", "euclidean")

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import nnls
 from scipy.spatial.distance import pdist, squareform
 
-from sc_impacc._core.embedding import choose_landmarks, spline_basis, spline_mds
+from sc_impacc._core.consensus.embedding import choose_landmarks, spline_basis, spline_mds
 
 
 @pytest.mark.parametrize(

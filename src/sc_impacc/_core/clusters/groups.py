@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .distances import one_minus_upper
-from .sampling import weighted_draw
-from .threads import Threads
-from .trees import build_tree, cut_tree
-from .votes import consensus, look_up, vote_counts
+from ..consensus.votes import consensus, look_up, vote_counts
+from ..numerics.distances import one_minus_upper
+from ..numerics.threads import Threads
+from ..numerics.trees import build_tree, cut_tree
+from ..patches.sampling import weighted_draw
 
 _TREE_CELLS = 2000
 _MIN_GROUP_SHARE = 1 / 500

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from .distances import Metric
+from ..consensus.votes import NO_VOTE, vote_dtype
+from ..numerics.distances import Metric
+from ..numerics.simd import kernel, summing_kernel
+from ..numerics.threads import Threads
+from ..numerics.tiles import TILE_CELLS, tile_of
 from .patch_clustering import Patch, Scaling
-from .simd import kernel, summing_kernel
-from .threads import Threads
-from .tiles import TILE_CELLS, tile_of
-from .votes import NO_VOTE, vote_dtype
 from .voting import LINEAR_METRICS, LearntPatches, patch_centres
 
 _N_WITNESSES = 64
