@@ -9,12 +9,16 @@ import pytest
 
 import sc_impacc as si
 from sc_impacc._stored import FORMAT_VERSION
+from tests.helpers import assert_same, plain_consensus
+
+STORED = Path(__file__).parent / "stored"
+KEYS = ["vote", "paper", "vote_R", "paper_R"]
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("key", ["impacc", "paper"])
 def test_a_stored_result_is_still_whole(version, key):
-    adata = ad.read_h5ad(Path(__file__).parent / "stored" / f"format_{version}.h5ad")
+    adata = ad.read_h5ad(STORED / f"format_{version}.h5ad")
     labels = list(adata.obs[key])
     np.testing.assert_array_equal(si.get.consensus(adata, key=key), adata.obsp[f"{key}_consensus"])
     assert set(si.get.genes(adata, key=key).index) == set(
@@ -25,3 +29,56 @@ def test_a_stored_result_is_still_whole(version, key):
     assert list(si.tl.recut(adata, len(set(labels)), key=key, copy=True).obs[key]) == labels
     if key == "impacc":
         assert list(si.tl.project(adata, adata, copy=True).obs[key]) == labels
+
+
+@pytest.fixture(params=["h5ad", "zarr"])
+def released(request, tmp_path):
+    """Four results of 0.1.0. `uns["answers"]` holds what that release made of them."""
+    adata = ad.read_h5ad(STORED / "format_1_answers.h5ad")
+    if request.param == "zarr":
+        adata.write_zarr(tmp_path / "a.zarr")
+        return ad.read_zarr(tmp_path / "a.zarr")
+    return adata
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_format_1_gives_the_answers_of_its_release(released, key):
+    answers = released.uns["answers"][key]
+    consensus = si.get.consensus(released, key=key)
+    np.testing.assert_array_equal(consensus, released.obsp[f"{key}_consensus"])
+    np.testing.assert_allclose(consensus, plain_consensus(released.obsm[f"{key}_votes"]), atol=1e-7)
+    genes = si.get.genes(released, key=key).reset_index()
+    assert_same(genes, answers["genes"].reset_index(drop=True))
+    for k, labels in answers["recut"].items():
+        assert list(si.tl.recut(released, int(k), key=key, copy=True).obs[key]) == list(labels)
+    if "projected" in answers:
+        query = ad.AnnData(released.uns["answers"]["query"], var=released.var[[]])
+        si.tl.project(query, released, key=key)
+        expected = answers["projected"]
+        assert list(query.obs[key]) == list(expected["labels"])
+        np.testing.assert_array_equal(query.obsm[f"{key}_votes"], expected["votes"])
+        np.testing.assert_allclose(query.obs[f"{key}_novelty"], expected["novelty"], atol=1e-3)
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_every_plot_draws_format_1(key):
+    adata = ad.read_h5ad(STORED / "format_1_answers.h5ad")
+    for name in si.pl.__all__:
+        if name != "n_clusters" or "n_clusters" in adata.uns[key]:
+            figure = getattr(si.pl, name)(adata, key=key, return_fig=True)
+            assert any(ax.has_data() or ax.child_axes for ax in figure.axes), name
+            plt.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("key", "options"),
+    [("paper", {}), ("paper_R", {"n_clusters": 2, "restrict_to": ("coarse", ["rest"])})],
+)
+def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options):
+    then = ad.read_h5ad(STORED / "format_1_answers.h5ad")
+    now = si.tl.impacc(
+        then, flavor="paper", max_patches=60, rng=1, key_added=key, copy=True, **options
+    )
+    assert list(now.obs[key]) == list(then.obs[key])
+    np.testing.assert_array_equal(now.obsm[f"{key}_votes"], then.obsm[f"{key}_votes"])
+    np.testing.assert_array_equal(now.var[f"{key}_score"], then.var[f"{key}_score"])
