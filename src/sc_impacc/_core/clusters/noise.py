@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from ..matrix.expression import Scale, row_moments
 from ..matrix.rows import csr_from_parts
-from ..numerics.simd import kernel
+from ..numerics.jit import kernel
 
 _LOG_LEVEL = np.log(100)  # a 1% test
 _MIN_DETECTED = 5

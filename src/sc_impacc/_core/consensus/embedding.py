@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import eigsh
 from scipy.spatial.distance import squareform
 
-from ..numerics.simd import kernel, summing_kernel
+from ..numerics.jit import kernel, summing_kernel
 from ..numerics.threads import SERIAL, Threads
 from .votes import ConsensusWith, consensus
 

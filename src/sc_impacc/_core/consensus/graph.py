@@ -8,7 +8,8 @@ every value that it keeps is exact.
 import numpy as np
 from scipy import sparse
 
-from ..numerics.simd import VOTE_LANES, count_equal, kernel, prefetch
+from ..numerics.jit import kernel
+from ..numerics.simd import VOTE_LANES, count_equal, prefetch
 from ..numerics.threads import Threads
 from .votes import NO_VOTE, ConsensusWith, is_complete, padded
 

@@ -5,6 +5,7 @@
 
 import numpy as np
 
+from ..numerics.jit import kernel, summing_kernel
 from ..numerics.simd import (
     LANES,
     VOTE_LANES,
@@ -13,8 +14,6 @@ from ..numerics.simd import (
     count_equal,
     gather_add,
     in_lanes,
-    kernel,
-    summing_kernel,
 )
 from ..numerics.threads import SERIAL, Threads
 

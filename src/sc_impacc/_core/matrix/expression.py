@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from ..numerics.simd import kernel, summing_kernel
+from ..numerics.jit import kernel, summing_kernel
 from ..numerics.threads import SERIAL, Threads
 from .rows import Rows, csr_from_parts, keep_columns
 

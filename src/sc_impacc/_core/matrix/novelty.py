@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics.distances import unit_rows
-from ..numerics.simd import LANES, gather_add, in_lanes, kernel
+from ..numerics.jit import kernel
+from ..numerics.simd import LANES, gather_add, in_lanes
 from .expression import row_moments
 
 _MAD_TO_SD = 1.4826

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..numerics.simd import kernel
+from ..numerics.jit import kernel
 from ..numerics.threads import SERIAL, Threads, spans
 
 Result = TypeVar("Result")

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import distance
 
 from .entries import Entries
-from .simd import MIN_LANES, aligned_zeros, gather_min, kernel, summing_kernel
+from .jit import kernel, summing_kernel
+from .simd import MIN_LANES, aligned_zeros, gather_min
 from .threads import SERIAL, Threads
 
 Metric = str | Callable[[np.ndarray, np.ndarray], float]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .simd import kernel
+from .jit import kernel
 
 
 @kernel

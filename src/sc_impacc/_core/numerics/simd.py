@@ -3,14 +3,11 @@
 LLVM does not find these forms by itself. They are written in its portable vector
 types, so it lowers them to whatever the processor has. Arrays are C-contiguous,
 offsets count elements, and nothing is bounds-checked.
-
-numba's cache does not notice edits to this file: delete `__pycache__` after one.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -26,22 +23,7 @@ DENSE_CELLS = 8
 VOTE_LANES = 128
 """Votes compared at once."""
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 _I32 = ir.IntType(32)
-
-
-def kernel(function: Function, **options: Any) -> Function:
-    """Compile on first use, keep the machine code on disk, and release the GIL."""
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(**options)(function))
-
-
-def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered, which lets them be vectorised."""
-    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:

@@ -11,16 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .simd import (
-    DENSE_CELLS,
-    LANES,
-    aligned_zeros,
-    best_lane,
-    dense_product,
-    kernel,
-    prefetch,
-    scatter_add,
-)
+from .jit import kernel
+from .simd import DENSE_CELLS, LANES, aligned_zeros, best_lane, dense_product, prefetch, scatter_add
 
 # The running sums of a tile, 64 bytes a cell, stay in the first-level cache.
 TILE_CELLS = 384

@@ -3,7 +3,7 @@
 import fastcluster
 import numpy as np
 
-from .simd import kernel
+from .jit import kernel
 
 LINKAGES = ("ward", "ward.D2", "average", "complete", "single", "weighted", "centroid", "median")
 

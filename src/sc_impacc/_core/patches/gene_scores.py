@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from ..numerics.entries import Entries
-from ..numerics.simd import kernel
+from ..numerics.jit import kernel
 
 GENE_TESTS = ("anova", "kruskal")
 _ROUNDING = 1e-12  # a smaller relative spread is that of a constant gene

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..consensus.votes import NO_VOTE, vote_dtype
 from ..numerics.distances import Metric
-from ..numerics.simd import kernel, summing_kernel
+from ..numerics.jit import kernel, summing_kernel
 from ..numerics.threads import Threads
 from ..numerics.tiles import TILE_CELLS, tile_of
 from .patch_clustering import Patch, Scaling
