@@ -77,13 +77,30 @@ def test_the_offline_error_lists_the_urls_and_the_folder(geo):
         assert part in str(caught.value)
 
 
-def test_a_damaged_file_in_the_cache_is_named_and_kept(geo):
-    path = cache_folder() / "GSE84465" / "GSE84465_GBM_All_data.csv.gz"
-    path.parent.mkdir(parents=True)
-    path.write_bytes(gzip.compress(b"counts" * 1000)[:-9])
-    with pytest.raises(ValueError, match=r"All_data.*cut short.*Delete"):
+@pytest.mark.parametrize("name", ["GBM_All_data.csv.gz", "series_matrix.txt.gz"])
+def test_a_damaged_file_in_the_cache_is_named_and_kept(geo, shared, name):
+    write_gse84465(cache_folder() / "GSE84465", real_cells(shared), 30, "", "")
+    path = cache_folder() / "GSE84465" / f"GSE84465_{name}"
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(ValueError, match=rf"{name}.*cut short.*Delete"):
         si.datasets.gse84465()
     assert path.exists()
+
+
+@pytest.mark.filterwarnings("ignore:.*not the checksum")
+def test_a_cached_matrix_is_unpacked_once(shared, monkeypatch):
+    write_gse84465(cache_folder() / "GSE84465", real_cells(shared), 1500, "", "")
+    path = cache_folder() / "GSE84465" / "GSE84465_GBM_All_data.csv.gz"
+    size, unpacked, close = len(gzip.decompress(path.read_bytes())), [], gzip.GzipFile.close
+
+    def counting_close(file):
+        if not file.closed and file.name == str(path):
+            unpacked.append(file.tell())
+        close(file)
+
+    monkeypatch.setattr(gzip.GzipFile, "close", counting_close)
+    si.datasets.gse84465()
+    assert size <= sum(unpacked) < 1.5 * size
 
 
 def test_gse84465_at_full_size_in_under_a_gigabyte(geo_cache, shared):

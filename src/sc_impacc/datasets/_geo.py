@@ -146,7 +146,10 @@ def gse84465() -> AnnData:
     if not {"plate_id", "well"} <= set(samples):
         raise ValueError(f"{files['samples'][0]} gives no plates and wells. Delete it.")
     samples.index = pd.Index(samples["plate_id"] + "." + samples["well"])
-    counts = read_table(path, genes="rows", delimiter=" ", decimal=".", quiet=True)
+    try:
+        counts = read_table(path, genes="rows", delimiter=" ", decimal=".", quiet=True)
+    except ValueError as error:
+        raise ValueError(f"{error} Delete {path}, and it is downloaded afresh.") from error
     counts.obs_names = counts.obs_names.str.removeprefix("X")  # R puts it before a digit
     adata = _annotated(counts, samples, "GSE84465", entry)
     with path.open("rb") as file:

@@ -54,7 +54,8 @@ def local_files(accession: str) -> dict[str, list[Path]]:
         def check(path: Path) -> None:
             _check_whole(path, url, entry["n_cells"])
 
-        if target(url).exists():
+        # A count table is large, and its reader finds any damage as it goes.
+        if target(url).exists() and not url.endswith(".csv.gz"):
             try:
                 check(target(url))
             except ValueError as error:
