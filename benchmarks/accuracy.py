@@ -6,10 +6,9 @@ Any arguments are the seeds.
 import sys
 from itertools import combinations
 
-import fastcluster
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import fcluster
+from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_mutual_info_score, euclidean_distances, roc_auc_score
 
@@ -36,7 +35,7 @@ def leiden_with_k(graph, k, seed):
 def ward_on_everything(adata, k):
     """Euclidean Ward on log2(1+x) of every gene."""
     distances = euclidean_distances(adata.X.astype(np.float64).log1p() / np.log(2))
-    tree = fastcluster.linkage(distances[np.triu_indices(adata.n_obs, 1)], "ward")
+    tree = linkage(distances[np.triu_indices(adata.n_obs, 1)], "ward")
     return fcluster(tree, k, "maxclust")
 
 

@@ -74,7 +74,10 @@ def test_every_plot_draws_format_1(key):
     ("key", "options"),
     [("paper", {}), ("paper_R", {"n_clusters": 2, "restrict_to": ("coarse", ["rest"])})],
 )
-def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options):
+@pytest.mark.parametrize("by_scipy", [False, True])
+def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options, by_scipy, monkeypatch):
+    if by_scipy:
+        monkeypatch.setattr("sc_impacc._core.numerics.trees.fastcluster", None)
     then = ad.read_h5ad(STORED / "format_1_answers.h5ad")
     now = si.tl.impacc(
         then, flavor="paper", max_patches=60, rng=1, key_added=key, copy=True, **options

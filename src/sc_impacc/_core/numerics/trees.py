@@ -1,11 +1,23 @@
 """Hierarchical clustering with R's conventions, and cuts of the tree."""
 
-import fastcluster
 import numpy as np
 
 from .jit import kernel
 
 LINKAGES = ("ward", "ward.D2", "average", "complete", "single", "weighted", "centroid", "median")
+
+try:
+    import fastcluster
+except ImportError:  # it has no wheel for the newest Python
+    fastcluster = None
+
+
+def _linkage(condensed: np.ndarray, method: str) -> np.ndarray:
+    if fastcluster is not None:
+        return fastcluster.linkage(condensed, method, preserve_input=False)
+    from scipy.cluster import hierarchy  # slower, and it copies the distances
+
+    return hierarchy.linkage(condensed, method)
 
 
 def build_tree(condensed: np.ndarray, linkage: str) -> np.ndarray:
@@ -15,8 +27,8 @@ def build_tree(condensed: np.ndarray, linkage: str) -> np.ndarray:
     updates their squares; "ward.D2" is SciPy's.
     """
     if linkage != "ward":
-        return fastcluster.linkage(condensed, linkage.removesuffix(".D2"), preserve_input=False)
-    tree = fastcluster.linkage(np.sqrt(condensed, out=condensed), "ward", preserve_input=False)
+        return _linkage(condensed, linkage.removesuffix(".D2"))
+    tree = _linkage(np.sqrt(condensed, out=condensed), "ward")
     tree[:, 2] **= 2
     return tree
 
