@@ -38,7 +38,7 @@ def assert_as_in_memory(adata, expected):
     assert list(adata.obs["impacc"]) == list(expected.obs["impacc"])
 
 
-def test_a_type_too_rare_for_a_random_pool_is_recruited(expected):
+def test_a_type_too_rare_for_a_random_pool_is_drawn_into_it(expected):
     assert best_f1(expected.obs["cell_type"] == "3", expected.obs["impacc"]) == 1
     assert ari(expected) > 0.99
 

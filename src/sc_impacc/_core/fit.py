@@ -15,7 +15,7 @@ from .numerics.threads import SERIAL, Threads
 from .patches.gene_scores import is_important
 from .patches.loop import Course, Samplers, run_patches
 from .patches.patch_clustering import cluster_patch
-from .patches.tallies import CentreTally, MemberTally, Tally
+from .patches.running import CentreVotes, MemberVotes, RunningVotes
 from .patches.voting import LearntPatches, cast_votes
 from .settings import MIN_GENES, Settings
 
@@ -109,22 +109,24 @@ def fit(
         transformed = GeneStats.of(clustered)
         scaling = transformed.mean, transformed.sd
 
-    tally: Tally = (
-        CentreTally(clustered, stats.detected[used], settings.metric, scaling, rng, threads)
+    running: RunningVotes = (
+        CentreVotes(clustered, stats.detected[used], settings.metric, scaling, rng, threads)
         if settings.every_cell_votes
-        else MemberTally(n_cells)
+        else MemberVotes(n_cells)
     )
     samplers = Samplers.of(settings, len(cells), len(used), rng)
-    within = SERIAL if tally.lag else threads  # threads share out either the patches or a patch
+    within = SERIAL if running.lag else threads  # threads share out either the patches or a patch
     cluster = partial(cluster_patch, clustered, settings=settings, scaling=scaling, threads=within)
     advance = progress("patches", samplers.burn_in + settings.max_patches)
-    course = run_patches(cluster, samplers, tally, settings, threads, advance)
+    course = run_patches(cluster, samplers, running, settings, threads, advance)
 
     patches = (
-        tally.learnt().on_columns(used, rows.shape[1]) if isinstance(tally, CentreTally) else None
+        running.learnt().on_columns(used, rows.shape[1])
+        if isinstance(running, CentreVotes)
+        else None
     )
     if patches is None or len(cells) == n_cells:
-        votes = tally.votes()
+        votes = running.votes()
     else:
         cast = partial(cast_votes, patches, transform)
         votes = rows.stack(cast, threads, progress("voting", n_cells))

@@ -23,7 +23,7 @@ from ._labelling import Naming, add_genes, add_labels
 from ._prepare import Selection
 
 _N_TRACED_GENES = 10
-_MIN_TELLING_GENES = 100
+_MIN_PROFILE_GENES = 100
 
 
 def _as_dict(record: Any) -> dict[str, Any]:
@@ -76,8 +76,8 @@ def _model(fitted: Fit, groups: np.ndarray) -> dict[str, Any]:
     if fitted.patches.scaling is not None:
         patches["scaling"] = np.array(fitted.patches.scaling)
     means = group_means(fitted.pool.clustered, groups, groups.max() + 1)
-    telling = fitted.scores >= np.sort(fitted.scores)[-min(_MIN_TELLING_GENES, len(fitted.scores))]
-    means[:, ~(telling | fitted.important)] = np.nan
+    top = fitted.scores >= np.sort(fitted.scores)[-min(_MIN_PROFILE_GENES, len(fitted.scores))]
+    means[:, ~(top | fitted.important)] = np.nan
     typicality = Typicality.learn(fitted.pool.clustered, means, strict=True)
     profiles = np.full((len(means), fitted.pool.given.shape[1]), np.nan, np.float32)
     profiles[:, fitted.used] = means

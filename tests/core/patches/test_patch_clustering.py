@@ -103,8 +103,8 @@ def test_constant_and_barely_detected_genes_are_never_in_the_support():
     assert not len(support(explained_share(Entries.of(values), labels * 0, "anova"), 1))
 
 
-def test_one_fluke_earns_a_gene_another_try_but_no_score():
-    scores = GeneScores(3, flukes=1)
+def test_one_chance_hit_earns_a_gene_another_try_but_no_score():
+    scores = GeneScores(3, chance_hits=1)
     for supported in [0, 1], [0], [0]:
         scores.add(np.arange(3), np.array(supported))
     np.testing.assert_allclose(scores.scores, [1, 0, 0])

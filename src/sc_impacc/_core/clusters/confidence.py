@@ -9,8 +9,8 @@ from ..consensus.votes import ConsensusWith, is_complete, look_up, vote_counts
 from ..numerics.threads import Threads
 from .groups import CELLS_AT_ONCE, best_group
 
-_CORE_QUANTILE = 0.9
-_MIN_CANDIDATE_SHARE = 0.05
+_CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
+_MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
 
 
 class Masses:

@@ -8,11 +8,11 @@ from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
 from ..patches.sampling import weighted_draw
 
-_TREE_CELLS = 2000
-_MIN_GROUP_SHARE = 1 / 500
-_CENTRING_ROUNDS, _REFINING_ROUNDS = 3, 5
-_KEPT_SHARE = 0.1
-_CLEAN_GAP = 10.0
+_TREE_CELLS = 2000  # their tree takes a twentieth of a second
+_MIN_GROUP_SHARE = 1 / 500  # a smaller branch is outliers, and is given no group
+_CENTRING_ROUNDS, _REFINING_ROUNDS = 3, 5  # few cells move after these
+_KEPT_SHARE = 0.1  # so that refining never lowers K
+_CLEAN_GAP = 10.0  # well clear of the 3 to 6 that one cloud gives
 _GAP_CELLS = 2000
 CELLS_AT_ONCE = 32_768
 

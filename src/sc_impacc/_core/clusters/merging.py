@@ -12,8 +12,8 @@ from ..numerics.threads import Threads
 from .groups import best_group, fine_groups, renumbered
 from .noise import distinctness, group_sums
 
-_MAX_GROUPS = 32
-_CELLS_PER_GROUP = 6
+_MAX_GROUPS = 32  # twice what one patch can tell apart
+_CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
 # Votes cannot rank groups that never share a patch cluster; their profiles can.
 _PROFILE_WEIGHT = 0.03
 

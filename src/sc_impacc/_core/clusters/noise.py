@@ -16,7 +16,7 @@ from ..matrix.rows import csr_from_parts
 from ..numerics.jit import kernel
 
 _LOG_LEVEL = np.log(100)  # a 1% test
-_MIN_DETECTED = 5
+_MIN_DETECTED = 5  # for a rarer gene, z is far from normal
 
 
 @kernel

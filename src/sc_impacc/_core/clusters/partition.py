@@ -18,8 +18,8 @@ from .groups import (
 )
 from .merging import Hierarchy
 
-SAMPLE_CELLS = 3000
-_MAX_AUTO_CLUSTERS = 25
+SAMPLE_CELLS = 3000  # spectral clustering and k-medoids take seconds at this size
+_MAX_AUTO_CLUSTERS = 25  # each K that the silhouette tries costs a pass over S
 _MEDOID_ROUNDS = 100
 
 

@@ -14,7 +14,7 @@ from ..numerics.threads import SERIAL, Threads
 from .votes import ConsensusWith, consensus
 
 _SAME_POINT = 1e-16  # a squared distance; cells with equal votes must not drift apart
-_MIN_LANDMARKS_A_CLUSTER = 20
+_MIN_LANDMARKS_A_CLUSTER = 20  # so that a rare cluster has a shape of its own
 _PLACING_ROUNDS, _PLACING_TOLERANCE = 40, 1e-3
 _CURVE_STEPS = 4096
 _SHARES = 2  # fixed, so that sums do not depend on the threads

@@ -13,8 +13,8 @@ from ..numerics.simd import VOTE_LANES, count_equal, prefetch
 from ..numerics.threads import Threads
 from .votes import NO_VOTE, ConsensusWith, is_complete, padded
 
-N_PARTNERS = 15
-_N_ORDERS, _REACH = 6, 16
+N_PARTNERS = 15  # Scanpy's number of neighbours
+_N_ORDERS, _REACH = 6, 16  # the partners found have over 97% of the best ones' consensus
 _CELLS_AT_ONCE = 16_384
 _LOOK_AHEAD = 4
 

@@ -18,8 +18,8 @@ from ..numerics.simd import (
 from ..numerics.threads import SERIAL, Threads
 
 NO_VOTE = -1
-WHOLE_CONSENSUS_CELLS = 10_000
-_CONFUSION_PARTNERS = 512
+WHOLE_CONSENSUS_CELLS = 10_000  # S then takes 400 MB
+_CONFUSION_PARTNERS = 512  # gives a cell's confusion to about 0.01
 _PAIRS_AT_ONCE = 1_000_000
 _COLUMNS_AT_ONCE = 192
 _CELLS_TO_SHARE = 20_000

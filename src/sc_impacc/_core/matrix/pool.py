@@ -13,20 +13,21 @@ from .expression import GeneStats, Transform, group_means
 from .novelty import Typicality, novelty_of
 from .rows import Rows
 
-_RECRUIT_SHARE = 0.1
-_SCOUT_CELLS, _SCOUT_GENES, _SCOUT_PROFILES = 1000, 1000, 16
-_COMMON_SHARE = 0.02
+_OUTLIER_SHARE = 0.1  # room for rare types, while the pool still resembles the data
+# The pilot clustering is one large patch, which need only show the common kinds of cell.
+_PILOT_CELLS, _PILOT_GENES, _PILOT_PROFILES = 1000, 1000, 16
+_COMMON_SHARE = 0.02  # a random pool holds some 200 cells of such a kind already
 
 
 def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.ndarray:
     """Mean profiles of the common kinds of cell. Rare kinds are left unexplained on purpose."""
-    cells = np.sort(rng.permutation(sample.shape[0])[:_SCOUT_CELLS])
+    cells = np.sort(rng.permutation(sample.shape[0])[:_PILOT_CELLS])
     stats = GeneStats.of(sample)
-    genes = np.sort(np.argsort(-stats.sd * stats.varies, kind="stable")[:_SCOUT_GENES])
+    genes = np.sort(np.argsort(-stats.sd * stats.varies, kind="stable")[:_PILOT_GENES])
     points = unit_rows(Entries.cut_from(sample, cells, genes).dense())
-    labels = cut_tree(build_tree(pairwise(points, "pearson"), "ward"), _SCOUT_PROFILES)
+    labels = cut_tree(build_tree(pairwise(points, "pearson"), "ward"), _PILOT_PROFILES)
     common = np.bincount(labels) >= _COMMON_SHARE * len(cells)
-    return group_means(sample[cells], labels, _SCOUT_PROFILES)[common]
+    return group_means(sample[cells], labels, _PILOT_PROFILES)[common]
 
 
 def choose_pool(
@@ -36,10 +37,10 @@ def choose_pool(
     n_cells = rows.shape[0]
     if n_cells <= size:
         return np.arange(n_cells)
-    n_recruits = int(_RECRUIT_SHARE * size)
-    sample = np.sort(rng.choice(n_cells, size - n_recruits, replace=False))
-    scouts = transform(rows.take(np.sort(rng.permutation(sample)[: 2 * _SCOUT_CELLS]), threads))
-    typicality = Typicality.learn(scouts, _common_profiles(scouts, rng), strict=False)
+    n_outliers = int(_OUTLIER_SHARE * size)
+    sample = np.sort(rng.choice(n_cells, size - n_outliers, replace=False))
+    pilot = transform(rows.take(np.sort(rng.permutation(sample)[: 2 * _PILOT_CELLS]), threads))
+    typicality = Typicality.learn(pilot, _common_profiles(pilot, rng), strict=False)
     novelty = rows.stack(partial(novelty_of, typicality, transform), threads)
     novelty[sample] = -np.inf
-    return np.union1d(sample, np.argsort(-novelty, kind="stable")[:n_recruits])
+    return np.union1d(sample, np.argsort(-novelty, kind="stable")[:n_outliers])

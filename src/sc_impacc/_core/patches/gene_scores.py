@@ -76,14 +76,14 @@ def is_important(scores: np.ndarray, n_sd: float) -> np.ndarray:
 
 
 class GeneScores:
-    """Times in the support over times sampled, leaving out the first `flukes` of both."""
+    """Times in the support over times sampled, leaving out the first `chance_hits` of both."""
 
-    def __init__(self, n_genes: int, flukes: int = 0) -> None:
+    def __init__(self, n_genes: int, chance_hits: int = 0) -> None:
         self.rates = np.zeros(n_genes)
         """With nothing left out: one hit is reason enough to sample a gene again."""
         self.scores = np.zeros(n_genes)
         self.means: list[float] = []
-        self._flukes = flukes
+        self._chance_hits = chance_hits
         self._sampled, self._supported = np.zeros(n_genes), np.zeros(n_genes)
         self._changes: list[tuple[np.ndarray, np.ndarray]] = []
 
@@ -92,8 +92,8 @@ class GeneScores:
         self._supported[genes[supported]] += 1
         hits, tries = self._supported[genes], self._sampled[genes]
         self.rates[genes] = hits / tries
-        self.scores[genes] = np.maximum(hits - self._flukes, 0) / np.maximum(
-            tries - self._flukes, 1
+        self.scores[genes] = np.maximum(hits - self._chance_hits, 0) / np.maximum(
+            tries - self._chance_hits, 1
         )
         self.means.append(self.scores.mean())
         self._changes.append((genes, self.scores[genes].astype(np.float32)))

@@ -11,8 +11,8 @@ from ..numerics.threads import SERIAL, Threads
 from ..settings import Settings
 from .gene_scores import GeneScores, explained_share, importance_threshold, support
 from .patch_clustering import Patch
+from .running import RunningVotes
 from .sampling import AdaptiveSampler, UniformSampler, quantile
-from .tallies import Tally
 
 Draw = tuple[np.ndarray, np.ndarray, bool]
 """Cells, genes, and whether the patch is part of the burn-in."""
@@ -69,19 +69,19 @@ def _as_shares(need: np.ndarray) -> np.ndarray:
 
 
 def _draws(
-    samplers: Samplers, tally: Tally, scores: GeneScores, settings: Settings
+    samplers: Samplers, running: RunningVotes, scores: GeneScores, settings: Settings
 ) -> Iterator[Draw]:
     """The adaptive stage, which updates the weights (Algorithms 2 and 4) before each draw."""
     for gamma in np.linspace(settings.exploit_start, settings.exploit_end, settings.max_patches):
-        samplers.cells.learn(_as_shares(tally.need()))
+        samplers.cells.learn(_as_shares(running.need()))
         samplers.genes.learn(scores.rates)
         yield samplers.cells.draw(gamma), samplers.genes.draw(gamma), False
 
 
-def _catch_up(samplers: Samplers, tally: Tally) -> Iterator[Draw]:
+def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
     """With no burn-in and few patches some cells are never drawn, and could get no label."""
     cells = samplers.cells
-    while len(missed := tally.without_vote()[: ceil(cells.size / 2)]):
+    while len(missed := running.without_vote()[: ceil(cells.size / 2)]):
         others = cells.rng.permutation(np.setdiff1d(np.arange(cells.total), missed))
         yield np.union1d(missed, others[: cells.size - len(missed)]), samplers.genes.draw(1), False
 
@@ -89,37 +89,37 @@ def _catch_up(samplers: Samplers, tally: Tally) -> Iterator[Draw]:
 def run_patches(
     cluster: Callable[[np.ndarray, np.ndarray], Patch],
     samplers: Samplers,
-    tally: Tally,
+    running: RunningVotes,
     settings: Settings,
     threads: Threads = SERIAL,
     advance: Advance = lambda _: None,
 ) -> Course:
     """Sample, cluster and count patches until the confusion settles."""
     # In the vote flavour's small patches, a barely detected gene wins once by chance.
-    scores = GeneScores(samplers.genes.total, flukes=int(settings.every_cell_votes))
+    scores = GeneScores(samplers.genes.total, chance_hits=int(settings.every_cell_votes))
     trace: list[float] = []
 
     def examine(draw: Draw) -> tuple[np.ndarray, np.ndarray, object]:
         cells, genes, burn_in = draw
         patch = cluster(cells, genes)
         share = explained_share(patch.values, patch.labels, settings.gene_test, settings.min_cells)
-        return genes, support(share, settings.support_fraction), tally.ballot(patch, burn_in)
+        return genes, support(share, settings.support_fraction), running.cast(patch, burn_in)
 
     def run(draws: Iterable[Draw], patience: float = inf) -> bool:
         calm = 0
-        for genes, supported, ballot in threads.map(examine, draws, ahead=tally.lag):
+        for genes, supported, cast in threads.map(examine, draws, ahead=running.lag):
             scores.add(genes, supported)
-            tally.add(ballot)
-            confusion = tally.confusion()
+            running.add(cast)
+            confusion = running.confusion()
             trace.append(nan if confusion is None else quantile(confusion, settings.stop_quantile))
             advance(1)
             settled = len(trace) > 1 and abs(trace[-1] - trace[-2]) < settings.stop_tolerance
-            calm = calm + 1 if settled and not len(tally.without_vote()) else 0
+            calm = calm + 1 if settled and not len(running.without_vote()) else 0
             if calm == patience:
                 return True
         return False
 
     run((samplers.cells.explore(), samplers.genes.explore(), True) for _ in range(samplers.burn_in))
-    converged = run(_draws(samplers, tally, scores, settings), settings.stop_patience)
-    run(_catch_up(samplers, tally))
+    converged = run(_draws(samplers, running, scores, settings), settings.stop_patience)
+    run(_catch_up(samplers, running))
     return Course(scores, np.array(trace), converged)

@@ -1,4 +1,4 @@
-"""What a flavour does with a clustered patch, and which cells it then asks for."""
+"""The votes so far: who votes in a clustered patch, and which cells are wanted next."""
 
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -14,18 +14,18 @@ from ..numerics.tiles import TILE_CELLS, tile_of
 from .patch_clustering import Patch, Scaling
 from .voting import LINEAR_METRICS, LearntPatches, patch_centres
 
-_N_WITNESSES = 64
+_N_LANDMARKS = 64  # enough for a quantile of confusion, which only says when to stop
 _APART = 2**16  # a pair's count is its times together, plus this for each time apart
 
 
-class Tally(Protocol):
+class RunningVotes(Protocol):
     lag: int
     """How many patches may be drawn before an earlier one is counted."""
 
-    def ballot(self, patch: Patch, burn_in: bool) -> Any:
+    def cast(self, patch: Patch, burn_in: bool) -> Any:
         """What `add` needs of a patch. It changes nothing, so it may run on any thread."""
 
-    def add(self, ballot: Any) -> None: ...
+    def add(self, cast: Any) -> None: ...
 
     def confusion(self) -> np.ndarray | None:
         """Each cell's confusion so far; None before the first vote."""
@@ -68,7 +68,7 @@ def _update_pairs(
         sums[cells[a]] += changes[a] + row_change
 
 
-class MemberTally:
+class MemberVotes:
     """The paper's: a patch's own cells vote, and the confused are wanted (Algorithm 2)."""
 
     lag = 0
@@ -78,13 +78,13 @@ class MemberTally:
         self._sums, self._times_sampled = np.zeros(n_cells), np.zeros(n_cells)
         self._patches: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def ballot(self, patch: Patch, burn_in: bool) -> tuple[np.ndarray, np.ndarray]:
+    def cast(self, patch: Patch, burn_in: bool) -> tuple[np.ndarray, np.ndarray]:
         return patch.cells, patch.labels
 
-    def add(self, ballot: tuple[np.ndarray, np.ndarray]) -> None:
-        _update_pairs(self._pairs, *ballot, self._sums)
-        self._times_sampled[ballot[0]] += 1
-        self._patches.append(ballot)
+    def add(self, cast: tuple[np.ndarray, np.ndarray]) -> None:
+        _update_pairs(self._pairs, *cast, self._sums)
+        self._times_sampled[cast[0]] += 1
+        self._patches.append(cast)
 
     def confusion(self) -> np.ndarray:
         return np.maximum(self._sums, 0) / len(self._sums)
@@ -104,32 +104,32 @@ class MemberTally:
 
 
 @kernel
-def _update_witnesses(
-    together: np.ndarray, votes: np.ndarray, witness_votes: np.ndarray, n_patches: int
+def _update_landmarks(
+    together: np.ndarray, votes: np.ndarray, landmark_votes: np.ndarray, n_patches: int
 ) -> np.ndarray:
-    """`together` is witnesses by cells."""
+    """`together` is landmarks by cells."""
     sums = np.zeros(len(votes), np.float32)
-    for witness in range(len(together)):
-        row, vote = together[witness], witness_votes[witness]
+    for landmark in range(len(together)):
+        row, vote = together[landmark], landmark_votes[landmark]
         for cell in range(len(votes)):
             row[cell] += np.float32(votes[cell] == vote)
             sums[cell] += row[cell] * (np.float32(n_patches) - row[cell])
     return sums / (len(together) * n_patches**2)
 
 
-class Ballot(NamedTuple):
+class PatchVotes(NamedTuple):
     genes: np.ndarray
     centres: np.ndarray
     votes: np.ndarray
 
 
-class CentreTally:
+class CentreVotes:
     """Every cell votes once the burn-in is over, and those in small clusters are wanted.
 
-    Confusion is followed against a few witness cells, which keeps it linear.
+    Confusion is followed against a few landmark cells, which keeps it linear.
     """
 
-    lag = 7
+    lag = 7  # keeps eight threads busy, and the weights little behind
 
     def __init__(
         self,
@@ -151,29 +151,29 @@ class CentreTally:
         self._tiles = None
         if metric in LINEAR_METRICS:
             self._tiles = threads.over(n_cells, TILE_CELLS, partial(tile_of, matrix))
-        self._witnesses = rng.permutation(n_cells)[:_N_WITNESSES]
-        self._together = np.zeros((len(self._witnesses), n_cells), np.float32)
+        self._landmarks = rng.permutation(n_cells)[:_N_LANDMARKS]
+        self._together = np.zeros((len(self._landmarks), n_cells), np.float32)
         self._confusion: np.ndarray | None = None
         self._rarity = np.zeros(n_cells)
-        self._ballots: list[Ballot] = []
+        self._cast: list[PatchVotes] = []
 
-    def ballot(self, patch: Patch, burn_in: bool) -> Ballot | None:
+    def cast(self, patch: Patch, burn_in: bool) -> PatchVotes | None:
         if burn_in:
             return None
         commonest_first = np.argsort(-self._detected[patch.genes], kind="stable")
         genes = patch.genes[commonest_first]
         centres = patch_centres(patch, self._metric)[:, commonest_first]
         learnt = LearntPatches.collect([genes], [centres], self._metric, self._scaling)
-        return Ballot(genes, centres, learnt.cast(self._matrix, self._tiles)[:, 0])
+        return PatchVotes(genes, centres, learnt.cast(self._matrix, self._tiles)[:, 0])
 
-    def add(self, ballot: Ballot | None) -> None:
-        if ballot is None:
+    def add(self, cast: PatchVotes | None) -> None:
+        if cast is None:
             return
-        self._ballots.append(ballot)
-        votes = ballot.votes
+        self._cast.append(cast)
+        votes = cast.votes
         self._rarity += 1 / np.bincount(votes)[votes]
-        self._confusion = _update_witnesses(
-            self._together, votes, votes[self._witnesses], len(self._ballots)
+        self._confusion = _update_landmarks(
+            self._together, votes, votes[self._landmarks], len(self._cast)
         )
 
     def confusion(self) -> np.ndarray | None:
@@ -183,11 +183,11 @@ class CentreTally:
         return np.sqrt(self._rarity)
 
     def without_vote(self) -> np.ndarray:
-        return np.arange(0 if self._ballots else len(self._rarity))
+        return np.arange(0 if self._cast else len(self._rarity))
 
     def votes(self) -> np.ndarray:
-        return np.column_stack([ballot.votes for ballot in self._ballots])
+        return np.column_stack([cast.votes for cast in self._cast])
 
     def learnt(self) -> LearntPatches:
-        genes, centres, _ = zip(*self._ballots, strict=True)
+        genes, centres, _ = zip(*self._cast, strict=True)
         return LearntPatches.collect(genes, centres, self._metric, self._scaling)
