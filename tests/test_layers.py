@@ -9,6 +9,7 @@ import sc_impacc
 ROOT = Path(sc_impacc.__file__).parent
 RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get": 2, "_core": 0}
 HELPERS = 1
+ROOMS = ["numerics", "settings", "matrix", "patches", "consensus", "clusters", "fit"]
 
 
 def imports(path):
@@ -29,3 +30,12 @@ def test_imports_point_one_way():
                 assert RANKS.get(name[1], HELPERS) <= RANKS.get(layer, HELPERS), (path, name)
             elif layer == "_core":
                 assert name[0] not in ("anndata", "scanpy", "pandas", "matplotlib"), (path, name)
+
+
+def test_imports_point_one_way_between_the_rooms_of_core():
+    core = ROOT / "_core"
+    for path in set(core.rglob("*.py")) - {core / "__init__.py"}:
+        room = path.relative_to(core).parts[0].removesuffix(".py")
+        for name in imports(path):
+            if name[0] == "sc_impacc":
+                assert ROOMS.index(name[2]) <= ROOMS.index(room), (path, name)

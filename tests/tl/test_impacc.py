@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 import sc_impacc as si
+from sc_impacc._core.consensus.votes import ConsensusWith
 from tests.helpers import N_MARKERS, ari, assert_same, contents, plain_consensus, planted
 
 FLAVORS = ["vote", "paper"]
@@ -179,7 +180,7 @@ def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
 
 
 @pytest.mark.parametrize(
-    "failing", ["sc_impacc._core.patches.loop.support", "sc_impacc.tl._result._consensus_matrix"]
+    "failing", ["sc_impacc._core.patches.loop.support", "sc_impacc.tl._result._spread_pairs"]
 )
 def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
     def interrupt(*_):
@@ -194,10 +195,26 @@ def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
 
 def test_a_failure_while_writing_is_rolled_back(clustered, monkeypatch):
     before = contents(clustered)
-    monkeypatch.setattr("sc_impacc.tl._result._consensus_matrix", lambda *_: sparse.eye(2).tocsr())
+    monkeypatch.setattr("sc_impacc.tl._result._spread_pairs", lambda *_: sparse.eye(2).tocsr())
     with pytest.raises(ValueError, match="obsp"):
         si.tl.impacc(clustered, 2, rng=3)
     assert_same(contents(clustered), before)
+
+
+@pytest.mark.parametrize("options", [{}, {"n_clusters": [3, 4], "method": "kmedoids"}])
+@pytest.mark.parametrize("whole_up_to", [10_000, 100])
+def test_the_paper_flavour_forms_its_consensus_once(adata, monkeypatch, options, whole_up_to):
+    blocks, form = [], ConsensusWith.__call__
+
+    def counting(self, votes, out=None):
+        blocks.append(votes.shape)
+        return form(self, votes, out)
+
+    monkeypatch.setattr(ConsensusWith, "__call__", counting)
+    monkeypatch.setattr("sc_impacc._core.consensus.graph.WHOLE_CONSENSUS_CELLS", whole_up_to)
+    si.tl.impacc(adata, flavor="paper", **options)
+    n_patches = adata.obsm["impacc_votes"].shape[1]
+    assert sum(rows for rows, patches in blocks if patches == n_patches) == adata.n_obs
 
 
 def test_too_few_patches_still_label_every_cell(adata):

@@ -15,8 +15,7 @@ from scipy import sparse
 
 import sc_impacc as si
 from benchmarks.common import best_f1
-from sc_impacc._core import fit
-from sc_impacc._core.patches import voting
+from sc_impacc._core.patches import gene_round, voting
 from tests.helpers import ari, planted
 
 OPTIONS = {"pool_size": 600, "max_patches": 40, "mask_var": np.arange(150) != 70}
@@ -115,7 +114,7 @@ def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch)
     large.write_h5ad(tmp_path / "a.h5ad")
     adata = si.io.read(tmp_path / "a.h5ad", lazy=True)
     adata.X = adata.X.rechunk((1500, -1))
-    monkeypatch.setattr(fit, "cast_votes", partial(vote_or_die, str(tmp_path)))
+    monkeypatch.setattr(gene_round, "cast_votes", partial(vote_or_die, str(tmp_path)))
     cluster = LocalCluster(
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     )

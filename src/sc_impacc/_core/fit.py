@@ -1,133 +1,72 @@
-"""From a matrix to a vote table and gene scores: the passes around the minipatch loop."""
+"""The whole method: from a matrix to labels, their confidence, and the genes that mark them."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from .clusters.merging import Pool
-from .matrix.expression import GeneStats, Summary, Transform
-from .matrix.pool import choose_pool
-from .matrix.rows import Advance, Rows, keep_columns
-from .numerics import memory
-from .numerics.threads import SERIAL, Threads
-from .patches.gene_scores import is_important
-from .patches.loop import Course, Samplers, run_patches
-from .patches.patch_clustering import cluster_patch
-from .patches.running import CentreVotes, MemberVotes, RunningVotes
-from .patches.voting import LearntPatches, cast_votes
-from .settings import MIN_GENES, Settings
-
-# S in float32, twice while K is chosen, and its upper half in float64.
-BYTES_PER_PAIR = 12
-_BYTES_PER_PATCH_PAIR = 24
+from .clusters.cuts import Cuts, Evidence, typical_cells, weigh_k
+from .clusters.merging import Hierarchy
+from .clusters.partition import Partitioner
+from .consensus.graph import kept_consensus
+from .consensus.votes import Consensus
+from .matrix.expression import Matrix, highest_group
+from .matrix.novelty import Typicality
+from .matrix.pool import Pool
+from .matrix.rows import Progress
+from .numerics.threads import Threads
+from .patches.gene_round import GeneRound, run_gene_round
+from .settings import Settings
 
 
-class Progress(Protocol):
-    def __call__(self, stage: str, total: int) -> Advance:
-        """Announce a stage of `total` steps, and get the function that counts them."""
+@dataclass(frozen=True)
+class Voting:
+    pool: Pool
+    genes: GeneRound
+    votes: np.ndarray
 
 
 @dataclass(frozen=True)
 class Fit:
-    settings: Settings
-    """With the patch size resolved."""
-    transform: Transform
-    pool: Pool
-    used: np.ndarray
-    """The genes that took part, as columns of the input. `pool.clustered` holds only these."""
-    votes: np.ndarray
-    course: Course
-    burn_in: int
-    patches: LearntPatches | None
-    """If every cell voted. Its genes are columns of the input."""
-
-    @property
-    def scores(self) -> np.ndarray:
-        return self.course.genes.scores
-
-    @property
-    def informative(self) -> np.ndarray:
-        """The genes that were ever in a support, or all if those are too few to compare by."""
-        ever = self.course.genes.rates > 0
-        return ever if ever.sum() >= MIN_GENES else np.ones_like(ever)
-
-    @property
-    def important(self) -> np.ndarray:
-        return is_important(self.scores, self.settings.important_sd)
+    voting: Voting
+    hierarchy: Hierarchy | None
+    evidence: Evidence | None
+    cuts: Cuts
+    marked: np.ndarray
+    """For each gene of the pool, the cluster in which it is highest."""
+    typicality: Typicality | None
+    consensus: np.ndarray | sparse.csr_matrix
+    confusion: np.ndarray
 
 
-def require_memory(n_cells: int, settings: Settings) -> None:
-    if not settings.every_cell_votes:
-        memory.require(
-            BYTES_PER_PAIR * n_cells**2,
-            f"flavor='paper' holds all {n_cells:,} x {n_cells:,} pairs of cells, which",
-            "Use flavor='vote', which is linear in cells, or fewer cells.",
-        )
-
-
-def _usable_genes(stats: GeneStats, min_cells: int) -> np.ndarray:
-    used = np.flatnonzero(stats.varies & (stats.detected >= min_cells))
-    if len(used) < MIN_GENES:
-        detected = f" and are detected in min_cells={min_cells} cells" if min_cells else ""
-        raise ValueError(
-            f"Too few genes: {len(used)} vary between cells{detected}, and clustering needs "
-            f"{MIN_GENES}. Check that the matrix, layer and mask_var hold the expression values."
-        )
-    return used
+def vote(
+    matrix: Matrix, settings: Settings, seed: int, threads: Threads, progress: Progress
+) -> Voting:
+    rng = np.random.default_rng(seed)
+    pool = Pool.draw(matrix, settings, rng, threads)
+    genes = run_gene_round(pool, settings, rng, threads, progress)
+    return Voting(pool, genes, genes.votes(matrix, threads, progress))
 
 
 def fit(
-    rows: Rows,
-    summary: Summary,
-    transform: Transform,
+    matrix: Matrix,
     settings: Settings,
-    rng: np.random.Generator,
+    counts: list[int],
+    seed: int,
     threads: Threads,
     progress: Progress,
 ) -> Fit:
-    n_cells = rows.shape[0]
-    pool_size = settings.pool_size if settings.every_cell_votes else n_cells
-    cells = choose_pool(rows, transform, pool_size, rng, threads)
-    given = rows.take(cells if len(cells) < n_cells else None, threads)
-    stats = GeneStats.of(given)
-    used = _usable_genes(stats, settings.min_cells)
-    clustered = keep_columns(transform(given), used)
-    pool = Pool(cells, given, summary.scale, clustered)
+    """`counts` are the numbers of clusters that are asked for. With none, K is chosen."""
+    voting = vote(matrix, settings, seed, threads, progress)
+    pool, genes, consensus = voting.pool, voting.genes, Consensus(voting.votes, threads)
 
-    settings = settings.sized(*clustered.shape)
-    memory.require(
-        _BYTES_PER_PATCH_PAIR
-        * settings.patch_cells
-        * (settings.patch_cells + settings.patch_genes),
-        f"A patch of {settings.patch_cells:,} cells and {settings.patch_genes:,} genes",
-        "Lower patch_cells or patch_genes.",
-    )
-    scaling = None
-    if settings.scale_genes:
-        transformed = GeneStats.of(clustered)
-        scaling = transformed.mean, transformed.sd
+    most = max(counts, default=0)
+    partitioner = Partitioner(consensus, settings.method, settings.final_linkage, seed, None, most)
+    evidence = weigh_k(partitioner, pool, genes, needed=not counts)
+    cuts = Cuts.of(partitioner, counts or [evidence.chosen if evidence else 1], matrix.empty)
 
-    running: RunningVotes = (
-        CentreVotes(clustered, stats.detected[used], settings.metric, scaling, rng, threads)
-        if settings.every_cell_votes
-        else MemberVotes(n_cells)
-    )
-    samplers = Samplers.of(settings, len(cells), len(used), rng)
-    within = SERIAL if running.lag else threads  # threads share out either the patches or a patch
-    cluster = partial(cluster_patch, clustered, settings=settings, scaling=scaling, threads=within)
-    advance = progress("patches", samplers.burn_in + settings.max_patches)
-    course = run_patches(cluster, samplers, running, settings, threads, advance)
-
-    patches = (
-        running.learnt().on_columns(used, rows.shape[1])
-        if isinstance(running, CentreVotes)
-        else None
-    )
-    if patches is None or len(cells) == n_cells:
-        votes = running.votes()
-    else:
-        cast = partial(cast_votes, patches, transform)
-        votes = rows.stack(cast, threads, progress("voting", n_cells))
-    return Fit(settings, transform, pool, used, votes, course, samplers.burn_in, patches)
+    marked = highest_group(pool.clustered, cuts.labels[pool.cells], cuts.n_clusters)
+    typicality = typical_cells(partitioner, evidence, pool, genes)
+    kept = kept_consensus(consensus, matrix.rows.matrix.shape[0], seed)
+    confusion = consensus.confusion(seed)
+    return Fit(voting, partitioner.hierarchy, evidence, cuts, marked, typicality, kept, confusion)

@@ -10,9 +10,9 @@ import numpy as np
 
 from .numerics.distances import Metric, metric_name
 from .numerics.trees import LINKAGES
-from .patches.gene_scores import GENE_TESTS
-from .patches.sampling import SCHEMES
 
+GENE_TESTS = ("anova", "kruskal")
+SCHEMES = ("ee+prob", "ee", "prob")
 METHODS = ("hierarchical", "spectral", "kmedoids")
 FINAL_LINKAGES = ("likeness", *LINKAGES)
 MIN_CELLS = 6

@@ -8,15 +8,28 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from .._core.fit import fit
+from .._core.fit import Fit, fit
 from .._core.numerics.distances import Metric
 from .._core.settings import Settings
 from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts, is_list
-from .._report import ProgressBars, info
+from .._report import ProgressBars, info, warn
 from ._prepare import Selection
-from ._result import result_fields
+from ._result import Result
 
 SETTING_NAMES = [setting.name for setting in dataclass_fields(Settings)]
+
+
+def _report(fitted: Fit, *, chose: bool) -> None:
+    genes = fitted.voting.genes
+    if (extra := len(genes.course.confusion) - genes.burn_in - genes.settings.max_patches) > 0:
+        warn(f"max_patches left some cells unsampled, so {extra} patches were added to label them.")
+    if chose:
+        info(f"    chose {fitted.cuts.n_clusters} clusters")
+    if chose and fitted.cuts.n_clusters == 1:
+        warn(
+            "The cells look like one population: no split is both consistent and beyond noise, "
+            "so K = 1. To split them all the same, pass n_clusters."
+        )
 
 
 def impacc(
@@ -182,27 +195,18 @@ def impacc(
 
     info(f"running IMPACC (flavor={flavor!r})")
     with threads, ProgressBars(progress) as bars:
-        summary, transform = selection.examine(settings, threads)
-        generator = np.random.default_rng(seed)
-        fitted = fit(selection.rows, summary, transform, settings, generator, threads, bars)
-        call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
-        fields = result_fields(
-            adata,
-            key_added,
-            selection,
-            summary,
-            fitted,
-            call,
-            counts,
-            is_list(n_clusters),
-            threads,
-        )
+        matrix = selection.examine(settings, threads)
+        fitted = fit(matrix, settings, counts, seed, threads, bars)
+    _report(fitted, chose=not counts)
+    call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
+    result = Result(selection, matrix, fitted, call)
+    fields = result.fields(adata, key_added, column_for_each=is_list(n_clusters))
     annotated = fields.commit(adata, copy=copy)
-    found = fields.uns[key_added]["params"]["n_clusters"]
+    genes = fitted.voting.genes
     info(
-        f"    finished: {found} clusters in obs[{key_added!r}] and {fitted.important.sum()} "
-        f"important genes in var, from {len(fitted.course.confusion)} patches "
-        f"({time.perf_counter() - started:.1f} s)"
+        f"    finished: {fitted.cuts.n_clusters} clusters in obs[{key_added!r}] and "
+        f"{genes.important.sum()} important genes in var, from {len(genes.course.confusion)} "
+        f"patches ({time.perf_counter() - started:.1f} s)"
     )
     return annotated
 

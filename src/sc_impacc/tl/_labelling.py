@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.confidence import assess
-from .._core.clusters.partition import Partitioner
+from .._core.clusters.cuts import Cuts
 from .._inputs import positions
 from ._fields import Fields, spread
 
@@ -40,30 +39,16 @@ class Naming:
 
 
 def add_labels(
-    fields: Fields,
-    key: str,
-    partitioner: Partitioner,
-    counts: list[int],
-    naming: Naming,
-    *,
-    column_for_each: bool,
-    empty: np.ndarray | None = None,
-) -> np.ndarray:
-    """Cut at each of `counts`, and describe the first cut, whose labels are returned."""
-    labellings = [partitioner.labels(count) for count in counts]
-    labels = labellings[0]
-    assessment = assess(partitioner.votes, labels, partitioner.threads)
+    fields: Fields, key: str, cuts: Cuts, naming: Naming, *, column_for_each: bool
+) -> None:
+    labels, assessment = cuts.labels, cuts.assessment
     confidence = assessment.confidence
-    if empty is not None:
-        confidence[empty] = 0
     fields.obs[key] = naming.column(labels)
     fields.obs[f"{key}_confidence"] = spread(confidence, naming.cells, naming.n_cells, np.nan)
     result = fields.uns[key]
     result.pop("extra_columns", None)
     if column_for_each:
-        columns = {
-            f"{key}_k{k}": naming.column(cut) for k, cut in zip(counts, labellings, strict=True)
-        }
+        columns = {f"{key}_k{k}": naming.column(cut) for k, cut in cuts.by_count.items()}
         fields.obs |= columns
         result["extra_columns"] = np.array(list(columns), dtype=object)
     sizes = np.bincount(labels)
@@ -74,10 +59,9 @@ def add_labels(
             "consensus": assessment.consensus,
             "confidence": np.bincount(labels, confidence) / sizes,
         },
-        index=pd.Index(naming.names(counts[0]), dtype=object),
+        index=pd.Index(naming.names(cuts.n_clusters), dtype=object),
     )
-    result["params"] = result["params"] | {"n_clusters": counts[0]}
-    return labels
+    result["params"] = result["params"] | {"n_clusters": cuts.n_clusters}
 
 
 def add_genes(

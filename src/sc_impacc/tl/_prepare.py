@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from .._core.fit import require_memory
-from .._core.matrix.expression import Summary, Transform, summarise
+from .._core.consensus.votes import require_whole
+from .._core.matrix.expression import Matrix, Transform, summarise
 from .._core.matrix.rows import Rows
 from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
@@ -55,11 +55,16 @@ class Selection:
                     f"Too few {what}: there are {count}, and clustering needs at least {least}. "
                     "Check the filters, and that cells are rows."
                 )
-        require_memory(n_cells, settings)
+        if not settings.every_cell_votes:
+            require_whole(
+                n_cells,
+                f"flavor='paper' holds all {n_cells:,} x {n_cells:,} pairs of cells, which",
+                "Use flavor='vote', which is linear in cells, or fewer cells.",
+            )
         rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
         return cls(source, mask, restriction, rows)
 
-    def examine(self, settings: Settings, threads: Threads) -> tuple[Summary, Transform]:
+    def examine(self, settings: Settings, threads: Threads) -> Matrix:
         """Read the values, choose their transform, and tell the user what matters."""
         summary = summarise(self.rows, threads)
         transform = Transform.choose(summary, settings.log, settings.normalize)
@@ -85,4 +90,4 @@ class Selection:
                 f"{n_empty} empty cells have no expression to go by. They get a label with "
                 "confidence 0; remove them with scanpy.pp.filter_cells."
             )
-        return summary, transform
+        return Matrix(self.rows, summary, transform)

@@ -8,11 +8,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from .._core.clusters.cuts import Cuts
 from .._core.clusters.partition import Partitioner
-from .._core.fit import BYTES_PER_PAIR
+from .._core.consensus.votes import Consensus, require_whole
 from .._core.matrix.expression import highest_group
 from .._core.matrix.rows import Rows
-from .._core.numerics import memory
 from .._core.settings import METHODS, check_choice
 from .._inputs import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
@@ -84,7 +84,7 @@ def recut(
     counts = cluster_counts(n_clusters, len(stored.cells))
     if stored.hierarchy is None:
         what = f"Cutting a paper-flavour result of {len(stored.cells):,} cells"
-        memory.require(BYTES_PER_PAIR * len(stored.cells) ** 2, what, "Cut a subset of the cells.")
+        require_whole(len(stored.cells), what, "Cut a subset of the cells.")
 
     fields = Fields.clearing(adata, target)
     result = fields.uns[target] = dict(stored.uns)
@@ -103,22 +103,14 @@ def recut(
     naming = _naming(stored)
     with as_threads(n_jobs) as threads:
         linkage, seed = stored.params["final_linkage"], int(stored.params["rng"])
-        partitioner = Partitioner(
-            stored.votes, method, linkage, seed, threads, stored.hierarchy, max(counts)
-        )
+        consensus = Consensus(stored.votes, threads)
+        partitioner = Partitioner(consensus, method, linkage, seed, stored.hierarchy, max(counts))
         empty = None
         if stored.params.get("n_empty_cells"):
             rows = Rows(stored.source.matrix, stored.cells, stored.counted_columns)
             empty = rows.stack(_is_empty, threads)
-        labels = add_labels(
-            fields,
-            target,
-            partitioner,
-            counts,
-            naming,
-            column_for_each=is_list(n_clusters),
-            empty=empty,
-        )
+        cuts = Cuts.of(partitioner, counts, empty)
+    add_labels(fields, target, cuts, naming, column_for_each=is_list(n_clusters))
     names = naming.names(counts[0])
-    add_genes(fields, target, _gene_table(stored, labels, names), adata.var_names, names)
+    add_genes(fields, target, _gene_table(stored, cuts.labels, names), adata.var_names, names)
     return fields.commit(adata, copy=copy)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.consensus.votes import confusion
-from .._core.fit import fit
+from .._core.consensus.votes import Consensus
+from .._core.fit import vote
 from .._core.settings import Settings, check_number
 from .._inputs import as_seed, as_threads, check_adata
 from .._report import ProgressBars, info, warn
@@ -79,14 +79,13 @@ def tune(
 
     records = []
     with as_threads(given["n_jobs"]) as threads, ProgressBars(given["progress"]) as bars:
-        summary, transform = selection.examine(base, threads)
+        matrix = selection.examine(base, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
-            rng = np.random.default_rng(seed)
-            run = fit(selection.rows, summary, transform, trial, rng, threads, ProgressBars(False))
-            values = confusion(run.votes, np.random.default_rng(seed), threads)
-            size = run.settings.patch_cells, run.settings.patch_genes
-            records.append((*size, values.max(), values.mean(), len(run.course.confusion)))
+            run = vote(matrix, trial, seed, threads, ProgressBars(False))
+            values = Consensus(run.votes, threads).confusion(seed)
+            size = run.genes.settings.patch_cells, run.genes.settings.patch_genes
+            records.append((*size, values.max(), values.mean(), len(run.genes.course.confusion)))
             advance(1)
 
     columns = ["patch_cells", "patch_genes", "max_confusion", "mean_confusion", "n_patches"]

@@ -10,6 +10,7 @@ from sc_impacc._core.clusters import partition
 from sc_impacc._core.clusters.groups import refine
 from sc_impacc._core.clusters.noise import distinctness, group_sums
 from sc_impacc._core.clusters.partition import Partitioner, k_medoids, largest_first, silhouette
+from sc_impacc._core.consensus.votes import Consensus
 from sc_impacc._core.numerics.threads import SERIAL
 from tests.helpers import planted, same_partition
 
@@ -38,7 +39,9 @@ def test_cells_beyond_the_sample_join_their_cluster(monkeypatch, method):
     rng = np.random.default_rng(0)
     truth = np.repeat([0, 1, 2], [900, 90, 10])
     votes = np.where(rng.random((1000, 50)) < 0.95, truth[:, None], 0).astype(np.int8)
-    np.testing.assert_array_equal(Partitioner(votes, method, "average", 0, SERIAL).labels(3), truth)
+    np.testing.assert_array_equal(
+        Partitioner(Consensus(votes), method, "average", 0).labels(3), truth
+    )
 
 
 def test_refining_mends_strays_but_crosses_no_clean_gap():

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import sc_impacc as si
-from sc_impacc._core import fit
+from sc_impacc._core.patches import gene_round
 from sc_impacc._core.patches.sampling import AdaptiveSampler
 from tests.helpers import plain_ward_d, same_partition
 
@@ -18,7 +18,7 @@ from tests.helpers import plain_ward_d, same_partition
 def recorded(monkeypatch):
     """Each patch's cells and genes, and the weights from which they were drawn."""
     patches, weights = [], []
-    cluster, draw = fit.cluster_patch, AdaptiveSampler.draw
+    cluster, draw = gene_round.cluster_patch, AdaptiveSampler.draw
 
     def recording_cluster(matrix, cells, genes, **options):
         patches.append((cells, genes))
@@ -28,7 +28,7 @@ def recorded(monkeypatch):
         weights.append(self.weights)
         return draw(self, gamma)
 
-    monkeypatch.setattr(fit, "cluster_patch", recording_cluster)
+    monkeypatch.setattr(gene_round, "cluster_patch", recording_cluster)
     monkeypatch.setattr(AdaptiveSampler, "draw", recording_draw)
     return patches, weights
 

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sc_impacc._core.patches.sampling import SCHEMES, AdaptiveSampler, quantile
+from sc_impacc._core.patches.sampling import AdaptiveSampler, quantile
+from sc_impacc._core.settings import SCHEMES
 
 
 def sampler(scheme, weights, size, threshold=1.0):

@@ -1,11 +1,13 @@
 """How firmly each cell belongs to its cluster, and how stable each cluster is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ..consensus.votes import ConsensusWith, is_complete, look_up, vote_counts
+from ..consensus.votes import Consensus, is_complete, look_up, vote_counts
 from ..numerics.threads import Threads
 from .groups import CELLS_AT_ONCE, best_group
 
@@ -13,40 +15,45 @@ _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best
 _MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
 
 
-class Masses:
-    """Any cell's summed consensus with each cluster of a labelled vote table."""
+def _per_cell(
+    consensus: Consensus, labels: np.ndarray, work: Callable[[np.ndarray, slice], np.ndarray]
+) -> np.ndarray:
+    """`work(sums, cells)` on spans of cells, where `sums` is their summed S with each cluster."""
+    votes, threads = consensus.votes, consensus.threads
+    if is_complete(votes):
+        return _per_new_cell(votes, vote_counts(votes, labels, threads), threads, work)
+    members = sparse.csr_matrix((np.ones(len(votes), np.float32), (labels, np.arange(len(votes)))))
+    return np.concatenate(
+        consensus.by_rows(lambda s, low: work((members @ s.T).T, slice(low, low + len(s))))
+    )
 
-    def __init__(self, votes: np.ndarray, labels: np.ndarray, threads: Threads) -> None:
-        self.sizes = np.bincount(labels)
-        self._counts = vote_counts(votes, labels, threads) if is_complete(votes) else None
-        self.rows_at_once = 16 * CELLS_AT_ONCE // max(len(self.sizes), 16) + 1
-        if self._counts is None:
-            cells = np.arange(len(labels))
-            self._members = sparse.csr_matrix((np.ones(len(cells), np.float32), (labels, cells)))
-            self._with_all = ConsensusWith(votes)
-            self.rows_at_once = self._with_all.rows_at_once
 
-    def __call__(self, votes: np.ndarray) -> np.ndarray:
-        if self._counts is not None:
-            return look_up(votes, self._counts)
-        return (self._members @ self._with_all(votes).T).T
+def _per_new_cell(
+    votes: np.ndarray,
+    counts: np.ndarray,
+    threads: Threads,
+    work: Callable[[np.ndarray, slice], np.ndarray],
+) -> np.ndarray:
+    """The same for any cells, given how each cluster voted."""
+
+    def of_span(low: int, high: int) -> np.ndarray:
+        return work(look_up(votes[low:high], counts), slice(low, high))
+
+    step = 16 * CELLS_AT_ONCE // max(counts.shape[2], 16) + 1
+    return np.concatenate(threads.over(len(votes), step, of_span))
 
 
 def _ties(
-    masses: Masses, votes: np.ndarray, labels: np.ndarray, threads: Threads, *, members: bool
-) -> tuple[np.ndarray, np.ndarray]:
+    labels: np.ndarray, sizes: np.ndarray, own_share: int, sums: np.ndarray, cells: slice
+) -> np.ndarray:
     """The share of each cell's consensus in its cluster, and its mean there.
 
-    `members` are counted in `masses` themselves, and their S of 1 is taken out.
+    A cell that is counted in `sums` itself has an `own_share` of 1, which is taken out.
     """
-
-    def of_span(low: int, high: int) -> np.ndarray:
-        block = masses(votes[low:high])
-        return np.array([block[np.arange(high - low), labels[low:high]], block.sum(axis=1)])
-
-    sums = np.hstack(threads.over(len(votes), masses.rows_at_once, of_span))
-    own, total = np.maximum(sums - members, 0)
-    return own / np.maximum(total, 1e-6), own / np.maximum(masses.sizes[labels] - members, 1)
+    both = np.array([sums[np.arange(len(sums)), labels[cells]], sums.sum(axis=1)])
+    own, total = np.maximum(both - own_share, 0)
+    others = np.maximum(sizes[labels[cells]] - own_share, 1)
+    return np.column_stack([own / np.maximum(total, 1e-6), own / others])
 
 
 def _cores(mean: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -64,14 +71,11 @@ def _stability(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> np.nd
     if votes.shape[1] < 2:
         return np.full(n_clusters, np.nan)
 
+    sizes = np.bincount(labels)
+
     def relabel(first: int) -> np.ndarray:
-        half = np.ascontiguousarray(votes[:, first::2])
-        masses = Masses(half, labels, threads)
-
-        def of_span(low: int, high: int) -> np.ndarray:
-            return (masses(half[low:high]) / masses.sizes).argmax(axis=1)
-
-        return np.concatenate(threads.over(len(half), masses.rows_at_once, of_span))
+        half = Consensus(np.ascontiguousarray(votes[:, first::2]), threads)
+        return _per_cell(half, labels, lambda sums, _: (sums / sizes).argmax(axis=1))
 
     even, odd = relabel(0), relabel(1)
     in_even, in_odd, in_both = (
@@ -89,13 +93,13 @@ class Assessment:
     """For each cluster, the Jaccard index of its cells by the odd and by the even patches."""
 
 
-def assess(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> Assessment:
-    masses = Masses(votes, labels, threads)
-    share, mean = _ties(masses, votes, labels, threads, members=True)
+def assess(consensus: Consensus, labels: np.ndarray) -> Assessment:
+    sizes = np.bincount(labels)
+    share, mean = _per_cell(consensus, labels, partial(_ties, labels, sizes, 1)).T
     return Assessment(
         _confidence(share, mean, _cores(mean, labels)[labels]),
-        np.bincount(labels, mean) / masses.sizes,
-        _stability(votes, labels, threads),
+        np.bincount(labels, mean) / sizes,
+        _stability(consensus.votes, labels, consensus.threads),
     )
 
 
@@ -111,17 +115,16 @@ def place(
     A cell joins whichever holds most of its consensus, among the clusters that are found
     in its fine group (`table` gives these).
     """
-    masses = Masses(votes, labels, threads)
-    found = np.zeros((table.shape[2], len(masses.sizes)))
+    sizes, counts = np.bincount(labels), vote_counts(votes, labels, threads)
+    found = np.zeros((table.shape[2], len(sizes)))
     np.add.at(found, (best_group(votes, table, threads), labels), 1)
     candidates = found >= _MIN_CANDIDATE_SHARE * found.max(axis=1, keepdims=True)
     groups = best_group(new_votes, table, threads)
 
-    def choose(low: int, high: int) -> np.ndarray:
-        held = masses(new_votes[low:high])
-        return np.where(candidates[groups[low:high]], held, -1).argmax(axis=1)
+    def choose(sums: np.ndarray, cells: slice) -> np.ndarray:
+        return np.where(candidates[groups[cells]], sums, -1).argmax(axis=1)
 
-    placed = np.concatenate(threads.over(len(new_votes), masses.rows_at_once, choose))
-    cores = _cores(_ties(masses, votes, labels, threads, members=True)[1], labels)
-    share, mean = _ties(masses, new_votes, placed, threads, members=False)
-    return placed, _confidence(share, mean, cores[placed])
+    placed = _per_new_cell(new_votes, counts, threads, choose)
+    usual = _per_new_cell(votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
+    share, mean = _per_new_cell(new_votes, counts, threads, partial(_ties, placed, sizes, 0)).T
+    return placed, _confidence(share, mean, _cores(usual, labels)[placed])

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..consensus.votes import vote_counts
-from ..matrix.expression import Scale, group_means
+from ..matrix.expression import group_means
+from ..matrix.pool import Pool
 from ..numerics.threads import Threads
 from .groups import best_group, fine_groups, renumbered
 from .noise import distinctness, group_sums
@@ -40,17 +40,6 @@ class Hierarchy:
                 break
             owner[owner == joins] = stays
         return renumbered(owner[groups])
-
-
-@dataclass(frozen=True)
-class Pool:
-    """The cells whose expression is at hand."""
-
-    cells: np.ndarray
-    given: sparse.csr_matrix
-    """As in the input, on `scale`."""
-    scale: Scale
-    clustered: sparse.csr_matrix
 
 
 def _cosines(products: np.ndarray) -> np.ndarray:

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..consensus.votes import consensus, is_complete, vote_counts
+from ..consensus.votes import Consensus, is_complete, vote_counts
+from ..numerics.distances import one_minus_upper
 from ..numerics.threads import Threads
-from ..numerics.trees import cut_tree
+from ..numerics.trees import build_tree, cut_tree
 from .groups import (
     best_group,
-    consensus_tree,
     cut_past_strays,
     refine,
     sample_for_tree,
@@ -85,14 +85,21 @@ def silhouette(similarity: np.ndarray, labels: np.ndarray) -> float:
 class Partitioner:
     """Cuts one vote table into any number of clusters."""
 
-    votes: np.ndarray
+    consensus: Consensus
     method: str
     linkage: str
     seed: int
-    threads: Threads
     hierarchy: Hierarchy | None = None
     max_clusters: int = 0
     """The largest K that will be asked for, if it is over `SAMPLE_CELLS`."""
+
+    @property
+    def votes(self) -> np.ndarray:
+        return self.consensus.votes
+
+    @property
+    def threads(self) -> Threads:
+        return self.consensus.threads
 
     @cached_property
     def _sample(self) -> np.ndarray:
@@ -104,13 +111,12 @@ class Partitioner:
 
     @cached_property
     def _similarity(self) -> np.ndarray:
-        votes = self.votes[self._sample]
-        return consensus(votes, votes, self.threads)
+        return self.consensus.among(self._sample)
 
     @cached_property
     def _tree(self) -> np.ndarray:
         linkage = "average" if self.linkage == "likeness" else self.linkage
-        return consensus_tree(self.votes[self._sample], linkage, self.threads)
+        return build_tree(one_minus_upper(self._similarity), linkage)
 
     def _cut_sample(self, n_clusters: int) -> np.ndarray:
         if self.method == "spectral":

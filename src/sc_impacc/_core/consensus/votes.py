@@ -3,8 +3,12 @@
 `votes[i, t]` is cell i's cluster in patch t, or -1 if it cast no vote there.
 """
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
+from ..numerics import memory
 from ..numerics.jit import kernel, summing_kernel
 from ..numerics.simd import (
     LANES,
@@ -16,17 +20,15 @@ from ..numerics.simd import (
     in_lanes,
 )
 from ..numerics.threads import SERIAL, Threads
+from ..patches.voting import NO_VOTE
 
-NO_VOTE = -1
 WHOLE_CONSENSUS_CELLS = 10_000  # S then takes 400 MB
 _CONFUSION_PARTNERS = 512  # gives a cell's confusion to about 0.01
 _PAIRS_AT_ONCE = 1_000_000
 _COLUMNS_AT_ONCE = 192
 _CELLS_TO_SHARE = 20_000
 
-
-def vote_dtype(n_clusters: int) -> np.dtype:
-    return np.min_scalar_type(-max(n_clusters, 1))
+Result = TypeVar("Result")
 
 
 def is_complete(votes: np.ndarray) -> bool:
@@ -125,17 +127,51 @@ def confusion_of(block: np.ndarray) -> np.ndarray:
     return means
 
 
-def confusion(votes: np.ndarray, rng: np.random.Generator, threads: Threads = SERIAL) -> np.ndarray:
-    """Each cell's confusion: over all cells or, in a large vote run, over a sample."""
-    partners = votes
-    if len(votes) > WHOLE_CONSENSUS_CELLS and is_complete(votes):
-        partners = votes[rng.choice(len(votes), _CONFUSION_PARTNERS, replace=False)]
-    with_partners = ConsensusWith(partners)
+class Consensus:
+    """The S of one vote table. Once it has been formed whole, every reader shares that."""
 
-    def of_span(low: int, high: int) -> np.ndarray:
-        return confusion_of(with_partners(votes[low:high]))
+    def __init__(self, votes: np.ndarray, threads: Threads = SERIAL) -> None:
+        self.votes, self.threads = votes, threads
+        self._whole: np.ndarray | None = None
 
-    return np.concatenate(threads.over(len(votes), with_partners.rows_at_once, of_span))
+    def whole(self) -> np.ndarray:
+        if self._whole is None:
+            self._whole = consensus(self.votes, self.votes, self.threads)
+        return self._whole
+
+    def among(self, cells: np.ndarray) -> np.ndarray:
+        """The square block of some sorted cells."""
+        if len(cells) == len(self.votes):
+            return self.whole()
+        return consensus(self.votes[cells], self.votes[cells], self.threads)
+
+    def by_rows(self, work: Callable[[np.ndarray, int], Result]) -> list[Result]:
+        """`work(block, first row)` on consecutive blocks of rows, which it must not change."""
+        whole, step = self._whole, max(1, _PAIRS_AT_ONCE // len(self.votes))
+        with_all = ConsensusWith(self.votes)
+
+        def of_span(low: int, high: int) -> Result:
+            return work(with_all(self.votes[low:high]) if whole is None else whole[low:high], low)
+
+        return self.threads.over(len(self.votes), step, of_span)
+
+    def confusion(self, seed: int) -> np.ndarray:
+        """Each cell's confusion: over all cells or, in a large vote run, over a sample."""
+        votes = self.votes
+        if len(votes) <= WHOLE_CONSENSUS_CELLS or not is_complete(votes):
+            return np.concatenate(self.by_rows(lambda block, _: confusion_of(block)))
+        rng = np.random.default_rng(seed)
+        partners = ConsensusWith(votes[rng.choice(len(votes), _CONFUSION_PARTNERS, replace=False)])
+
+        def of_span(low: int, high: int) -> np.ndarray:
+            return confusion_of(partners(votes[low:high]))
+
+        return np.concatenate(self.threads.over(len(votes), partners.rows_at_once, of_span))
+
+
+def require_whole(n_cells: int, what: str, remedy: str) -> None:
+    # S in float32, twice while K is chosen, and its upper half in float64.
+    memory.require(12 * n_cells**2, what, remedy)
 
 
 @kernel

@@ -137,6 +137,19 @@ class Transform:
         return Transform(self.log)(chosen)
 
 
+@dataclass(frozen=True)
+class Matrix:
+    """The input, what a first pass found in it, and how it is to be transformed."""
+
+    rows: Rows
+    summary: Summary
+    transform: Transform
+
+    @property
+    def empty(self) -> np.ndarray:
+        return self.summary.detected == 0
+
+
 @kernel
 def _gene_moments(data: np.ndarray, indices: np.ndarray, n_genes: int) -> np.ndarray:
     moments = np.zeros((n_genes, 5))

@@ -59,6 +59,12 @@ class Typicality:
             offsets = np.clip(np.median(fit - slope * depth), offsets, offsets + spread)
         return replace(blank, offsets=offsets, slope=float(slope), spread=max(float(spread), 1e-3))
 
+    def on_columns(self, columns: np.ndarray, n_columns: int) -> "Typicality":
+        """The same for a wider matrix, in which our genes lie at `columns`."""
+        profiles = np.full((len(self.profiles), n_columns), np.nan, np.float32)
+        profiles[:, columns] = self.profiles
+        return replace(self, profiles=profiles)
+
     @cached_property
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
         counted = ~np.isnan(self.profiles[0])

@@ -1,5 +1,6 @@
 """The bounded pool of cells on which patches are learnt."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,10 @@ from ..numerics.distances import pairwise, unit_rows
 from ..numerics.entries import Entries
 from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
-from .expression import GeneStats, Transform, group_means
+from ..settings import MIN_GENES, Settings
+from .expression import GeneStats, Matrix, Scale, Transform, group_means
 from .novelty import Typicality, novelty_of
-from .rows import Rows
+from .rows import Rows, keep_columns
 
 _OUTLIER_SHARE = 0.1  # room for rare types, while the pool still resembles the data
 # The pilot clustering is one large patch, which need only show the common kinds of cell.
@@ -30,7 +32,7 @@ def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.
     return group_means(sample[cells], labels, _PILOT_PROFILES)[common]
 
 
-def choose_pool(
+def _choose_cells(
     rows: Rows, transform: Transform, size: int, rng: np.random.Generator, threads: Threads
 ) -> np.ndarray:
     """A random sample, plus the cells that its common profiles explain worst."""
@@ -44,3 +46,41 @@ def choose_pool(
     novelty = rows.stack(partial(novelty_of, typicality, transform), threads)
     novelty[sample] = -np.inf
     return np.union1d(sample, np.argsort(-novelty, kind="stable")[:n_outliers])
+
+
+def _usable_genes(stats: GeneStats, min_cells: int) -> np.ndarray:
+    used = np.flatnonzero(stats.varies & (stats.detected >= min_cells))
+    if len(used) < MIN_GENES:
+        detected = f" and are detected in min_cells={min_cells} cells" if min_cells else ""
+        raise ValueError(
+            f"Too few genes: {len(used)} vary between cells{detected}, and clustering needs "
+            f"{MIN_GENES}. Check that the matrix, layer and mask_var hold the expression values."
+        )
+    return used
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The cells whose expression is at hand."""
+
+    cells: np.ndarray
+    given: sparse.csr_matrix
+    """As in the input, on `scale`."""
+    scale: Scale
+    genes: np.ndarray
+    """Those that take part, as columns of the input. The next two hold only these."""
+    clustered: sparse.csr_matrix
+    detected: np.ndarray
+
+    @classmethod
+    def draw(
+        cls, matrix: Matrix, settings: Settings, rng: np.random.Generator, threads: Threads
+    ) -> "Pool":
+        rows, n_cells = matrix.rows, matrix.rows.shape[0]
+        size = settings.pool_size if settings.every_cell_votes else n_cells
+        cells = _choose_cells(rows, matrix.transform, size, rng, threads)
+        given = rows.take(cells if len(cells) < n_cells else None, threads)
+        stats = GeneStats.of(given)
+        genes = _usable_genes(stats, settings.min_cells)
+        clustered = keep_columns(matrix.transform(given), genes)
+        return cls(cells, given, matrix.summary.scale, genes, clustered, stats.detected[genes])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,11 @@ Advance = Callable[[int], object]
 
 BLOCK_ROWS = 2304  # whole tiles of the voting kernel
 _DENSE_BLOCK_VALUES = 4_000_000
+
+
+class Progress(Protocol):
+    def __call__(self, stage: str, total: int) -> Advance:
+        """Announce a stage of `total` steps, and get the function that counts them."""
 
 
 def is_dask(matrix: object) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 from ..numerics.entries import Entries
 from ..numerics.jit import kernel
 
-GENE_TESTS = ("anova", "kruskal")
 _ROUNDING = 1e-12  # a smaller relative spread is that of a constant gene
 
 

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from ..consensus.votes import NO_VOTE, vote_dtype
 from ..numerics.distances import Metric
 from ..numerics.jit import kernel, summing_kernel
 from ..numerics.threads import Threads
 from ..numerics.tiles import TILE_CELLS, tile_of
 from .patch_clustering import Patch, Scaling
-from .voting import LINEAR_METRICS, LearntPatches, patch_centres
+from .voting import LINEAR_METRICS, NO_VOTE, LearntPatches, patch_centres, vote_dtype
 
 _N_LANDMARKS = 64  # enough for a quantile of confusion, which only says when to stop
 _APART = 2**16  # a pair's count is its times together, plus this for each time apart

@@ -5,8 +5,6 @@ from math import ceil
 
 import numpy as np
 
-SCHEMES = ("ee+prob", "ee", "prob")
-
 Threshold = Callable[[np.ndarray], float]
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
-from ..consensus.votes import vote_dtype
 from ..numerics.distances import CORRELATIONS, Metric, nearest, pairwise, unit_rows
 from ..numerics.entries import Entries
 from ..numerics.simd import LANES, in_lanes
@@ -16,8 +15,13 @@ from ..numerics.threads import spans
 from ..numerics.tiles import TILE_CELLS, Tile, best_scores, tile_of
 from .patch_clustering import Patch, Scaling, as_points
 
+NO_VOTE = -1
 _HAVE_MEANS = (*CORRELATIONS, "manhattan", "euclidean", "sqeuclidean", "cosine")
 LINEAR_METRICS = ("pearson", "euclidean")
+
+
+def vote_dtype(n_clusters: int) -> np.dtype:
+    return np.min_scalar_type(-max(n_clusters, 1))
 
 
 def patch_centres(patch: Patch, metric: Metric) -> np.ndarray:

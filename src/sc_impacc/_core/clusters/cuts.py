@@ -1,0 +1,78 @@
+"""The clusters at each K that is wanted, and the evidence on which K is chosen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..matrix.expression import group_means
+from ..matrix.novelty import Typicality
+from ..matrix.pool import Pool
+from ..patches.gene_round import GeneRound
+from .confidence import Assessment, assess
+from .merging import build_hierarchy, default_max_likeness
+from .partition import Partitioner
+
+_MIN_PROFILE_GENES = 100  # a correlation over fewer is too noisy to call a cell novel
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Some measures at each K, and the K that they favour."""
+
+    chosen: int
+    table: dict[str, np.ndarray]
+    max_likeness: float | None = None
+
+
+def weigh_k(
+    partitioner: Partitioner, pool: Pool, genes: GeneRound, *, needed: bool
+) -> Evidence | None:
+    """The vote flavour gives `partitioner` its hierarchy here, and so weighs every K anyway."""
+    if not genes.settings.every_cell_votes:
+        return Evidence(*partitioner.best_by_silhouette()) if needed else None
+    limit = genes.settings.max_likeness
+    if limit is None:
+        limit = default_max_likeness(len(partitioner.votes))
+    rng = np.random.default_rng(partitioner.seed)
+    partitioner.hierarchy, chosen, table = build_hierarchy(
+        partitioner.votes, pool, genes.informative, limit, rng, partitioner.threads
+    )
+    return Evidence(chosen, table, limit)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    by_count: dict[int, np.ndarray]
+    """Labels for each K. The first are the result."""
+    assessment: Assessment
+
+    @classmethod
+    def of(cls, partitioner: Partitioner, counts: list[int], empty: np.ndarray | None) -> "Cuts":
+        by_count = {count: partitioner.labels(count) for count in counts}
+        assessment = assess(partitioner.consensus, by_count[counts[0]])
+        if empty is not None:
+            assessment.confidence[empty] = 0
+        return cls(by_count, assessment)
+
+    @property
+    def n_clusters(self) -> int:
+        return next(iter(self.by_count))
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.by_count[self.n_clusters]
+
+
+def typical_cells(
+    partitioner: Partitioner, evidence: Evidence | None, pool: Pool, genes: GeneRound
+) -> Typicality | None:
+    """What cells of the favoured clusters look like, by which a new cell is called novel."""
+    if partitioner.hierarchy is None or evidence is None:
+        return None
+    votes = partitioner.votes[pool.cells]
+    groups = partitioner.hierarchy.cut(votes, evidence.chosen, partitioner.threads)
+    means = group_means(pool.clustered, groups, groups.max() + 1)
+    top = genes.scores >= np.sort(genes.scores)[-min(_MIN_PROFILE_GENES, len(genes.scores))]
+    means[:, ~(top | genes.important)] = np.nan
+    learnt = Typicality.learn(pool.clustered, means, strict=True)
+    return learnt.on_columns(pool.genes, pool.given.shape[1])
