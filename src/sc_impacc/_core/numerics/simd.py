@@ -18,6 +18,8 @@ LANES = 16
 """Single-precision values handled at once: one cache line."""
 MIN_LANES = 4 * LANES
 """Cells whose Manhattan distances to one cell are summed at once."""
+WIDE_LANES = 4 * LANES
+"""Components of the space that are summed at once."""
 DENSE_CELLS = 8
 """Independent sums that keep the multipliers busy."""
 VOTE_LANES = 128
@@ -34,12 +36,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.n
     return buffer[start : start + size].view(dtype).reshape(shape)
 
 
-def in_lanes(rows: np.ndarray) -> np.ndarray:
-    """(..., rows, columns) as (..., groups, columns, LANES), padded with zeros."""
+def in_lanes(rows: np.ndarray, lanes: int = LANES) -> np.ndarray:
+    """(..., rows, columns) as (..., groups, columns, lanes), padded with zeros."""
     *outer, n_rows, n_columns = rows.shape
-    grouped = aligned_zeros((*outer, -(-n_rows // LANES), n_columns, LANES))
-    for group, low in enumerate(range(0, n_rows, LANES)):
-        part = rows[..., low : low + LANES, :]
+    grouped = aligned_zeros((*outer, -(-n_rows // lanes), n_columns, lanes))
+    for group, low in enumerate(range(0, n_rows, lanes)):
+        part = rows[..., low : low + lanes, :]
         grouped[..., group, :, : part.shape[-2]] = part.swapaxes(-1, -2)
     return grouped
 
@@ -74,7 +76,8 @@ def _add_product(builder: Any, target: Any, value: Any, vector: Any) -> None:
     """`target += value * vector`, fused where the processor can."""
     terms = [_repeated(builder, value, vector.type), vector, builder.load(target, align=4)]
     signature = ir.FunctionType(vector.type, [vector.type] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
+    name = f"llvm.fmuladd.v{vector.type.count}f32"
+    fused = cgutils.get_or_insert_function(builder.module, signature, name)
     builder.store(builder.call(fused, terms), target, align=4)
 
 
@@ -165,6 +168,7 @@ def _add_minimum(builder: Any, target: Any, value: Any, vector: Any) -> None:
 
 
 gather_add = _gatherer(LANES, _add_product)
+gather_wide = _gatherer(WIDE_LANES, _add_product)
 gather_min = _gatherer(MIN_LANES, _add_minimum)
 
 
