@@ -1,88 +1,108 @@
-"""The default call beside Leiden, k-means, Ward and the paper flavour, set by set.
-
-Any arguments are the seeds.
-"""
+"""The default call beside Leiden, on 33 labelled sets. Any arguments are the seeds."""
 
 import sys
+import warnings
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import fcluster, linkage
-from sklearn.cluster import KMeans
-from sklearn.metrics import adjusted_mutual_info_score, euclidean_distances, roc_auc_score
 
 import sc_impacc as si
 
-from .common import PANEL, SEEDS, ari, leiden, load, majority_label, scanpy_pipeline, show, true_k
+from .common import (
+    PANEL,
+    SEEDS,
+    SET_ASIDE,
+    WIDE,
+    leiden,
+    leiden_with_k,
+    load,
+    neighbour_graph,
+    scanpy_pipeline,
+    show,
+    true_k,
+)
+from .measures import ari, confidence_auroc, f1, purity, tree_f1
+
+RESOLUTIONS = (0.05, 0.1, 0.25, 0.5, 1, 2, 4)
 
 
-def leiden_with_k(graph, k, seed):
-    """Bisect the resolution, and keep the labels that come closest to K."""
-    low, high, best = 1e-3, 20.0, None
-    for _ in range(25):
-        resolution = np.sqrt(low * high)
-        labels = leiden(graph, seed, resolution)
-        found = len(set(labels))
-        if best is None or abs(found - k) < abs(len(set(best)) - k):
-            best = labels
-        if found == k:
-            break
-        low, high = (resolution, high) if found < k else (low, resolution)
-    return best
+def every_cut(adata):
+    """The labels at each K of the stored hierarchy."""
+    counts = list(adata.uns["impacc"]["n_clusters"]["n_clusters"])
+    cuts = si.tl.recut(adata, counts, copy=True).obs
+    return [cuts[f"impacc_k{k}"] for k in counts]
 
 
-def ward_on_everything(adata, k):
-    """Euclidean Ward on log2(1+x) of every gene."""
-    distances = euclidean_distances(adata.X.astype(np.float64).log1p() / np.log(2))
-    tree = linkage(distances[np.triu_indices(adata.n_obs, 1)], "ward")
-    return fcluster(tree, k, "maxclust")
+def shrunken_cosine(reduced):
+    """The pipeline's own PCs, scaled and normalised as the learnt space is."""
+    variance = reduced.uns["pca"]["variance"]
+    points = reduced.obsm["X_pca"] * np.sqrt(1 - variance[-1] / variance) * variance**-0.125
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def confidence_auroc(adata):
-    expected = majority_label(adata)[adata.obs["impacc"]].to_numpy()
-    wrong = expected != adata.obs["cell_type"].astype(str).to_numpy()
-    return roc_auc_score(wrong, -adata.obs["impacc_confidence"]) if wrong.any() else np.nan
+def measure(counts, seed):
+    """One seed's figures by method and measure, and each method's labels at the true K."""
+    types, k = counts.obs["cell_type"], true_k(counts)
+    ours, pipeline = si.tl.impacc(counts, rng=seed, copy=True), scanpy_pipeline(counts, seed)
+    figures, at_k = {}, {"IMPACC": si.tl.recut(ours, k, copy=True).obs["impacc"]}
 
+    def score(method, setting, labels):
+        figures[method, f"ARI, {setting}"] = ari(types, labels)
+        figures[method, f"F1, {setting}"] = f1(types, labels)
 
-def run_all_methods(counts, seed):
-    """Each method's labels, and the AUROC of our confidence with K not given."""
-    k = true_k(counts)
-    graph = scanpy_pipeline(counts, seed)
-    ours = si.tl.impacc(counts, rng=seed, copy=True)
-    labels = {
-        "IMPACC": ours.obs["impacc"].to_numpy(),
-        "Leiden": graph.obs["leiden"].to_numpy(),
-        "IMPACC, K": si.tl.impacc(counts, k, rng=seed, copy=True).obs["impacc"].to_numpy(),
-        "Leiden, K": leiden_with_k(graph, k, seed),
-        "k-means, K": KMeans(k, n_init=10, random_state=seed).fit_predict(graph.obsm["X_pca"]),
-        "paper, K": si.tl.impacc(counts, k, flavor="paper", rng=seed, copy=True).obs["impacc"],
-    }
-    return labels, confidence_auroc(ours)
+    score("IMPACC", "K not given", ours.obs["impacc"])
+    figures["IMPACC", "K"] = ours.obs["impacc"].nunique()
+    figures["IMPACC", "tree F1"] = tree_f1(types, every_cut(ours)).mean()
+    figures["IMPACC", "purity"] = purity(types, ours.obsm["X_impacc"])
+    figures["IMPACC", "AUROC"] = confidence_auroc(
+        types, ours.obs["impacc"], ours.obs["impacc_confidence"]
+    )
+    for method, points in {
+        "Leiden": pipeline.obsm["X_pca"],
+        "Leiden, shrunken PCs": shrunken_cosine(pipeline),
+        "Leiden, X_impacc": ours.obsm["X_impacc"],
+    }.items():
+        graph = neighbour_graph(points, seed)
+        sweep = {resolution: leiden(graph, seed, resolution) for resolution in RESOLUTIONS}
+        for resolution in RESOLUTIONS[2:-1]:
+            score(method, f"resolution {resolution}", sweep[resolution])
+        at_k[method] = leiden_with_k(graph, k, seed)
+        figures[method, "tree F1"] = tree_f1(types, sweep.values()).mean()
+        figures[method, "purity"] = purity(types, points)
+    for method, labels in at_k.items():
+        score(method, "true K", labels)
+    return figures, at_k
 
 
 def main(seeds):
-    tables = {"ARI": {}, "AMI": {}, "K chosen, ARI between seeds at the true K, and AUROC": {}}
-    for name in PANEL:
+    rows = {}
+    for name in *PANEL, *WIDE:
         counts = load(name)
-        truth = counts.obs["cell_type"]
-        runs, aurocs = zip(*(run_all_methods(counts, seed) for seed in seeds), strict=True)
-        labels = {method: [run[method] for run in runs] for method in runs[0]}
-        labels["Ward, K"] = [ward_on_everything(counts, true_k(counts))]
-        by_ari, by_ami, others = tables.values()
-        for table, score in (by_ari, ari), (by_ami, adjusted_mutual_info_score):
-            table[name] = {m: np.mean([score(truth, x) for x in xs]) for m, xs in labels.items()}
-        others[name] = {"true K": true_k(counts)}
-        for method in "IMPACC", "Leiden":
-            others[name][f"K, {method}"] = np.mean([len(set(x)) for x in labels[method]])
-            pairs = combinations(labels[f"{method}, K"], 2)
-            others[name][f"seeds, {method}"] = np.mean([ari(*pair) for pair in pairs])
-        others[name]["AUROC"] = pd.Series(aurocs).mean()
-    for title, rows in tables.items():
-        table = pd.DataFrame(rows).T
-        table.loc["**mean**"] = table.mean()
-        show(title, table)
+        figures, labels = zip(*(measure(counts, seed) for seed in seeds), strict=True)
+        rows[name] = dict(pd.DataFrame(figures).mean()) | {("labels", "K"): true_k(counts)}
+        for method in labels[0]:
+            pairs = combinations([run[method] for run in labels], 2)
+            rows[name][method, "ARI between seeds"] = np.mean([ari(*pair) for pair in pairs])
+    table = pd.DataFrame(rows).T
+    for title, part in {
+        "all 33": table,
+        "the 24 that were tuned on": table.drop(SET_ASIDE),
+        "the 9 that were set aside": table.loc[SET_ASIDE],
+    }.items():
+        show(f"Means over {title}", part.mean().drop("labels").unstack(0))
+    columns = [("labels", "K"), ("IMPACC", "K")]
+    for method, setting in (
+        ("IMPACC", "K not given"),
+        ("Leiden", "resolution 1"),
+        ("Leiden", "resolution 0.5"),
+        ("IMPACC", "true K"),
+        ("Leiden", "true K"),
+    ):
+        columns += [(method, f"{name}, {setting}") for name in ("ARI", "F1")]
+    show("Set by set", table[columns].set_axis([": ".join(c) for c in columns], axis=1), 2)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     main([int(seed) for seed in sys.argv[1:]] or SEEDS)

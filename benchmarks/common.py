@@ -22,6 +22,20 @@ PANEL = (
     "zheng_facs",
     "stoeckius_cbmc",
 )
+WIDE = tuple(
+    name
+    for line in (
+        "baron_4donors baron_mouse bassez_immune biase buettner cao_worm han_bladder han_gut",
+        "kang_ifnb kolodziejczyk li mixology_10x_5cl paul15 puram schlitzer tasic_gaba tm_kidney",
+        "treutlein yao_motor_cortex young_kidney zheng_mix3 zheng_sorted9",
+    )
+    for name in line.split()
+)
+# Nine of the 26 studies, drawn at random before the second round was tuned. Never tune on them.
+SET_ASIDE = [
+    *("bassez_immune", "biase", "cao_worm", "goolam", "li"),
+    *("paul15", "puram", "treutlein", "young_kidney"),
+]
 SEEDS = (0, 1, 2)
 
 
@@ -32,17 +46,12 @@ def data_folder():
 
 
 def load(name):
-    return ad.read_h5ad(data_folder() / "panel" / f"{name}.h5ad")
+    (path,) = data_folder().glob(f"*/{name}.h5ad")
+    return ad.read_h5ad(path)
 
 
 def true_k(adata):
     return adata.obs["cell_type"].nunique()
-
-
-def ari(first, second):
-    from sklearn.metrics import adjusted_rand_score
-
-    return adjusted_rand_score(first, second)
 
 
 def best_f1(members, labels):
@@ -63,17 +72,18 @@ def timed(function, *args, **options):
     return time.perf_counter() - start
 
 
-def scanpy_pca(counts, seed=0):
+def scanpy_pca(counts, seed=0, batch_key=None):
     import scanpy as sc
 
     adata = counts.copy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         sc.pp.filter_genes(adata, min_cells=3)
-        sc.pp.normalize_total(adata)
-        sc.pp.log1p(adata)
-        sc.pp.highly_variable_genes(adata, n_top_genes=2000)
-        sc.pp.pca(adata, n_comps=50, random_state=seed)
+        if counts.uns.get("scale") != "log":
+            sc.pp.normalize_total(adata)
+            sc.pp.log1p(adata)
+        sc.pp.highly_variable_genes(adata, n_top_genes=2000, batch_key=batch_key)
+        sc.pp.pca(adata, n_comps=min(50, adata.n_obs - 1), random_state=seed)
     return adata
 
 
@@ -82,6 +92,30 @@ def leiden(adata, seed=0, resolution=1.0):
 
     sc.tl.leiden(adata, resolution=resolution, flavor="igraph", n_iterations=2, random_state=seed)
     return adata.obs["leiden"].to_numpy()
+
+
+def leiden_with_k(graph, k, seed):
+    """Bisect the resolution, and keep the labels that come closest to K."""
+    low, high, best = 1e-3, 20.0, None
+    for _ in range(25):
+        resolution = np.sqrt(low * high)
+        labels = leiden(graph, seed, resolution)
+        found = len(set(labels))
+        if best is None or abs(found - k) < abs(len(set(best)) - k):
+            best = labels
+        if found == k:
+            break
+        low, high = (resolution, high) if found < k else (low, resolution)
+    return best
+
+
+def neighbour_graph(points, seed=0):
+    """An AnnData for `leiden`, of any embedding."""
+    import scanpy as sc
+
+    graph = ad.AnnData(obs={"cell": range(len(points))}, obsm={"points": np.asarray(points)})
+    sc.pp.neighbors(graph, use_rep="points", transformer="sklearn", random_state=seed)
+    return graph
 
 
 def scanpy_pipeline(counts, seed=0, transformer="sklearn"):

@@ -8,7 +8,8 @@ from sklearn.metrics import f1_score
 import sc_impacc as si
 from sc_impacc.datasets._registry import registry
 
-from .common import ari, load, show, true_k
+from .common import load, show, true_k
+from .measures import ari
 
 BRAIN_GENES = registry()["datasets"]["GSE67835"]["paper"]["top_genes"]
 

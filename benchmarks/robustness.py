@@ -7,8 +7,9 @@ import pandas as pd
 
 import sc_impacc as si
 
-from .common import SEEDS, ari, best_f1, load, majority_label, show
-from .synthetic import MONOCYTES, one_population, rare_monocytes, thin_half
+from .common import SEEDS, best_f1, load, majority_label, scanpy_pipeline, show
+from .measures import ari
+from .synthetic import MONOCYTES, few_among, many_types, one_population, rare_monocytes, thin_half
 
 
 def single_populations():
@@ -29,7 +30,7 @@ def single_populations():
 
 def rare_types():
     zheng_facs, rows = load("zheng_facs"), {}
-    for share in 0.005, 0.002:
+    for share in 0.005, 0.002, 0.001:
         scores = {"adaptive": [], "uniform": []}
         for seed in range(5):
             adata = rare_monocytes(zheng_facs, 10_000, share, seed)
@@ -42,6 +43,51 @@ def rare_types():
             for summary in (np.mean, np.min)
         }
     show("F1 of monocytes among 10,000 grown lymphocytes, 5 seeds", pd.DataFrame(rows).T)
+
+
+def rare_real_cells():
+    rows = {}
+    for name, types in {
+        "pbmc3k": ("B", "Platelet", "DC", "FCGR3A+ Mono", "NK"),
+        "baron_human1": ("endothelial", "acinar", "gamma", "delta"),
+        "zeisel": ("microglia", "astrocytes_ependymal"),
+    }.items():
+        counts = load(name)
+        for rare in types:
+            scores = []
+            for seed in range(6):
+                adata = few_among(counts, rare, seed=seed)
+                ours, theirs = (
+                    si.tl.impacc(adata, rng=seed, copy=True),
+                    scanpy_pipeline(adata, seed),
+                )
+                members = adata.obs["cell_type"] == rare
+                scores.append(
+                    [best_f1(members, x) for x in (ours.obs["impacc"], theirs.obs["leiden"])]
+                )
+            rows[f"{name}: {rare}"] = (np.array(scores) >= 0.7).sum(axis=0)
+    table = pd.DataFrame(rows, ["IMPACC", "Leiden"]).T
+    show("Draws of 6 in which 10 real cells among 1,000 get a cluster of F1 0.7 or more", table)
+
+
+def atlases():
+    profile, rows = np.asarray(load("pbmc3k").X.sum(axis=0), float).ravel(), {}
+    for n_types, n_cells, family in (
+        (40, 4000, 4),
+        (40, 10_000, 4),
+        (120, 10_000, 1),
+        (120, 10_000, 4),
+    ):
+        adata = many_types(profile, n_types, n_cells, family=family)
+        ours, theirs = (
+            si.tl.impacc(adata, copy=True).obs["impacc"],
+            scanpy_pipeline(adata).obs["leiden"],
+        )
+        rows[f"{n_types} types in families of {family}, {n_cells:,} cells"] = (
+            ours.nunique(),
+            theirs.nunique(),
+        )
+    show("Clusters found among simulated types", pd.DataFrame(rows, ["IMPACC", "Leiden"]).T)
 
 
 def depth():
@@ -81,5 +127,7 @@ def projection():
 if __name__ == "__main__":
     single_populations()
     rare_types()
+    rare_real_cells()
+    atlases()
     depth()
     projection()

@@ -18,7 +18,8 @@ import psutil
 
 import sc_impacc as si
 
-from .common import SEEDS, ari, best_f1, load, scanpy_pipeline, show, timed
+from .common import SEEDS, best_f1, load, scanpy_pipeline, show, timed
+from .measures import ari
 from .synthetic import MONOCYTES, grow_like, rare_monocytes
 
 SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)

@@ -76,3 +76,27 @@ def thin_half(adata, kept=0.2, seed=0):
     counts.data[chosen] = rng.binomial(counts.data[chosen].astype(int), kept)
     counts.eliminate_zeros()
     return thinned
+
+
+def few_among(adata, rare, n_rare=10, n_cells=1000, seed=0):
+    """Real cells: a few of one type, among a random draw of the others."""
+    rng, is_rare = np.random.default_rng(seed), (adata.obs["cell_type"] == rare).to_numpy()
+    few, others = (rng.permutation(np.flatnonzero(mask)) for mask in (is_rare, ~is_rare))
+    return adata[rng.permutation(np.r_[few[:n_rare], others[: n_cells - n_rare]])].copy()
+
+
+def many_types(profile, n_types, n_cells, seed=0, depth=2000, family=4):
+    """Counts of types in families. A family raises 100 genes, and a type 30 more."""
+    rng = np.random.default_rng(seed)
+    profile = np.sort(profile)[-4000:]
+
+    def raised(count):
+        return np.where(rng.permutation(len(profile)) < count, rng.uniform(3, 10, len(profile)), 1)
+
+    families = [profile * raised(100) for _ in range(-(-n_types // family))]
+    means = np.array([families[number // family] * raised(30) for number in range(n_types)])
+    means *= depth / means.sum(axis=1, keepdims=True)
+    types = rng.integers(n_types, size=n_cells)
+    counts = rng.poisson(means[types] * rng.lognormal(0, 0.3, (n_cells, 1)))
+    obs = pd.DataFrame({"cell_type": pd.Categorical(types)}, [f"cell{i}" for i in range(n_cells)])
+    return ad.AnnData(sparse.csr_matrix(counts.astype(np.float32)), obs)

@@ -9,7 +9,7 @@ import sc_impacc
 ROOT = Path(sc_impacc.__file__).parent
 RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get": 2, "_core": 0}
 HELPERS = 1
-ROOMS = ["numerics", "settings", "matrix", "patches", "consensus", "clusters", "fit"]
+ROOMS = ["numerics", "settings", "matrix", "patches", "space", "consensus", "clusters", "fit"]
 
 
 def imports(path):

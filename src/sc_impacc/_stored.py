@@ -15,7 +15,7 @@ from ._core.matrix.rows import Rows
 from ._inputs import Source, check_adata, in_memory, positions
 from ._report import some
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CELLS_TO_JUDGE = 2000
 
 
@@ -77,6 +77,16 @@ class Stored:
     def votes(self) -> np.ndarray:
         whole = len(self.cells) == len(self.all_votes)
         return self.all_votes if whole else self.all_votes[self.cells]
+
+    @cached_property
+    def points(self) -> np.ndarray | None:
+        """`cells` in the learnt space, if the result has one."""
+        if (name := self.params.get("space_key")) is None:
+            return None
+        if name not in self.adata.obsm:
+            raise KeyError(f"obsm[{name!r}] is missing. Run sc_impacc.tl.impacc again.")
+        points = np.asarray(self.adata.obsm[name], np.float32)
+        return points if len(points) == len(self.cells) else points[self.cells]
 
     @cached_property
     def clusters(self) -> pd.Categorical:

@@ -137,7 +137,7 @@ def test_the_file_is_plain_and_the_anndata_unchanged(awkward, tmp_path):
     written = ad.read_h5ad(tmp_path / "a.h5ad")
     assert (list(written.obsp), list(written.obsm), written.X.format) == (
         [],
-        ["X_impacc_mds"],
+        ["X_impacc", "X_impacc_mds"],
         "csc",
     )
     assert written.obs_names.is_unique

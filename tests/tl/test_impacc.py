@@ -2,7 +2,9 @@
 
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
+import scanpy as sc
 from scipy import sparse
 
 import sc_impacc as si
@@ -36,7 +38,7 @@ def test_every_field(adata, flavor):
     assert adata.var["impacc_cluster"][~important].isna().all()
 
     result = adata.uns["impacc"]
-    assert (result["format_version"], result["params"]["flavor"]) == (1, flavor)
+    assert (result["format_version"], result["params"]["flavor"]) == (2, flavor)
     assert list(result["n_clusters"].query("chosen")["n_clusters"]) == [3]
     assert list(result["clusters"]["n_cells"]) == [90, 60, 30]
     assert (result["clusters"]["stability"] > 0.95).all()
@@ -235,3 +237,40 @@ def test_logging_follows_scanpy_and_the_bar_can_be_silenced(adata, capsys, scanp
     assert said[1, None].count("\n") == 1
     assert "are counts" in said[1, None]
     assert "finished: 3 clusters" in said[2, None]
+
+
+def test_the_space_serves_scanpys_neighbours(clustered):
+    points = clustered.obsm["X_impacc"]
+    assert (points.shape, points.dtype) == ((180, 50), np.float32)
+    np.testing.assert_allclose(np.linalg.norm(points, axis=1), 1, atol=1e-5)
+    sc.pp.neighbors(clustered, use_rep="X_impacc", transformer="sklearn")
+    first, second = clustered.obsp["distances"].nonzero()
+    types = clustered.obs["cell_type"].to_numpy()
+    assert (types[first] == types[second]).all()
+
+
+def test_no_components_leaves_the_second_round_out(clustered):
+    scores = clustered.var["impacc_score"].copy()
+    si.tl.impacc(clustered, n_components=0)
+    assert ari(clustered) == 1
+    assert "X_impacc" not in clustered.obsm
+    assert clustered.obsm["impacc_votes"].shape == (180, 128)
+    np.testing.assert_array_equal(clustered.var["impacc_score"], scores)
+
+
+def test_an_embedding_of_the_users_is_never_replaced(adata):
+    adata.obsm["X_pca"] = own = np.ones((180, 2))
+    for _ in range(2):
+        si.tl.impacc(adata, key_added="pca")
+        si.tl.recut(adata, 2, key="pca")
+        assert adata.obsm["X_pca"] is own
+        assert set(adata.obsm) == {"X_pca", "X_pca_space", "pca_votes"}
+
+
+@pytest.mark.filterwarnings("ignore:The cells look like one")
+def test_max_likeness_moves_k_along_one_tree(panel):
+    brain = panel("brain")
+    runs = [si.tl.impacc(brain, max_likeness=limit, copy=True) for limit in (0, 0.06, 0.3, 1)]
+    counts = [run.obs["impacc"].nunique() for run in runs]
+    assert counts == sorted(set(counts))
+    assert (pd.crosstab(runs[-1].obs["impacc"], runs[1].obs["impacc"]) > 0).sum(axis=1).max() == 1

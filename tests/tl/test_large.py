@@ -12,10 +12,11 @@ import pytest
 import scanpy as sc
 from distributed import Client, LocalCluster
 from scipy import sparse
+from sklearn.metrics import homogeneity_score
 
 import sc_impacc as si
 from benchmarks.common import best_f1
-from sc_impacc._core.patches import gene_round, voting
+from sc_impacc._core.space import space_round
 from tests.helpers import ari, planted
 
 OPTIONS = {"pool_size": 600, "max_patches": 40, "mask_var": np.arange(150) != 70}
@@ -34,6 +35,7 @@ def expected(large):
 def assert_as_in_memory(adata, expected):
     si.tl.impacc(adata, **OPTIONS)
     np.testing.assert_array_equal(adata.obsm["impacc_votes"], expected.obsm["impacc_votes"])
+    np.testing.assert_array_equal(adata.obsm["X_impacc"], expected.obsm["X_impacc"])
     assert list(adata.obs["impacc"]) == list(expected.obs["impacc"])
 
 
@@ -52,7 +54,8 @@ def test_the_sparse_consensus_is_exact_and_serves_leiden(expected):
     assert (graph.getnnz(axis=1) >= 14).all()
     adata = expected.copy()
     sc.tl.leiden(adata, obsp="impacc_consensus", resolution=0.01, flavor="igraph", n_iterations=2)
-    assert ari(adata, "leiden") > 0.99
+    assert homogeneity_score(adata.obs["cell_type"], adata.obs["leiden"]) > 0.99
+    assert adata.obs["leiden"].nunique() < 8
 
 
 def test_sampled_confusion_is_close_to_the_exact_one(expected):
@@ -108,13 +111,13 @@ def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch)
         try:
             Path(folder, "killed").touch(exist_ok=False)
         except FileExistsError:
-            return voting.cast_votes(*arguments)
+            return space_round.place_and_vote(*arguments)
         return os.kill(os.getpid(), signal.SIGKILL)
 
     large.write_h5ad(tmp_path / "a.h5ad")
     adata = si.io.read(tmp_path / "a.h5ad", lazy=True)
     adata.X = adata.X.rechunk((1500, -1))
-    monkeypatch.setattr(gene_round, "cast_votes", partial(vote_or_die, str(tmp_path)))
+    monkeypatch.setattr(space_round, "place_and_vote", partial(vote_or_die, str(tmp_path)))
     cluster = LocalCluster(
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     )

@@ -10,7 +10,13 @@ from tests.helpers import assert_same, contents, planted
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"scale_genes": True}, {"metric": "manhattan"}, {"mask_var": np.arange(300) > 4}],
+    [
+        {},
+        {"n_components": 70},
+        {"mask_var": np.arange(300) > 4},
+        {"scale_genes": True, "n_components": 0},
+        {"metric": "manhattan", "n_components": 0},
+    ],
     ids=lambda o: "".join(o),
 )
 def test_the_reference_own_cells_cast_the_same_votes(adata, tmp_path, options):
@@ -21,6 +27,9 @@ def test_the_reference_own_cells_cast_the_same_votes(adata, tmp_path, options):
     query = si.tl.project(shuffled, reference, copy=True)
     np.testing.assert_array_equal(query.obsm["impacc_votes"], reference.obsm["impacc_votes"])
     assert list(query.obs["impacc"]) == list(reference.obs["impacc"])
+    if "X_impacc" in reference.obsm:
+        np.testing.assert_array_equal(query.obsm["X_impacc"], reference.obsm["X_impacc"])
+        np.testing.assert_allclose(*(a.obs["impacc_confidence"] for a in (query, reference)))
 
 
 def test_new_cells_get_the_references_names_and_a_new_type_is_flagged(clustered, tmp_path):

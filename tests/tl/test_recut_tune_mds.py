@@ -97,6 +97,6 @@ def test_placed_cells_lie_where_a_full_fit_puts_them():
 
 
 def test_mds_of_one_cluster_in_perfect_agreement(adata):
-    si.tl.impacc(adata, 1, cut_quantile=1)
+    si.tl.impacc(adata, 1, cut_quantile=1, n_components=0)
     si.tl.mds(adata, n_landmarks=50)
     assert not adata.obsm["X_impacc_mds"].any()

@@ -17,6 +17,8 @@ from .matrix.rows import Progress
 from .numerics.threads import Threads
 from .patches.gene_round import GeneRound, run_gene_round
 from .settings import Settings
+from .space.space_round import SpaceRound, run_space_round
+from .space.weights import GeneWeights, weigh_genes
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class Voting:
     pool: Pool
     genes: GeneRound
     votes: np.ndarray
+    weights: GeneWeights | None = None
+    space: SpaceRound | None = None
+    points: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,14 @@ def vote(
     rng = np.random.default_rng(seed)
     pool = Pool.draw(matrix, settings, rng, threads)
     genes = run_gene_round(pool, settings, rng, threads, progress)
-    return Voting(pool, genes, genes.votes(matrix, threads, progress))
+    if genes.rarity is None:  # the paper flavour
+        return Voting(pool, genes, genes.pool_votes)
+    weights = weigh_genes(pool, genes.pool_votes, threads)
+    if not settings.n_components:
+        return Voting(pool, genes, genes.votes(matrix, threads, progress), weights)
+    space = run_space_round(pool, weights, genes.rarity, settings, rng, threads, progress)
+    votes, points = space.votes_and_points(matrix, threads, progress)
+    return Voting(pool, genes, votes, weights, space, points)
 
 
 def fit(
@@ -62,8 +74,14 @@ def fit(
 
     most = max(counts, default=0)
     partitioner = Partitioner(consensus, settings.method, settings.final_linkage, seed, None, most)
-    evidence = weigh_k(partitioner, pool, genes, needed=not counts)
-    cuts = Cuts.of(partitioner, counts or [evidence.chosen if evidence else 1], matrix.empty)
+    evidence = None
+    if voting.weights is not None:
+        compared = voting.weights.genes
+        evidence = weigh_k(partitioner, voting.points, pool, compared, settings.max_likeness)
+    elif not counts:
+        evidence = Evidence(*partitioner.best_by_silhouette())
+    counts = [evidence.chosen] if evidence and not counts else counts
+    cuts = Cuts.of(partitioner, counts, voting.points, matrix.empty)
 
     marked = highest_group(pool.clustered, cuts.labels[pool.cells], cuts.n_clusters)
     typicality = typical_cells(partitioner, evidence, pool, genes)

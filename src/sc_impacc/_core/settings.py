@@ -111,6 +111,7 @@ class Settings:
     stop_tolerance: float
     stop_patience: int
     pool_size: int
+    n_components: int
     method: str
     final_linkage: str
     max_likeness: float | None
@@ -167,6 +168,7 @@ class Settings:
         check_count("max_patches", self.max_patches, 1, 30_000)
         check_count("stop_patience", self.stop_patience, 1)
         check_count("pool_size", self.pool_size, 50)
+        check_count("n_components", self.n_components, 0)
         if self.final_linkage == "likeness" and not self.every_cell_votes:
             raise ValueError(
                 "final_linkage='likeness' needs every cell to vote: use flavor='vote'."

@@ -25,7 +25,8 @@ def n_clusters(
     """The evidence for each number of clusters, with the one that it favours and the one in use.
 
     For the vote flavour, the split that makes the Kth cluster stands if its halves are
-    not too alike and differ by more than noise. For the paper flavour it is the silhouette.
+    not too alike, and differ by markers or by more than noise. For the paper flavour it is the
+    silhouette.
     """
     stored = Stored(adata, key)
     table = stored.part("n_clusters", "Run sc_impacc.tl.impacc without n_clusters first.")

@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._inputs import in_memory
+from .._report import notice
 from .._stored import is_result
 
 _OBS_SUFFIXES = ("", "_confusion", "_confidence", "_novelty", "_novel")
@@ -30,13 +31,24 @@ class Fields:
         earlier = adata.uns.get(key)
         extra = list(earlier.get("extra_columns", ())) if is_result(earlier) else []
         columns = [key + suffix for suffix in _OBS_SUFFIXES] + extra
+        space = [earlier["params"].get("space_key")] if is_result(earlier) else []
         return cls(
             obs=dict.fromkeys(columns),
             var=dict.fromkeys(key + suffix for suffix in _VAR_SUFFIXES),
-            obsm=dict.fromkeys([f"{key}_votes", f"X_{key}_mds"]),
+            obsm=dict.fromkeys([f"{key}_votes", f"X_{key}_mds", *filter(None, space)]),
             obsp={f"{key}_consensus": None},
             uns=dict.fromkeys([f"dendrogram_{key}", *(f"{name}_colors" for name in columns)]),
         )
+
+    def add_space(self, adata: AnnData, key: str, points: np.ndarray) -> None:
+        """As `X_<key>`, unless something that is not ours, such as `X_pca`, has that name."""
+        name = f"X_{key}"
+        while name in adata.obsm and name not in self.obsm:
+            name += "_space"
+        if name != f"X_{key}":
+            notice(f"obsm['X_{key}'] is in use, so the learnt space is in obsm[{name!r}]")
+        self.obsm[name] = points
+        self.uns[key]["params"] = self.uns[key]["params"] | {"space_key": name}
 
     def commit(self, adata: AnnData, *, copy: bool = False) -> AnnData | None:
         """Write into `adata`, or into a copy, which is returned."""

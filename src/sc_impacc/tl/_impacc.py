@@ -69,6 +69,7 @@ def impacc(
     stop_tolerance: float = 1e-5,
     stop_patience: int = 5,
     pool_size: int = 10_000,
+    n_components: int = 50,
     method: Literal["hierarchical", "spectral", "kmedoids"] = "hierarchical",
     final_linkage: str | None = None,
     max_likeness: float | None = None,
@@ -81,8 +82,13 @@ def impacc(
     """Cluster cells by minipatch consensus, and score the genes behind the clusters.
 
     IMPACC (Gan & Allen, arXiv:2110.02388) clusters many small patches of cells and
-    genes, and learns as it goes which of each to sample. The paper's symbols are in
-    brackets. An option left at None takes the flavour's default, given as vote / paper.
+    genes, and learns as it goes which of each to sample. By default it does so twice: the
+    first round scores and weighs the genes, and the second, in a space learnt from those
+    weights, gives the votes and the clusters. The paper flavour has the first round only.
+
+    The options from `scale_genes` to `stop_patience` act on the first round, unless they say
+    otherwise. The paper's symbols are in brackets. An option left at None takes the flavour's
+    default, given as vote / paper.
 
     Parameters
     ----------
@@ -122,14 +128,14 @@ def impacc(
     gene_test, support_fraction
         The test of each gene in a patch, and [eta] the share of them that it rewards.
     adapt_cells, adapt_genes
-        Whether cells, and genes, are sampled by learnt weights.
+        Whether cells, and genes, are sampled by learnt weights. `adapt_cells` acts on both rounds.
     sampling
         "ee+prob" exploits the high set by weight and explores the rest; "ee" exploits
         it uniformly; "prob" draws by weight alone.
     burn_in_epochs
         [E] How often every cell and gene is covered before the weights are used.
     max_patches
-        The most patches after the burn-in (128 / 300).
+        The most patches after the burn-in (128 / 300). The second round runs 64, or this if fewer.
     cell_memory, gene_memory
         [alpha_I, alpha_F] The share of a weight that an update keeps.
     uncertain_quantile
@@ -146,14 +152,16 @@ def impacc(
         [q, c] Stop once this quantile of confusion has moved by less than the
         tolerance so many times running.
     pool_size
-        The vote flavour learns its patches on at most so many cells.
+        The vote flavour learns both rounds on at most so many cells.
+    n_components
+        The most dimensions of the vote flavour's space. 0 leaves the second round out.
     method
         How the consensus is cut into clusters.
     final_linkage
         For "hierarchical": "likeness" / "ward", or any other value of `linkage`.
     max_likeness
         When the vote flavour chooses K, groups more alike than this are one cluster.
-        Higher values give more clusters. By default 0.28, rising to 0.55 with more cells.
+        Higher values give more clusters. By default 0.3.
     key_added
         The name under which the result is stored. An earlier one is replaced.
     rng
@@ -179,7 +187,9 @@ def impacc(
     `obsp["impacc_consensus"]`
         The consensus S: whole up to 10,000 cells, and sparse beyond.
     `obsm["impacc_votes"]`
-        Each cell's cluster in each patch, or -1.
+        Each cell's cluster in each patch of the last round, or -1.
+    `obsm["X_impacc"]`
+        Each cell in the learnt space, for `scanpy.pp.neighbors(use_rep="X_impacc")`.
     `uns["impacc"]`
         `params`, `clusters` (size and stability), `n_clusters` (the evidence for
         each K), `traces`, and what `recut` and `project` need.

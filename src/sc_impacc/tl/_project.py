@@ -1,5 +1,6 @@
 """`project`: label new cells with the patches of a reference."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,6 +15,9 @@ from .._core.matrix.novelty import Typicality
 from .._core.matrix.rows import Rows, canonical, csr_from_parts
 from .._core.patches.voting import LearntPatches
 from .._core.settings import check_number
+from .._core.space.projection import Space
+from .._core.space.space_round import place_and_vote
+from .._core.space.voting import SpacePatches
 from .._inputs import Source, as_threads, check_adata, check_writable, positions
 from .._report import ProgressBars, info, some, warn
 from .._stored import Stored
@@ -22,35 +26,47 @@ from ._fields import Fields
 _GOOD_OVERLAP = 0.9
 
 
+Vote = Callable[[sparse.csr_matrix], tuple[np.ndarray, ...]]
+"""From transformed cells to their votes and, if there is a space, their points."""
+
+
 @dataclass(frozen=True)
 class _Projector:
     """The streaming pass's work on one block of the query's shared genes."""
 
-    patches: LearntPatches
+    vote: Vote
     typicality: Typicality
     transform: Transform
     shared: np.ndarray
     n_genes: int
 
-
-def _cast(model: _Projector, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    columns = model.shared[block.indices].astype(np.int32)
-    aligned = model.transform(
-        canonical(csr_from_parts(block.data, columns, block.indptr, model.n_genes))
-    )
-    return (
-        model.patches.cast(aligned),
-        model.typicality.novelty(aligned),
-        np.diff(block.indptr) == 0,
-    )
+    def __call__(self, block: sparse.csr_matrix) -> tuple[np.ndarray, ...]:
+        columns = self.shared[block.indices].astype(np.int32)
+        aligned = self.transform(
+            canonical(csr_from_parts(block.data, columns, block.indptr, self.n_genes))
+        )
+        return self.typicality.novelty(aligned), np.diff(block.indptr) == 0, *self.vote(aligned)
 
 
-def _patches(stored: Stored) -> LearntPatches:
+def _vote_on_genes(patches: LearntPatches, block: sparse.csr_matrix) -> tuple[np.ndarray]:
+    return (patches.cast(block),)
+
+
+def _voting(stored: Stored, missing: np.ndarray) -> tuple[Vote, float]:
+    """How new cells vote, and the share of the genes for it that are not `missing`."""
     parts = dict(stored.part("patches", "Cluster the reference with tl.impacc(flavor='vote')."))
+    if "space" in stored.uns:
+        space = Space(**stored.uns["space"])
+        vote = partial(
+            place_and_vote, space.without(missing), SpacePatches(**parts), Transform(False)
+        )
+        return vote, float(1 - missing[space.genes].mean())
     if stored.params["metric"] == "callable":
         raise ValueError("A metric given as a function is not stored. Refit with a named metric.")
     scaling = tuple(parts.pop("scaling")) if "scaling" in parts else None
-    return LearntPatches(**parts, metric=stored.params["metric"], scaling=scaling)
+    patches = LearntPatches(**parts, metric=stored.params["metric"], scaling=scaling)
+    usable = patches.without(missing) if missing.any() else patches
+    return partial(_vote_on_genes, usable), float(1 - missing[patches.genes].mean())
 
 
 def _check_overlap(overlap: float, least: float, reference: np.ndarray, query: pd.Index) -> None:
@@ -113,7 +129,7 @@ def project(
     None, or a copy of `query`. Sets `obs["impacc"]` with the reference's categories,
     `obs["impacc_confidence"]`, `obs["impacc_novelty"]` (by how many standard deviations a
     cell fits its closest cluster worse than reference cells of its depth),
-    `obs["impacc_novel"]`, `obsm["impacc_votes"]` and `uns["impacc"]`.
+    `obs["impacc_novel"]`, `obsm["impacc_votes"]`, `obsm["X_impacc"]` and `uns["impacc"]`.
     """
     check_adata(reference, "reference")
     stored, target = Stored(reference, key), key if key_added is None else key_added
@@ -124,17 +140,17 @@ def project(
     check_number("max_novelty", max_novelty, 0)
     if not query.n_obs:
         raise ValueError("The query has no cells.")
-    patches, source = _patches(stored), Source.of(query, layer, use_raw)
+    source = Source.of(query, layer, use_raw)
     names = stored.genes["name"][stored.genes["in_mask"]].to_numpy()
     columns = positions(names, source.var.index)
     missing = columns < 0
-    overlap = float(1 - missing[patches.genes].mean())
+    vote, overlap = _voting(stored, missing)
     _check_overlap(overlap, min_overlap, names, source.var.index)
     shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
     rows = Rows(source.matrix, genes=None if len(shared) == len(source.var) else columns[shared])
     typicality = Typicality(**stored.uns["typicality"])
     model = _Projector(
-        patches.without(missing) if missing.any() else patches,
+        vote,
         replace(typicality, profiles=np.where(missing, np.float32("nan"), typicality.profiles)),
         Transform(bool(stored.params["log"]), float(stored.params["depth"])),
         shared,
@@ -145,13 +161,12 @@ def project(
     with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
         scale = summarise(rows, threads).scale
         _check_scale(scale, stored.params["scale"])
-        advance, parts = bars("voting", query.n_obs), []
-        for part in rows.map(partial(_cast, model), threads):
-            parts.append(part)
-            advance(len(part[0]))
-        votes, novelty, empty = (np.concatenate(part) for part in zip(*parts, strict=True))
+        novelty, empty, votes, *points = rows.stack_each(
+            model, threads, bars("voting", query.n_obs)
+        )
         table = stored.uns["hierarchy"]["table"]
-        labels, confidence = place(votes, stored.votes, stored.labels, table, threads)
+        both = None if stored.points is None else (points[0], stored.points)
+        labels, confidence = place(votes, stored.votes, stored.labels, table, both, threads)
     confidence[empty] = 0
     novel = (novelty > max_novelty) | empty
 
@@ -173,6 +188,8 @@ def project(
         "params": params | ({} if layer is None else {"layer": layer}),
         "projection": {"gene_overlap": overlap, "max_novelty": max_novelty},
     }
+    if points:
+        fields.add_space(query, target, points[0])
     colours = reference.uns.get(f"{key}_colors")
     if colours is not None and len(colours) == len(stored.clusters.categories):
         fields.uns[f"{target}_colors"] = list(colours)

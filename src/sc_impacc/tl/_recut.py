@@ -16,7 +16,7 @@ from .._core.matrix.rows import Rows
 from .._core.settings import METHODS, check_choice
 from .._inputs import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
-from ._fields import Fields
+from ._fields import Fields, spread
 from ._labelling import Naming, add_genes, add_labels
 
 _CELLS_FOR_MEANS = 10_000
@@ -99,17 +99,22 @@ def recut(
     else:
         fields.obsm[f"{target}_votes"] = stored.all_votes.copy()
         fields.obsm[f"X_{target}_mds"] = adata.obsm.get(f"X_{key}_mds")
+        if stored.points is not None:
+            points = spread(stored.points.copy(), stored.cells, adata.n_obs, np.nan)
+            fields.add_space(adata, target, points)
 
     naming = _naming(stored)
     with as_threads(n_jobs) as threads:
         linkage, seed = stored.params["final_linkage"], int(stored.params["rng"])
-        consensus = Consensus(stored.votes, threads)
-        partitioner = Partitioner(consensus, method, linkage, seed, stored.hierarchy, max(counts))
+        consensus, refines = Consensus(stored.votes, threads), stored.uns["format_version"] == 1
+        partitioner = Partitioner(
+            consensus, method, linkage, seed, stored.hierarchy, max(counts), refines
+        )
         empty = None
         if stored.params.get("n_empty_cells"):
             rows = Rows(stored.source.matrix, stored.cells, stored.counted_columns)
             empty = rows.stack(_is_empty, threads)
-        cuts = Cuts.of(partitioner, counts, empty)
+        cuts = Cuts.of(partitioner, counts, stored.points, empty)
     add_labels(fields, target, cuts, naming, column_for_each=is_list(n_clusters))
     names = naming.names(counts[0])
     add_genes(fields, target, _gene_table(stored, cuts.labels, names), adata.var_names, names)

@@ -88,16 +88,18 @@ class Result:
 
     def _model(self) -> dict[str, Any]:
         """What `recut` and `project` need. Genes count within the mask."""
-        if (learnt := self.fitted.voting.genes.patches) is None:
+        voting = self.fitted.voting
+        if (learnt := voting.genes.patches) is None:
             return {}
+        model = {name: _as_dict(getattr(self.fitted, name)) for name in ("hierarchy", "typicality")}
+        if voting.space is not None:
+            return model | {
+                name: _as_dict(getattr(voting.space, name)) for name in ("space", "patches")
+            }
         patches = {name: getattr(learnt, name) for name in ("genes", "centres", "n_clusters")}
         if learnt.scaling is not None:
             patches["scaling"] = np.array(learnt.scaling)
-        return {
-            "patches": patches,
-            "hierarchy": _as_dict(self.fitted.hierarchy),
-            "typicality": _as_dict(self.fitted.typicality),
-        }
+        return model | {"patches": patches}
 
     def _genes(self, clusters: list[str]) -> dict[str, np.ndarray]:
         genes, mask, columns = self.fitted.voting.genes, self.selection.mask, self._columns
@@ -135,4 +137,6 @@ class Result:
         fields.obs[f"{key}_confusion"] = spread(fitted.confusion, cells, n_cells, np.nan)
         fields.obsm[f"{key}_votes"] = spread(fitted.voting.votes, cells, n_cells, NO_VOTE)
         fields.obsp[f"{key}_consensus"] = _spread_pairs(fitted.consensus, cells, n_cells)
+        if fitted.voting.points is not None:
+            fields.add_space(adata, key, spread(fitted.voting.points, cells, n_cells, np.nan))
         return fields

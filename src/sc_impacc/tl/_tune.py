@@ -40,7 +40,7 @@ def tune(
 
     Real data seldom meet the paper's threshold. The choice then falls back, with a
     warning, to the smallest patch whose largest confusion is within 10% of the lowest.
-    `adata` is not changed.
+    The sizes are the first round's, and the confusion is the result's. `adata` is not changed.
 
     Parameters
     ----------

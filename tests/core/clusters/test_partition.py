@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
 from sc_impacc._core.clusters import partition
-from sc_impacc._core.clusters.groups import refine
-from sc_impacc._core.clusters.noise import distinctness, group_sums
+from sc_impacc._core.clusters.noise import distinctness, noise_sums
 from sc_impacc._core.clusters.partition import Partitioner, k_medoids, largest_first, silhouette
+from sc_impacc._core.clusters.refining import refine
 from sc_impacc._core.consensus.votes import Consensus
 from sc_impacc._core.numerics.threads import SERIAL
 from tests.helpers import planted, same_partition
@@ -60,9 +60,8 @@ def test_refining_mends_strays_but_crosses_no_clean_gap():
 def test_neither_depth_nor_the_best_split_of_noise_is_distinct(scale):
     def evidence(counts, labels):
         values = np.log2(1 + counts) if scale == "logged" else counts
-        return distinctness(
-            *group_sums(sparse.csr_matrix(np.float32(values)), scale, labels.astype(int), 2)
-        )
+        matrix, genes = sparse.csr_matrix(np.float32(values)), np.arange(values.shape[1])
+        return distinctness(*noise_sums(matrix, scale, labels.astype(int), 2, genes))
 
     rng = np.random.default_rng(0)
     depth = 10 ** rng.random(300)
@@ -73,3 +72,10 @@ def test_neither_depth_nor_the_best_split_of_noise_is_distinct(scale):
     assert evidence(counts, flattering) < 1
     two_types = planted((280, 20), fold=3)
     assert evidence(two_types.X.toarray(), two_types.obs["cell_type"].cat.codes.to_numpy()) > 1
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_a_handful_of_like_cells_is_not_distinct(size):
+    counts = sparse.csr_matrix(np.float32(np.random.default_rng(0).poisson(9, (2 * size, 20_000))))
+    sums = noise_sums(counts, "counts", np.arange(2 * size) % 2, 2, np.arange(20_000))
+    assert distinctness(*sums) < 1

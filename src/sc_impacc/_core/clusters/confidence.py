@@ -9,7 +9,8 @@ from scipy import sparse
 
 from ..consensus.votes import Consensus, is_complete, look_up, vote_counts
 from ..numerics.threads import Threads
-from .groups import CELLS_AT_ONCE, best_group
+from ..space.projection import unit_length
+from .groups import CELLS_AT_ONCE, best_group, point_sums
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
 _MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
@@ -93,14 +94,41 @@ class Assessment:
     """For each cluster, the Jaccard index of its cells by the odd and by the even patches."""
 
 
-def assess(consensus: Consensus, labels: np.ndarray) -> Assessment:
-    sizes = np.bincount(labels)
+def _confidence_in_space(
+    votes: np.ndarray,
+    points: np.ndarray,
+    labels: np.ndarray,
+    counts: np.ndarray,
+    centres: np.ndarray,
+    threads: Threads,
+) -> np.ndarray:
+    """Agreement of the patches, times closeness to the centre. Neither grows with cluster size."""
+    shares = counts / np.maximum(counts.sum(axis=2, keepdims=True), 1)
+
+    def of_span(agreement: np.ndarray, cells: slice) -> np.ndarray:
+        own = labels[cells]
+        cosine = np.einsum("ij,ij->i", points[cells], centres[own])
+        return agreement[np.arange(len(own)), own] ** 0.5 * np.maximum(cosine, 0)
+
+    return np.clip(_per_new_cell(votes, shares, threads, of_span), 0, 1).astype(np.float32)
+
+
+def assess(
+    consensus: Consensus, labels: np.ndarray, points: np.ndarray | None = None
+) -> Assessment:
+    """`points` are the cells in the learnt space, if there is one."""
+    votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
     share, mean = _per_cell(consensus, labels, partial(_ties, labels, sizes, 1)).T
-    return Assessment(
-        _confidence(share, mean, _cores(mean, labels)[labels]),
-        np.bincount(labels, mean) / sizes,
-        _stability(consensus.votes, labels, consensus.threads),
-    )
+    if points is None:
+        confidence = _confidence(share, mean, _cores(mean, labels)[labels])
+    else:
+        counts, centres = (
+            vote_counts(votes, labels, threads),
+            unit_length(point_sums(points, labels)),
+        )
+        confidence = _confidence_in_space(votes, points, labels, counts, centres, threads)
+    stability = _stability(votes, labels, threads)
+    return Assessment(confidence, np.bincount(labels, mean) / sizes, stability)
 
 
 def place(
@@ -108,12 +136,13 @@ def place(
     votes: np.ndarray,
     labels: np.ndarray,
     table: np.ndarray,
+    points: tuple[np.ndarray, np.ndarray] | None,
     threads: Threads,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and confidence for new cells, by the rule that refines a run's own labels.
+    """Labels and confidence for new cells.
 
     A cell joins whichever holds most of its consensus, among the clusters that are found
-    in its fine group (`table` gives these).
+    in its fine group (`table` gives these). `points` are the new and the old cells in the space.
     """
     sizes, counts = np.bincount(labels), vote_counts(votes, labels, threads)
     found = np.zeros((table.shape[2], len(sizes)))
@@ -125,6 +154,9 @@ def place(
         return np.where(candidates[groups[cells]], sums, -1).argmax(axis=1)
 
     placed = _per_new_cell(new_votes, counts, threads, choose)
+    if points is not None:
+        centres = unit_length(point_sums(points[1], labels))
+        return placed, _confidence_in_space(new_votes, points[0], placed, counts, centres, threads)
     usual = _per_new_cell(votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
     share, mean = _per_new_cell(new_votes, counts, threads, partial(_ties, placed, sizes, 0)).T
     return placed, _confidence(share, mean, _cores(usual, labels)[placed])

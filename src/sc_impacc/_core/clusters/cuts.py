@@ -9,7 +9,7 @@ from ..matrix.novelty import Typicality
 from ..matrix.pool import Pool
 from ..patches.gene_round import GeneRound
 from .confidence import Assessment, assess
-from .merging import build_hierarchy, default_max_likeness
+from .merging import DEFAULT_MAX_LIKENESS, build_hierarchy
 from .partition import Partitioner
 
 _MIN_PROFILE_GENES = 100  # a correlation over fewer is too noisy to call a cell novel
@@ -25,17 +25,23 @@ class Evidence:
 
 
 def weigh_k(
-    partitioner: Partitioner, pool: Pool, genes: GeneRound, *, needed: bool
-) -> Evidence | None:
-    """The vote flavour gives `partitioner` its hierarchy here, and so weighs every K anyway."""
-    if not genes.settings.every_cell_votes:
-        return Evidence(*partitioner.best_by_silhouette()) if needed else None
-    limit = genes.settings.max_likeness
-    if limit is None:
-        limit = default_max_likeness(len(partitioner.votes))
-    rng = np.random.default_rng(partitioner.seed)
+    partitioner: Partitioner,
+    points: np.ndarray | None,
+    pool: Pool,
+    genes: np.ndarray,
+    max_likeness: float | None,
+) -> Evidence:
+    """For the vote flavour, whose `partitioner` gets its hierarchy here."""
+    limit = DEFAULT_MAX_LIKENESS if max_likeness is None else max_likeness
+    votes, rng = partitioner.votes[pool.cells], np.random.default_rng(partitioner.seed)
     partitioner.hierarchy, chosen, table = build_hierarchy(
-        partitioner.votes, pool, genes.informative, limit, rng, partitioner.threads
+        votes,
+        None if points is None else points[pool.cells],
+        pool,
+        genes,
+        limit,
+        rng,
+        partitioner.threads,
     )
     return Evidence(chosen, table, limit)
 
@@ -47,9 +53,15 @@ class Cuts:
     assessment: Assessment
 
     @classmethod
-    def of(cls, partitioner: Partitioner, counts: list[int], empty: np.ndarray | None) -> "Cuts":
+    def of(
+        cls,
+        partitioner: Partitioner,
+        counts: list[int],
+        points: np.ndarray | None,
+        empty: np.ndarray | None,
+    ) -> "Cuts":
         by_count = {count: partitioner.labels(count) for count in counts}
-        assessment = assess(partitioner.consensus, by_count[counts[0]])
+        assessment = assess(partitioner.consensus, by_count[counts[0]], points)
         if empty is not None:
             assessment.confidence[empty] = 0
         return cls(by_count, assessment)
@@ -69,8 +81,7 @@ def typical_cells(
     """What cells of the favoured clusters look like, by which a new cell is called novel."""
     if partitioner.hierarchy is None or evidence is None:
         return None
-    votes = partitioner.votes[pool.cells]
-    groups = partitioner.hierarchy.cut(votes, evidence.chosen, partitioner.threads)
+    groups = partitioner.hierarchy.cut(partitioner.groups[pool.cells], evidence.chosen)
     means = group_means(pool.clustered, groups, groups.max() + 1)
     top = genes.scores >= np.sort(genes.scores)[-min(_MIN_PROFILE_GENES, len(genes.scores))]
     means[:, ~(top | genes.important)] = np.nan

@@ -1,26 +1,31 @@
 """The vote flavour's hierarchy: fine groups, merged by likeness, and where to stop."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..consensus.votes import vote_counts
-from ..matrix.expression import group_means
 from ..matrix.pool import Pool
+from ..matrix.rows import keep_columns
 from ..numerics.threads import Threads
-from .groups import best_group, fine_groups, renumbered
-from .noise import distinctness, group_sums
+from ..space.projection import unit_length
+from .groups import best_group, fine_groups, point_sums, renumbered
+from .noise import distinctness, noise_sums
+from .specificity import Specificity
 
-_MAX_GROUPS = 32  # twice what one patch can tell apart
+DEFAULT_MAX_LIKENESS = 0.3
+MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
+_SURE_SPECIFICITY = 0.25  # three outliers of one noisy population have given 0.17
+_COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
+_USUAL_GROUPS = 64
+_GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
 _CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
-# Votes cannot rank groups that never share a patch cluster; their profiles can.
-_PROFILE_WEIGHT = 0.03
-
-
-def default_max_likeness(n_cells: int) -> float:
-    """More cells are cut finer: they hold more types than one patch has clusters."""
-    return float(np.clip(0.28 + 0.16 * np.log10(n_cells / 3000), 0.28, 0.55))
+# With these, markers rank the groups that never share a vote, and votes those with no markers.
+_CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.05, 0.04
+_COSINE_WEIGHT = 0.04  # breaks the near-ties among such groups, so that seeds agree
+_SHARE_WEIGHT = 0.4  # of two splits with weak markers, the larger is undone first
+_DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by their dropouts
+_LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to stop
 
 
 @dataclass(frozen=True)
@@ -30,9 +35,8 @@ class Hierarchy:
     merges: np.ndarray
     """In order, the group that stays and the group that joins it."""
 
-    def cut(self, votes: np.ndarray, n_clusters: int, threads: Threads) -> np.ndarray:
-        """Labels, of fewer clusters if these cells fill fewer fine groups."""
-        groups = best_group(votes, self.table, threads)
+    def cut(self, groups: np.ndarray, n_clusters: int) -> np.ndarray:
+        """Labels for cells of these fine `groups`: fewer clusters if they fill fewer."""
         owner = np.arange(self.table.shape[2])
         filled = np.bincount(groups, minlength=len(owner)) > 0
         for stays, joins in self.merges:
@@ -42,33 +46,81 @@ class Hierarchy:
         return renumbered(owner[groups])
 
 
-def _cosines(products: np.ndarray) -> np.ndarray:
-    lengths = np.sqrt(np.maximum(np.diag(products), 1e-300))
-    return products / np.outer(lengths, lengths)
+def _merge_all(
+    votes: np.ndarray,
+    points: np.ndarray,
+    groups: np.ndarray,
+    markers: Specificity,
+    threads: Threads,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Merge the two most alike groups until one is left. Each merge has three measures."""
+    sizes = np.bincount(groups).astype(np.float64)
+    live = np.arange(len(sizes))
+    counts = vote_counts(votes, groups, threads).reshape(-1, len(live)).astype(np.float64)
+    together, specificity = counts.T @ counts / votes.shape[1], np.zeros((len(live),) * 2)
+    for group, row in enumerate(
+        threads.map(lambda g: markers.against(g, live[:g]), range(len(live)))
+    ):
+        specificity[group, :group] = specificity[:group, group] = row
+
+    merges, measures, centres = [], [], point_sums(points, groups).astype(np.float64)
+    while len(live) > 1:
+        among = np.ix_(live, live)
+        overlap = together[among] / np.outer(sizes[live], sizes[live])
+        directions = unit_length(centres[live])
+        floor = _CONSENSUS_FLOOR + _COSINE_WEIGHT * directions @ directions.T
+        closeness, difference = np.sqrt(overlap + floor), specificity[among] + _SPECIFICITY_FLOOR
+        np.fill_diagonal(closeness, -np.inf)
+        share = np.minimum.outer(sizes[live], sizes[live]) / len(groups)
+        urgency = closeness / (difference + _SHARE_WEIGHT * share)
+        pair = np.unravel_index(urgency.argmax(), urgency.shape)
+        stays, joins = np.sort(live[list(pair)])
+        merges.append((stays, joins))
+        measures.append(
+            (closeness[pair] / difference[pair], overlap[pair], specificity[stays, joins])
+        )
+        together[stays] += together[joins]
+        together[:, stays] += together[:, joins]
+        sizes[stays] += sizes[joins]
+        centres[stays] += centres[joins]
+        markers.merge(stays, joins)
+        live = live[live != joins]
+        specificity[stays, live] = specificity[live, stays] = markers.against(stays, live)
+    return np.array(merges, np.int64).reshape(-1, 2), np.array(measures).reshape(-1, 3)
 
 
-def _fold(products: np.ndarray, stays: int, joins: int) -> None:
-    products[stays] += products[joins]
-    products[:, stays] += products[:, joins]
+def split_support(
+    likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
+) -> np.ndarray:
+    """Positive for a split whose halves are unlike, and differ by markers or beyond noise.
+
+    The test against noise is too strict to ask of each small group. But unless one split passes
+    it, or has markers that noise never gives, the cells are one population.
+    """
+    support = np.log(max(max_likeness, 1e-300) / likeness)
+    mixed = ((distinct >= 1) | (specificity >= _SURE_SPECIFICITY)).any()
+    real = mixed & ((distinct >= 1) | (specificity >= MIN_SPECIFICITY))
+    return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
 
 
-def _next_pair(
-    likeness: np.ndarray, max_likeness: float, is_noise: Callable[[int, int], bool]
-) -> tuple[int, int, bool]:
-    """The pair to merge, and whether it is one population: alike, or told apart by noise only."""
-    partners = likeness.argmax(axis=1)
-    order = np.argsort(-likeness.max(axis=1), kind="stable")
-    best = int(order[0]), int(partners[order[0]])
-    if likeness[best] >= max_likeness:
-        return *best, True
-    for group in order:
-        if is_noise(group, partners[group]):
-            return int(group), int(partners[group]), True
-    return *best, False
+def standing_splits(merges: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """Which merges to undo, for the highest sum of `support`.
+
+    A split stands only below standing ones, so a strong one may carry a weak parent.
+    """
+    worth, gains = np.zeros(len(merges) + 1), np.zeros(len(merges))
+    for i, (stays, joins) in enumerate(merges):
+        worth[stays] = gains[i] = max(worth[stays] + worth[joins] + support[i], 0)
+    stands, is_open = np.zeros(len(merges), bool), np.ones(len(worth), bool)
+    for i in reversed(range(len(merges))):
+        stays, joins = merges[i]
+        stands[i] = is_open[stays] = is_open[joins] = is_open[stays] and gains[i] > 0
+    return stands
 
 
 def build_hierarchy(
     votes: np.ndarray,
+    points: np.ndarray | None,
     pool: Pool,
     genes: np.ndarray,
     max_likeness: float,
@@ -77,46 +129,37 @@ def build_hierarchy(
 ) -> tuple[Hierarchy, int, dict[str, np.ndarray]]:
     """The hierarchy, the K that it supports, and the evidence at each K.
 
-    Profiles are compared over `genes`.
+    `votes` and `points` are the pool's. Expression is compared over `genes` of it.
     """
     n_cells = len(votes)
-    wanted = min(_MAX_GROUPS, max(n_cells // _CELLS_PER_GROUP, min(n_cells // 2, 6)))
+    wanted = max(_USUAL_GROUPS, int(_GROUPS_A_CLUSTER * (int(votes.max()) + 1)))
+    wanted = min(wanted, max(n_cells // _CELLS_PER_GROUP, min(n_cells // 2, 6)))
     table = fine_groups(votes, wanted, rng, threads)
     groups = best_group(votes, table, threads)
     table, groups = table[:, :, np.unique(groups)], renumbered(groups)
-    n_groups, sizes = table.shape[2], np.bincount(groups)
 
-    counts = vote_counts(votes, groups, threads).reshape(-1, n_groups).astype(np.float64)
-    profiles = group_means(pool.clustered, groups[pool.cells], n_groups)[:, genes]
-    profiles = (profiles - profiles.mean(axis=1, keepdims=True)) * sizes[:, None]
-    vote_products, profile_products = counts.T @ counts, profiles @ profiles.T
-    usual_distance = sizes @ (1 - _cosines(profile_products)) @ sizes / n_cells**2
-    sums = group_sums(pool.given, pool.scale, groups[pool.cells], n_groups)
+    markers = Specificity(keep_columns(pool.clustered, genes), groups)
+    points = np.zeros((n_cells, 1), np.float32) if points is None else points
+    merges, measures = _merge_all(votes, points, groups, markers, threads)
+    likeness, overlap, specificity = measures.T
+    # Types are named relative to the contrast in the data, and deep cells have markers to spare.
+    depth = markers.genes_a_cell + _DEPTH_FLOOR
+    likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
 
-    live, merges, rows, chosen = list(range(n_groups)), [], [], 1
-    while len(live) > 1:
-        among = np.ix_(live, live)
-        overlap = _cosines(vote_products[among])
-        distance = np.maximum(1 - _cosines(profile_products[among]), 1e-9)
-        likeness = overlap + _PROFILE_WEIGHT * usual_distance / distance
-        np.fill_diagonal(likeness, -np.inf)
-        a, b, is_one = _next_pair(
-            likeness,
-            max_likeness if chosen == 1 else -np.inf,
-            lambda a, b: distinctness(sums[live[a]], sums[live[b]]) < 1,
-        )
-        if not is_one:
-            chosen = len(live)
-        stays, joins = sorted((live[a], live[b]))
-        evidence = likeness[a, b], overlap[a, b], distinctness(sums[stays], sums[joins])
-        rows.append((len(live), *evidence))
-        merges.append((stays, joins))
-        _fold(vote_products, stays, joins)
-        _fold(profile_products, stays, joins)
+    sums = noise_sums(pool.given, pool.scale, groups, table.shape[2], pool.genes[genes])
+    distinct = np.zeros(len(merges))
+    for i, (stays, joins) in enumerate(merges):
+        distinct[i] = distinctness(sums[stays], sums[joins], len(pool.genes) - len(genes))
         sums[stays] += sums[joins]
-        live.remove(joins)
 
-    columns = np.array([*rows, (1, np.nan, np.nan, np.nan)])[::-1].T
-    names = ("n_clusters", "likeness", "overlap", "distinctness")
-    hierarchy = Hierarchy(table, np.array(merges, np.int64).reshape(-1, 2))
-    return hierarchy, chosen, dict(zip(names, columns, strict=True))
+    stands = standing_splits(merges, split_support(likeness, specificity, distinct, max_likeness))
+    order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
+    columns = {
+        "likeness": likeness,
+        "overlap": overlap,
+        "specificity": specificity,
+        "distinctness": distinct,
+    }
+    evidence = {"n_clusters": np.arange(len(merges) + 1) + 1}
+    evidence |= {name: np.r_[np.nan, values[order][::-1]] for name, values in columns.items()}
+    return Hierarchy(table, merges[order]), int(stands.sum()) + 1, evidence

@@ -12,10 +12,11 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from ..matrix.expression import Scale, row_moments
-from ..matrix.rows import csr_from_parts
+from ..matrix.rows import csr_from_parts, keep_columns
 from ..numerics.jit import kernel
 
 _LOG_LEVEL = np.log(100)  # a 1% test
+_MIN_CELLS = 3  # two have next to no scatter to go by
 _MIN_DETECTED = 5  # for a rarer gene, z is far from normal
 
 
@@ -59,15 +60,16 @@ def _unlogged(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
     return csr_from_parts(counts, matrix.indices, matrix.indptr, matrix.shape[1])
 
 
-def group_sums(
-    matrix: sparse.csr_matrix, scale: Scale, labels: np.ndarray, n_groups: int
+def noise_sums(
+    matrix: sparse.csr_matrix, scale: Scale, labels: np.ndarray, n_groups: int, columns: np.ndarray
 ) -> list[GroupSums]:
-    """`matrix` holds the values as they were given, on `scale`."""
+    """`matrix` holds the values as they were given, on `scale`. Only `columns` are tested."""
     if scale == "logged":
         matrix = _unlogged(matrix)
     depths = np.ones(len(labels))
     if scale != "scaled":
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
+    matrix = keep_columns(matrix, columns)
     genes = np.zeros((n_groups, matrix.shape[1], 4))
     _sums_by_group(matrix.data, matrix.indices, matrix.indptr, depths, labels, genes)
     cells = np.array([np.bincount(labels, depths**power, n_groups) for power in range(3)]).T
@@ -98,15 +100,19 @@ def _squared_differences(
         # The groups' own scatter allows for unequal noise; the pooled one guards small groups.
         own = scatter(a1, a2, a3, cells_a) / depth_a**2 + scatter(b1, b2, b3, cells_b) / depth_b**2
         pooled = scatter(a1 + b1, a2 + b2, a3 + b3, cells) / (depth_a * depth_b)
+        pooled *= cells[0] / (cells[0] - 1)
         rounding = 1e-12 * (a1 / depth_a + b1 / depth_b) ** 2 + 1e-300
         squares[count] = (a1 / depth_a - b1 / depth_b) ** 2 / max(own, pooled, rounding)
         count += 1
     return squares[:count]
 
 
-def distinctness(first: GroupSums, second: GroupSums) -> float:
-    """The evidence for a difference over the most that noise gives: above 1 is real."""
-    if not (first.cells[1] > 0 and second.cells[1] > 0):
+def distinctness(first: GroupSums, second: GroupSums, n_passed_over: int = 0) -> float:
+    """The evidence for a difference over the most that noise gives: above 1 is real.
+
+    `n_passed_over` counts the genes that lost to those in the sums, which the bound allows for.
+    """
+    if any(group.cells[0] < _MIN_CELLS or group.cells[1] <= 0 for group in (first, second)):
         return 0.0
     squares = _squared_differences(first.genes, second.genes, first.cells, second.cells)
     if not len(squares):
@@ -114,8 +120,9 @@ def distinctness(first: GroupSums, second: GroupSums) -> float:
     best_sums, n_cells = np.cumsum(np.sort(squares)[::-1]), first.cells[0] + second.cells[0]
     counts = np.unique(np.geomspace(1, len(squares), 12).round().astype(int))
     # Laurent and Massart's chi-square tail, shared out over every split and set of genes.
-    choices = _log_choose(n_cells, first.cells[0]) + _log_choose(len(squares), counts)
+    n_genes = len(squares) + n_passed_over
+    choices = _log_choose(n_cells, first.cells[0]) + _log_choose(n_genes, counts)
     penalty = choices + _LOG_LEVEL
-    return float(
-        ((best_sums[counts - 1] - counts) / (2 * np.sqrt(counts * penalty) + 2 * penalty)).max()
-    )
+    ratios = (best_sums[counts - 1] - counts) / (2 * np.sqrt(counts * penalty) + 2 * penalty)
+    # A small group's z has heavier tails than the bound allows for.
+    return float(ratios.max() * (1 - 1 / min(first.cells[0], second.cells[0])))

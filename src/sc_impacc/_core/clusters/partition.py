@@ -13,10 +13,10 @@ from ..numerics.trees import build_tree, cut_tree
 from .groups import (
     best_group,
     cut_past_strays,
-    refine,
     sample_for_tree,
 )
 from .merging import Hierarchy
+from .refining import refine
 
 SAMPLE_CELLS = 3000  # spectral clustering and k-medoids take seconds at this size
 _MAX_AUTO_CLUSTERS = 25  # each K that the silhouette tries costs a pass over S
@@ -92,6 +92,13 @@ class Partitioner:
     hierarchy: Hierarchy | None = None
     max_clusters: int = 0
     """The largest K that will be asked for, if it is over `SAMPLE_CELLS`."""
+    refines: bool = False
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """Each cell's fine group."""
+        assert self.hierarchy is not None
+        return best_group(self.votes, self.hierarchy.table, self.threads)
 
     @property
     def votes(self) -> np.ndarray:
@@ -150,9 +157,10 @@ class Partitioner:
         if n_clusters == 1:
             return np.zeros(len(self.votes), np.int64)
         if self.hierarchy and self.method == "hierarchical" and self.linkage == "likeness":
-            labels = self.hierarchy.cut(self.votes, n_clusters, self.threads)
+            labels = self.hierarchy.cut(self.groups, n_clusters)
             if labels.max() + 1 == n_clusters:
-                return largest_first(refine(self.votes, labels, self.threads))
+                refined = refine(self.votes, labels, self.threads) if self.refines else labels
+                return largest_first(refined)
         return largest_first(self._cut(n_clusters))
 
     def best_by_silhouette(self) -> tuple[int, dict[str, np.ndarray]]:

@@ -181,12 +181,17 @@ class GeneStats:
         return cls(count, varies, total / n_cells, sd)
 
 
+def group_sums(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
+    """Summed expression, groups by genes."""
+    sums = np.zeros((n_groups, matrix.shape[1]))
+    _add_by_group(matrix.data, matrix.indices, matrix.indptr, labels.astype(np.int64), sums)
+    return sums
+
+
 def group_means(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
     """Mean expression, groups by genes. An empty group has zeros."""
-    sums = _group_sums(
-        matrix.data, matrix.indices, matrix.indptr, labels, n_groups, matrix.shape[1]
-    )
-    return sums / np.maximum(np.bincount(labels, minlength=n_groups), 1)[:, None]
+    sizes = np.bincount(labels, minlength=n_groups)
+    return group_sums(matrix, labels, n_groups) / np.maximum(sizes, 1)[:, None]
 
 
 def highest_group(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
@@ -197,17 +202,10 @@ def highest_group(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) 
 
 
 @kernel
-def _group_sums(
-    data: np.ndarray,
-    indices: np.ndarray,
-    indptr: np.ndarray,
-    labels: np.ndarray,
-    n_groups: int,
-    n_genes: int,
-) -> np.ndarray:
-    sums = np.zeros((n_groups, n_genes))
+def _add_by_group(
+    data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, labels: np.ndarray, sums: np.ndarray
+) -> None:
     for row in range(len(labels)):
         group = sums[labels[row]]
         for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
             group[np.uint32(indices[i])] += data[i]
-    return sums

@@ -94,7 +94,7 @@ def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_m
     return csr_from_parts(data[: indptr[-1]], indices[: indptr[-1]], indptr, len(columns))
 
 
-def _slice_rows(matrix: Any, start: int, stop: int) -> Any:
+def slice_rows(matrix: Any, start: int, stop: int) -> Any:
     if not sparse.issparse(matrix):
         return matrix[start:stop]
     indptr = matrix.indptr[start : stop + 1]
@@ -169,7 +169,7 @@ class Rows:
             for start, stop in spans(self.matrix.shape[0], _block_rows(self.matrix)):
                 cells = _between(self.cells, start, stop)
                 if cells is None or len(cells):
-                    yield _slice_rows(self.matrix, start, stop), cells
+                    yield slice_rows(self.matrix, start, stop), cells
 
         return threads.map(lambda part: work(_select(*part, self.genes)), read())
 
@@ -207,14 +207,28 @@ class Rows:
         advance: Advance = lambda _: None,
     ) -> np.ndarray:
         """The results of `work`, which gives one row for each cell, in one array."""
-        stacked, start = np.empty(0), 0
-        for part in self.map(work, threads):
-            if start == 0:
-                stacked = np.empty((self.shape[0], *part.shape[1:]), part.dtype)
-            stacked[start : start + len(part)] = part
-            start += len(part)
-            advance(len(part))
+        return self.stack_each(partial(_alone, work), threads, advance)[0]
+
+    def stack_each(
+        self,
+        work: Callable[[sparse.csr_matrix], tuple[np.ndarray, ...]],
+        threads: Threads = SERIAL,
+        advance: Advance = lambda _: None,
+    ) -> list[np.ndarray]:
+        """The same for work that gives several arrays."""
+        stacked: list[np.ndarray] = []
+        start = 0
+        for parts in self.map(work, threads):
+            stacked = stacked or [np.empty((self.shape[0], *p.shape[1:]), p.dtype) for p in parts]
+            for whole, part in zip(stacked, parts, strict=True):
+                whole[start : start + len(part)] = part
+            start += len(parts[0])
+            advance(len(parts[0]))
         return stacked
+
+
+def _alone(function: Callable[..., Result], *arguments: Any) -> tuple[Result]:
+    return (function(*arguments),)
 
 
 def _apply(function: Callable[..., Result], *arguments: Any) -> Result:

@@ -1,4 +1,4 @@
-"""A round of minipatches of cells and genes, from its set-up to every cell's votes."""
+"""The first round: minipatches of cells and genes, from its set-up to every cell's votes."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,15 +9,18 @@ from ..matrix.expression import GeneStats, Matrix
 from ..matrix.pool import Pool
 from ..matrix.rows import Progress
 from ..numerics import memory
+from ..numerics.distances import Metric
 from ..numerics.threads import SERIAL, Threads
-from ..settings import MIN_GENES, Settings
+from ..numerics.tiles import TILE_CELLS, Tile, tile_of
+from ..settings import Settings
 from .gene_scores import is_important
 from .loop import Course, Samplers, run_patches
-from .patch_clustering import cluster_patch
-from .running import CentreVotes, MemberVotes, RunningVotes
-from .voting import LearntPatches, cast_votes
+from .patch_clustering import Patch, Scaling, cluster_patch
+from .running import EveryCellVotes, MemberVotes
+from .voting import LINEAR_METRICS, LearntPatches, cast_votes, patch_centres
 
 _BYTES_PER_PATCH_PAIR = 24
+_RARITY_POWER = 0.5  # at 1, outliers fill the high set
 
 
 @dataclass(frozen=True)
@@ -27,18 +30,14 @@ class GeneRound:
     course: Course
     burn_in: int
     pool_votes: np.ndarray
-    patches: LearntPatches | None
+    patches: LearntPatches | None = None
     """If every cell voted. Its genes are columns of the input."""
+    rarity: np.ndarray | None = None
+    """Then also each cell's mean of 1 / the size of its patch cluster."""
 
     @property
     def scores(self) -> np.ndarray:
         return self.course.genes.scores
-
-    @property
-    def informative(self) -> np.ndarray:
-        """The genes that were ever in a support, or all if those are too few to compare by."""
-        ever = self.course.genes.rates > 0
-        return ever if ever.sum() >= MIN_GENES else np.ones_like(ever)
 
     @property
     def important(self) -> np.ndarray:
@@ -51,6 +50,15 @@ class GeneRound:
             return self.pool_votes
         cast = partial(cast_votes, self.patches, matrix.transform)
         return matrix.rows.stack(cast, threads, progress("voting", n_cells))
+
+
+def _vote_for_centres(
+    pool: Pool, tiles: list[Tile] | None, metric: Metric, scaling: Scaling, patch: Patch
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    commonest_first = np.argsort(-pool.detected[patch.genes], kind="stable")
+    genes, centres = patch.genes[commonest_first], patch_centres(patch, metric)[:, commonest_first]
+    learnt = LearntPatches.collect([genes], [centres], metric, scaling)
+    return (genes, centres), learnt.cast(pool.clustered, tiles)[:, 0]
 
 
 def run_gene_round(
@@ -66,18 +74,30 @@ def run_gene_round(
         stats = GeneStats.of(values)
         scaling = stats.mean, stats.sd
 
-    running: RunningVotes = (
-        CentreVotes(values, pool.detected, settings.metric, scaling, rng, threads)
-        if settings.every_cell_votes
-        else MemberVotes(len(pool.cells))
-    )
-    samplers = Samplers.of(settings, len(pool.cells), len(pool.genes), rng)
+    n_cells, n_genes = values.shape
+    running: MemberVotes | EveryCellVotes[tuple[np.ndarray, np.ndarray]]
+    if settings.every_cell_votes:
+        tiles = None
+        if settings.metric in LINEAR_METRICS:
+            tiles = threads.over(n_cells, TILE_CELLS, partial(tile_of, values))
+        vote = partial(_vote_for_centres, pool, tiles, settings.metric, scaling)
+        running = EveryCellVotes(vote, np.zeros(n_cells), _RARITY_POWER, rng)
+    else:
+        running = MemberVotes(n_cells)
+    samplers = Samplers.of(settings, n_cells, n_genes, rng)
     within = SERIAL if running.lag else threads  # threads share out either the patches or a patch
-    cluster = partial(cluster_patch, values, settings=settings, scaling=scaling, threads=within)
+
+    def cluster(cells: np.ndarray, genes: np.ndarray, _: int) -> Patch:
+        return cluster_patch(
+            values, cells, genes, settings=settings, scaling=scaling, threads=within
+        )
+
     advance = progress("patches", samplers.burn_in + settings.max_patches)
     course = run_patches(cluster, samplers, running, settings, threads, advance)
-
-    patches = None
-    if isinstance(running, CentreVotes):
-        patches = running.learnt().on_columns(pool.genes, pool.given.shape[1])
-    return GeneRound(settings, course, samplers.burn_in, running.votes(), patches)
+    if isinstance(running, MemberVotes):
+        return GeneRound(settings, course, samplers.burn_in, running.votes())
+    genes, centres = zip(*running.learnt, strict=True)
+    patches = LearntPatches.collect(genes, centres, settings.metric, scaling)
+    patches = patches.on_columns(pool.genes, pool.given.shape[1])
+    rarity = running.rarity / len(genes)
+    return GeneRound(settings, course, samplers.burn_in, running.votes(), patches, rarity)

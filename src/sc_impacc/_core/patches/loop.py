@@ -1,4 +1,4 @@
-"""The minipatch loop (Algorithm 1), shared by both flavours and all three samplers."""
+"""The minipatch loop (Algorithm 1), shared by both flavours, both rounds and all three samplers."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -86,28 +86,38 @@ def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
         yield np.union1d(missed, others[: cells.size - len(missed)]), samplers.genes.draw(1), False
 
 
+def _supported(patch: Patch, settings: Settings) -> np.ndarray:
+    if patch.values is None:
+        return np.arange(0)
+    share = explained_share(patch.values, patch.labels, settings.gene_test, settings.min_cells)
+    return support(share, settings.support_fraction)
+
+
 def run_patches(
-    cluster: Callable[[np.ndarray, np.ndarray], Patch],
+    cluster: Callable[[np.ndarray, np.ndarray, int], Patch],
     samplers: Samplers,
     running: RunningVotes,
     settings: Settings,
     threads: Threads = SERIAL,
     advance: Advance = lambda _: None,
 ) -> Course:
-    """Sample, cluster and count patches until the confusion settles."""
+    """Sample, cluster and count patches until the confusion settles.
+
+    `cluster` takes the cells, the genes and the number of the patch.
+    """
     # In the vote flavour's small patches, a barely detected gene wins once by chance.
     scores = GeneScores(samplers.genes.total, chance_hits=int(settings.every_cell_votes))
     trace: list[float] = []
 
-    def examine(draw: Draw) -> tuple[np.ndarray, np.ndarray, object]:
-        cells, genes, burn_in = draw
-        patch = cluster(cells, genes)
-        share = explained_share(patch.values, patch.labels, settings.gene_test, settings.min_cells)
-        return genes, support(share, settings.support_fraction), running.cast(patch, burn_in)
+    def examine(numbered: tuple[int, Draw]) -> tuple[np.ndarray, np.ndarray, object]:
+        number, (cells, genes, burn_in) = numbered
+        patch = cluster(cells, genes, number)
+        return genes, _supported(patch, settings), running.cast(patch, burn_in)
 
     def run(draws: Iterable[Draw], patience: float = inf) -> bool:
         calm = 0
-        for genes, supported, cast in threads.map(examine, draws, ahead=running.lag):
+        numbered = enumerate(draws, len(trace))
+        for genes, supported, cast in threads.map(examine, numbered, ahead=running.lag):
             scores.add(genes, supported)
             running.add(cast)
             confusion = running.confusion()

@@ -19,7 +19,9 @@ Scaling = tuple[np.ndarray, np.ndarray] | None
 class Patch:
     cells: np.ndarray
     genes: np.ndarray
-    values: Entries
+    """Or, in the second round, blocks of genes."""
+    values: Entries | None
+    """The expression by which genes are scored, if they are."""
     points: np.ndarray | Entries
     """The values in the form that the metric compares."""
     labels: np.ndarray

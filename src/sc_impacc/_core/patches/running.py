@@ -1,20 +1,18 @@
 """The votes so far: who votes in a clustered patch, and which cells are wanted next."""
 
-from functools import partial
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
-from scipy import sparse
 
-from ..numerics.distances import Metric
 from ..numerics.jit import kernel, summing_kernel
-from ..numerics.threads import Threads
-from ..numerics.tiles import TILE_CELLS, tile_of
-from .patch_clustering import Patch, Scaling
-from .voting import LINEAR_METRICS, NO_VOTE, LearntPatches, patch_centres, vote_dtype
+from .patch_clustering import Patch
+from .voting import NO_VOTE, vote_dtype
 
 _N_LANDMARKS = 64  # enough for a quantile of confusion, which only says when to stop
 _APART = 2**16  # a pair's count is its times together, plus this for each time apart
+
+Learnt = TypeVar("Learnt")
 
 
 class RunningVotes(Protocol):
@@ -116,13 +114,7 @@ def _update_landmarks(
     return sums / (len(together) * n_patches**2)
 
 
-class PatchVotes(NamedTuple):
-    genes: np.ndarray
-    centres: np.ndarray
-    votes: np.ndarray
-
-
-class CentreVotes:
+class EveryCellVotes(Generic[Learnt]):
     """Every cell votes once the burn-in is over, and those in small clusters are wanted.
 
     Confusion is followed against a few landmark cells, which keeps it linear.
@@ -132,61 +124,43 @@ class CentreVotes:
 
     def __init__(
         self,
-        matrix: sparse.csr_matrix,
-        detected: np.ndarray,
-        metric: Metric,
-        scaling: Scaling,
+        vote: Callable[[Patch], tuple[Learnt, np.ndarray]],
+        rarity: np.ndarray,
+        power: float,
         rng: np.random.Generator,
-        threads: Threads,
     ) -> None:
-        """`detected` counts the cells that have each gene."""
-        n_cells = matrix.shape[0]
-        self._matrix, self._detected, self._metric, self._scaling = (
-            matrix,
-            detected,
-            metric,
-            scaling,
-        )
-        self._tiles = None
-        if metric in LINEAR_METRICS:
-            self._tiles = threads.over(n_cells, TILE_CELLS, partial(tile_of, matrix))
-        self._landmarks = rng.permutation(n_cells)[:_N_LANDMARKS]
-        self._together = np.zeros((len(self._landmarks), n_cells), np.float32)
+        """`vote` gives a patch's rule and the votes by it. A cell's need is `rarity**power`."""
+        self._vote, self._power = vote, power
+        self.rarity = rarity.copy()
+        """Each cell's sum, over the patches, of 1 / the size of its cluster."""
+        self.learnt: list[Learnt] = []
+        self._landmarks = rng.permutation(len(rarity))[:_N_LANDMARKS]
+        self._together = np.zeros((len(self._landmarks), len(rarity)), np.float32)
         self._confusion: np.ndarray | None = None
-        self._rarity = np.zeros(n_cells)
-        self._cast: list[PatchVotes] = []
+        self._columns: list[np.ndarray] = []
 
-    def cast(self, patch: Patch, burn_in: bool) -> PatchVotes | None:
-        if burn_in:
-            return None
-        commonest_first = np.argsort(-self._detected[patch.genes], kind="stable")
-        genes = patch.genes[commonest_first]
-        centres = patch_centres(patch, self._metric)[:, commonest_first]
-        learnt = LearntPatches.collect([genes], [centres], self._metric, self._scaling)
-        return PatchVotes(genes, centres, learnt.cast(self._matrix, self._tiles)[:, 0])
+    def cast(self, patch: Patch, burn_in: bool) -> tuple[Learnt, np.ndarray] | None:
+        return None if burn_in else self._vote(patch)
 
-    def add(self, cast: PatchVotes | None) -> None:
+    def add(self, cast: tuple[Learnt, np.ndarray] | None) -> None:
         if cast is None:
             return
-        self._cast.append(cast)
-        votes = cast.votes
-        self._rarity += 1 / np.bincount(votes)[votes]
+        learnt, votes = cast
+        self.learnt.append(learnt)
+        self._columns.append(votes)
+        self.rarity += 1 / np.bincount(votes)[votes]
         self._confusion = _update_landmarks(
-            self._together, votes, votes[self._landmarks], len(self._cast)
+            self._together, votes, votes[self._landmarks], len(self._columns)
         )
 
     def confusion(self) -> np.ndarray | None:
         return self._confusion
 
     def need(self) -> np.ndarray:
-        return np.sqrt(self._rarity)
+        return self.rarity**self._power
 
     def without_vote(self) -> np.ndarray:
-        return np.arange(0 if self._cast else len(self._rarity))
+        return np.arange(0 if self._columns else len(self.rarity))
 
     def votes(self) -> np.ndarray:
-        return np.column_stack([cast.votes for cast in self._cast])
-
-    def learnt(self) -> LearntPatches:
-        genes, centres, _ = zip(*self._cast, strict=True)
-        return LearntPatches.collect(genes, centres, self._metric, self._scaling)
+        return np.column_stack(self._columns)

@@ -1,0 +1,103 @@
+"""Whether each of two groups has genes of its own: the marker evidence for a split.
+
+Types differ by genes that are on in one and off in the other, in both directions. Depth,
+damage and doublets differ in one direction only, and states mostly differ in level.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..matrix.expression import group_sums
+from ..matrix.rows import csr_from_parts
+from ..numerics.jit import kernel, summing_kernel
+
+_N_MARKERS = 10  # anything from 5 to 20 ranks splits alike
+_STANDARD_ERRORS = 2.0  # taken off each difference, or small groups would look distinct
+# A few cells can show what they have, but hardly what they lack. So this share of a small
+# group's own markers is evidence by itself, and half as much at this size.
+_ONE_SIDED_SHARE, _FEW_CELLS = 0.6, 20
+_MIN_CELLS = 5  # fewer share some genes by chance, once clustering has picked them
+_MOSTLY_ON = 0.95
+
+
+def switched_on(values: sparse.csr_matrix) -> sparse.csr_matrix:
+    """1 where a gene is detected or, in data with next to no zeros, above its mean."""
+    n_cells, n_genes = values.shape
+    on = np.ones(len(values.data), np.float32)
+    if len(on) > _MOSTLY_ON * n_cells * n_genes or values.data.min(initial=0) < 0:
+        means = group_sums(values, np.zeros(n_cells, np.int64), 1)[0] / n_cells
+        on[values.data <= means[values.indices]] = 0
+    return csr_from_parts(on, values.indices, values.indptr, n_genes)
+
+
+@summing_kernel
+def _contrasts(first: np.ndarray, n: float, second: np.ndarray, m: float, out: np.ndarray) -> None:
+    """Each gene's (p - q)^2 / max(p, q) for its two rates, with the sign of p - q."""
+    a, b, both = np.float32(1 / n), np.float32(1 / m), np.float32(1 / (n + m + 1))
+    error = np.float32(_STANDARD_ERRORS**2) * (a + b)
+    for gene in range(len(out)):
+        p, q = first[gene] * a, second[gene] * b
+        rate = (first[gene] + second[gene] + np.float32(0.5)) * both
+        sure = max(abs(p - q) - np.sqrt(error * rate * (np.float32(1) - rate)), np.float32(0))
+        out[gene] = (sure if p > q else -sure) * sure / (max(p, q) + np.float32(1e-9))
+
+
+@kernel
+def _mean_of_best(contrasts: np.ndarray, sign: float, best: np.ndarray) -> float:
+    last, floor, total = len(best) - 1, np.float32(0), 0.0
+    for place in range(len(best)):
+        best[place] = 0
+    for gene in range(len(contrasts)):
+        value = np.float32(sign) * contrasts[gene]
+        if value > floor:
+            place = last
+            while place and best[place - 1] < value:
+                best[place] = best[place - 1]
+                place -= 1
+            best[place] = value
+            floor = best[last]
+    for place in range(len(best)):
+        total += best[place]
+    return total / len(best)
+
+
+@kernel
+def _against(
+    counts: np.ndarray,
+    sizes: np.ndarray,
+    group: int,
+    others: np.ndarray,
+    contrasts: np.ndarray,
+    best: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for i in range(len(others)):
+        _contrasts(counts[group], sizes[group], counts[others[i]], sizes[others[i]], contrasts)
+        out[0, i], out[1, i] = (
+            _mean_of_best(contrasts, 1.0, best),
+            _mean_of_best(contrasts, -1.0, best),
+        )
+
+
+class Specificity:
+    """Counts of the cells of each group that have each gene on."""
+
+    def __init__(self, values: sparse.csr_matrix, groups: np.ndarray) -> None:
+        self._sizes = np.bincount(groups).astype(np.float64)
+        self._counts = group_sums(switched_on(values), groups, len(self._sizes)).astype(np.float32)
+        self.genes_a_cell = float(self._counts.sum(dtype=np.float64)) / len(groups)
+
+    def against(self, group: int, others: np.ndarray) -> np.ndarray:
+        """From 0 to 1: the mean contrast of the best markers, on the side that has the weaker."""
+        out, contrasts = np.empty((2, len(others))), np.empty(self._counts.shape[1], np.float32)
+        best = np.empty(_N_MARKERS, np.float32)
+        _against(self._counts, self._sizes, group, others, contrasts, best, out)
+        sizes = self._sizes[others]
+        rarer = np.where(self._sizes[group] < sizes, out[0], out[1])
+        few = np.minimum(self._sizes[group], sizes)
+        one_sided = np.where(few < _MIN_CELLS, 0, rarer * _ONE_SIDED_SHARE / (1 + few / _FEW_CELLS))
+        return np.maximum(out.min(axis=0), one_sided)
+
+    def merge(self, stays: int, joins: int) -> None:
+        self._counts[stays] += self._counts[joins]
+        self._sizes[stays] += self._sizes[joins]
