@@ -124,9 +124,10 @@ def _between(cells: np.ndarray | None, start: int, stop: int) -> np.ndarray | No
 
 
 def _work_on_chunk(
-    work: Callable[[sparse.csr_matrix], Result],
+    work: Callable[..., Result],
     genes: np.ndarray | None,
     cells: np.ndarray | None,
+    beside: tuple[np.ndarray, ...],
     *parts: Any,
 ) -> list[Result]:
     """What a Dask worker does with one row of chunks."""
@@ -134,7 +135,7 @@ def _work_on_chunk(
         chunk = parts[0].tocsr() if len(parts) == 1 else sparse.hstack(parts, format="csr")
     else:
         chunk = np.hstack(parts)
-    return list(Rows(chunk, cells, genes).map(work))
+    return list(Rows(chunk, cells, genes, beside).map(work))
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,8 @@ class Rows:
     matrix: Any
     cells: np.ndarray | None = None
     genes: np.ndarray | None = None
+    beside: tuple[np.ndarray, ...] = ()
+    """Arrays with a row for each chosen cell, whose rows are given to `work` after its block."""
 
     def __post_init__(self) -> None:
         if sparse.issparse(self.matrix):
@@ -157,25 +160,26 @@ class Rows:
             n_genes if self.genes is None else len(self.genes),
         )
 
-    def map(
-        self, work: Callable[[sparse.csr_matrix], Result], threads: Threads = SERIAL
-    ) -> Iterator[Result]:
+    def _beside(self, start: int, stop: int) -> tuple[np.ndarray, ...]:
+        if self.cells is not None:
+            start, stop = np.searchsorted(self.cells, [start, stop])
+        return tuple(array[start:stop] for array in self.beside)
+
+    def map(self, work: Callable[..., Result], threads: Threads = SERIAL) -> Iterator[Result]:
         """`work` on each canonical block of rows, in order. It must not change its block."""
         if is_dask(self.matrix):
             return self._map_dask(work, threads)
 
-        def read() -> Iterator[tuple[Any, np.ndarray | None]]:
+        def read() -> Iterator[tuple[Any, np.ndarray | None, tuple[np.ndarray, ...]]]:
             # Files are read by the calling thread alone.
             for start, stop in spans(self.matrix.shape[0], _block_rows(self.matrix)):
                 cells = _between(self.cells, start, stop)
                 if cells is None or len(cells):
-                    yield slice_rows(self.matrix, start, stop), cells
+                    yield slice_rows(self.matrix, start, stop), cells, self._beside(start, stop)
 
-        return threads.map(lambda part: work(_select(*part, self.genes)), read())
+        return threads.map(lambda part: work(_select(*part[:2], self.genes), *part[2]), read())
 
-    def _map_dask(
-        self, work: Callable[[sparse.csr_matrix], Result], threads: Threads
-    ) -> Iterator[Result]:
+    def _map_dask(self, work: Callable[..., Result], threads: Threads) -> Iterator[Result]:
         import dask
 
         # One graph node holds what every task shares, so it is sent once.
@@ -186,7 +190,8 @@ class Rows:
         for start, stop, parts in zip(edges, edges[1:], chunks, strict=False):
             cells = _between(self.cells, start, stop)
             if stop > start and (cells is None or len(cells)):
-                tasks.append(dask.delayed(_apply)(shared, cells, *parts))
+                beside = self._beside(start, stop)
+                tasks.append(dask.delayed(_apply)(shared, cells, beside, *parts))
         local = {} if dask.config.get("scheduler", None) else {"num_workers": threads.count}
         for results in dask.compute(*tasks, **local):
             yield from results
@@ -211,7 +216,7 @@ class Rows:
 
     def stack_each(
         self,
-        work: Callable[[sparse.csr_matrix], tuple[np.ndarray, ...]],
+        work: Callable[..., tuple[np.ndarray, ...]],
         threads: Threads = SERIAL,
         advance: Advance = lambda _: None,
     ) -> list[np.ndarray]:
