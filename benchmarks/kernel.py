@@ -17,7 +17,7 @@ N_TILES = 100
 
 def main():
     adata = grow_like(load("zheng_facs"), N_TILES * TILE_CELLS)
-    si.tl.impacc(adata)
+    si.tl.impacc(adata, n_components=0)
     result = adata.uns["impacc"]
     patches = LearntPatches(**result["patches"], metric="pearson")
     logged = Transform(True, result["params"]["depth"])(adata.X)

@@ -100,3 +100,17 @@ def many_types(profile, n_types, n_cells, seed=0, depth=2000, family=4):
     counts = rng.poisson(means[types] * rng.lognormal(0, 0.3, (n_cells, 1)))
     obs = pd.DataFrame({"cell_type": pd.Categorical(types)}, [f"cell{i}" for i in range(n_cells)])
     return ad.AnnData(sparse.csr_matrix(counts.astype(np.float32)), obs)
+
+
+def with_batch_effects(adata, n_batches, strength=0.5, seed=0):
+    """A copy in random batches, each of which loses its own share of every gene's counts."""
+    rng, shifted = np.random.default_rng(seed), adata.copy()
+    batches, counts = rng.integers(n_batches, size=adata.n_obs), shifted.X
+    kept = np.exp(-np.abs(rng.normal(0, 2 * strength, (n_batches, adata.n_vars)))).astype(
+        np.float32
+    )
+    rows = np.repeat(batches.astype(np.int16), np.diff(counts.indptr))
+    counts.data[:] = rng.binomial(counts.data.astype(np.int32), kept[rows, counts.indices])
+    counts.eliminate_zeros()
+    shifted.obs["batch"] = pd.Categorical(batches)
+    return shifted

@@ -34,6 +34,14 @@ def planted(sizes=(90, 60, 30), n_genes=300, seed=0, fold=10):
     )
 
 
+def in_batches(adata, n_batches, seed=0):
+    """Random batches, each with 20 genes of its own from gene 100 on, as strong as a type's."""
+    rng, counts = np.random.default_rng(seed), adata.X.toarray()
+    batches = rng.integers(n_batches, size=adata.n_obs)
+    counts += rng.poisson(6 * ((np.arange(adata.n_vars) - 100) // 20 == batches[:, None]))
+    return ad.AnnData(sparse.csr_matrix(counts), adata.obs.assign(batch=batches), adata.var)
+
+
 def ari(adata, key="impacc"):
     return adjusted_rand_score(adata.obs["cell_type"], adata.obs[key])
 

@@ -2,7 +2,6 @@
 
 import os
 import signal
-from functools import partial
 from pathlib import Path
 
 import anndata as ad
@@ -16,7 +15,7 @@ from sklearn.metrics import homogeneity_score
 
 import sc_impacc as si
 from benchmarks.common import best_f1
-from sc_impacc._core.space import space_round
+from sc_impacc._core.space.voter import Voter
 from tests.helpers import ari, planted
 
 OPTIONS = {"pool_size": 600, "max_patches": 40, "mask_var": np.arange(150) != 70}
@@ -106,18 +105,19 @@ def test_restrict_to_streams_only_its_cells(large):
 
 
 def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch):
-    def vote_or_die(folder, *arguments):
-        Path(folder, f"worker{os.getpid()}").touch()
-        try:
-            Path(folder, "killed").touch(exist_ok=False)
-        except FileExistsError:
-            return space_round.place_and_vote(*arguments)
-        return os.kill(os.getpid(), signal.SIGKILL)
+    class Mortal(Voter):
+        def __call__(self, *arguments):
+            Path(tmp_path, f"worker{os.getpid()}").touch()
+            try:
+                Path(tmp_path, "killed").touch(exist_ok=False)
+            except FileExistsError:
+                return super().__call__(*arguments)
+            return os.kill(os.getpid(), signal.SIGKILL)
 
     large.write_h5ad(tmp_path / "a.h5ad")
     adata = si.io.read(tmp_path / "a.h5ad", lazy=True)
     adata.X = adata.X.rechunk((1500, -1))
-    monkeypatch.setattr(space_round, "place_and_vote", partial(vote_or_die, str(tmp_path)))
+    monkeypatch.setattr("sc_impacc._core.space.space_round.Voter", Mortal)
     cluster = LocalCluster(
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     )

@@ -1,6 +1,7 @@
 """The whole method: from a matrix to labels, their confidence, and the genes that mark them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +16,12 @@ from .matrix.novelty import Typicality
 from .matrix.pool import Pool
 from .matrix.rows import Progress
 from .numerics.threads import Threads
-from .patches.gene_round import GeneRound, run_gene_round
+from .patches.gene_round import GeneRound, run_gene_round, score_genes
 from .settings import Settings
-from .space.space_round import SpaceRound, run_space_round
+from .space.given import GivenSpace
+from .space.projection import Space
+from .space.space_round import run_space_round
+from .space.voter import Voter
 from .space.weights import GeneWeights, weigh_genes
 
 
@@ -27,7 +31,7 @@ class Voting:
     genes: GeneRound
     votes: np.ndarray
     weights: GeneWeights | None = None
-    space: SpaceRound | None = None
+    voter: Voter | None = None
     points: np.ndarray | None = None
 
 
@@ -49,15 +53,31 @@ def vote(
 ) -> Voting:
     rng = np.random.default_rng(seed)
     pool = Pool.draw(matrix, settings, rng, threads)
-    genes = run_gene_round(pool, settings, rng, threads, progress)
-    if genes.rarity is None:  # the paper flavour
-        return Voting(pool, genes, genes.pool_votes)
-    weights = weigh_genes(pool, genes.pool_votes, threads)
-    if not settings.n_components:
-        return Voting(pool, genes, genes.votes(matrix, threads, progress), weights)
-    space = run_space_round(pool, weights, genes.rarity, settings, rng, threads, progress)
-    votes, points = space.votes_and_points(matrix, threads, progress)
-    return Voting(pool, genes, votes, weights, space, points)
+    second_round = partial(
+        run_space_round,
+        matrix,
+        pool,
+        settings=settings,
+        rng=rng,
+        threads=threads,
+        progress=progress,
+    )
+    if matrix.embedding is not None:
+        given = GivenSpace.learn(matrix.embedding[pool.cells])
+        second = second_round(given, np.full(len(pool.cells), 1 / len(pool.cells)))
+        genes = score_genes(pool, second.pool_votes, settings, rng, threads, progress)
+        weights = weigh_genes(pool, second.pool_votes, threads)
+    else:
+        genes = run_gene_round(pool, settings, rng, threads, progress)
+        if genes.rarity is None:  # the paper flavour
+            return Voting(pool, genes, genes.pool_votes)
+        weights = weigh_genes(pool, genes.pool_votes, threads)
+        if not settings.n_components:
+            return Voting(pool, genes, genes.votes(matrix, threads, progress), weights)
+        space = Space.learn(pool, weights, settings.n_components, rng, threads)
+        second = second_round(space, genes.rarity)
+    votes, points = second.votes_and_points(matrix, threads, progress)
+    return Voting(pool, genes, votes, weights, second.voter, points)
 
 
 def fit(

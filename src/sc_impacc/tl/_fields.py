@@ -43,6 +43,9 @@ class Fields:
     def add_space(self, adata: AnnData, key: str, points: np.ndarray) -> None:
         """As `X_<key>`, unless something that is not ours, such as `X_pca`, has that name."""
         name = f"X_{key}"
+        source = self.uns[key]["params"].get("use_rep")
+        if source in self.obsm:  # an earlier space, on which this result now rests
+            del self.obsm[source]
         while name in adata.obsm and name not in self.obsm:
             name += "_space"
         if name != f"X_{key}":

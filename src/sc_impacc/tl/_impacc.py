@@ -12,9 +12,10 @@ from .._core.fit import Fit, fit
 from .._core.numerics.distances import Metric
 from .._core.settings import Settings
 from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts, is_list
-from .._report import ProgressBars, info, warn
+from .._report import ProgressBars, info, notice, warn
 from ._prepare import Selection
 from ._result import Result
+from ._samples import one_batch_note
 
 SETTING_NAMES = [setting.name for setting in dataclass_fields(Settings)]
 
@@ -41,6 +42,8 @@ def impacc(
     use_raw: bool = False,
     mask_var: str | np.ndarray | None = None,
     restrict_to: tuple[str, Sequence[str]] | None = None,
+    batch_key: str | None = None,
+    use_rep: str | None = None,
     log: bool | Literal["auto"] = "auto",
     normalize: bool | None = None,
     scale_genes: bool = False,
@@ -105,6 +108,13 @@ def impacc(
     restrict_to
         `(obs column, categories)`: sub-cluster these cells, as Scanpy's Leiden does.
         The other cells keep their label, and the default key gains "_R".
+    batch_key
+        The column of `obs` that names each cell's sample. The result is then the types that
+        the samples share: genes are judged within batches, and batches meet in the space.
+    use_rep
+        A key of `obsm`, such as "X_scVI", to take the place of the learnt space. Genes are
+        still scored, against the second round's patches, so `metric`, `linkage`,
+        `cut_quantile` and `scale_genes` do nothing.
     log
         Take log2(1+x). "auto" does so unless the values look logged or scaled.
     normalize
@@ -192,13 +202,16 @@ def impacc(
         Each cell in the learnt space, for `scanpy.pp.neighbors(use_rep="X_impacc")`.
     `uns["impacc"]`
         `params`, `clusters` (size and stability), `n_clusters` (the evidence for
-        each K), `traces`, and what `recut` and `project` need.
+        each K), `batches` (how each cluster divides among them), `traces`, and what
+        `recut` and `project` need.
     """
     arguments, started = dict(locals()), time.perf_counter()
     check_writable(adata, key_added, copy=copy)
     settings = Settings.of_flavor(**{name: arguments[name] for name in SETTING_NAMES})
     seed, threads = as_seed(rng), as_threads(n_jobs)
-    selection = Selection.of(adata, settings, layer, use_raw, mask_var, restrict_to)
+    selection = Selection.of(
+        adata, settings, layer, use_raw, mask_var, restrict_to, batch_key, use_rep
+    )
     counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
     if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
         key_added += "_R"
@@ -209,9 +222,12 @@ def impacc(
         fitted = fit(matrix, settings, counts, seed, threads, bars)
     _report(fitted, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
+    call |= {"batch_key": batch_key, "use_rep": use_rep}
     result = Result(selection, matrix, fitted, call)
     fields = result.fields(adata, key_added, column_for_each=is_list(n_clusters))
     annotated = fields.commit(adata, copy=copy)
+    if note := one_batch_note(fields.uns[key_added]):
+        notice(note)
     genes = fitted.voting.genes
     info(
         f"    finished: {fitted.cuts.n_clusters} clusters in obs[{key_added!r}] and "

@@ -10,6 +10,7 @@ import pandas as pd
 from .._core.clusters.cuts import Cuts
 from .._inputs import positions
 from ._fields import Fields, spread
+from ._samples import batch_table
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,13 @@ class Naming:
 
 
 def add_labels(
-    fields: Fields, key: str, cuts: Cuts, naming: Naming, *, column_for_each: bool
+    fields: Fields,
+    key: str,
+    cuts: Cuts,
+    naming: Naming,
+    batches: pd.Categorical | None,
+    *,
+    column_for_each: bool,
 ) -> None:
     labels, assessment = cuts.labels, cuts.assessment
     confidence = assessment.confidence
@@ -61,6 +68,9 @@ def add_labels(
         },
         index=pd.Index(naming.names(cuts.n_clusters), dtype=object),
     )
+    result.pop("batches", None)
+    if batches is not None:
+        result["batches"] = batch_table(labels, naming.names(cuts.n_clusters), batches)
     result["params"] = result["params"] | {"n_clusters": cuts.n_clusters}
 
 

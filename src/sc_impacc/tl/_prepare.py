@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .._core.consensus.votes import require_whole
@@ -13,6 +14,7 @@ from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
 from .._inputs import Restriction, Source, in_memory
 from .._report import info, notice, warn
+from ._samples import batch_codes, batch_column, given_embedding
 
 _SCALES = {
     "counts": "are counts",
@@ -31,6 +33,10 @@ class Selection:
     mask: np.ndarray
     restriction: Restriction | None
     rows: Rows
+    batches: pd.Categorical | None
+    codes: np.ndarray | None
+    """Of the batches, if there are several."""
+    embedding: np.ndarray | None
 
     @classmethod
     def of(
@@ -41,6 +47,8 @@ class Selection:
         use_raw: bool,
         mask_var: Any,
         restrict_to: Any,
+        batch_key: str | None,
+        use_rep: str | None,
     ) -> "Selection":
         source = Source.of(adata, layer, use_raw)
         mask = source.mask(mask_var, in_memory(adata.var))
@@ -62,7 +70,18 @@ class Selection:
                 "Use flavor='vote', which is linear in cells, or fewer cells.",
             )
         rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
-        return cls(source, mask, restriction, rows)
+        for name, value in ("batch_key", batch_key), ("use_rep", use_rep):
+            if value is not None and not (settings.every_cell_votes and settings.n_components):
+                raise ValueError(
+                    f"{name} acts on the second round, which needs flavor='vote' and "
+                    f"n_components above 0. Change those, or leave {name} out."
+                )
+        batches = codes = None
+        if batch_key is not None:
+            batches = batch_column(adata, batch_key, cells)
+            codes = batch_codes(batches, batch_key) if len(batches.categories) > 1 else None
+        embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
+        return cls(source, mask, restriction, rows, batches, codes, embedding)
 
     def examine(self, settings: Settings, threads: Threads) -> Matrix:
         """Read the values, choose their transform, and tell the user what matters."""
@@ -90,4 +109,4 @@ class Selection:
                 f"{n_empty} empty cells have no expression to go by. They get a label with "
                 "confidence 0; remove them with scanpy.pp.filter_cells."
             )
-        return Matrix(self.rows, summary, transform)
+        return Matrix(self.rows, summary, transform, self.codes, self.embedding)

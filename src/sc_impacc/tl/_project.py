@@ -1,72 +1,55 @@
 """`project`: label new cells with the patches of a reference."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from .._core.clusters.confidence import place
 from .._core.matrix.expression import UNLOGGED, Transform, summarise
 from .._core.matrix.novelty import Typicality
-from .._core.matrix.rows import Rows, canonical, csr_from_parts
-from .._core.patches.voting import LearntPatches
+from .._core.matrix.rows import Rows
 from .._core.settings import check_number
-from .._core.space.projection import Space
-from .._core.space.space_round import place_and_vote
-from .._core.space.voting import SpacePatches
 from .._inputs import Source, as_threads, check_adata, check_writable, positions
 from .._report import ProgressBars, info, some, warn
 from .._stored import Stored
 from ._fields import Fields
+from ._projector import Projector, onto_reference, stored_voter
+from ._samples import batch_codes, batch_column, given_embedding
 
 _GOOD_OVERLAP = 0.9
 
 
-Vote = Callable[[sparse.csr_matrix], tuple[np.ndarray, ...]]
-"""From transformed cells to their votes and, if there is a space, their points."""
-
-
-@dataclass(frozen=True)
-class _Projector:
-    """The streaming pass's work on one block of the query's shared genes."""
-
-    vote: Vote
-    typicality: Typicality
-    transform: Transform
-    shared: np.ndarray
-    n_genes: int
-
-    def __call__(self, block: sparse.csr_matrix) -> tuple[np.ndarray, ...]:
-        columns = self.shared[block.indices].astype(np.int32)
-        aligned = self.transform(
-            canonical(csr_from_parts(block.data, columns, block.indptr, self.n_genes))
+def _query_embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
+    if (name := stored.params.get("use_rep")) is None:
+        return None
+    if name not in query.obsm:
+        raise KeyError(
+            f"The reference was clustered with use_rep={name!r}, which the query's obsm lacks. "
+            "Embed the query with the same model first."
         )
-        return self.typicality.novelty(aligned), np.diff(block.indptr) == 0, *self.vote(aligned)
-
-
-def _vote_on_genes(patches: LearntPatches, block: sparse.csr_matrix) -> tuple[np.ndarray]:
-    return (patches.cast(block),)
-
-
-def _voting(stored: Stored, missing: np.ndarray) -> tuple[Vote, float]:
-    """How new cells vote, and the share of the genes for it that are not `missing`."""
-    parts = dict(stored.part("patches", "Cluster the reference with tl.impacc(flavor='vote')."))
-    if "space" in stored.uns:
-        space = Space(**stored.uns["space"])
-        vote = partial(
-            place_and_vote, space.without(missing), SpacePatches(**parts), Transform(False)
+    embedding, wanted = given_embedding(query, name, None), len(stored.uns["space"]["centre"])
+    if embedding.shape[1] != wanted:
+        raise ValueError(
+            f"obsm[{name!r}] has {embedding.shape[1]} components in the query and had {wanted} "
+            "in the reference. Embed the query with the same model."
         )
-        return vote, float(1 - missing[space.genes].mean())
-    if stored.params["metric"] == "callable":
-        raise ValueError("A metric given as a function is not stored. Refit with a named metric.")
-    scaling = tuple(parts.pop("scaling")) if "scaling" in parts else None
-    patches = LearntPatches(**parts, metric=stored.params["metric"], scaling=scaling)
-    usable = patches.without(missing) if missing.any() else patches
-    return partial(_vote_on_genes, usable), float(1 - missing[patches.genes].mean())
+    return embedding
+
+
+def _query_batches(stored: Stored, query: AnnData, batch_key: str | None) -> np.ndarray | None:
+    """Numbered from 1, as the reference is batch 0."""
+    if batch_key is None:
+        if "batch_key" in stored.params:
+            warn("The reference was corrected for batches and the query is not. Pass batch_key.")
+        return None
+    if "space" not in stored.uns:
+        raise ValueError(
+            "batch_key needs the learnt space, which this reference lacks. Cluster it again "
+            "with tl.impacc, with n_components above 0."
+        )
+    return batch_codes(batch_column(query, batch_key, None), batch_key) + 1
 
 
 def _check_overlap(overlap: float, least: float, reference: np.ndarray, query: pd.Index) -> None:
@@ -97,6 +80,7 @@ def project(
     key_added: str | None = None,
     layer: str | None = None,
     use_raw: bool = False,
+    batch_key: str | None = None,
     min_overlap: float = 0.5,
     max_novelty: float = 3.5,
     n_jobs: int | None = None,
@@ -105,18 +89,21 @@ def project(
 ) -> AnnData | None:
     """Give new cells the clusters of a reference, by its stored patches and with no refit.
 
-    No batch effect is corrected: cells from another protocol may all be flagged as novel.
-
     Parameters
     ----------
     query
         The new cells, on the same scale as the reference's input. Genes are matched by name.
+        If the reference was clustered with `use_rep`, the query needs that embedding too.
     reference
         Holds a vote-flavour result under `key`. Its `X` is not read.
     key_added
         Where to store the result in `query`; by default `key`.
     layer, use_raw
         Where the query's values are.
+    batch_key
+        The column of the query's `obs` that names its samples, even if there is only one. Each
+        is then moved onto the reference, and novelty is judged against the sample's median.
+        Without it, cells from another protocol may all be flagged as novel.
     min_overlap
         Refuse a query that has less than this share of the genes in the patches.
     max_novelty
@@ -141,16 +128,17 @@ def project(
     if not query.n_obs:
         raise ValueError("The query has no cells.")
     source = Source.of(query, layer, use_raw)
+    embedding, batches = _query_embedding(stored, query), _query_batches(stored, query, batch_key)
     names = stored.genes["name"][stored.genes["in_mask"]].to_numpy()
     columns = positions(names, source.var.index)
     missing = columns < 0
-    vote, overlap = _voting(stored, missing)
+    voter, overlap = stored_voter(stored, missing)
     _check_overlap(overlap, min_overlap, names, source.var.index)
     shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
     rows = Rows(source.matrix, genes=None if len(shared) == len(source.var) else columns[shared])
     typicality = Typicality(**stored.uns["typicality"])
-    model = _Projector(
-        vote,
+    model = Projector(
+        voter,
         replace(typicality, profiles=np.where(missing, np.float32("nan"), typicality.profiles)),
         Transform(bool(stored.params["log"]), float(stored.params["depth"])),
         shared,
@@ -161,6 +149,11 @@ def project(
     with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
         scale = summarise(rows, threads).scale
         _check_scale(scale, stored.params["scale"])
+        if batches is not None:
+            model = onto_reference(model, stored, rows, batches, embedding, threads)
+        rows = replace(
+            rows, beside=tuple(part for part in (embedding, batches) if part is not None)
+        )
         novelty, empty, votes, *points = rows.stack_each(
             model, threads, bars("voting", query.n_obs)
         )
@@ -168,6 +161,8 @@ def project(
         both = None if stored.points is None else (points[0], stored.points)
         labels, confidence = place(votes, stored.votes, stored.labels, table, both, threads)
     confidence[empty] = 0
+    if batches is not None:
+        novelty -= pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()
     novel = (novelty > max_novelty) | empty
 
     fields = Fields.clearing(query, target)
@@ -179,13 +174,16 @@ def project(
     }
     fields.obsm[f"{target}_votes"] = votes
     params = {
-        name: value for name, value in stored.params.items() if name not in ("layer", "restrict_to")
+        name: value
+        for name, value in stored.params.items()
+        if name not in ("layer", "restrict_to", "batch_key")
     }
     params |= {"use_raw": bool(use_raw), "scale": scale, "n_empty_cells": int(empty.sum())}
+    given = {"layer": layer, "batch_key": batch_key}
     fields.uns[target] = {
         **{name: stored.uns[name] for name in ("format_version", "hierarchy")},
         "genes": {name: column.to_numpy() for name, column in stored.genes.items()},
-        "params": params | ({} if layer is None else {"layer": layer}),
+        "params": params | {name: value for name, value in given.items() if value is not None},
         "projection": {"gene_overlap": overlap, "max_novelty": max_novelty},
     }
     if points:

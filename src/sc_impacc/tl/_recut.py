@@ -18,6 +18,7 @@ from .._inputs import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
 from ._fields import Fields, spread
 from ._labelling import Naming, add_genes, add_labels
+from ._samples import batch_column
 
 _CELLS_FOR_MEANS = 10_000
 
@@ -103,7 +104,9 @@ def recut(
             points = spread(stored.points.copy(), stored.cells, adata.n_obs, np.nan)
             fields.add_space(adata, target, points)
 
-    naming = _naming(stored)
+    naming, batches = _naming(stored), None
+    if stored.params.get("batch_key") in list(adata.obs.columns):
+        batches = batch_column(adata, stored.params["batch_key"], stored.cells)
     with as_threads(n_jobs) as threads:
         linkage, seed = stored.params["final_linkage"], int(stored.params["rng"])
         consensus, refines = Consensus(stored.votes, threads), stored.uns["format_version"] == 1
@@ -115,7 +118,7 @@ def recut(
             rows = Rows(stored.source.matrix, stored.cells, stored.counted_columns)
             empty = rows.stack(_is_empty, threads)
         cuts = Cuts.of(partitioner, counts, stored.points, empty)
-    add_labels(fields, target, cuts, naming, column_for_each=is_list(n_clusters))
+    add_labels(fields, target, cuts, naming, batches, column_for_each=is_list(n_clusters))
     names = naming.names(counts[0])
     add_genes(fields, target, _gene_table(stored, cuts.labels, names), adata.var_names, names)
     return fields.commit(adata, copy=copy)

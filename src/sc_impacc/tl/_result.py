@@ -89,12 +89,12 @@ class Result:
     def _model(self) -> dict[str, Any]:
         """What `recut` and `project` need. Genes count within the mask."""
         voting = self.fitted.voting
-        if (learnt := voting.genes.patches) is None:
+        if self.fitted.hierarchy is None:
             return {}
         model = {name: _as_dict(getattr(self.fitted, name)) for name in ("hierarchy", "typicality")}
-        if voting.space is not None:
+        if (learnt := voting.genes.patches) is None or voting.voter is not None:
             return model | {
-                name: _as_dict(getattr(voting.space, name)) for name in ("space", "patches")
+                name: _as_dict(getattr(voting.voter, name)) for name in ("space", "patches")
             }
         patches = {name: getattr(learnt, name) for name in ("genes", "centres", "n_clusters")}
         if learnt.scaling is not None:
@@ -132,7 +132,14 @@ class Result:
             **self._evidence(),
             **self._model(),
         }
-        add_labels(fields, key, fitted.cuts, naming, column_for_each=column_for_each)
+        add_labels(
+            fields,
+            key,
+            fitted.cuts,
+            naming,
+            self.selection.batches,
+            column_for_each=column_for_each,
+        )
         add_genes(fields, key, self._genes(names), adata.var_names, names)
         fields.obs[f"{key}_confusion"] = spread(fitted.confusion, cells, n_cells, np.nan)
         fields.obsm[f"{key}_votes"] = spread(fitted.voting.votes, cells, n_cells, NO_VOTE)

@@ -63,7 +63,8 @@ def tune(
     call.apply_defaults()
     given = call.arguments
     base = Settings.of_flavor(**{name: given[name] for name in SETTING_NAMES})
-    inputs = (given[name] for name in ("layer", "use_raw", "mask_var", "restrict_to"))
+    names = "layer", "use_raw", "mask_var", "restrict_to", "batch_key", "use_rep"
+    inputs = (given[name] for name in names)
     selection, seed = Selection.of(adata, base, *inputs), as_seed(given["rng"])
     grid = [
         _default_sizes(base, selection.rows.shape, axis)

@@ -19,7 +19,9 @@ from tests.helpers import planted
 @pytest.fixture(scope="module")
 def pool():
     values = planted(n_genes=120).X.log1p()
-    return SimpleNamespace(clustered=values, cells=np.arange(180), genes=np.arange(120))
+    return SimpleNamespace(
+        clustered=values, cells=np.arange(180), genes=np.arange(120), batch_effects=None
+    )
 
 
 def test_variance_parts_are_those_of_an_analysis_of_variance(pool):

@@ -138,7 +138,7 @@ def build_hierarchy(
     groups = best_group(votes, table, threads)
     table, groups = table[:, :, np.unique(groups)], renumbered(groups)
 
-    markers = Specificity(keep_columns(pool.clustered, genes), groups)
+    markers = Specificity(keep_columns(pool.clustered, genes), groups, pool.batches)
     points = np.zeros((n_cells, 1), np.float32) if points is None else points
     merges, measures = _merge_all(votes, points, groups, markers, threads)
     likeness, overlap, specificity = measures.T
@@ -146,7 +146,9 @@ def build_hierarchy(
     depth = markers.genes_a_cell + _DEPTH_FLOOR
     likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
 
-    sums = noise_sums(pool.given, pool.scale, groups, table.shape[2], pool.genes[genes])
+    sums = noise_sums(
+        pool.given, pool.scale, groups, table.shape[2], pool.genes[genes], pool.batches
+    )
     distinct = np.zeros(len(merges))
     for i, (stays, joins) in enumerate(merges):
         distinct[i] = distinctness(sums[stays], sums[joins], len(pool.genes) - len(genes))

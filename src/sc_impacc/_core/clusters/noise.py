@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
+from ..matrix.batches import BatchEffects
 from ..matrix.expression import Scale, row_moments
 from ..matrix.rows import csr_from_parts, keep_columns
 from ..numerics.jit import kernel
@@ -44,7 +45,7 @@ class GroupSums:
     """Sums over a group's cells of expression x and depth d, which add when groups merge."""
 
     genes: np.ndarray
-    """For each gene: x != 0, x, x * x and x * d."""
+    """For each gene: x != 0, x, x * x, x * d, and the part of x that batches explain."""
     cells: np.ndarray
     """1, d and d * d."""
 
@@ -61,7 +62,12 @@ def _unlogged(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
 
 
 def noise_sums(
-    matrix: sparse.csr_matrix, scale: Scale, labels: np.ndarray, n_groups: int, columns: np.ndarray
+    matrix: sparse.csr_matrix,
+    scale: Scale,
+    labels: np.ndarray,
+    n_groups: int,
+    columns: np.ndarray,
+    batches: np.ndarray | None = None,
 ) -> list[GroupSums]:
     """`matrix` holds the values as they were given, on `scale`. Only `columns` are tested."""
     if scale == "logged":
@@ -70,8 +76,10 @@ def noise_sums(
     if scale != "scaled":
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
     matrix = keep_columns(matrix, columns)
-    genes = np.zeros((n_groups, matrix.shape[1], 4))
+    genes = np.zeros((n_groups, matrix.shape[1], 5))
     _sums_by_group(matrix.data, matrix.indices, matrix.indptr, depths, labels, genes)
+    if batches is not None:  # under the null, a batch's rate is its effect
+        genes[:, :, 4] = BatchEffects(matrix, batches, depths).excess(labels)
     cells = np.array([np.bincount(labels, depths**power, n_groups) for power in range(3)]).T
     return [GroupSums(by_gene, by_cell) for by_gene, by_cell in zip(genes, cells, strict=True)]
 
@@ -102,7 +110,9 @@ def _squared_differences(
         pooled = scatter(a1 + b1, a2 + b2, a3 + b3, cells) / (depth_a * depth_b)
         pooled *= cells[0] / (cells[0] - 1)
         rounding = 1e-12 * (a1 / depth_a + b1 / depth_b) ** 2 + 1e-300
-        squares[count] = (a1 / depth_a - b1 / depth_b) ** 2 / max(own, pooled, rounding)
+        difference = a1 / depth_a - b1 / depth_b
+        within_batches = difference - first[gene, 4] / depth_a + second[gene, 4] / depth_b
+        squares[count] = min(difference**2, within_batches**2) / max(own, pooled, rounding)
         count += 1
     return squares[:count]
 

@@ -7,6 +7,7 @@ damage and doublets differ in one direction only, and states mostly differ in le
 import numpy as np
 from scipy import sparse
 
+from ..matrix.batches import BatchEffects
 from ..matrix.expression import group_sums
 from ..matrix.rows import csr_from_parts
 from ..numerics.jit import kernel, summing_kernel
@@ -31,14 +32,23 @@ def switched_on(values: sparse.csr_matrix) -> sparse.csr_matrix:
 
 
 @summing_kernel
-def _contrasts(first: np.ndarray, n: float, second: np.ndarray, m: float, out: np.ndarray) -> None:
-    """Each gene's (p - q)^2 / max(p, q) for its two rates, with the sign of p - q."""
+def _contrasts(
+    counts: np.ndarray, excess: np.ndarray, sizes: np.ndarray, one: int, other: int, out: np.ndarray
+) -> None:
+    """Each gene's (p - q)^2 / max(p, q) for its two rates, with the sign of p - q.
+
+    The difference loses as much as the groups' batches explain, but never gains by them.
+    """
+    first, second, n, m = counts[one], counts[other], sizes[one], sizes[other]
+    first_excess, second_excess = excess[one], excess[other]
     a, b, both = np.float32(1 / n), np.float32(1 / m), np.float32(1 / (n + m + 1))
     error = np.float32(_STANDARD_ERRORS**2) * (a + b)
     for gene in range(len(out)):
         p, q = first[gene] * a, second[gene] * b
         rate = (first[gene] + second[gene] + np.float32(0.5)) * both
-        sure = max(abs(p - q) - np.sqrt(error * rate * (np.float32(1) - rate)), np.float32(0))
+        by_batch = first_excess[gene] * a - second_excess[gene] * b
+        difference = abs(p - q) - max(by_batch if p > q else -by_batch, np.float32(0))
+        sure = max(difference - np.sqrt(error * rate * (np.float32(1) - rate)), np.float32(0))
         out[gene] = (sure if p > q else -sure) * sure / (max(p, q) + np.float32(1e-9))
 
 
@@ -64,6 +74,7 @@ def _mean_of_best(contrasts: np.ndarray, sign: float, best: np.ndarray) -> float
 @kernel
 def _against(
     counts: np.ndarray,
+    excess: np.ndarray,
     sizes: np.ndarray,
     group: int,
     others: np.ndarray,
@@ -72,7 +83,7 @@ def _against(
     out: np.ndarray,
 ) -> None:
     for i in range(len(others)):
-        _contrasts(counts[group], sizes[group], counts[others[i]], sizes[others[i]], contrasts)
+        _contrasts(counts, excess, sizes, group, others[i], contrasts)
         out[0, i], out[1, i] = (
             _mean_of_best(contrasts, 1.0, best),
             _mean_of_best(contrasts, -1.0, best),
@@ -82,16 +93,22 @@ def _against(
 class Specificity:
     """Counts of the cells of each group that have each gene on."""
 
-    def __init__(self, values: sparse.csr_matrix, groups: np.ndarray) -> None:
+    def __init__(
+        self, values: sparse.csr_matrix, groups: np.ndarray, batches: np.ndarray | None = None
+    ) -> None:
         self._sizes = np.bincount(groups).astype(np.float64)
-        self._counts = group_sums(switched_on(values), groups, len(self._sizes)).astype(np.float32)
+        on = switched_on(values)
+        self._counts = group_sums(on, groups, len(self._sizes)).astype(np.float32)
+        self._excess = np.zeros_like(self._counts)
+        if batches is not None:
+            self._excess[:] = BatchEffects(on, batches, groups=groups).excess(groups)
         self.genes_a_cell = float(self._counts.sum(dtype=np.float64)) / len(groups)
 
     def against(self, group: int, others: np.ndarray) -> np.ndarray:
         """From 0 to 1: the mean contrast of the best markers, on the side that has the weaker."""
         out, contrasts = np.empty((2, len(others))), np.empty(self._counts.shape[1], np.float32)
         best = np.empty(_N_MARKERS, np.float32)
-        _against(self._counts, self._sizes, group, others, contrasts, best, out)
+        _against(self._counts, self._excess, self._sizes, group, others, contrasts, best, out)
         sizes = self._sizes[others]
         rarer = np.where(self._sizes[group] < sizes, out[0], out[1])
         few = np.minimum(self._sizes[group], sizes)
@@ -100,4 +117,5 @@ class Specificity:
 
     def merge(self, stays: int, joins: int) -> None:
         self._counts[stays] += self._counts[joins]
+        self._excess[stays] += self._excess[joins]
         self._sizes[stays] += self._sizes[joins]

@@ -144,6 +144,10 @@ class Matrix:
     rows: Rows
     summary: Summary
     transform: Transform
+    batches: np.ndarray | None = None
+    """Each cell's batch, numbered without gaps, if there are several."""
+    embedding: np.ndarray | None = None
+    """The user's own, to stand for the learnt space."""
 
     @property
     def empty(self) -> np.ndarray:

@@ -1,15 +1,17 @@
 """The first round: minipatches of cells and genes, from its set-up to every cell's votes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from ..matrix.batches import BatchEffects
 from ..matrix.expression import GeneStats, Matrix
 from ..matrix.pool import Pool
-from ..matrix.rows import Progress
+from ..matrix.rows import Progress, csr_from_parts
 from ..numerics import memory
 from ..numerics.distances import Metric
+from ..numerics.entries import Entries
 from ..numerics.threads import SERIAL, Threads
 from ..numerics.tiles import TILE_CELLS, Tile, tile_of
 from ..settings import Settings
@@ -61,6 +63,45 @@ def _vote_for_centres(
     return (genes, centres), learnt.cast(pool.clustered, tiles)[:, 0]
 
 
+def _within_batches(pool: Pool, test: str, patch: Patch) -> Patch:
+    if (effects := pool.batch_effects) is None or (batches := pool.batches) is None:
+        return patch
+
+    def excess(values: Entries) -> np.ndarray:
+        if test == "anova":
+            return effects.excess(patch.labels, patch.cells, patch.genes)
+        ranks = csr_from_parts(*values)  # which hold within this patch only
+        return BatchEffects(ranks, batches[patch.cells]).excess(patch.labels)
+
+    return replace(patch, excess=excess)
+
+
+def score_genes(
+    pool: Pool,
+    votes: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+    threads: Threads,
+    progress: Progress,
+) -> GeneRound:
+    """The same round, where each patch takes its clusters from a column of `votes` in turn."""
+    settings = settings.sized(*pool.clustered.shape)
+
+    def cluster(cells: np.ndarray, genes: np.ndarray, number: int) -> Patch:
+        column = np.ascontiguousarray(votes[:, number % votes.shape[1]])
+        labels = np.unique(column[cells], return_inverse=True)[1]
+        patch = Patch(cells, genes, Entries.cut_from(pool.clustered, cells, genes), column, labels)
+        return _within_batches(pool, settings.gene_test, patch)
+
+    running = EveryCellVotes(
+        lambda patch: (None, np.asarray(patch.points)), np.zeros(len(votes)), _RARITY_POWER, rng
+    )
+    samplers = Samplers.of(settings, len(pool.cells), len(pool.genes), rng)
+    advance = progress("gene scores", samplers.burn_in + settings.max_patches)
+    course = run_patches(cluster, samplers, running, settings, threads, advance)
+    return GeneRound(settings, course, samplers.burn_in, votes)
+
+
 def run_gene_round(
     pool: Pool, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
 ) -> GeneRound:
@@ -88,9 +129,10 @@ def run_gene_round(
     within = SERIAL if running.lag else threads  # threads share out either the patches or a patch
 
     def cluster(cells: np.ndarray, genes: np.ndarray, _: int) -> Patch:
-        return cluster_patch(
+        patch = cluster_patch(
             values, cells, genes, settings=settings, scaling=scaling, threads=within
         )
+        return _within_batches(pool, settings.gene_test, patch)
 
     advance = progress("patches", samplers.burn_in + settings.max_patches)
     course = run_patches(cluster, samplers, running, settings, threads, advance)

@@ -1,5 +1,6 @@
 """Which genes tell a patch's clusters apart, and how often (Algorithm 4)."""
 
+from collections.abc import Callable
 from math import ceil
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..numerics.entries import Entries
 from ..numerics.jit import kernel
 
+Excess = Callable[[Entries], np.ndarray]
 _ROUNDING = 1e-12  # a smaller relative spread is that of a constant gene
 
 
@@ -18,6 +20,7 @@ def _explained_share(
     m: int,
     labels: np.ndarray,
     min_cells: int,
+    excess: np.ndarray,
 ) -> np.ndarray:
     n, sizes = len(labels), np.bincount(labels)
     sums, squares, detected = np.zeros((len(sizes), m)), np.zeros(m), np.zeros(m, np.int32)
@@ -30,23 +33,25 @@ def _explained_share(
             detected[gene] += 1
     share = np.full(m, np.nan)
     for gene in range(m):
-        total = between = 0.0
+        total = within_batches = between = 0.0
         for cluster in range(len(sizes)):
             total += sums[cluster, gene]
-            between += sums[cluster, gene] ** 2 / sizes[cluster]
+            within_batches += sums[cluster, gene] - excess[cluster, gene]
+            between += (sums[cluster, gene] - excess[cluster, gene]) ** 2 / sizes[cluster]
         spread = squares[gene] - total**2 / n
         if detected[gene] >= min_cells and spread > _ROUNDING * squares[gene]:
-            share[gene] = (between - total**2 / n) / spread
+            share[gene] = (between - within_batches**2 / n) / spread
     return share
 
 
 def explained_share(
-    values: Entries, labels: np.ndarray, test: str, min_cells: int = 0
+    values: Entries, labels: np.ndarray, test: str, min_cells: int = 0, excess: Excess | None = None
 ) -> np.ndarray:
     """Each gene's share of variance between clusters; NaN where there is no test.
 
     ANOVA's F rises with it, and on ranks it is Kruskal-Wallis' H / (n - 1). So it
-    orders genes as the p-values do, without their underflow.
+    orders genes as the p-values do, without their underflow. What batches explain, by
+    `excess(values)`, is taken out of the variance between clusters, but stays in the whole.
     """
     if not 0 < labels.max() < len(labels) - 1:
         return np.full(values.n_genes, np.nan)  # one cluster, or no cell to spare
@@ -56,7 +61,8 @@ def explained_share(
         dense = values.dense()
         ranks, zero = rankdata(dense, axis=0), dense == 0
         values = Entries.of(ranks - (ranks * zero).max(axis=0))  # zeros stay zero
-    return _explained_share(*values, labels, min_cells)
+    taken = np.zeros((labels.max() + 1, values.n_genes)) if excess is None else excess(values)
+    return _explained_share(*values, labels, min_cells, taken)
 
 
 def support(share: np.ndarray, fraction: float) -> np.ndarray:

@@ -26,10 +26,15 @@ class Samplers:
 
     @classmethod
     def of(
-        cls, settings: Settings, n_cells: int, n_genes: int, rng: np.random.Generator
+        cls,
+        settings: Settings,
+        n_cells: int,
+        n_genes: int,
+        rng: np.random.Generator,
+        patch_genes: int | None = None,
     ) -> "Samplers":
         cells = UniformSampler(n_cells, settings.patch_cells, rng)
-        genes = UniformSampler(n_genes, settings.patch_genes, rng)
+        genes = UniformSampler(n_genes, patch_genes or settings.patch_genes, rng)
         if settings.adapt_cells:
             cells = AdaptiveSampler(
                 n_cells,
@@ -89,7 +94,9 @@ def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
 def _supported(patch: Patch, settings: Settings) -> np.ndarray:
     if patch.values is None:
         return np.arange(0)
-    share = explained_share(patch.values, patch.labels, settings.gene_test, settings.min_cells)
+    share = explained_share(
+        patch.values, patch.labels, settings.gene_test, settings.min_cells, patch.excess
+    )
     return support(share, settings.support_fraction)
 
 

@@ -10,6 +10,7 @@ from ..numerics.entries import Entries
 from ..numerics.threads import SERIAL, Threads
 from ..numerics.trees import build_tree, cut_at_quantile
 from ..settings import Settings
+from .gene_scores import Excess
 
 Scaling = tuple[np.ndarray, np.ndarray] | None
 """Each gene's mean and standard deviation, if genes are scaled."""
@@ -25,6 +26,8 @@ class Patch:
     points: np.ndarray | Entries
     """The values in the form that the metric compares."""
     labels: np.ndarray
+    excess: Excess | None = None
+    """What batches add to each cluster's sum of each gene."""
 
 
 def as_points(values: Entries, genes: np.ndarray, metric: Metric, scaling: Scaling) -> np.ndarray:

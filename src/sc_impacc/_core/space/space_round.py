@@ -5,9 +5,8 @@ from functools import partial
 from math import ceil
 
 import numpy as np
-from scipy import sparse
 
-from ..matrix.expression import Matrix, Transform
+from ..matrix.expression import Matrix
 from ..matrix.pool import Pool
 from ..matrix.rows import BLOCK_ROWS, Progress, slice_rows
 from ..numerics.communities import jaccard_graph, louvain, neighbourhoods
@@ -16,9 +15,11 @@ from ..patches.loop import Samplers, run_patches
 from ..patches.patch_clustering import Patch
 from ..patches.running import EveryCellVotes
 from ..settings import Settings
+from .correction import learn_correction
+from .given import GivenSpace
 from .projection import Space, unit_length
+from .voter import Voter, positions
 from .voting import SpacePatches, as_tiles
-from .weights import GeneWeights
 
 _N_PATCHES = 64  # twice as many are no more accurate
 _PATCH_CELLS = 600  # a few cells for each of a hundred types
@@ -48,51 +49,33 @@ def vote_in_space(tiles: np.ndarray, n_cells: int, patch: Patch) -> tuple[SpaceP
     return learnt, learnt.cast(tiles, n_cells)[:, 0]
 
 
-def positions(parts: np.ndarray) -> np.ndarray:
-    """Of length 1, so that Euclidean neighbours are those by cosine."""
-    return unit_length(parts.sum(axis=1))
-
-
-def place_and_vote(
-    space: Space, patches: SpacePatches, transform: Transform, block: sparse.csr_matrix
-) -> tuple[np.ndarray, np.ndarray]:
-    """The streaming pass's work on one block of the input."""
-    parts = space.parts(transform(block))
-    return patches.cast(as_tiles(parts), len(parts)), positions(parts)
-
-
 @dataclass(frozen=True)
 class SpaceRound:
-    space: Space
-    patches: SpacePatches
+    voter: Voter
     pool_votes: np.ndarray
     pool_points: np.ndarray
 
     def votes_and_points(
         self, matrix: Matrix, threads: Threads, progress: Progress
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> list[np.ndarray]:
         """For all cells, of which those outside the pool take one pass."""
-        n_cells = matrix.rows.shape[0]
-        if len(self.pool_votes) == n_cells:
-            return self.pool_votes, self.pool_points
-        work = partial(place_and_vote, self.space, self.patches, matrix.transform)
-        votes, points = matrix.rows.stack_each(work, threads, progress("voting", n_cells))
-        return votes, points
+        if len(self.pool_votes) == matrix.rows.shape[0]:
+            return [self.pool_votes, self.pool_points]
+        return self.voter.over(matrix, threads, progress)
 
 
-def _round_settings(settings: Settings, n_cells: int, n_blocks: int) -> Settings:
-    """Cells by rarity alone, blocks uniformly, and a fixed number of patches."""
+def _round_settings(settings: Settings, n_cells: int) -> Settings:
+    """Cells by rarity alone, and a fixed number of patches."""
     return replace(
         settings,
         patch_cells=min(_PATCH_CELLS, ceil(_PATCH_SHARE * n_cells)),
-        patch_genes=float(ceil(_BLOCK_SHARE * n_blocks) / n_blocks),
         sampling="prob",
         cell_memory=0.0,
         adapt_genes=False,
         burn_in_epochs=0,
         max_patches=min(settings.max_patches, _N_PATCHES),
         stop_tolerance=0.0,
-    ).sized(n_cells, n_blocks)
+    )
 
 
 def _zoom(parts: np.ndarray, samplers: Samplers, seed: int) -> float:
@@ -104,29 +87,41 @@ def _zoom(parts: np.ndarray, samplers: Samplers, seed: int) -> float:
     return max(float(np.mean([patch.labels.max() + 1 for patch in coarse])) / _USUAL_LINEAGES, 1)
 
 
+def _pool_parts(
+    matrix: Matrix, pool: Pool, space: Space | GivenSpace, threads: Threads
+) -> np.ndarray:
+    if isinstance(space, GivenSpace):
+        return space.parts(np.asarray(matrix.embedding)[pool.cells])
+
+    def of_span(low: int, high: int) -> np.ndarray:
+        return space.parts(slice_rows(pool.clustered, low, high), pool.genes)
+
+    return np.concatenate(threads.over(len(pool.cells), BLOCK_ROWS // 2, of_span))
+
+
 def run_space_round(
+    matrix: Matrix,
     pool: Pool,
-    chosen: GeneWeights,
+    space: Space | GivenSpace,
     rarity: np.ndarray,
     settings: Settings,
     rng: np.random.Generator,
     threads: Threads,
     progress: Progress,
 ) -> SpaceRound:
-    """`rarity` is the first round's, and starts this one off."""
-    space, n_cells = Space.learn(pool, chosen, settings.n_components, rng, threads), len(pool.cells)
-
-    def parts_of(low: int, high: int) -> np.ndarray:
-        return space.parts(slice_rows(pool.clustered, low, high), pool.genes)
-
-    parts = np.concatenate(threads.over(n_cells, BLOCK_ROWS // 2, parts_of))
-    settings = _round_settings(settings, n_cells, space.n_blocks)
+    """`rarity` is what is known of it so far, and starts the sampling off."""
+    parts, correction = _pool_parts(matrix, pool, space, threads), None
+    if pool.batches is not None:
+        correction = learn_correction(positions(parts), pool.batches, rng)
+        parts = correction(parts, pool.batches)
+    n_cells, n_blocks = parts.shape[:2]
+    settings = _round_settings(settings, n_cells)
     vote = partial(vote_in_space, as_tiles(parts), n_cells)
     running = EveryCellVotes(vote, _PRIOR_PATCHES * rarity, 1.0, rng)
-    samplers = Samplers.of(settings, n_cells, space.n_blocks, rng)
+    samplers = Samplers.of(settings, n_cells, n_blocks, rng, ceil(_BLOCK_SHARE * n_blocks))
     seed = int(rng.integers(2**63))
     cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed), seed)
     advance = progress("second round", settings.max_patches)
     run_patches(cluster, samplers, running, settings, threads, advance)
-    patches = SpacePatches.collect(running.learnt)
-    return SpaceRound(space, patches, running.votes(), positions(parts))
+    voter = Voter(space, correction, SpacePatches.collect(running.learnt), matrix.transform)
+    return SpaceRound(voter, running.votes(), positions(parts))

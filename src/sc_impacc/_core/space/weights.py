@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..matrix.expression import GeneStats, group_means
+from ..matrix.expression import GeneStats, group_sums
 from ..matrix.pool import Pool
 from ..numerics.threads import Threads
 
@@ -25,14 +25,20 @@ class GeneWeights:
 def variance_parts(
     pool: Pool, votes: np.ndarray, threads: Threads
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each gene's variance between patch clusters, less what chance gives, and within them."""
+    """Each gene's variance between patch clusters, less what chance gives, and within them.
+
+    What batches explain counts as within, so a gene that marks a sample weighs little.
+    """
     values, n_cells = pool.clustered, len(votes)
     stats = GeneStats.of(values)
-    total = stats.sd**2 * (n_cells - 1) / n_cells
+    total, effects = stats.sd**2 * (n_cells - 1) / n_cells, pool.batch_effects
 
     def of_patch(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sizes = np.bincount(labels)
-        means = group_means(values, labels, len(sizes))
+        sums = group_sums(values, labels, len(sizes))
+        if effects is not None:
+            sums -= effects.excess(labels)
+        means = sums / np.maximum(sizes, 1)[:, None]
         between, n_clusters = sizes @ (means - stats.mean) ** 2 / n_cells, np.count_nonzero(sizes)
         within = np.maximum(total - between, 0) / max(n_cells - n_clusters, 1)
         return between - within * (n_clusters - 1), within * n_cells

@@ -1,0 +1,141 @@
+"""Moving cells in the space so that batches meet.
+
+As in Harmony (Korsunsky et al. 2019), soft clusters that favour a mix of batches alternate with
+an estimate of each batch's offset in each of them. The outcome is kept as a mixture with its own
+centres for each batch, so that a cell is moved by its position and its batch alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.jit import summing_kernel
+from .projection import unit_length
+
+_CELLS_A_CENTRE, _MAX_CENTRES = 30, 30  # more follow donors' own states, and mix no better
+_WIDTH = 0.1  # of a soft cluster, in squared distance; Harmony's
+_FIRST_WIDTH, _COOLING = 0.25, 0.7  # clusters start wide, to reach across a strong batch effect
+_DIVERSITY = 2.0  # how hard a cluster first asks for a mix; it fades, or it would mix types too
+_ROUNDS, _BALANCING_ROUNDS, _SOLVING_ROUNDS = 10, 3, 4  # the offsets have settled by then
+_PRIOR_CELLS = 5.0  # with fewer in a cluster, a batch mostly takes its usual offset there
+_PRIOR_SHARE = 0.2  # likewise with a fifth of its share: those cells may be another type's strays
+_LONGEST = 2.5  # times a batch's median offset: two types of one batch each lie further apart
+_MEAN_WEIGHT = 0.01  # a batch's mean also reflects its types, so it is the last resort
+_ANCHOR = 1000  # a reference's weight in each centre, against a query's
+_NEGLIGIBLE = 7.0  # a cluster whose log weight is this much under the best is passed over
+
+
+@summing_kernel
+def _offsets(
+    points: np.ndarray,
+    batches: np.ndarray,
+    centres: np.ndarray,
+    log_weights: np.ndarray,
+    offsets: np.ndarray,
+    scores: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for cell in range(len(points)):
+        point, batch, top, total = points[cell], batches[cell], -np.inf, np.float32(0)
+        for k in range(len(centres)):
+            squares = np.float32(0)
+            for i in range(len(point)):
+                gap = point[i] - centres[k, i] - offsets[batch, k, i]
+                squares += gap * gap
+            scores[k] = log_weights[batch, k] - squares / np.float32(_WIDTH)
+            top = max(top, scores[k])
+        for k in range(len(centres)):
+            if scores[k] > top - _NEGLIGIBLE:
+                weight = np.float32(np.exp(scores[k] - top))
+                total += weight
+                for i in range(len(point)):
+                    out[cell, i] += weight * offsets[batch, k, i]
+        for i in range(len(point)):
+            out[cell, i] /= total
+
+
+@dataclass(frozen=True)
+class Correction:
+    centres: np.ndarray
+    log_weights: np.ndarray
+    """Batches by centres."""
+    offsets: np.ndarray
+    """Batches by centres by components."""
+
+    def __call__(self, parts: np.ndarray, batches: np.ndarray) -> np.ndarray:
+        """The moved parts. Each block takes an equal share of a cell's move."""
+        totals = parts.sum(axis=1)
+        points, moves = unit_length(totals), np.zeros_like(totals)
+        scores = np.empty(len(self.centres), np.float32)
+        _offsets(points, batches, self.centres, self.log_weights, self.offsets, scores, moves)
+        moves *= (totals * points).sum(axis=1, keepdims=True) / np.float32(parts.shape[1])
+        return parts - moves[:, None]
+
+
+def _first_centres(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Spread out, as by k-means++."""
+    chosen, gaps = [], np.ones(len(points))
+    for _ in range(int(np.clip(len(points) // _CELLS_A_CENTRE, 2, _MAX_CENTRES))):
+        chosen.append(rng.choice(len(points), p=gaps / gaps.sum()))
+        gaps = np.minimum(gaps, np.maximum(1 - points @ points[chosen[-1]], 1e-9))
+    return points[chosen]
+
+
+def _fit_offsets(
+    sums: np.ndarray, counts: np.ndarray, expected: np.ndarray, anchored: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cluster's centre, and each batch's offset from it. `anchored` keeps batch 0 in place."""
+    means = sums / (counts[:, :, None] + 1e-9)
+    trust = counts / (counts + _PRIOR_CELLS + _PRIOR_SHARE * expected) + 1e-9
+    pull = trust.copy()
+    pull[0] *= _ANCHOR if anchored else 1
+    pull /= pull.sum(axis=0)
+    # A cluster that a batch has to itself says nothing of that batch's usual offset. A batch
+    # that shares none can only be moved by its mean.
+    shared, sizes = counts * np.maximum(1 - pull, 0) + 1e-9, counts.sum(axis=1, keepdims=True)
+    origin = sums[0].sum(axis=0) / sizes[0] if anchored else sums.sum(axis=(0, 1)) / sizes.sum()
+    by_mean, usual = sums.sum(axis=1) - sizes * origin, np.zeros(means.shape[::2])
+    for _ in range(_SOLVING_ROUNDS):
+        centres = np.einsum("bk,bkd->kd", pull, means - usual[:, None])
+        gaps = means - centres
+        usual = np.einsum("bk,bkd->bd", shared, gaps) + _MEAN_WEIGHT * by_mean
+        usual /= shared.sum(axis=1, keepdims=True) + _MEAN_WEIGHT * sizes
+        usual *= sizes / (sizes + _PRIOR_CELLS)
+        usual[0] *= not anchored
+    offsets = usual[:, None] + trust[:, :, None] * (gaps - usual[:, None])
+    lengths = np.linalg.norm(offsets, axis=2) + 1e-9
+    median = np.quantile(lengths, 0.5, axis=1, weights=shared, method="inverted_cdf")
+    offsets *= np.minimum(_LONGEST * median[:, None] / lengths, 1)[:, :, None]
+    offsets[0] *= not anchored
+    return centres, offsets
+
+
+def learn_correction(
+    points: np.ndarray, batches: np.ndarray, rng: np.random.Generator, *, anchored: bool = False
+) -> Correction:
+    """`points` have length 1, and every batch has some. `anchored` moves the rest onto batch 0."""
+    points, sizes = points[np.argsort(batches, kind="stable")], np.bincount(batches)
+    ends = np.cumsum(sizes)
+    spans = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
+    moved, centres = points.copy(), _first_centres(points, rng)
+    log_bonus = np.zeros((len(sizes), len(centres)), np.float32)
+    for heat in _COOLING ** np.arange(_ROUNDS):
+        width, diversity = max(_FIRST_WIDTH * heat, _WIDTH), _DIVERSITY * heat
+        for _ in range(_BALANCING_ROUNDS):
+            shares = moved @ (centres.T * np.float32(2 / width))
+            np.exp(shares, out=shares)
+            for span, bonus in zip(spans, np.exp(log_bonus), strict=True):
+                shares[span] *= bonus
+            shares /= (shares @ np.ones(len(centres), np.float32))[:, None]
+            counts = np.add.reduceat(shares, ends - sizes)
+            expected = np.outer(sizes / len(points), counts.sum(axis=0))
+            # Damped, so that a bonus settles where it equals the shortfall to that power.
+            wanted = diversity * np.log((expected + 1) / (counts + 1))
+            log_bonus += (wanted - log_bonus) / (1 + diversity)
+            centres = unit_length(shares.T @ moved)
+        sums = np.array([shares[span].T @ points[span] for span in spans])
+        middles, offsets = _fit_offsets(sums, counts, expected, anchored)
+        for span, own in zip(spans, offsets.astype(np.float32), strict=True):
+            moved[span] = unit_length(points[span] - shares[span] @ own)
+    log_weights = np.log(counts + _PRIOR_SHARE * expected + 1e-9)
+    return Correction(*(part.astype(np.float32) for part in (middles, log_weights, offsets)))

@@ -1,0 +1,29 @@
+"""An embedding of the user's, in the place of the learnt space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_LIFT = 0.5  # of the usual radius: close to cosine far out, and Euclidean near the centre
+
+
+@dataclass(frozen=True)
+class GivenSpace:
+    """Centres the embedding and lifts it by one more component.
+
+    Patches compare cells by cosine, which without the lift would lose how far out a cell lies.
+    """
+
+    centre: np.ndarray
+    radius: float
+
+    @classmethod
+    def learn(cls, embedding: np.ndarray) -> "GivenSpace":
+        radius = float(np.sqrt(embedding.var(axis=0, dtype=np.float64).sum()))
+        return cls(embedding.mean(axis=0, dtype=np.float64), radius or 1.0)
+
+    def parts(self, embedding: np.ndarray) -> np.ndarray:
+        """As one block, since its components are not genes to leave out."""
+        parts = np.full((len(embedding), 1, embedding.shape[1] + 1), _LIFT, np.float32)
+        parts[:, 0, :-1] = (embedding - self.centre) / self.radius
+        return parts

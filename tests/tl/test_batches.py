@@ -1,0 +1,189 @@
+"""`batch_key` and `use_rep`."""
+
+import anndata as ad
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import sc_impacc as si
+from benchmarks.common import best_f1, majority_label
+from benchmarks.synthetic import one_population, with_batch_effects
+from tests.helpers import N_MARKERS, ari, assert_same, contents, in_batches, planted
+
+
+@pytest.fixture
+def samples():
+    return in_batches(planted((200, 150, 100)), 3)
+
+
+@pytest.mark.parametrize("gene_test", ["anova", "kruskal"])
+def test_types_are_found_and_scored_and_batches_are_not(samples, gene_test):
+    assert ari(si.tl.impacc(samples, copy=True)) < 0.6
+    si.tl.impacc(samples, batch_key="batch", gene_test=gene_test)
+    assert ari(samples) > 0.97
+    assert samples.var["impacc_important"][3 * N_MARKERS :].sum() == 0
+    table = samples.uns["impacc"]["batches"].pivot(
+        index="cluster", columns="batch", values="n_cells"
+    )
+    expected = pd.crosstab(samples.obs["impacc"], samples.obs["batch"].astype(str))
+    np.testing.assert_array_equal(table[expected.columns], expected)
+
+
+def test_a_type_of_one_batch_stays_apart_and_is_named(samples, capsys):
+    obs = samples.obs
+    samples = samples[(obs["cell_type"] != "2") | (obs["batch"] == 1)].copy()
+    si.tl.impacc(samples, batch_key="batch")
+    assert ari(samples) > 0.97
+    assert "clusters from one batch alone: 2 (1)" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("n_batches", [2, 10])
+def test_one_population_in_batches_is_one_cluster(n_batches):
+    cells = one_population(np.random.default_rng(0).lognormal(0, 1.5, 2000), 800, 2000)
+    with pytest.warns(UserWarning, match="one population"):
+        si.tl.impacc(with_batch_effects(cells, n_batches, 1), batch_key="batch")
+
+
+def test_names_do_not_matter_and_one_batch_is_none(samples):
+    runs = []
+    for names in [0, 1, 2], ["z/1", "b", "a"], [2.5, -1, 0]:
+        samples.obs["named"] = np.array(names)[samples.obs["batch"]]
+        runs.append(si.tl.impacc(samples, batch_key="named", copy=True).obsm["X_impacc"])
+    np.testing.assert_array_equal(runs[1:], [runs[0]] * 2)
+    samples.obs["named"] = pd.Categorical(["a"] * samples.n_obs, ["a", "unused"])
+    one, none = (si.tl.impacc(samples, batch_key=key, copy=True) for key in ("named", None))
+    np.testing.assert_array_equal(one.obsm["impacc_votes"], none.obsm["impacc_votes"])
+
+
+@pytest.mark.parametrize("pool_size", [10_000, 300])
+def test_two_hundred_batches_and_one_of_three_cells(pool_size):
+    adata = planted((3000, 2000, 1000), n_genes=100)
+    adata.obs["batch"] = np.r_[[200] * 3, np.arange(5997) % 200]
+    si.tl.impacc(adata, batch_key="batch", pool_size=pool_size, max_patches=24)
+    assert ari(adata) > 0.99
+
+
+@pytest.mark.parametrize("use_rep", [None, "X_given"])
+def test_the_same_labels_in_memory_backed_on_dask_and_on_any_threads(tmp_path, use_rep):
+    adata = in_batches(planted((3000, 2000, 500), n_genes=200), 4)
+    adata.obsm["X_given"] = embedded(adata)
+    options = {"batch_key": "batch", "use_rep": use_rep, "pool_size": 600, "max_patches": 24}
+    options["restrict_to"] = ("cell_type", ["0", "2"])
+    expected = si.tl.impacc(adata, n_jobs=1, copy=True, **options)
+    assert ari(expected, "impacc_R") > 0.99
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    adata.X = da.from_array(adata.X.toarray(), (777, -1)).map_blocks(sparse.csr_matrix)
+    for other in adata, ad.read_h5ad(tmp_path / "a.h5ad", backed="r"):
+        si.tl.impacc(other, n_jobs=2, **options)
+        assert list(other.obs["impacc_R"]) == list(expected.obs["impacc_R"])
+        np.testing.assert_array_equal(other.obsm["X_impacc_R"], expected.obsm["X_impacc_R"])
+
+
+def test_a_result_is_saved_and_recut(samples, tmp_path):
+    samples.obs["batch"] = "run/" + samples.obs["batch"].astype(str)
+    direct = si.tl.impacc(samples, 2, batch_key="batch", copy=True)
+    si.tl.impacc(samples, batch_key="batch", copy=True).write_h5ad(tmp_path / "a.h5ad")
+    assert_same(
+        contents(si.tl.recut(ad.read_h5ad(tmp_path / "a.h5ad"), 2, copy=True)), contents(direct)
+    )
+
+
+def embedded(adata, seed=0):
+    """Two dimensions, with types 0 and 1 on one ray from the middle."""
+    places = np.array([[2.0, 0], [12, 0], [-25, 0]])[adata.obs["cell_type"].cat.codes]
+    return places + np.random.default_rng(seed).normal(0, 0.5, places.shape)
+
+
+def test_use_rep_gives_the_clusters_and_x_the_genes(adata):
+    adata.obsm["X_given"] = embedded(adata)
+    adata.obsm["X_given"][adata.obs["cell_type"] == "1", 0] -= 10  # now one with type 0
+    si.tl.impacc(adata, 2, use_rep="X_given")
+    assert list(adata.obs["impacc"] == "1") == list(adata.obs["cell_type"] == "2")
+    assert set(si.get.genes(adata).index[:10]) <= set(adata.var_names[30:45])
+    assert adata.obs["impacc_confidence"].median() > 0.8
+
+
+def test_projection_by_use_rep(adata):
+    adata.obsm["X_given"] = embedded(adata)
+    si.tl.impacc(adata, use_rep="X_given")
+    assert ari(adata) == 1
+    query = planted(seed=1)
+    with pytest.raises(KeyError, match="use_rep='X_given', which the query's obsm lacks"):
+        si.tl.project(query, adata)
+    query.obsm["X_given"] = np.ones((180, 3))
+    with pytest.raises(ValueError, match="3 components in the query and had 2"):
+        si.tl.project(query, adata)
+    query.obsm["X_given"] = embedded(query, 1)
+    assert ari(si.tl.project(query, adata, copy=True)) == 1
+
+
+def test_use_rep_may_name_an_earlier_space(clustered):
+    space = clustered.obsm["X_impacc"]
+    si.tl.impacc(clustered, use_rep="X_impacc")
+    assert clustered.obsm["X_impacc"] is space
+    assert ari(clustered) == 1
+
+
+def test_projection_corrects_a_new_sample(samples):
+    new = (samples.obs["batch"] == 2).to_numpy()
+    reference = si.tl.impacc(samples[~new], batch_key="batch", copy=True)
+    with pytest.warns(UserWarning, match="Pass batch_key"):
+        plain = si.tl.project(samples[new], reference, copy=True).obs
+    moved = si.tl.project(samples[new], reference, batch_key="batch", copy=True).obs
+    assert (
+        majority_label(reference)[moved["impacc"]].to_numpy() == moved["cell_type"]
+    ).mean() > 0.98
+    assert moved["impacc_confidence"].mean() > plain["impacc_confidence"].mean()
+    assert moved["impacc_novel"].mean() < 0.1
+    with pytest.raises(ValueError, match="needs the learnt space"):
+        si.tl.project(samples, si.tl.impacc(samples, n_components=0, copy=True), batch_key="batch")
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"batch_key": "donor"}, KeyError, "not a column of obs: 'cell_type'"),
+        ({"batch_key": ["a", "b"]}, TypeError, "one column"),
+        ({"batch_key": "gaps"}, ValueError, "missing values for 1 cells, such as 'cell7'"),
+        ({"batch_key": "barcode"}, ValueError, "nearly one for every cell"),
+        ({"batch_key": "cell_type", "flavor": "paper"}, ValueError, "flavor='vote'"),
+        ({"use_rep": "X_nan", "n_components": 0}, ValueError, "n_components above 0"),
+        ({"use_rep": "X_scVI"}, KeyError, "not a key of obsm: 'X_nan'"),
+        ({"use_rep": "X_nan"}, ValueError, "NaN or infinite values for 1 cells, such as 'cell7'"),
+        ({"use_rep": "text"}, ValueError, "table of numbers"),
+    ],
+)
+def test_refusals(adata, options, error, words):
+    gaps = np.where(np.arange(180) == 7, np.nan, 1)
+    adata.obs = adata.obs.assign(gaps=gaps, barcode=np.minimum(np.arange(180), 170))
+    adata.obsm = {"X_nan": np.column_stack([gaps, gaps]), "text": np.full((180, 2), "a")}
+    before = contents(adata)
+    with pytest.raises(error, match=words):
+        si.tl.impacc(adata, **options)
+    assert_same(contents(adata), before)
+
+
+def test_dendritic_types_of_one_batch_each_stay_apart(shared):
+    cells = ad.read_h5ad(shared / "batches/villani_dc.h5ad")
+    runs = [si.tl.impacc(cells, 4, batch_key="batch", rng=seed, copy=True).obs for seed in range(3)]
+    for name in "CD141", "CD1C":
+        assert np.mean([best_f1(obs["cell_type"] == name, obs["impacc"]) for obs in runs]) >= 0.85
+
+
+def test_stimulation_is_neither_a_type_nor_a_top_gene(shared):
+    cells = si.tl.impacc(ad.read_h5ad(shared / "wide/kang_ifnb.h5ad"), batch_key="batch", copy=True)
+    assert ari(cells) > 0.6
+    assert not si.get.genes(cells).index[:20].str.match("ISG|IFI|MX1|CXCL10").any()
+
+
+def test_one_technology_is_projected_onto_another(shared):
+    cells = ad.read_h5ad(shared / "batches/pancreas_2tech.h5ad")
+    reference = si.tl.impacc(cells[cells.obs["batch"] == "baron"], copy=True)
+    query = si.tl.project(
+        cells[cells.obs["batch"] != "baron"], reference, batch_key="batch", copy=True
+    ).obs
+    assert (
+        majority_label(reference)[query["impacc"]].to_numpy() == query["cell_type"]
+    ).mean() >= 0.95
