@@ -22,6 +22,7 @@ _AS_FLAGS = {
 }
 _OPTIONS = (
     "genes|decimal|delimiter|encoding|sheet|layer|flavor|n_clusters|n_jobs|mask_var|gene_symbols"
+    "|batch_key"
 )
 
 
@@ -31,7 +32,9 @@ def _one_line(message: object) -> str:
     for argument, flag in _AS_FLAGS.items():
         text = text.replace(argument, flag)
     text = re.sub(rf"\b({_OPTIONS})=", lambda m: f"--{m[1].replace('_', '-')} ", text)
-    return re.sub(r"\b(n_clusters|n_jobs)\b", lambda m: f"--{m[1].replace('_', '-')}", text)
+    return re.sub(
+        r"\b(n_clusters|n_jobs|batch_key)\b", lambda m: f"--{m[1].replace('_', '-')}", text
+    )
 
 
 def _show_warning(message: object, category: type[Warning], *_: object, **__: object) -> None:

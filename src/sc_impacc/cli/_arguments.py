@@ -26,7 +26,9 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     run.add_argument(
         "input",
         metavar="INPUT",
-        help="h5ad, zarr, 10x h5 or mtx, a count table, GSE67835 or GSE84465",
+        nargs="+",
+        help="h5ad, zarr, 10x h5 or mtx, a count table, GSE67835 or GSE84465; "
+        "several are joined by gene name, each as a batch",
     )
 
     add = run.add_argument_group("output").add_argument
@@ -52,6 +54,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="a number, or several like 4,6,8 (default: chosen from the data)",
     )
     add("--flavor", choices=("vote", "paper"), default="vote", help="default: vote")
+    add("--batch-key", metavar="COLUMN", help="the column of obs that names each cell's sample")
     add("--layer", help="cluster this layer instead of X")
     add("--use-raw", action="store_true", help="cluster .raw instead of X")
     add("--mask-var", metavar="COLUMN", help="use only the genes marked in this column of var")

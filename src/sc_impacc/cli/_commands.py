@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from anndata import AnnData
 
@@ -16,6 +17,7 @@ from .._report import is_watched, silenced, some
 from ..datasets._registry import registry
 from ..io._cellxgene import gene_sets_path
 from ..tl._gene_sets import check_names, load_gene_sets
+from ._joining import input_names, join
 from ._outputs import FIGURES, TABLES, summary, write_figures, write_tables
 
 LAZY_BYTES = 1e9
@@ -36,7 +38,9 @@ def _check_outputs(arguments: Namespace) -> None:
         if path.suffix != ".h5ad":
             raise ValueError(f"The output {path} must be named *.h5ad.")
     if viewer := _cellxgene_path(arguments):
-        if viewer.resolve() in (arguments.output.resolve(), Path(arguments.input).resolve()):
+        if viewer.resolve() in [
+            Path(path).resolve() for path in (arguments.output, *arguments.input)
+        ]:
             raise ValueError("--cellxgene needs a file of its own, not the input or the output.")
         files.append(gene_sets_path(viewer))
     for folder, names, suffix in (
@@ -44,9 +48,9 @@ def _check_outputs(arguments: Namespace) -> None:
         (arguments.tables, TABLES, "csv"),
     ):
         if folder and folder.is_dir():
-            wanted = [
-                name for name in names if name != "enrichment" or arguments.enrich is not None
-            ]
+            batched = arguments.batch_key is not None or len(arguments.input) > 1
+            optional = {"enrichment": arguments.enrich is not None, "batches": batched}
+            wanted = [name for name in names if optional.get(name, True)]
             files += [folder / f"{name}.{suffix}" for name in wanted]
         elif folder and folder.exists():
             raise NotADirectoryError(
@@ -64,8 +68,8 @@ def _size(path: Path) -> int:
     return sum(file.stat().st_size for file in files if file.is_file())
 
 
-def _load(arguments: Namespace) -> AnnData:
-    path, accession = Path(arguments.input), arguments.input.upper()
+def _load_one(given: str, arguments: Namespace) -> AnnData:
+    path, accession = Path(given), given.upper()
     known = registry()["datasets"]
     # A folder of that name is most likely the cache's own.
     is_accession = accession in known and not path.is_file()
@@ -79,13 +83,32 @@ def _load(arguments: Namespace) -> AnnData:
         )
     lazy = arguments.lazy
     if lazy is None:
-        lazy = bool(arguments.scheduler) or _size(path) > LAZY_BYTES
+        lazy = len(arguments.input) == 1 and (bool(arguments.scheduler) or _size(path) > LAZY_BYTES)
     table = {
         name: getattr(arguments, name)
         for name in ("genes", "delimiter", "decimal", "encoding", "sheet")
     }
     # Absolute, because workers open it from their own folders.
     return io.read(path.absolute(), lazy=lazy, header=_YES_NO.get(arguments.header), **table)
+
+
+def _load(arguments: Namespace) -> tuple[AnnData, dict[str, Any]]:
+    """The cells, and the options of `impacc` that say where their values and batches are."""
+    options = {name: getattr(arguments, name) for name in ("layer", "use_raw", "batch_key")}
+    if len(arguments.input) == 1:
+        return _load_one(arguments.input[0], arguments), options
+    if arguments.lazy or arguments.scheduler:
+        raise ValueError(
+            "Several inputs are joined in memory. For --lazy or --scheduler, save them as one "
+            "file and pass --batch-key."
+        )
+    names = input_names(arguments.input)
+    inputs = {
+        name: _load_one(given, arguments)
+        for name, given in zip(names, arguments.input, strict=True)
+    }
+    adata, batch_key = join(inputs, **options)
+    return adata, {"layer": None, "use_raw": False, "batch_key": batch_key}
 
 
 @contextmanager
@@ -124,16 +147,13 @@ def run(arguments: Namespace) -> None:
             gene_sets = load_gene_sets(
                 arguments.enrich or None, arguments.organism, TIMEOUT_SECONDS
             )
-        adata = _load(arguments)
-        source = Source.of(adata, arguments.layer, arguments.use_raw)
+        adata, options = _load(arguments)
+        source = Source.of(adata, options["layer"], options["use_raw"])
         names = source.symbols(symbols, adata.var)
         if gene_sets:
             check_names({str(name).upper() for name in names}, gene_sets)
 
-        options = {
-            name: getattr(arguments, name)
-            for name in ("flavor", "layer", "use_raw", "mask_var", "n_jobs")
-        }
+        options |= {name: getattr(arguments, name) for name in ("flavor", "mask_var", "n_jobs")}
         with _workers(arguments.scheduler, source.matrix):
             tl.impacc(
                 adata,

@@ -10,10 +10,11 @@ from anndata import AnnData
 from .. import get
 from .._files import replacing
 from .._stored import Stored
+from ..tl._samples import one_batch_note
 
 KEY = "impacc"
 FIGURES = ("consensus", "mds", "gene_scores", "markers", "n_clusters", "convergence", "enrichment")
-TABLES = ("cells", "genes", "clusters", "enrichment")
+TABLES = ("cells", "genes", "clusters", "batches", "enrichment")
 
 _MONTHS = (
     "jan|january|feb|february|mar|march|apr|april|may|june?|july?|aug|august|sept?|oct|nov|dec"
@@ -50,6 +51,7 @@ def write_tables(adata: AnnData, folder: Path, gene_symbols: str | None) -> None
         "cells": cells,
         "genes": genes.sort_values("score", ascending=False, kind="stable"),
         "clusters": stored.uns["clusters"].rename_axis("cluster").reset_index(),
+        "batches": stored.uns.get("batches"),
         "enrichment": stored.uns.get("kegg"),
     }
     folder.mkdir(parents=True, exist_ok=True)
@@ -99,6 +101,8 @@ def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
         top = " ".join(str(labels[gene]) for gene in genes.index[genes["cluster"] == row.Index][:6])
         lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top or '-'}")
     lines += ["    ..."] * (len(clusters) > 30)
+    if note := one_batch_note(stored.uns):
+        lines.append(note)
     if "kegg" in stored.uns:
         lines.append(f"top terms: {'; '.join(stored.uns['kegg']['term'][:3]) or 'none'}")
     return "\n".join(lines)
