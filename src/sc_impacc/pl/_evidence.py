@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from .._core.clusters.merging import MIN_SPECIFICITY
 from .._stored import Stored
 from ._canvas import Canvas, Drawn, Margin, Save
 
@@ -42,6 +43,12 @@ def n_clusters(
             ),
             "distinctness": ("distinctness / noise", 1, "noise below"),
         }
+    if "specificity" in table:
+        measures["specificity"] = (
+            "markers of each half",
+            MIN_SPECIFICITY,
+            "either this or the\npanel above will do",
+        )
     favoured, used = table["n_clusters"][table["chosen"]].iloc[0], stored.params["n_clusters"]
 
     canvas = Canvas(f"{key}_n_clusters", ax, show, save, return_fig)
@@ -55,8 +62,9 @@ def n_clusters(
             panel.axvline(used, color="black", linestyle=":", label=f"in use: K = {used}")
         if limit is not None:
             panel.axhline(limit, color="grey", linestyle="--", linewidth=0.8, label=meaning)
-            panel.set_yscale("symlog", linthresh=1)
             panel.set_ylim(0, 1.2 * np.nanmax([limit, *table[column]]))
+        if panel.get_ylim()[1] > 1.2 and limit is not None:
+            panel.set_yscale("symlog", linthresh=1)
             ticks = [t for t in (0, 0.5, 1, 3, 10, 30, 100, 1000) if t <= panel.get_ylim()[1]]
             panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
         panel.set_ylabel(title)
