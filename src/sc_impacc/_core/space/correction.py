@@ -12,7 +12,7 @@ import numpy as np
 from ..numerics.jit import summing_kernel
 from .projection import unit_length
 
-_CELLS_A_CENTRE, _MAX_CENTRES = 30, 30  # more follow donors' own states, and mix no better
+_CELLS_A_CENTRE, _MAX_CENTRES = 30, 50  # with 30, a rare type shares one with its sibling
 _WIDTH = 0.1  # of a soft cluster, in squared distance; Harmony's
 _FIRST_WIDTH, _COOLING = 0.25, 0.7  # clusters start wide, to reach across a strong batch effect
 _DIVERSITY = 2.0  # how hard a cluster first asks for a mix; it fades, or it would mix types too
@@ -117,10 +117,12 @@ def learn_correction(
     points, sizes = points[np.argsort(batches, kind="stable")], np.bincount(batches)
     ends = np.cumsum(sizes)
     spans = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
-    moved, centres = points.copy(), _first_centres(points, rng)
-    log_bonus = np.zeros((len(sizes), len(centres)), np.float32)
+    moved, last_width = points.copy(), np.inf
     for heat in _COOLING ** np.arange(_ROUNDS):
         width, diversity = max(_FIRST_WIDTH * heat, _WIDTH), _DIVERSITY * heat
+        if width < last_width:  # wide clusters run together, and a rare type would lose its own
+            centres, last_width = _first_centres(moved, rng), width
+            log_bonus = np.zeros((len(sizes), len(centres)), np.float32)
         for _ in range(_BALANCING_ROUNDS):
             shares = moved @ (centres.T * np.float32(2 / width))
             np.exp(shares, out=shares)
