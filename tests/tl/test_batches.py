@@ -187,3 +187,26 @@ def test_one_technology_is_projected_onto_another(shared):
     assert (
         majority_label(reference)[query["impacc"]].to_numpy() == query["cell_type"]
     ).mean() >= 0.95
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"scale_genes": True}, {"n_components": 2}, {"use_rep": "X_given"}, {"method": "kmedoids"}],
+    ids=lambda options: "".join(options),
+)
+def test_every_tool_follows_a_run_with_batches(samples, tmp_path, options):
+    samples.obsm["X_given"] = embedded(samples) + samples.obs[["batch"]].to_numpy()
+    counts = samples.X.toarray()
+    counts[0] = 0
+    samples.X = counts
+    with pytest.warns(UserWarning, match="1 empty cells"):
+        si.tl.impacc(samples, 3, batch_key="batch", **options)
+    assert ari(samples) > 0.95
+    query = si.tl.project(samples, samples, batch_key="batch", copy=True)
+    assert (query.obs["impacc"] == samples.obs["impacc"]).mean() > 0.98
+    assert query.obs["impacc_confidence"].between(0, 1).all()
+    si.tl.recut(query, 2)
+    query.write_h5ad(tmp_path / "query.h5ad")
+    assert si.pl.convergence(samples, show=False)[0].has_data()
+    sizes = {"patch_cells": [50], "patch_genes": [50], "max_confusion": 1}
+    assert si.tl.tune(samples[1:], batch_key="batch", **sizes, **options)["chosen"].all()
