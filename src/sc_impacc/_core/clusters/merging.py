@@ -15,7 +15,7 @@ from .specificity import Specificity
 
 DEFAULT_MAX_LIKENESS = 0.3
 MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
-_SURE_SPECIFICITY = 0.25  # three outliers of one noisy population have given 0.17
+_SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
 _USUAL_GROUPS = 64
 _GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
@@ -90,7 +90,11 @@ def _merge_all(
 
 
 def split_support(
-    likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
+    likeness: np.ndarray,
+    specificity: np.ndarray,
+    distinct: np.ndarray,
+    smaller: np.ndarray,
+    max_likeness: float,
 ) -> np.ndarray:
     """Positive for a split whose halves are unlike, and differ by markers or beyond noise.
 
@@ -98,7 +102,7 @@ def split_support(
     it, or has markers that noise never gives, the cells are one population.
     """
     support = np.log(max(max_likeness, 1e-300) / likeness)
-    mixed = ((distinct >= 1) | (specificity >= _SURE_SPECIFICITY)).any()
+    mixed = ((distinct >= 1) | (specificity >= _SURE_SPECIFICITY) & (smaller >= _SURE_CELLS)).any()
     real = mixed & ((distinct >= 1) | (specificity >= MIN_SPECIFICITY))
     return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
 
@@ -149,12 +153,14 @@ def build_hierarchy(
     sums = noise_sums(
         pool.given, pool.scale, groups, table.shape[2], pool.genes[genes], pool.batches
     )
-    distinct = np.zeros(len(merges))
+    distinct, smaller = np.zeros((2, len(merges)))
     for i, (stays, joins) in enumerate(merges):
         distinct[i] = distinctness(sums[stays], sums[joins], len(pool.genes) - len(genes))
+        smaller[i] = min(sums[stays].cells[0], sums[joins].cells[0])
         sums[stays] += sums[joins]
 
-    stands = standing_splits(merges, split_support(likeness, specificity, distinct, max_likeness))
+    support = split_support(likeness, specificity, distinct, smaller, max_likeness)
+    stands = standing_splits(merges, support)
     order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
     columns = {
         "likeness": likeness,
