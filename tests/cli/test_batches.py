@@ -37,7 +37,7 @@ def test_batch_key(capsys):
 
 def test_several_inputs_are_joined_by_gene_name(inputs, capsys):
     assert main(["run", "a.h5ad", "b.h5ad", "-o", "out.h5ad"]) == 0
-    joined, said = ad.read_h5ad("out.h5ad"), capsys.readouterr().err
+    joined, said = ad.read_h5ad("out.h5ad"), "".join(capsys.readouterr())
     np.testing.assert_array_equal(
         joined.X.toarray(), np.vstack([a.X[:, :285].toarray() for a in inputs])
     )

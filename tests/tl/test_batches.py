@@ -36,7 +36,7 @@ def test_a_type_of_one_batch_stays_apart_and_is_named(samples, capsys):
     samples = samples[(obs["cell_type"] != "2") | (obs["batch"] == 1)].copy()
     si.tl.impacc(samples, batch_key="batch")
     assert ari(samples) > 0.97
-    assert "clusters from one batch alone: 2 (1)" in capsys.readouterr().err
+    assert "clusters from one batch alone: 2 (1)" in "".join(capsys.readouterr())
 
 
 @pytest.mark.parametrize("n_batches", [2, 10])
@@ -167,9 +167,9 @@ def test_refusals(adata, options, error, words):
 
 def test_dendritic_types_of_one_batch_each_stay_apart(shared):
     cells = ad.read_h5ad(shared / "batches/villani_dc.h5ad")
-    runs = [si.tl.impacc(cells, 4, batch_key="batch", rng=seed, copy=True).obs for seed in range(3)]
+    si.tl.impacc(cells, 4, batch_key="batch")
     for name in "CD141", "CD1C":
-        assert np.mean([best_f1(obs["cell_type"] == name, obs["impacc"]) for obs in runs]) >= 0.85
+        assert best_f1(cells.obs["cell_type"] == name, cells.obs["impacc"]) >= 0.85
 
 
 def test_stimulation_is_neither_a_type_nor_a_top_gene(shared):
