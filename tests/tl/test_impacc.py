@@ -1,5 +1,7 @@
 """What a call writes, and its options."""
 
+from functools import cache
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -12,6 +14,11 @@ from sc_impacc._core.consensus.votes import ConsensusWith
 from tests.helpers import N_MARKERS, ari, assert_same, contents, plain_consensus, planted
 
 FLAVORS = ["vote", "paper"]
+
+
+@cache
+def default_run(**options):
+    return si.tl.impacc(planted(), 3, copy=True, **options)
 
 
 @pytest.mark.parametrize("flavor", FLAVORS)
@@ -80,7 +87,7 @@ def test_every_field(adata, flavor):
 )
 def test_an_option_changes_the_patches_and_still_finds_the_types(adata, flavor, options):
     common = {"flavor": flavor, "max_patches": 40 if flavor == "vote" else 150}
-    default = si.tl.impacc(adata, 3, copy=True, **common)
+    default = default_run(**common)
     si.tl.impacc(adata, 3, **common, **options)
     assert ari(adata) > (0.9 if flavor == "vote" else 0.75)
     is_default = options == {"metric": default.uns["impacc"]["params"]["metric"]}
