@@ -16,6 +16,7 @@ from .specificity import Specificity
 DEFAULT_MAX_LIKENESS = 0.3
 MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
+_BATCH_MARGIN = 2  # a strong batch effect is never wholly taken out of the markers
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
 _USUAL_GROUPS = 64
 _GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
@@ -89,21 +90,12 @@ def _merge_all(
     return np.array(merges, np.int64).reshape(-1, 2), np.array(measures).reshape(-1, 3)
 
 
-def split_support(
-    likeness: np.ndarray,
-    specificity: np.ndarray,
-    distinct: np.ndarray,
-    smaller: np.ndarray,
-    max_likeness: float,
+def _split_support(
+    likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
 ) -> np.ndarray:
-    """Positive for a split whose halves are unlike, and differ by markers or beyond noise.
-
-    The test against noise is too strict to ask of each small group. But unless one split passes
-    it, or has markers that noise never gives, the cells are one population.
-    """
+    """Positive for a split whose halves are unlike, and differ by markers or beyond noise."""
     support = np.log(max(max_likeness, 1e-300) / likeness)
-    mixed = ((distinct >= 1) | (specificity >= _SURE_SPECIFICITY) & (smaller >= _SURE_CELLS)).any()
-    real = mixed & ((distinct >= 1) | (specificity >= MIN_SPECIFICITY))
+    real = (distinct >= 1) | (specificity >= MIN_SPECIFICITY)
     return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
 
 
@@ -159,8 +151,12 @@ def build_hierarchy(
         smaller[i] = min(sums[stays].cells[0], sums[joins].cells[0])
         sums[stays] += sums[joins]
 
-    support = split_support(likeness, specificity, distinct, smaller, max_likeness)
-    stands = standing_splits(merges, support)
+    # The test against noise is too strict to ask of each small group. But unless one split passes
+    # it, or has markers that noise never gives, the cells are one population.
+    sure = _SURE_SPECIFICITY * (1 if pool.batches is None else _BATCH_MARGIN)
+    mixed = ((distinct >= 1) | (specificity >= sure) & (smaller >= _SURE_CELLS)).any()
+    support = _split_support(likeness, specificity, distinct, max_likeness)
+    stands = standing_splits(merges, support) & mixed
     order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
     columns = {
         "likeness": likeness,
