@@ -150,11 +150,11 @@ def speed():
     adata = with_batch_effects(grow_like(load("zheng_facs"), 100_000), 10)
     calls = {"with batch_key": "batch", "without": None}
     times = [
-        [timed(si.tl.impacc, adata, batch_key=key, key_added=str(key)) for key in calls.values()]
+        [timed(si.tl.impacc, adata, batch_key=key, key_added=f"by_{key}") for key in calls.values()]
         for _ in range(4)
     ]
     table = pd.DataFrame({"s": np.median(times[1:], axis=0)}, list(calls))
-    table["ARI"] = [ari(adata.obs["cell_type"], adata.obs[str(key)]) for key in calls.values()]
+    table["ARI"] = [ari(adata.obs["cell_type"], adata.obs[f"by_{key}"]) for key in calls.values()]
     show(
         "100,000 grown cells in 10 batches", table.assign(ratio=table["s"] / table["s"].iloc[1]), 2
     )
