@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ._report import info, is_watched
+from ._report import ProgressBars, info
 
 TIMEOUT_SECONDS = 30.0
 RETRIES = 2
@@ -17,6 +17,23 @@ def cache_folder() -> Path:
     import pooch
 
     return Path(pooch.os_cache("sc_impacc"))
+
+
+class _Bytes:
+    """Lends a bar to pooch, which sets its total and would close it."""
+
+    def __init__(self, bar: Any) -> None:
+        self._bar, self.total = bar, 0
+
+    def update(self, steps: int) -> None:
+        self._bar.total = self.total
+        self._bar.update(steps)
+
+    def reset(self) -> None:
+        self._bar.reset()
+
+    def close(self) -> None:
+        pass
 
 
 def _is_html(path: Path) -> bool:
@@ -37,7 +54,10 @@ def fetch(
     import requests
 
     def download(source: str, partial: str, client: Any) -> None:
-        pooch.HTTPDownloader(progressbar=is_watched(), timeout=timeout)(source, partial, client)
+        with ProgressBars(None) as bars:
+            bars("downloading", 0)
+            bar = False if bars.bar is None else _Bytes(bars.bar)
+            pooch.HTTPDownloader(progressbar=bar, timeout=timeout)(source, partial, client)
         if _is_html(Path(partial)):
             raise ValueError("the server sent a web page instead of the file")
         check(Path(partial))

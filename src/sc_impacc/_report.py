@@ -1,16 +1,17 @@
 """Log lines, warnings and progress bars."""
 
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Self
 
 _PACKAGE = str(Path(__file__).parent)
 _WARNING, _INFO = 1, 2
+_REDRAW_SECONDS = 0.1
 
 
 _silent = ContextVar("silent", default=False)
@@ -60,11 +61,44 @@ def some(names: Iterable[object], most: int = 5) -> str:
 
 
 def _in_notebook() -> bool:
-    return "ipykernel" in sys.modules
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
 
 
 def is_watched() -> bool:
     return _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+
+
+class _NotebookBar:
+    """One output that is redrawn, and then emptied. Text on stderr would leave a red box."""
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._output = display({"text/html": "", "text/plain": ""}, raw=True, display_id=True)
+        self._stage, self._done, self._drawn = "", 0, 0.0
+        self.total = 0
+
+    def start(self, stage: str, total: int) -> None:
+        self._stage, self.total = stage, total
+        self.reset()
+
+    def reset(self) -> None:
+        self._done, self._drawn = 0, 0.0
+        self.update(0)
+
+    def update(self, steps: int) -> None:
+        self._done += steps
+        if time.monotonic() - self._drawn > _REDRAW_SECONDS:
+            self._drawn, known = time.monotonic(), f' value="{self._done}" max="{self.total}"'
+            self._draw(f"<progress{known * bool(self.total)}></progress> {self._stage}")
+
+    def _draw(self, html: str) -> None:
+        if self._output is not None:
+            self._output.update({"text/html": html, "text/plain": ""}, raw=True)
+
+    def close(self) -> None:
+        self._draw("")
 
 
 class ProgressBars:
@@ -72,23 +106,25 @@ class ProgressBars:
 
     def __init__(self, show: bool | None) -> None:
         self._show = is_watched() if show is None else show
-        self._bar: Any = None
+        self.bar: Any = None
 
     def __call__(self, stage: str, total: int) -> Callable[[int], object]:
-        self.__exit__()
         if not self._show:
             return lambda _: None
-        if _in_notebook() and find_spec("ipywidgets"):
-            from tqdm.auto import tqdm
+        if _in_notebook():
+            self.bar = self.bar or _NotebookBar()
+            self.bar.start(stage, total)
         else:
-            from tqdm import tqdm  # type: ignore[assignment]
-        self._bar = tqdm(total=total, desc=stage, leave=False, unit="")
-        return self._bar.update
+            from tqdm import tqdm
+
+            self.__exit__()
+            self.bar = tqdm(total=total, desc=stage, leave=False, unit="")
+        return self.bar.update
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
-            self._bar = None
+        if self.bar is not None:
+            self.bar.close()
+            self.bar = None
