@@ -1,5 +1,7 @@
 """`n_clusters` and `convergence`: how a run reached its result."""
 
+from typing import NamedTuple
+
 import numpy as np
 from anndata import AnnData
 from matplotlib import colormaps
@@ -9,9 +11,37 @@ from matplotlib.ticker import MaxNLocator
 
 from .._core.clusters.merging import MIN_SPECIFICITY
 from .._stored import Stored
-from ._canvas import Canvas, Drawn, Margin, Save
+from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save
 
-_BURN_IN = "#e6e6e6"
+_BURN_IN, _BLUE, _YES = "#e6e6e6", "#2166ac", "#e3f1e0"
+_USUAL_RANGE = 25
+
+
+class _Question(NamedTuple):
+    column: str
+    text: str
+    limit: float | None = None
+    """Over which the answer is yes. With none, it is yes under `max_likeness`."""
+
+
+_QUESTIONS = (
+    _Question("silhouette", "How well do the clusters stand apart? Higher is better."),
+    _Question("likeness", "Are the two halves unlike enough to be two types?"),
+    _Question("distinctness", "And do they differ by more than noise?", 1),
+    _Question("specificity", "Or else, has each half markers of its own?", MIN_SPECIFICITY),
+)
+
+
+def _shade_yes(panel: Axes, question: _Question, limit: float, values: np.ndarray) -> None:
+    top = 1.2 * np.nanmax([limit, 1e-3, *values])
+    low, high = (0, limit) if question.limit is None else (limit, top)
+    panel.axhspan(low, high, color=_YES, linewidth=0, zorder=0, label="yes")
+    panel.set_ylim(0, top)
+    if top > 4 * limit > 0:
+        panel.set_yscale("symlog", linthresh=limit)
+        panel.set_ylim(0, 1.3 * top)
+        ticks = [0, *(limit * step for step in (1, 4, 16, 100, 1000) if limit * step <= top)]
+        panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def n_clusters(
@@ -23,53 +53,38 @@ def n_clusters(
     save: Save = None,
     return_fig: bool = False,
 ) -> Drawn:
-    """The evidence for each number of clusters, with the one that it favours and the one in use.
+    """Why this many clusters: the evidence for the split that makes the 2nd, 3rd, ... cluster.
 
-    For the vote flavour, the split that makes the Kth cluster stands if its halves are
-    not too alike, and differ by markers or by more than noise. For the paper flavour it is the
-    silhouette.
+    In the vote flavour a split is kept if its halves are not too alike, and differ either by
+    markers or by more than noise. A strong split can carry a weak one above it. In the paper
+    flavour, the best silhouette wins.
     """
     stored = Stored(adata, key)
     table = stored.part("n_clusters", "Run sc_impacc.tl.impacc without n_clusters first.")
-    measures: dict[str, tuple[str, float | None, str]] = {
-        "silhouette": ("silhouette on 1 - S", None, "")
-    }
-    if "likeness" in table:
-        measures = {
-            "likeness": (
-                "likeness of the halves",
-                stored.params["max_likeness"],
-                "too alike above",
-            ),
-            "distinctness": ("distinctness / noise", 1, "noise below"),
-        }
-    if "specificity" in table:
-        measures["specificity"] = (
-            "markers of each half",
-            MIN_SPECIFICITY,
-            "either this or the\npanel above will do",
-        )
     favoured, used = table["n_clusters"][table["chosen"]].iloc[0], stored.params["n_clusters"]
+    questions = [question for question in _QUESTIONS if question.column in table]
+    table = table[table["n_clusters"] <= max(2 * max(favoured, used) + 5, _USUAL_RANGE)]
+    counts, by_split = table["n_clusters"].to_numpy(), "likeness" in table
 
     canvas = Canvas(f"{key}_n_clusters", ax, show, save, return_fig)
-    panels = canvas.rows(len(measures), 4.5, 1 + 1.8 * len(measures))
-    for panel, (column, (title, limit, meaning)) in zip(panels, measures.items(), strict=True):
-        panel.plot(
-            table["n_clusters"], table[column], "o-", color="#2166ac", markersize=3.5, linewidth=1
-        )
+    panels = canvas.rows(len(questions), 5, 1 + 1.8 * len(questions), 0.78)
+    for panel, question in zip(panels, questions, strict=True):
+        values, kept = table[question.column].to_numpy(), counts <= favoured
+        panel.plot(counts, values, color=_BLUE, linewidth=0.8)
+        for chosen, face, label in (kept, _BLUE, "split kept"), (~kept, "white", "split not kept"):
+            style = {"s": 18, "c": face if by_split else _BLUE, "edgecolors": _BLUE, "zorder": 3}
+            panel.scatter(counts[chosen], values[chosen], label=label * by_split, **style)  # type: ignore[arg-type]
         panel.axvline(favoured, color="#b2182b", linewidth=1, label=f"favoured: K = {favoured}")
         if used != favoured:
             panel.axvline(used, color="black", linestyle=":", label=f"in use: K = {used}")
-        if limit is not None:
-            panel.axhline(limit, color="grey", linestyle="--", linewidth=0.8, label=meaning)
-            panel.set_ylim(0, 1.2 * np.nanmax([limit, *table[column]]))
-        if panel.get_ylim()[1] > 1.2 and limit is not None:
-            panel.set_yscale("symlog", linthresh=1)
-            ticks = [t for t in (0, 0.5, 1, 3, 10, 30, 100, 1000) if t <= panel.get_ylim()[1]]
-            panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-        panel.set_ylabel(title)
-        Margin(panel).legend("", *panel.get_legend_handles_labels())
-    panels[-1].set_xlabel("number of clusters, K")
+        if by_split:
+            _shade_yes(panel, question, question.limit or stored.params["max_likeness"], values)
+        panel.set_title(question.text, loc="left", size=FONT_SIZE + 1)
+        panel.set_ylabel(question.column)
+    Margin(panels[0]).legend("", *panels[0].get_legend_handles_labels())
+    panels[-1].set_xlabel(
+        "number of clusters, K" + "\neach point is the split that adds the Kth cluster" * by_split
+    )
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     return canvas.finish(panels if len(panels) > 1 else panels[0])
 
@@ -92,7 +107,7 @@ def convergence(
 
     canvas = Canvas(f"{key}_convergence", ax, show, save, return_fig)
     top, bottom = canvas.rows(2, 5, 5)
-    top.plot(patches, traces["confusion"], color="#2166ac")
+    top.plot(patches, traces["confusion"], color=_BLUE)
     top.set_ylabel(f"confusion, {stored.params['stop_quantile']:g} quantile")
     colours = colormaps["tab10"].colors  # type: ignore[attr-defined]
     lines = [
