@@ -1,18 +1,29 @@
 """Category colours, shared with Scanpy through `uns["<column>_colors"]`."""
 
+from collections.abc import Collection, Mapping
+from itertools import cycle, islice, product
+from typing import Any
+
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib import colormaps, rcParams
-from matplotlib.colors import is_color_like, to_hex
+from matplotlib.colors import is_color_like, to_hex, to_rgba_array
+from scipy.spatial.distance import cdist
+
+from ._report import some
 
 NO_LABEL = "#d3d3d3"
+_SENSITIVITY = 1.5, 2, 1.2  # of the eye, to red, green and blue
+_ALIKE, _NEON = 0.3, 0.55
 
 
 def _default_palette(n: int) -> list[str]:
     """What Scanpy would choose, except that it turns grey beyond 102 categories."""
     from scanpy.plotting import palettes  # slow to import
 
-    cycle = rcParams["axes.prop_cycle"].by_key().get("color", [])
-    for palette in cycle, palettes.default_20, palettes.default_28, palettes.default_102:
+    usual = rcParams["axes.prop_cycle"].by_key().get("color", [])
+    for palette in usual, palettes.default_20, palettes.default_28, palettes.default_102:
         if len(palette) >= n:
             return list(palette[:n])
     return [to_hex(colormaps["turbo"](i * 0.618 % 1)) for i in range(n)]
@@ -24,4 +35,64 @@ def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
     colours = list(stored)[:n] if hasattr(stored, "__len__") else []
     if len(colours) < n or not all(map(is_color_like, colours)):
         colours = _default_palette(n)
+    return [to_hex(colour) for colour in colours]
+
+
+def inherited_colours(
+    adata: AnnData, column: str, before: pd.Categorical, after: pd.Categorical
+) -> list[str]:
+    """Each category takes the colour that most of its cells had, unless an earlier one has it."""
+    old = category_colours(adata, column, len(before.categories))
+    spare = iter(unused_colours(len(after.categories), old))
+    most = pd.crosstab(after.codes, before.codes).idxmax(axis=1)
+    colours: list[str] = []
+    for code in range(len(after.categories)):
+        colours.append(next(spare) if old[most[code]] in colours else old[most[code]])
+    return colours
+
+
+def _seen(colours: Collection[str]) -> np.ndarray:
+    return to_rgba_array(list(colours))[:, :3] * _SENSITIVITY
+
+
+def apart_from(colours: list[str], taken: Collection[str]) -> list[str]:
+    """The same, but for those that look like one that is `taken`, or repeat an earlier one."""
+    close = cdist(_seen(colours), _seen([NO_LABEL, *taken])).min(axis=1) < _ALIKE * bool(taken)
+    close |= pd.Index(colours).duplicated()
+    kept = [colour for colour, lost in zip(colours, close, strict=True) if not lost]
+    spare = iter(unused_colours(close.sum(), [*taken, *kept]))
+    return [next(spare) if lost else colour for colour, lost in zip(colours, close, strict=True)]
+
+
+def unused_colours(n: int, taken: Collection[str]) -> list[str]:
+    """Colours that are easy to tell from those `taken`, and from each other."""
+    steps = np.linspace(0.1, 0.92, max(9, int((4 * (n + len(taken))) ** (1 / 3)) + 1))
+    mixes = product(steps, steps, steps)
+    candidates = [to_hex(mix) for mix in mixes if 0.8 < sum(mix) < 2.3 and np.ptp(mix) < _NEON]
+    rgb = _seen(candidates)
+    gaps = cdist(rgb, _seen([NO_LABEL, *taken])).min(axis=1)
+    chosen = []
+    for _ in range(n):
+        chosen.append(best := int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(rgb - rgb[best], axis=1))
+    return [candidates[number] for number in chosen]
+
+
+def palette_colours(palette: Any, categories: pd.Index) -> list[str]:
+    """From any of Scanpy's forms: a colour map's name, a list, a dict or a cycler."""
+    if isinstance(palette, str) and palette in colormaps:
+        colours = list(colormaps[palette](np.linspace(0, 1, len(categories))))
+    elif isinstance(palette, Mapping):
+        if missing := [name for name in categories if name not in palette]:
+            raise ValueError(f"palette has no colour for {some(missing)}. Add one for each.")
+        colours = [palette[name] for name in categories]
+    else:
+        given = palette.by_key().get("color", ()) if hasattr(palette, "by_key") else palette
+        colours = list(islice(cycle(given), len(categories))) if np.iterable(given) else []
+    if isinstance(palette, str) and palette not in colormaps:
+        colours = []
+    if len(colours) < len(categories) or not all(map(is_color_like, colours)):
+        raise ValueError(
+            f"palette must be a colour map's name, or a list or dict of colours; got {palette!r}."
+        )
     return [to_hex(colour) for colour in colours]

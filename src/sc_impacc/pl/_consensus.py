@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from scipy.cluster.hierarchy import leaves_list
+from scipy.optimize import isotonic_regression
 
-from .._colours import NO_LABEL
+from .._colours import NO_LABEL, apart_from
 from .._core.clusters.groups import consensus_tree
 from .._core.consensus import votes
 from .._core.numerics.threads import SERIAL
@@ -31,6 +33,7 @@ from ._canvas import (
 
 _MIN_CLUSTER_SHARE = 0.012
 _STRIP, _STRIP_STEP = 0.03, 0.04
+_LINE_SPACING, _LEADER_POINTS = 1.15, 14
 
 
 def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
@@ -50,15 +53,22 @@ def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
 
 
 def _label_clusters(strip: Axes, clusters: pd.Categorical) -> None:
-    """Name the clusters along the side strip, largest first, as far as the names have room."""
+    """Name every cluster along the side strip. Crowded names move apart, each with a line."""
     widths = np.bincount(clusters.codes)
-    centres = np.cumsum(widths) - widths / 2 - 0.5
-    room = 1.15 * FONT_SIZE / 72 * strip.figure.dpi / strip.bbox.height * widths.sum()
-    named: list[int] = []
-    for cluster in np.argsort(-widths, kind="stable").tolist():
-        if all(abs(centres[cluster] - centres[other]) >= room for other in named):
-            named.append(cluster)
-    strip.set_yticks(centres[named], [literal(name) for name in clusters.categories[named]])
+    centres, points = np.cumsum(widths) - widths / 2, 72 * strip.bbox.height / strip.figure.dpi
+    size = min(FONT_SIZE, points / len(widths) / _LINE_SPACING)
+    steps = np.arange(len(widths)) * (room := _LINE_SPACING * size / points * widths.sum())
+    # The closest places that keep their order and their distance.
+    shifts = isotonic_regression(centres - steps).x
+    places = steps + np.clip(shifts, room / 2, widths.sum() - room / 2 - steps[-1]) - 0.5
+    strip.set_yticks(places, [literal(name) for name in clusters.categories], size=size)
+    if np.abs(places + 0.5 - centres).max() > room / 4:
+        strip.tick_params(pad=_LEADER_POINTS + 2)
+        left = -_LEADER_POINTS / 72 * strip.figure.dpi / strip.bbox.width
+        lines = [[(left, to), (0, start - 0.5)] for start, to in zip(centres, places, strict=True)]
+        style = {"colors": "black", "linewidths": 0.5, "clip_on": False}
+        leaders = LineCollection(lines, transform=strip.get_yaxis_transform(), **style)  # type: ignore[arg-type]
+        strip.add_collection(leaders, autolim=False)
 
 
 def consensus(
@@ -78,7 +88,8 @@ def consensus(
     Parameters
     ----------
     color
-        Columns of `obs` to draw as strips above the clusters' own.
+        Columns of `obs` to draw as strips above the clusters' own. A colour that the
+        figure already uses is replaced.
     max_cells
         A larger result is drawn from a sample. Small clusters are widened to stay visible.
     """
@@ -91,7 +102,8 @@ def consensus(
     cells, table = stored.cells[shown], stored.votes[shown]
 
     canvas = Canvas(f"{key}_consensus", ax, show, save, return_fig)
-    ax = canvas.axes(5, 5)
+    inches = float(np.clip(len(stored.clusters.categories) / 5.5, 5, 12))
+    ax = canvas.axes(inches, inches)
     image = ax.imshow(votes.consensus(table, table), cmap=cmap, vmin=0, vmax=1, aspect="auto")
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(True)
@@ -114,6 +126,7 @@ def consensus(
         strip.tick_params(length=0, labelbottom=False)
         return strip
 
+    taken: list[str] = []
     for row, name in enumerate(names):
         strip = strip_at((0, 1.01 + row * _STRIP_STEP, 1, _STRIP))
         if is_continuous(obs[name]):
@@ -121,6 +134,7 @@ def consensus(
             margin.colour_bar(name, strip.imshow(values, aspect="auto", interpolation="nearest"))
         else:
             categories, colours = coloured(adata, name, obs[name])
+            taken += (colours := apart_from(colours, taken))
             pixels = to_rgba_array([*colours, NO_LABEL])[categories.codes[cells]]
             strip.imshow(pixels[None], aspect="auto", interpolation="nearest")
             margin.categories(name, categories[cells], colours)
