@@ -1,5 +1,6 @@
 """From an AnnData and a call's arguments to checked input for `_core`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from ._core.settings import check_count
 from ._report import some, warn
 
 Seed = int | np.random.Generator | None
+
+_COUNTS = re.compile(r"(raw)?(rna|umi|read)?(counts?|umis?|raw)(raw|rna)?", re.IGNORECASE)
 
 
 def check_adata(adata: object, name: str = "adata") -> None:
@@ -69,6 +72,11 @@ def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
         if count > n_cells:
             raise ValueError(f"n_clusters={count} is more than the {n_cells} cells. Lower it.")
     return list(dict.fromkeys(map(int, counts)))
+
+
+def count_layers(adata: AnnData) -> list[str]:
+    """The layers whose names say that they hold the cells' counts."""
+    return [name for name in adata.layers if _COUNTS.fullmatch(re.sub(r"[\W_]", "", name or ""))]
 
 
 @dataclass(frozen=True)

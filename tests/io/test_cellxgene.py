@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+from sklearn.metrics import silhouette_score
 
 import sc_impacc as si
 from tests.helpers import assert_same, contents, planted
@@ -125,7 +126,7 @@ def test_the_real_cellxgene_serves_the_result(awkward, cellxgene, tmp_path):
         assert np.corrcoef(served, ours)[0, 1] > 0.9999
     assert colours["impacc"] == {"T  cell ": "#1f77b4", "β cell": "#ff0000", "2": "#2ca02c"}
     assert [gene["gene_symbol"] for gene in sets[0]["genes"]] == list(si.get.genes(awkward).index)
-    assert [each["geneset_name"] for each in sets[1:3]] == ["impacc cluster 0", "impacc cluster 1"]
+    assert [each["geneset_name"][15:] for each in sets[1:]] == ["T cell", "beta cell", "2"]
 
 
 @pytest.mark.filterwarnings("ignore:.* names are not unique")
@@ -137,7 +138,7 @@ def test_the_file_is_plain_and_the_anndata_unchanged(awkward, tmp_path):
     written = ad.read_h5ad(tmp_path / "a.h5ad")
     assert (list(written.obsp), list(written.obsm), written.X.format) == (
         [],
-        ["X_impacc", "X_impacc_mds"],
+        ["X_impacc", "X_impacc_mds", "X_umap"],
         "csc",
     )
     assert written.obs_names.is_unique
@@ -158,7 +159,7 @@ def test_genes_of_raw_are_all_there(adata, tmp_path):
     genes = si.get.genes(adata)
     assert [
         row["gene_symbol"] for row in rows if row["gene_set_name"] == "impacc cluster 1"
-    ] == list(genes.query("cluster == '1'").index)
+    ] == list(si.get.markers(adata, "1").query("score > 0")["gene"])
     assert set(genes.index) <= set(ad.read_h5ad(tmp_path / "a.h5ad").var_names)
 
 
@@ -171,3 +172,20 @@ def test_a_failed_write_leaves_the_old_file(clustered, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         si.io.write_cellxgene(clustered, tmp_path / "a.h5ad")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.h5ad", "old")]
+
+
+def test_a_umap_is_added_only_where_there_is_none_and_up_to_a_size(
+    clustered, tmp_path, monkeypatch
+):
+    def exported(**options):
+        si.io.write_cellxgene(clustered, tmp_path / "a.h5ad", **options)
+        return ad.read_h5ad(tmp_path / "a.h5ad").obsm.get("X_umap")
+
+    assert exported(umap=False) is None
+    monkeypatch.setattr("sc_impacc.io._umap.MAX_CELLS", 100)
+    assert exported() is None
+    points = exported(umap=True)
+    assert len(np.unique(points.round(2), axis=0)) > 170
+    assert silhouette_score(points, clustered.obs["impacc"]) > 0.7
+    clustered.obsm["X_umap"] = own = points[::-1].copy()
+    np.testing.assert_array_equal(exported(umap=True), own)

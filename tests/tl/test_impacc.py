@@ -241,9 +241,9 @@ def test_logging_follows_scanpy_and_the_bar_can_be_silenced(adata, capsys, scanp
         said[verbosity, progress] = "".join(capsys.readouterr())
     assert said[0, False] == ""
     assert "patches:" in said[0, True]
-    assert said[1, None].count("\n") == 1
+    assert said[1, None].splitlines()[1:] == ["found 3 clusters: obs['impacc']"]
     assert "are counts" in said[1, None]
-    assert "finished: 3 clusters" in said[2, None]
+    assert "finished: " in said[2, None]
 
 
 def test_the_space_serves_scanpys_neighbours(clustered):
@@ -271,7 +271,7 @@ def test_an_embedding_of_the_users_is_never_replaced(adata):
         si.tl.impacc(adata, key_added="pca")
         si.tl.recut(adata, 2, key="pca")
         assert adata.obsm["X_pca"] is own
-        assert set(adata.obsm) == {"X_pca", "X_pca_space", "pca_votes"}
+        assert set(adata.obsm) == {"X_pca", "X_pca_space", "pca_votes", "pca_origin"}
 
 
 @pytest.mark.filterwarnings("ignore:The cells look like one")
@@ -281,3 +281,14 @@ def test_max_likeness_moves_k_along_one_tree(panel):
     counts = [run.obs["impacc"].nunique() for run in runs]
     assert counts == sorted(set(counts))
     assert (pd.crosstab(runs[-1].obs["impacc"], runs[1].obs["impacc"]) > 0).sum(axis=1).max() == 1
+
+
+def test_a_sparse_consensus_changes_nothing_else(adata, clustered, monkeypatch):
+    si.tl.impacc(adata, consensus="sparse")
+    assert_same(adata.obs, clustered.obs)
+    kept, whole = adata.obsp["impacc_consensus"].tocoo(), clustered.obsp["impacc_consensus"]
+    assert 15 * 180 <= kept.nnz <= 30 * 180
+    np.testing.assert_allclose(kept.data, whole[kept.row, kept.col])
+    monkeypatch.setattr("sc_impacc._core.consensus.graph.WHOLE_CONSENSUS_CELLS", 100)
+    si.tl.impacc(adata, consensus="dense")
+    np.testing.assert_array_equal(adata.obsp["impacc_consensus"], whole)

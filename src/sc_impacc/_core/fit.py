@@ -9,9 +9,10 @@ from scipy import sparse
 from .clusters.cuts import Cuts, Evidence, typical_cells, weigh_k
 from .clusters.merging import Hierarchy
 from .clusters.partition import Partitioner
+from .clusters.profiles import Profiles
 from .consensus.graph import kept_consensus
 from .consensus.votes import Consensus
-from .matrix.expression import Matrix, highest_group
+from .matrix.expression import Matrix
 from .matrix.novelty import Typicality
 from .matrix.pool import Pool
 from .matrix.rows import Progress
@@ -41,8 +42,12 @@ class Fit:
     hierarchy: Hierarchy | None
     evidence: Evidence | None
     cuts: Cuts
+    leaves: np.ndarray
+    merges: np.ndarray
+    profiles: Profiles
+    """Of the leaves, over the pool's genes."""
     marked: np.ndarray
-    """For each gene of the pool, the cluster in which it is highest."""
+    """For each of those, the cluster in which it is highest."""
     typicality: Typicality | None
     consensus: np.ndarray | sparse.csr_matrix
     confusion: np.ndarray
@@ -103,8 +108,24 @@ def fit(
     counts = [evidence.chosen] if evidence and not counts else counts
     cuts = Cuts.of(partitioner, counts, voting.points, matrix.empty)
 
-    marked = highest_group(pool.clustered, cuts.labels[pool.cells], cuts.n_clusters)
+    leaves, merges = partitioner.leaves_and_merges()
+    profiles = Profiles.of(pool.clustered, leaves[pool.cells], np.bincount(leaves), pool.batches)
+    marked = Profiles.of(
+        pool.clustered, cuts.labels[pool.cells], np.bincount(cuts.labels)
+    ).highest()
     typicality = typical_cells(partitioner, evidence, pool, genes)
-    kept = kept_consensus(consensus, matrix.rows.matrix.shape[0], seed)
+    kept = kept_consensus(consensus, settings.consensus, matrix.rows.matrix.shape[0], seed)
     confusion = consensus.confusion(seed)
-    return Fit(voting, partitioner.hierarchy, evidence, cuts, marked, typicality, kept, confusion)
+    return Fit(
+        voting,
+        partitioner.hierarchy,
+        evidence,
+        cuts,
+        leaves,
+        merges,
+        profiles,
+        marked,
+        typicality,
+        kept,
+        confusion,
+    )

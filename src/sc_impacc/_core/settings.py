@@ -115,6 +115,7 @@ class Settings:
     method: str
     final_linkage: str
     max_likeness: float | None
+    consensus: str
 
     @classmethod
     def of_flavor(cls, **options: Any) -> "Settings":
@@ -138,6 +139,7 @@ class Settings:
             "gene_test": GENE_TESTS,
             "sampling": SCHEMES,
             "method": METHODS,
+            "consensus": ("auto", "dense", "sparse"),
             "final_linkage": FINAL_LINKAGES,
         }
         for name, allowed in choices.items():

@@ -2,5 +2,7 @@
 
 from ._consensus import consensus
 from ._genes import genes
+from ._markers import markers
+from ._tree import tree
 
-__all__ = ["consensus", "genes"]
+__all__ = ["consensus", "genes", "markers", "tree"]

@@ -4,6 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stored import Stored
+from .._stored.names import present_marks
 
 
 def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
@@ -14,8 +15,9 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     Returns
     -------
     Indexed by gene name, with `score` and `cluster`: the one where the gene's mean is highest,
-    under the name that it had when the result was cut.
+    under its present name. To name the clusters, see `get.markers`.
     """
-    table = Stored(adata, key).genes
+    stored = Stored(adata, key)
+    table = stored.genes.assign(cluster=present_marks(stored))
     table = table[table["important"]].sort_values("score", ascending=False, kind="stable")
     return table.set_index("name")[["score", "cluster"]].rename_axis("gene")

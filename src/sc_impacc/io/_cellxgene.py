@@ -3,6 +3,7 @@
 import csv
 import re
 import shlex
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,20 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._colours import NO_LABEL, category_colours
-from .._core.matrix.expression import UNLOGGED, Transform, summarise
+from .._core.matrix.expression import UNLOGGED, Transform
 from .._core.matrix.rows import Rows
 from .._files import PathLike, check_output, replacing
 from .._inputs import in_memory
 from .._report import notice
 from .._stored import Stored
+from .._stored.expression import Expression, require_expression
+from .._stored.markers import rank_markers
+from .._stored.names import present_marks
 from ..tl import mds
+from ._umap import missing_umap
 
 _MISSING = "NA"
+_N_MARKERS = 25
 _GENE_SET_HEADER = ("gene_set_name", "gene_set_description", "gene_symbol", "gene_description")
 
 
@@ -59,14 +65,15 @@ def _plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=_unique_names(frame.index))
 
 
-def _log_expression(stored: Stored) -> sparse.csc_matrix:
-    matrix = Rows(stored.source.matrix).take()
+def _log_expression(expression: Expression) -> sparse.csc_matrix:
+    matrix = Rows(expression.source.matrix).take()
     np.nan_to_num(matrix.data, copy=False, posinf=0, neginf=0)
-    summary = summarise(Rows(matrix))
-    transform = stored.transform_for(summary.scale)
-    if not transform.log and summary.scale in UNLOGGED:
+    transform, scale = expression.transform, expression.scale
+    if not transform.log and scale in UNLOGGED:
         transform = Transform(log=True)
-    return transform.of_columns(matrix, np.arange(matrix.shape[1]), stored.counted_columns).tocsc()
+    totals = expression.totals if len(expression.stored.cells) == matrix.shape[0] else None
+    every = np.arange(matrix.shape[1])
+    return transform.of_columns(every, expression.counted, matrix, totals).tocsc()
 
 
 def _layouts(stored: Stored) -> dict[str, np.ndarray]:
@@ -99,27 +106,41 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
     return layouts
 
 
-def _gene_table(stored: Stored) -> pd.DataFrame:
-    """`var` of the clustered matrix, with our fields even where that is `.raw`."""
-    var, found = stored.source.var.copy(), stored.columns >= 0
+def _gene_table(expression: Expression, gene_symbols: str | None) -> pd.DataFrame:
+    """`var` of the exported matrix, with our fields even where that is `.raw`."""
+    stored, var, found = expression.stored, expression.source.var.copy(), expression.columns >= 0
+    genes = stored.genes.assign(cluster=present_marks(stored))
     for name, fill in ("score", 0.0), ("important", False), ("cluster", ""):
-        values = np.full(len(var), fill, stored.genes[name].to_numpy().dtype)
-        values[stored.columns[found]] = stored.genes[name].to_numpy()[found]
+        values = np.full(len(var), fill, genes[name].to_numpy().dtype)
+        values[expression.columns[found]] = genes[name].to_numpy()[found]
         var[f"{stored.key}_{name}"] = values
     marks = var[f"{stored.key}_cluster"]
     var[f"{stored.key}_cluster"] = marks.where(marks != "")
+    if gene_symbols is not None:
+        symbols, ids = expression.source.symbols(gene_symbols, stored.adata.var), var.index
+        if not any(var[column].astype(object).tolist() == list(ids) for column in var):
+            var.insert(0, "gene_id", ids.to_numpy(object), allow_duplicates=True)
+        var.index = pd.Index(
+            np.where(pd.isna(symbols) | (symbols == ""), ids, symbols), dtype=object
+        )
     return var
 
 
-def _write_gene_sets(path: Path, var: pd.DataFrame, key: str) -> None:
-    scores = var[f"{key}_score"][var[f"{key}_important"]].sort_values(
-        ascending=False, kind="stable"
-    )
-    sets = [(f"{key} important genes", "All important genes, best first", scores)]
-    for cluster, marks in scores.groupby(var[f"{key}_cluster"], observed=True):
-        sets.append((f"{key} cluster {cluster}", "Important genes highest in this cluster", marks))
-    # A name must be printable ASCII, with single spaces.
-    names = _unique_names(" ".join(re.sub(r"[^ -~]", "_", name).split()) for name, _, _ in sets)
+def _gene_sets(expression: Expression, names: pd.Index) -> list[tuple[str, str, pd.Series]]:
+    """The name, description and scores of each. `names` are those of the exported genes."""
+    stored, columns = expression.stored, expression.columns
+    important = stored.genes["score"][stored.genes["important"] & (columns >= 0)]
+    best_first = important.sort_values(ascending=False, kind="stable")
+    sets = [(f"{stored.key} important genes", "All important genes, best first", best_first)]
+    markers = rank_markers(stored, _N_MARKERS, among=columns >= 0)
+    for cluster, scores in markers["score"].groupby(markers["cluster"], observed=True):
+        scores = scores.iloc[: max((scores > 0).sum(), 1)]
+        sets.append((f"{stored.key} cluster {cluster}", "Top markers, best first", scores))
+    return [(*texts, scores.set_axis(names[columns[scores.index]])) for *texts, scores in sets]  # type: ignore[misc]
+
+
+def _write_gene_sets(path: Path, sets: list[tuple[str, str, pd.Series]]) -> None:
+    names = _unique_names(_ascii(name) for name, _, _ in sets)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(_GENE_SET_HEADER)
@@ -127,16 +148,43 @@ def _write_gene_sets(path: Path, var: pd.DataFrame, key: str) -> None:
             writer.writerows((name, description, g, f"score {s:.3f}") for g, s in genes.items())
 
 
+def _ascii(name: str) -> str:
+    """A set's name must be printable ASCII, with single spaces."""
+
+    def spelt(letter: str) -> str:
+        if (title := unicodedata.name(letter, "")).startswith("GREEK"):
+            return title.split()[-1].lower()
+        return "" if unicodedata.combining(letter) else letter
+
+    name = "".join(map(spelt, unicodedata.normalize("NFKD", name)))
+    return " ".join(re.sub(r"[^ -~]", "_", name).split())
+
+
 def gene_sets_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_gene_sets.csv")
 
 
-def write_cellxgene(adata: AnnData, path: PathLike, *, key: str = "impacc") -> str:
+def write_cellxgene(
+    adata: AnnData,
+    path: PathLike,
+    *,
+    key: str = "impacc",
+    gene_symbols: str | None = None,
+    umap: bool | None = None,
+) -> str:
     """Write a file for cellxgene, and `<name>_gene_sets.csv` beside it. `adata` is not changed.
 
     The file has log-scale expression, `obs` and `var` in types that cellxgene takes, the
     colours, and the embeddings, with MDS-IMPACC computed if it is missing. It is for
-    viewing: keep your analysis with `adata.write_h5ad`.
+    viewing: keep your analysis with `adata.write_h5ad`. The gene sets are the important genes,
+    and each cluster's top 25 in `get.markers`.
+
+    Parameters
+    ----------
+    gene_symbols
+        The column of `var` by which cellxgene should name the genes.
+    umap
+        Add a UMAP of the learnt space, if there is no `X_umap`. By default, up to 50,000 cells.
 
     Returns
     -------
@@ -149,7 +197,11 @@ def write_cellxgene(adata: AnnData, path: PathLike, *, key: str = "impacc") -> s
         raise ValueError(f"{path} is the file behind this AnnData. Choose another name.")
     sets_path = check_output(gene_sets_path(path))
     given = in_memory(adata.obs)
-    obs, var = _plain_frame(given), _plain_frame(_gene_table(stored))
+    expression = require_expression(stored)
+    obs, var = _plain_frame(given), _plain_frame(_gene_table(expression, gene_symbols))
+    sets, layouts = _gene_sets(expression, var.index), _layouts(stored)
+    if (points := missing_umap(stored, umap)) is not None:
+        layouts["X_umap"] = points
     colours = {}
     for before, name in zip(given.columns, obs.columns, strict=True):
         if obs[name].dtype == "category" and (before == key or f"{before}_colors" in adata.uns):
@@ -158,10 +210,10 @@ def write_cellxgene(adata: AnnData, path: PathLike, *, key: str = "impacc") -> s
             colours[f"{name}_colors"] = (
                 category_colours(adata, before, n_named) + [NO_LABEL] * unlabelled
             )
-    export = AnnData(_log_expression(stored), obs=obs, var=var, obsm=_layouts(stored), uns=colours)
+    export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:
         export.write_h5ad(data_file)
-        _write_gene_sets(sets_file, var, key)
+        _write_gene_sets(sets_file, sets)
     command = shlex.join(
         [
             "cellxgene",

@@ -18,14 +18,16 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from .._colours import category_colours
+from .._colours import category_colours, palette_colours
 from .._files import PathLike, replacing
+from .._stored import Stored
 
 Save = bool | PathLike | None
 Drawn = Figure | Axes | list[Axes] | dict[str, Axes] | None
 
 FONT_SIZE = 9
 _MARGIN_INCHES = 0.12
+_USUAL_DPI = 200
 _LEGEND_ROWS, _MAX_LEGEND_ENTRIES = 22, 110
 
 
@@ -57,15 +59,15 @@ class Canvas:
         ax = self.ax or plt.figure(figsize=(width, height), layout="none").add_axes((0, 0, 1, 1))
         return plain(ax)
 
-    def rows(self, count: int, width: float, height: float) -> list[Axes]:
-        """Panels above one another, which share their x axis."""
+    def rows(self, count: int, width: float, height: float, share: float = 0.9) -> list[Axes]:
+        """Panels above one another, which share their x axis. Each fills a `share` of its row."""
         frame = self.axes(width, height)
         if count == 1:
             return [frame]
         frame.set_axis_off()
         panels: list[Axes] = []
         for row in range(count):
-            bounds = (0, (count - 1 - row) / count, 1, 0.9 / count)
+            bounds = (0, (count - 1 - row) / count, 1, share / count)
             panels.append(plain(frame.inset_axes(bounds, sharex=panels[0] if panels else None)))
             panels[-1].tick_params(labelbottom=row == count - 1)
         return panels
@@ -90,7 +92,9 @@ class Canvas:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as temporary:
                 kind = path.suffix[1:] or sc.settings.file_format_figs
-                figure.savefig(temporary, format=kind, dpi=200, bbox_inches="tight")
+                dpi = plt.rcParams["savefig.dpi"]  # where Scanpy keeps its dpi_save
+                dpi = _USUAL_DPI if dpi == "figure" else dpi
+                figure.savefig(temporary, format=kind, dpi=dpi, bbox_inches="tight")
         show = self.show
         if show is None:
             show = sc.settings.autoshow and self.ax is None and not self.return_fig
@@ -117,13 +121,24 @@ def is_continuous(column: pd.Series) -> bool:
     return not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind in "iuf"
 
 
-def coloured(adata: AnnData, name: str, column: pd.Series) -> tuple[pd.Categorical, list[str]]:
+def coloured(
+    adata: AnnData, name: str, column: pd.Series, palette: Any = None
+) -> tuple[pd.Categorical, list[str]]:
     """The categories and their colours, which are stored for Scanpy's plots to share."""
     categories = pd.Categorical(column)
     colours = category_colours(adata, name, len(categories.categories))
-    if f"{name}_colors" not in adata.uns and not adata.is_view and column.dtype == "category":
+    if palette is not None:
+        colours = palette_colours(palette, categories.categories)
+    is_new = palette is not None or f"{name}_colors" not in adata.uns
+    if is_new and not adata.is_view and column.dtype == "category":
         adata.uns[f"{name}_colors"] = colours
     return categories, colours
+
+
+def cluster_colours(stored: Stored) -> list[str]:
+    """For each of `stored.clusters`."""
+    everything, colours = coloured(stored.adata, stored.key, stored.field("obs"))
+    return [colours[i] for i in everything.categories.get_indexer(stored.clusters.categories)]
 
 
 class Margin:

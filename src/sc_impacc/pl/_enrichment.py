@@ -7,11 +7,13 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._core.settings import check_count
+from .._core.settings import check_count, check_number
+from .._inputs import in_memory
 from .._stored import Stored
+from .._stored.names import present_terms
 from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, dot, literal
 
-_LARGEST_DOT = 180
+_SMALLEST_DOT, _LARGEST_DOT = 10, 180
 _SIGNIFICANCE = "-log10 adjusted p"
 
 
@@ -22,6 +24,13 @@ def _top_terms(table: pd.DataFrame, n_terms: int) -> pd.Index:
             np.argsort(table.groupby("cluster").cumcount().to_numpy(), kind="stable")
         ]
     return pd.Index(table["term"].unique()[:n_terms])
+
+
+def _in_order(stored: Stored, clusters: set[str]) -> list[str]:
+    """As in the other plots."""
+    known = pd.Categorical(in_memory(stored.adata.obs).get(stored.key, [])).categories
+    places = {str(name): place for place, name in enumerate(known)}
+    return sorted(clusters, key=lambda name: (places.get(name, len(places)), len(name), name))
 
 
 def _short(term: str) -> str:
@@ -35,14 +44,19 @@ def enrichment(
     n_terms: int = 12,
     *,
     key: str = "impacc",
+    max_p: float = 0.05,
     cmap: str = "viridis",
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
     return_fig: bool = False,
 ) -> Drawn:
-    """A dot plot of the best `n_terms` terms from `tl.kegg`, by cluster if they were tested so."""
-    table = Stored(adata, key).part("kegg", "Run sc_impacc.tl.kegg first.")
+    """A dot plot of the best `n_terms` terms from `tl.kegg`, by cluster if they were tested so.
+
+    A term whose adjusted p-value is over `max_p` is an empty ring.
+    """
+    table = present_terms(stored := Stored(adata, key))
+    check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)
     canvas = Canvas(f"{key}_enrichment", ax, show, save, return_fig)
     if table.empty:
@@ -56,7 +70,7 @@ def enrichment(
     significance = -np.log10(np.maximum(table["p_adjusted"].to_numpy(), 1e-300))
     height = max(0.34 * len(terms), 3)
     if "cluster" in table:
-        clusters = sorted(set(table["cluster"]), key=lambda name: (len(name), name))
+        clusters = _in_order(stored, set(table["cluster"]))
         ax = canvas.axes(max(0.35 * len(clusters), 1.5), height)
         x, colours, colour_title = (
             pd.Index(clusters).get_indexer(table["cluster"]),
@@ -68,22 +82,31 @@ def enrichment(
         ax.set(xlabel=literal(key), xlim=(-0.6, len(clusters) - 0.4))
     else:
         ax = canvas.axes(3.2, height)
-        x, colours, colour_title = significance, table["fold_enrichment"], "fold enrichment"
-        line = ax.axvline(-np.log10(0.05), color="grey", linestyle="--", linewidth=0.8, zorder=0)
-        ax.annotate("0.05", (0.5, 1), xycoords=line, ha="center", va="bottom", size=FONT_SIZE)
+        x, colours, colour_title = (
+            significance,
+            table["fold_enrichment"].to_numpy(),
+            "fold enrichment",
+        )
+        line = ax.axvline(-np.log10(max_p), color="grey", linestyle="--", linewidth=0.8, zorder=0)
+        ax.annotate(f"{max_p:g}", (0.5, 1), xycoords=line, ha="center", va="bottom", size=FONT_SIZE)
         ax.set_xlabel(_SIGNIFICANCE)
         ax.margins(x=0.1)
     most = table["overlap"].max()
-    areas = _LARGEST_DOT * table["overlap"] / most
-    dots = ax.scatter(
-        x, terms.get_indexer(table["term"]), s=areas, c=colours, cmap=cmap, linewidths=0
-    )
+    areas = np.maximum(_LARGEST_DOT * table["overlap"].to_numpy() / most, _SMALLEST_DOT)
+    y, sure = terms.get_indexer(table["term"]), table["p_adjusted"].to_numpy() <= max_p
+    dots = ax.scatter(x[sure], y[sure], s=areas[sure], c=colours[sure], cmap=cmap, linewidths=0)
+    ax.scatter(x[~sure], y[~sure], s=areas[~sure], c="none", edgecolors="grey", linewidths=0.8)
     ax.set_yticks(range(len(terms)), map(_short, terms))
     ax.set_ylim(len(terms) - 0.4, -0.6)
     margin = Margin(ax)
-    margin.colour_bar(colour_title, dots)
+    if sure.any():
+        margin.colour_bar(colour_title, dots)
     counts = np.unique(np.linspace(table["overlap"].min(), most, 3).round().astype(int))
-    margin.legend(
-        "genes", [dot(size=np.sqrt(_LARGEST_DOT * n / most)) for n in counts], list(counts)
-    )
+    handles = [dot(size=np.sqrt(max(_LARGEST_DOT * n / most, _SMALLEST_DOT))) for n in counts]
+    labels = [str(count) for count in counts]
+    if not sure.all():
+        handles.append(dot())
+        handles[-1].set(markerfacecolor="none", markeredgewidth=0.8)
+        labels.append(f"not significant\n(adjusted p > {max_p:g})")
+    margin.legend("genes", handles, labels)
     return canvas.finish(ax)

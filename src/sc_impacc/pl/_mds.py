@@ -1,6 +1,8 @@
 """`mds`: the embedding."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +10,15 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba_array
+from matplotlib.legend import Legend
+from matplotlib.patheffects import withStroke
 
 from .. import tl
-from .._colours import NO_LABEL
+from .._colours import NO_LABEL, palette_colours
+from .._core.settings import check_choice
 from .._inputs import in_memory
 from .._stored import Stored
+from .._stored.expression import best_expression, sources
 from ._canvas import (
     FONT_SIZE,
     Canvas,
@@ -25,9 +31,13 @@ from ._canvas import (
     literal,
     plain,
 )
+from ._fanning import fanned_out
 
 _PANEL_INCHES = 4.4
 _CONFIDENCE_STEPS = (1.0, 0.5, 0.1)
+_COVERED = 0.09  # the share of a panel that all cells take, once fanned out
+_LARGEST_DOT = 30
+_LEGEND_PLACES = ("right margin", "on data", "none", None, *Legend.codes)
 
 
 def _values(stored: Stored, name: str, gene_symbols: str | None) -> tuple[pd.Series, str]:
@@ -35,14 +45,17 @@ def _values(stored: Stored, name: str, gene_symbols: str | None) -> tuple[pd.Ser
     obs = in_memory(stored.adata.obs)
     if name in obs:
         return obs[name], name
-    found = np.flatnonzero(stored.source.symbols(gene_symbols, stored.adata.var) == name)
-    if not len(found):
+    known = stored.genes["name"][stored.gene_labels(gene_symbols) == name]
+    gene = known.iloc[0] if len(known) else name
+    expression = best_expression(stored, ((s, gene in s.var.index) for s in sources(stored)))
+    if expression is None:
         raise KeyError(
             f"{name!r} is neither a column of obs nor a gene. Check it, or gene_symbols."
         )
+    column = np.flatnonzero(expression.source.var.index == gene)[:1]
     values = np.full(len(obs), np.nan)
-    values[stored.cells] = stored.expression(stored.cells, found[:1]).toarray().ravel()
-    return pd.Series(values), stored.unit
+    values[stored.cells] = expression.values(np.arange(len(stored.cells)), column).toarray().ravel()
+    return pd.Series(values), expression.unit
 
 
 def _fading(confidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,50 +63,76 @@ def _fading(confidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return 0.3 + 0.7 * confidence, 0.25 + 0.75 * confidence
 
 
-def _panel(
-    ax: Axes,
-    stored: Stored,
-    name: str,
-    column: pd.Series,
-    unit: str,
-    size: float,
-    cmap: str | None,
-    uncertainty: bool,
-) -> None:
-    cells, margin = stored.cells, Margin(ax)
-    if is_continuous(column):
-        values = column.to_numpy(float, na_value=np.nan)
-        cells = cells[np.argsort(np.nan_to_num(values[cells], nan=-np.inf), kind="stable")]
-        style = {"c": values[cells], "cmap": cmap, "plotnonfinite": True}
-    else:
-        categories, colours = coloured(stored.adata, name, column)
+def _sizes(stored: Stored, size: Any, usual: float) -> np.ndarray:
+    sizes = np.asarray(usual if size is None or (np.ndim(size) == 0 and not size) else size, float)
+    if sizes.shape not in ((), (stored.adata.n_obs,)) or not (sizes >= 0).all():
+        raise ValueError("size must be one area of 0 or more, or one for each cell.")
+    return np.broadcast_to(sizes, stored.adata.n_obs)[stored.cells]
+
+
+@dataclass(frozen=True)
+class _Scatter:
+    """What the panels share. Arrays have a row for each of `stored.cells`."""
+
+    stored: Stored
+    points: np.ndarray
+    sizes: np.ndarray
+    confidence: np.ndarray | None
+    cmap: str | None
+    palette: Any
+    legend_loc: str | None
+
+    def _dots(self, ax: Axes, order: np.ndarray, **style: Any) -> ScalarMappable:
+        sizes = self.sizes[order]
+        if self.confidence is not None:
+            style["alpha"], area = _fading(self.confidence[order])
+            sizes = sizes * area
+        sizes = sizes if np.ptp(sizes) else sizes[0]  # one size is far quicker to draw
+        x, y = self.points[order].T
+        return ax.scatter(x, y, s=sizes, linewidths=0, rasterized=len(order) > 5000, **style)
+
+    def _categories(self, margin: Margin, name: str, column: pd.Series) -> None:
+        categories, colours = coloured(self.stored.adata, name, column, self.palette)
+        ax, categories = margin.ax, categories[self.stored.cells]
         # Rare categories last, so that common ones do not hide them.
-        codes = categories.codes[cells] + 1
-        cells = cells[np.argsort(-np.bincount(codes)[codes], kind="stable")]
-        style = {"c": to_rgba_array([*colours, NO_LABEL])[categories.codes[cells]]}
-    sizes = np.full(len(cells), size)
-    if uncertainty:
-        style["alpha"], area = _fading(stored.field("obs", "_confidence").to_numpy(float)[cells])
-        sizes *= area
-    embedding = stored.adata.obsm[f"X_{stored.key}_mds"][cells]
-    x, y = np.pad(embedding, [(0, 0), (0, 1)]).T[:2]  # one dimension is drawn along a line
-    points = ax.scatter(
-        x, y, s=sizes if uncertainty else size, linewidths=0, rasterized=len(cells) > 5000, **style
-    )
-    ax.set(xticks=[], yticks=[], xlabel="MDS 1", ylabel="MDS 2")
-    ax.set_aspect("equal", "datalim")
-    ax.set_title(literal(name), size=FONT_SIZE + 2)
-    if is_continuous(column):
-        margin.colour_bar(unit, ScalarMappable(points.norm, points.cmap))
-    else:
-        margin.categories(name, categories[cells], colours)
-    if uncertainty:
-        steps = zip(*_fading(np.array(_CONFIDENCE_STEPS)), strict=True)
-        margin.legend(
-            "confidence",
-            [dot("black", 7 * area**0.5, alpha) for alpha, area in steps],
-            _CONFIDENCE_STEPS,
-        )
+        codes = categories.codes.astype(int)
+        order = np.argsort(-np.bincount(codes + 1)[codes + 1], kind="stable")
+        self._dots(ax, order, c=to_rgba_array([*colours, NO_LABEL])[codes[order]])
+        present = np.unique(codes[codes >= 0])
+        names = [literal(label) for label in categories.categories[present]]
+        if self.legend_loc == "right margin":
+            margin.categories(name, categories, colours)
+        elif self.legend_loc == "on data":
+            style = {"size": FONT_SIZE, "weight": "bold", "ha": "center", "va": "center"}
+            for code, label in zip(present, names, strict=True):
+                x, y = np.median(self.points[codes == code], axis=0)
+                ax.text(x, y, label, style, path_effects=[withStroke(linewidth=2, foreground="w")])
+        elif self.legend_loc not in ("none", None):
+            handles = [dot(colours[code]) for code in present]
+            ax.legend(handles, names, loc=self.legend_loc, fontsize=FONT_SIZE, frameon=False)  # type: ignore[call-overload]
+
+    def draw(self, ax: Axes, name: str, column: pd.Series, unit: str) -> None:
+        margin = Margin(ax)
+        ax.set(xticks=[], yticks=[], ylabel="MDS 2")
+        ax.set_aspect("equal", "datalim")
+        if is_continuous(column):
+            values = column.to_numpy(float, na_value=np.nan)[self.stored.cells]
+            order = np.argsort(np.nan_to_num(values, nan=-np.inf), kind="stable")
+            dots = self._dots(ax, order, c=values[order], cmap=self.cmap, plotnonfinite=True)
+            margin.colour_bar(unit, ScalarMappable(dots.norm, dots.cmap))
+        else:
+            self._categories(margin, name, column)
+        if self.confidence is not None:
+            steps = zip(*_fading(np.array(_CONFIDENCE_STEPS)), strict=True)
+            handles = [dot("black", 7 * area**0.5, alpha) for alpha, area in steps]
+            margin.legend("confidence", handles, _CONFIDENCE_STEPS)
+
+
+def _beside(panels: list[Axes]) -> Axes:
+    """Two to a row, each clear of the legends of the one before."""
+    figure, (row, column) = panels[0].figure, divmod(len(panels), 2)
+    before = panels[-1].get_tightbbox().transformed(figure.transFigure.inverted())  # type: ignore[union-attr]
+    return plain(figure.add_axes((column * (before.x1 + 0.12), -1.25 * row, 1, 1)))
 
 
 def mds(
@@ -102,9 +141,13 @@ def mds(
     *,
     key: str = "impacc",
     uncertainty: bool = False,
+    fan_out: bool = True,
     gene_symbols: str | None = None,
-    size: float | None = None,
+    size: float | Sequence[float] | None = None,
     cmap: str | None = None,
+    palette: Any = None,
+    legend_loc: str | None = "right margin",
+    title: str | Sequence[str] | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -115,34 +158,52 @@ def mds(
     Parameters
     ----------
     color
-        Columns of `obs` or genes, with a panel for each. By default, the clusters.
+        Columns of `obs` or genes, with a panel for each. By default, the clusters. A gene that
+        was scaled or dropped from `X` comes from `raw` or a layer of counts.
     uncertainty
         Draw cells of low confidence small and faint.
+    fan_out
+        Cells that always vote alike lie on one spot. Draw them as a disc, whose area shows how
+        many they are. The stored embedding is not changed.
     gene_symbols
         The column of `var` in which to look genes up.
-    size, cmap
-        The area of a dot, and the colour map for numbers.
+    size, cmap, palette, legend_loc, title
+        As in `scanpy.pl.umap`: the area of a dot; colours for numbers and for categories;
+        "right margin", "on data", "none" or a place in the axes; and a title for each panel.
     """
     stored = Stored(adata, key)
     names = [key] if color is None else [color] if isinstance(color, str) else list(color)
     if len(names) != 1 and (ax is not None or not names):
         raise ValueError("color must name one thing for each panel, and ax holds one panel.")
+    check_choice("legend_loc", legend_loc, _LEGEND_PLACES)
+    titles = [] if title is None else [title] if isinstance(title, str) else list(title)
+    titles += map(literal, names[len(titles) :])
     columns = [_values(stored, name, gene_symbols) for name in names]
+    for column, _ in columns:
+        if palette is not None and not is_continuous(column):  # fail before anything is stored
+            palette_colours(palette, pd.Categorical(column).categories)
+    n_cells, area = len(stored.cells), (72 * _PANEL_INCHES) ** 2
+    share = min(_COVERED / n_cells, _LARGEST_DOT / area)
+    sizes = _sizes(stored, size, max(share * area * (1 if fan_out else 2), 0.3))
     if f"X_{key}_mds" not in adata.obsm:
         tl.mds(adata, key=key)
-    size = size or float(np.clip(30_000 / len(stored.cells), 0.3, 30))
+    embedding = np.asarray(adata.obsm[f"X_{key}_mds"])[stored.cells]
+    points = np.pad(embedding, [(0, 0), (0, 1)])[:, :2]  # one dimension is drawn along a line
+    if fan_out:
+        extent = 1.25 * np.ptp(points, axis=0).max() or 1
+        points = fanned_out(points, stored.labels, extent * share**0.5)
+    confidence = None
+    if uncertainty:
+        confidence = stored.field("obs", "_confidence").to_numpy(float)[stored.cells]
+    scatter = _Scatter(stored, points, sizes, confidence, cmap, palette, legend_loc)
 
     canvas = Canvas(f"{key}_mds", ax, show, save, return_fig)
-    panels = [canvas.axes(_PANEL_INCHES, _PANEL_INCHES)]
-    figure = panels[0].figure
-    for number, (name, (column, unit)) in enumerate(zip(names, columns, strict=True)):
-        if number:
-            # Two to a row, each clear of the legends of the one before.
-            before = panels[-1].get_tightbbox().transformed(figure.transFigure.inverted())  # type: ignore[union-attr]
-            panels.append(
-                plain(
-                    figure.add_axes((number % 2 * (before.x1 + 0.12), -1.2 * (number // 2), 1, 1))
-                )
-            )
-        _panel(panels[-1], stored, name, column, unit, size, cmap, uncertainty)
+    panels: list[Axes] = []
+    for name, text, (column, unit) in zip(names, titles, columns, strict=False):
+        panels.append(_beside(panels) if panels else canvas.axes(_PANEL_INCHES, _PANEL_INCHES))
+        scatter.draw(panels[-1], name, column, unit)
+        panels[-1].set_title(text, size=FONT_SIZE + 2)
+        panels[-1].set_xlabel(
+            "MDS 1" + "\ncells at one spot are fanned out: area shows their number" * fan_out
+        )
     return canvas.finish(panels if len(panels) > 1 else panels[0])

@@ -35,7 +35,9 @@ class Fields:
         return cls(
             obs=dict.fromkeys(columns),
             var=dict.fromkeys(key + suffix for suffix in _VAR_SUFFIXES),
-            obsm=dict.fromkeys([f"{key}_votes", f"X_{key}_mds", *filter(None, space)]),
+            obsm=dict.fromkeys(
+                [f"{key}_votes", f"{key}_origin", f"X_{key}_mds", *filter(None, space)]
+            ),
             obsp={f"{key}_consensus": None},
             uns=dict.fromkeys([f"dendrogram_{key}", *(f"{name}_colors" for name in columns)]),
         )

@@ -24,8 +24,6 @@ def _report(fitted: Fit, *, chose: bool) -> None:
     genes = fitted.voting.genes
     if (extra := len(genes.course.confusion) - genes.burn_in - genes.settings.max_patches) > 0:
         warn(f"max_patches left some cells unsampled, so {extra} patches were added to label them.")
-    if chose:
-        info(f"    chose {fitted.cuts.n_clusters} clusters")
     if chose and fitted.cuts.n_clusters == 1:
         warn(
             "The cells look like one population: no split is both consistent and beyond noise, "
@@ -76,6 +74,7 @@ def impacc(
     method: Literal["hierarchical", "spectral", "kmedoids"] = "hierarchical",
     final_linkage: str | None = None,
     max_likeness: float | None = None,
+    consensus: Literal["auto", "dense", "sparse"] = "auto",
     key_added: str = "impacc",
     rng: Seed = 0,
     n_jobs: int | None = None,
@@ -172,6 +171,9 @@ def impacc(
     max_likeness
         When the vote flavour chooses K, groups more alike than this are one cluster.
         Higher values give more clusters. By default 0.3.
+    consensus
+        The form of S in `obsp`: whole, or each cell's 15 strongest partners, which takes far
+        less room. "auto" keeps it whole up to 10,000 cells. Nothing else depends on it.
     key_added
         The name under which the result is stored. An earlier one is replaced.
     rng
@@ -195,15 +197,17 @@ def impacc(
     `var["impacc_score"]`, `var["impacc_important"]`, `var["impacc_cluster"]`
         A gene's score, whether it is important, and which cluster it then marks.
     `obsp["impacc_consensus"]`
-        The consensus S: whole up to 10,000 cells, and sparse beyond.
+        The consensus S, whole or sparse.
     `obsm["impacc_votes"]`
         Each cell's cluster in each patch of the last round, or -1.
+    `obsm["impacc_origin"]`
+        Each cell's place in the tree, by which later tools follow subsets and new names.
     `obsm["X_impacc"]`
         Each cell in the learnt space, for `scanpy.pp.neighbors(use_rep="X_impacc")`.
     `uns["impacc"]`
         `params`, `clusters` (size and stability), `n_clusters` (the evidence for
         each K), `batches` (how each cluster divides among them), `traces`, and what
-        `recut` and `project` need.
+        `get.markers`, `get.tree`, `recut` and `project` need.
     """
     arguments, started = dict(locals()), time.perf_counter()
     check_writable(adata, key_added, copy=copy)
@@ -226,13 +230,15 @@ def impacc(
     result = Result(selection, matrix, fitted, call)
     fields = result.fields(adata, key_added, column_for_each=is_list(n_clusters))
     annotated = fields.commit(adata, copy=copy)
+    genes, n_found = fitted.voting.genes, fitted.cuts.n_clusters
+    (info if counts else notice)(
+        f"found {n_found} cluster{'s' * (n_found > 1)}: obs[{key_added!r}]"
+    )
     if note := one_batch_note(fields.uns[key_added]):
         notice(note)
-    genes = fitted.voting.genes
     info(
-        f"    finished: {fitted.cuts.n_clusters} clusters in obs[{key_added!r}] and "
-        f"{genes.important.sum()} important genes in var, from {len(genes.course.confusion)} "
-        f"patches ({time.perf_counter() - started:.1f} s)"
+        f"    finished: {genes.important.sum()} important genes in var, from "
+        f"{len(genes.course.confusion)} patches ({time.perf_counter() - started:.1f} s)"
     )
     return annotated
 

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.settings import check_number
+from .._core.settings import check_count, check_number
 from .._download import TIMEOUT_SECONDS
 from .._inputs import check_writable
 from .._report import info, warn
 from .._stored import Stored
+from .._stored.markers import rank_markers
+from .._stored.names import first_names, is_labelled, present_marks
 from ._fields import Fields
 from ._gene_sets import GeneSets, check_names, load_gene_sets
 
@@ -65,6 +67,7 @@ def kegg(
     organism: Literal["human", "mouse"] = "human",
     gene_symbols: str | None = None,
     by_cluster: bool = False,
+    n_markers: int | None = None,
     key: str = "impacc",
     timeout: float = TIMEOUT_SECONDS,
 ) -> pd.DataFrame:
@@ -82,6 +85,10 @@ def kegg(
         A column of `var` to use instead of its index.
     by_cluster
         Test the genes that mark each cluster separately, each with its own adjustment.
+    n_markers
+        With `by_cluster`, test so many of each cluster's top genes in `get.markers`, such as
+        100. By default it is the important genes that are highest there, of which a small
+        cluster may have none.
     key
         The result whose genes are tested.
     timeout
@@ -97,6 +104,10 @@ def kegg(
     stored = Stored(adata, key)
     check_writable(adata, key)
     check_number("timeout", timeout, 0, above=True)
+    if n_markers is not None:
+        check_count("n_markers", n_markers, 1)
+        if not by_cluster:
+            raise ValueError("Markers belong to clusters: with n_markers, pass by_cluster=True.")
     genes = stored.genes.assign(symbol=stored.gene_labels(gene_symbols, fall_back=False))
     if unnamed := int((genes["used"] & genes["symbol"].isna()).sum()):
         warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
@@ -113,7 +124,15 @@ def kegg(
     if not sets:
         warn("No gene set shares a gene with the data. Check organism and gene_symbols.")
     important = genes[genes["important"]]
+    result = {name: part for name, part in stored.uns.items() if name != "kegg_clusters"}
     if by_cluster:
+        important = important.assign(cluster=present_marks(stored)[important.index])
+        if n_markers is not None:
+            ranked = rank_markers(stored, n_markers, among=stored.genes.index.isin(genes.index))
+            ranked = ranked[ranked["score"] > 0]
+            important = genes.loc[ranked.index].assign(cluster=list(map(str, ranked["cluster"])))
+        if is_labelled(stored):
+            result["kegg_clusters"] = first_names(stored)
         parts = [
             _enrich(set(group["upper"]), sets, spelling).assign(cluster=cluster)
             for cluster, group in important[important["cluster"] != ""].groupby("cluster")
@@ -123,6 +142,6 @@ def kegg(
     else:
         table = _enrich(set(important["upper"]), sets, spelling)
     table = table.sort_values(["p_value", "term"], kind="stable", ignore_index=True)
-    Fields(uns={key: stored.uns | {"kegg": table.copy()}}).commit(adata)
+    Fields(uns={key: result | {"kegg": table.copy()}}).commit(adata)
     info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")
     return table

@@ -1,14 +1,16 @@
-"""The fields that depend on where the consensus is cut, shared by `impacc` and `recut`."""
+"""The fields that depend on where the consensus is cut, shared by every tool that labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._core.clusters.confidence import Assessment
 from .._core.clusters.cuts import Cuts
 from .._inputs import positions
+from .._stored.origin import Origin
 from ._fields import Fields, spread
 from ._samples import batch_table
 
@@ -28,8 +30,8 @@ class Naming:
         prefix = "-".join(self.within) + "," if self.within else ""
         return [f"{prefix}{number}" for number in range(n_clusters)]
 
-    def column(self, labels: np.ndarray) -> pd.Categorical:
-        names = self.names(labels.max() + 1)
+    def column(self, labels: np.ndarray, names: list[Any] | None = None) -> pd.Categorical:
+        names = self.names(labels.max() + 1) if names is None else names
         codes = spread(labels, self.cells, self.n_cells, -1)
         if self.outside is not None:
             left_out = codes < 0
@@ -39,26 +41,26 @@ class Naming:
         return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
 
 
+def add_origin(fields: Fields, key: str, origin: Origin, naming: Naming, names: list[Any]) -> None:
+    fields.obsm[f"{key}_origin"] = spread(origin.table(), naming.cells, naming.n_cells, np.nan)
+    clusters = np.array([str(name) for name in names], object)
+    fields.uns[key]["origin"] = fields.uns[key]["origin"] | {"clusters": clusters}
+
+
 def add_labels(
     fields: Fields,
     key: str,
-    cuts: Cuts,
+    labels: np.ndarray,
+    names: list[Any],
+    assessment: Assessment,
     naming: Naming,
     batches: pd.Categorical | None,
-    *,
-    column_for_each: bool,
+    origin: Origin | None,
 ) -> None:
-    labels, assessment = cuts.labels, cuts.assessment
-    confidence = assessment.confidence
-    fields.obs[key] = naming.column(labels)
+    confidence, result, sizes = assessment.confidence, fields.uns[key], np.bincount(labels)
+    fields.obs[key] = naming.column(labels, names)
     fields.obs[f"{key}_confidence"] = spread(confidence, naming.cells, naming.n_cells, np.nan)
-    result = fields.uns[key]
-    result.pop("extra_columns", None)
-    if column_for_each:
-        columns = {f"{key}_k{k}": naming.column(cut) for k, cut in cuts.by_count.items()}
-        fields.obs |= columns
-        result["extra_columns"] = np.array(list(columns), dtype=object)
-    sizes = np.bincount(labels)
+    names = [str(name) for name in names]
     result["clusters"] = pd.DataFrame(
         {
             "n_cells": sizes,
@@ -66,12 +68,20 @@ def add_labels(
             "consensus": assessment.consensus,
             "confidence": np.bincount(labels, confidence) / sizes,
         },
-        index=pd.Index(naming.names(cuts.n_clusters), dtype=object),
+        index=pd.Index(names, dtype=object),
     )
     result.pop("batches", None)
     if batches is not None:
-        result["batches"] = batch_table(labels, naming.names(cuts.n_clusters), batches)
-    result["params"] = result["params"] | {"n_clusters": cuts.n_clusters}
+        result["batches"] = batch_table(labels, names, batches)
+    result["params"] = result["params"] | {"n_clusters": len(names)}
+    if origin is not None:
+        add_origin(fields, key, replace(origin, cluster=labels), naming, names)
+
+
+def add_each_cut(fields: Fields, key: str, cuts: Cuts, naming: Naming) -> None:
+    columns = {f"{key}_k{k}": naming.column(cut) for k, cut in cuts.by_count.items()}
+    fields.obs |= columns
+    fields.uns[key]["extra_columns"] = np.array(list(columns), dtype=object)
 
 
 def add_genes(

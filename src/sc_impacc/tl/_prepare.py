@@ -10,6 +10,7 @@ from anndata import AnnData
 from .._core.consensus.votes import require_whole
 from .._core.matrix.expression import Matrix, Transform, summarise
 from .._core.matrix.rows import Rows
+from .._core.numerics import memory
 from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
 from .._inputs import Restriction, Source, in_memory
@@ -69,6 +70,10 @@ class Selection:
                 f"flavor='paper' holds all {n_cells:,} x {n_cells:,} pairs of cells, which",
                 "Use flavor='vote', which is linear in cells, or fewer cells.",
             )
+        if settings.consensus == "dense":
+            what = f"consensus='dense', for {adata.n_obs:,} cells,"
+            remedy = "Leave it out, and take blocks of S from get.consensus."
+            memory.require(4 * adata.n_obs**2, what, remedy)
         rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
         for name, value in ("batch_key", batch_key), ("use_rep", use_rep):
             if value is not None and not (settings.every_cell_votes and settings.n_components):

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.clusters.confidence import place
+from .._core.clusters.groups import best_group
 from .._core.matrix.expression import UNLOGGED, Transform, summarise
 from .._core.matrix.novelty import Typicality
 from .._core.matrix.rows import Rows
@@ -14,7 +15,10 @@ from .._core.settings import check_number
 from .._inputs import Source, as_threads, check_adata, check_writable, positions
 from .._report import ProgressBars, info, some, warn
 from .._stored import Stored
+from .._stored.names import present_marks
+from .._stored.origin import Origin
 from ._fields import Fields
+from ._labelling import Naming, add_origin
 from ._projector import Projector, onto_reference, stored_voter
 from ._samples import batch_codes, batch_column, given_embedding
 
@@ -147,7 +151,7 @@ def project(
 
     info("projecting cells onto the reference")
     with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
-        scale = summarise(rows, threads).scale
+        scale = (summary := summarise(rows, threads)).scale
         _check_scale(scale, stored.params["scale"])
         if batches is not None:
             model = onto_reference(model, stored, rows, batches, embedding, threads)
@@ -160,6 +164,7 @@ def project(
         table = stored.uns["hierarchy"]["table"]
         both = None if stored.points is None else (points[0], stored.points)
         labels, confidence = place(votes, stored.votes, stored.labels, table, both, threads)
+        leaves = best_group(votes, table, threads)
     confidence[empty] = 0
     if batches is not None:
         novelty -= pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()
@@ -182,10 +187,17 @@ def project(
     given = {"layer": layer, "batch_key": batch_key}
     fields.uns[target] = {
         **{name: stored.uns[name] for name in ("format_version", "hierarchy")},
-        "genes": {name: column.to_numpy() for name, column in stored.genes.items()},
+        "genes": {name: column.to_numpy() for name, column in stored.genes.items()}
+        | {"cluster": present_marks(stored)},
         "params": params | {name: value for name, value in given.items() if value is not None},
         "projection": {"gene_overlap": overlap, "max_novelty": max_novelty},
     }
+    if "origin" in stored.uns:
+        fields.uns[target]["origin"] = stored.uns["origin"]
+        origin = Origin(
+            np.full(len(votes), stored.uns["origin"]["run"]), leaves, labels, summary.totals
+        )
+        add_origin(fields, target, origin, Naming(query.n_obs), list(stored.clusters.categories))
     if points:
         fields.add_space(query, target, points[0])
     colours = reference.uns.get(f"{key}_colors")

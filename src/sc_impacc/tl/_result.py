@@ -1,5 +1,6 @@
 """From a finished run to the fields that `impacc` writes."""
 
+import zlib
 from dataclasses import dataclass
 from dataclasses import fields as dataclass_fields
 from typing import Any
@@ -13,11 +14,13 @@ from .._core.fit import Fit
 from .._core.matrix.expression import Matrix
 from .._core.patches.voting import NO_VOTE
 from .._stored import FORMAT_VERSION
+from .._stored.origin import Origin
 from ._fields import Fields, spread
-from ._labelling import Naming, add_genes, add_labels
+from ._labelling import Naming, add_each_cut, add_genes, add_labels
 from ._prepare import Selection
 
 _N_TRACED_GENES = 10
+_STAMPED_CELLS = 1000
 
 
 def _as_dict(record: Any) -> dict[str, Any]:
@@ -117,6 +120,12 @@ class Result:
             "cluster": by_gene(marks, ""),
         }
 
+    def _origin(self) -> Origin:
+        fitted, votes = self.fitted, self.fitted.voting.votes
+        stamp = zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24  # which float32 holds
+        totals = self.matrix.summary.totals
+        return Origin(np.full(len(votes), stamp), fitted.leaves, fitted.cuts.labels, totals)
+
     def fields(self, adata: AnnData, key: str, *, column_for_each: bool) -> Fields:
         fitted, cells, n_cells = self.fitted, self.selection.rows.cells, adata.n_obs
         naming = Naming(n_cells)
@@ -132,14 +141,15 @@ class Result:
             **self._evidence(),
             **self._model(),
         }
-        add_labels(
-            fields,
-            key,
-            fitted.cuts,
-            naming,
-            self.selection.batches,
-            column_for_each=column_for_each,
-        )
+        origin, cuts = self._origin(), fitted.cuts
+        fields.uns[key] |= {
+            "origin": {"run": int(origin.run[0]), "merges": fitted.merges},
+            "profiles": _as_dict(fitted.profiles),
+        }
+        batches = self.selection.batches
+        add_labels(fields, key, cuts.labels, names, cuts.assessment, naming, batches, origin)
+        if column_for_each:
+            add_each_cut(fields, key, cuts, naming)
         add_genes(fields, key, self._genes(names), adata.var_names, names)
         fields.obs[f"{key}_confusion"] = spread(fitted.confusion, cells, n_cells, np.nan)
         fields.obsm[f"{key}_votes"] = spread(fitted.voting.votes, cells, n_cells, NO_VOTE)

@@ -11,6 +11,7 @@ from ..consensus.votes import Consensus, is_complete, look_up, vote_counts
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
 from .groups import CELLS_AT_ONCE, best_group, point_sums
+from .tree import Tree
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
 _MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
@@ -67,22 +68,40 @@ def _confidence(share: np.ndarray, mean: np.ndarray, core: np.ndarray) -> np.nda
     return np.clip(share * np.minimum(mean / core, 1), 0, 1).astype(np.float32)
 
 
-def _stability(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> np.ndarray:
-    n_clusters = labels.max() + 1
+def _stability(
+    consensus: Consensus,
+    labels: np.ndarray,
+    members: np.ndarray,
+    relabel: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """For each union in `members`, the Jaccard index of its cells by odd and by even patches."""
+    votes, n_groups = consensus.votes, members.shape[1]
     if votes.shape[1] < 2:
-        return np.full(n_clusters, np.nan)
+        return np.full(len(members), np.nan)
 
-    sizes = np.bincount(labels)
+    def by_half(first: int) -> np.ndarray:
+        half = Consensus(np.ascontiguousarray(votes[:, first::2]), consensus.threads)
+        return _per_cell(half, labels, lambda sums, _: relabel(sums))
 
-    def relabel(first: int) -> np.ndarray:
-        half = Consensus(np.ascontiguousarray(votes[:, first::2]), threads)
-        return _per_cell(half, labels, lambda sums, _: (sums / sizes).argmax(axis=1))
+    pairs = np.bincount(by_half(0) * n_groups + by_half(1), minlength=n_groups**2)
+    pairs = pairs.reshape(n_groups, n_groups).astype(np.float64)
+    in_both = (members @ pairs * members).sum(axis=1)
+    return in_both / np.maximum(members @ (pairs.sum(axis=0) + pairs.sum(axis=1)) - in_both, 1)
 
-    even, odd = relabel(0), relabel(1)
-    in_even, in_odd, in_both = (
-        np.bincount(part, minlength=n_clusters) for part in (even, odd, even[even == odd])
-    )
-    return in_both / np.maximum(in_even + in_odd - in_both, 1)
+
+def assess_tree(consensus: Consensus, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's stability, and for each merge the mean of S between its two sides."""
+    leaves, members = tree.leaves, tree.members
+
+    def by_leaf(sums: np.ndarray, cells: slice) -> np.ndarray:
+        totals = np.zeros((1, members.shape[1], members.shape[1]))
+        np.add.at(totals[0], leaves[cells], sums)
+        return totals
+
+    together, sizes = _per_cell(consensus, leaves, by_leaf).sum(axis=0), np.bincount(leaves)
+    first, second = members[tree.children.T]
+    overlap = (first @ together * second).sum(axis=1) / (first @ sizes) / (second @ sizes)
+    return _stability(consensus, leaves, members, tree.descend), overlap
 
 
 @dataclass(frozen=True)
@@ -114,7 +133,10 @@ def _confidence_in_space(
 
 
 def assess(
-    consensus: Consensus, labels: np.ndarray, points: np.ndarray | None = None
+    consensus: Consensus,
+    labels: np.ndarray,
+    points: np.ndarray | None = None,
+    empty: np.ndarray | None = None,
 ) -> Assessment:
     """`points` are the cells in the learnt space, if there is one."""
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
@@ -127,7 +149,11 @@ def assess(
             unit_length(point_sums(points, labels)),
         )
         confidence = _confidence_in_space(votes, points, labels, counts, centres, threads)
-    stability = _stability(votes, labels, threads)
+    if empty is not None:
+        confidence[empty] = 0
+    stability = _stability(
+        consensus, labels, np.eye(len(sizes)), lambda sums: (sums / sizes).argmax(axis=1)
+    )
     return Assessment(confidence, np.bincount(labels, mean) / sizes, stability)
 
 

@@ -61,10 +61,7 @@ class Cuts:
         empty: np.ndarray | None,
     ) -> "Cuts":
         by_count = {count: partitioner.labels(count) for count in counts}
-        assessment = assess(partitioner.consensus, by_count[counts[0]], points)
-        if empty is not None:
-            assessment.confidence[empty] = 0
-        return cls(by_count, assessment)
+        return cls(by_count, assess(partitioner.consensus, by_count[counts[0]], points, empty))
 
     @property
     def n_clusters(self) -> int:

@@ -12,32 +12,13 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from ..matrix.batches import BatchEffects
-from ..matrix.expression import Scale, row_moments
+from ..matrix.expression import Scale, group_moments, row_moments
 from ..matrix.rows import csr_from_parts, keep_columns
 from ..numerics.jit import kernel
 
 _LOG_LEVEL = np.log(100)  # a 1% test
 _MIN_CELLS = 3  # two have next to no scatter to go by
 _MIN_DETECTED = 5  # for a rarer gene, z is far from normal
-
-
-@kernel
-def _sums_by_group(
-    data: np.ndarray,
-    indices: np.ndarray,
-    indptr: np.ndarray,
-    depths: np.ndarray,
-    labels: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    for cell in range(len(labels)):
-        group, depth = sums[labels[cell]], depths[cell]
-        for i in range(np.uint64(indptr[cell]), np.uint64(indptr[cell + 1])):
-            gene, value = np.uint32(indices[i]), np.float64(data[i])
-            group[gene, 0] += 1
-            group[gene, 1] += value
-            group[gene, 2] += value * value
-            group[gene, 3] += value * depth
 
 
 @dataclass(frozen=True)
@@ -77,7 +58,7 @@ def noise_sums(
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
     matrix = keep_columns(matrix, columns)
     genes = np.zeros((n_groups, matrix.shape[1], 5))
-    _sums_by_group(matrix.data, matrix.indices, matrix.indptr, depths, labels, genes)
+    genes[:, :, :4] = group_moments(matrix, labels, n_groups, depths)
     if batches is not None:  # under the null, a batch's rate is its effect
         genes[:, :, 4] = BatchEffects(matrix, batches, depths).excess(labels)
     cells = np.array([np.bincount(labels, depths**power, n_groups) for power in range(3)]).T

@@ -21,6 +21,7 @@ from .refining import refine
 SAMPLE_CELLS = 3000  # spectral clustering and k-medoids take seconds at this size
 _MAX_AUTO_CLUSTERS = 25  # each K that the silhouette tries costs a pass over S
 _MEDOID_ROUNDS = 100
+_USUAL_LEAVES = 64
 
 
 def largest_first(labels: np.ndarray) -> np.ndarray:
@@ -143,8 +144,11 @@ class Partitioner:
         return cut_tree(self._tree, n_clusters)
 
     def _cut(self, n_clusters: int) -> np.ndarray:
+        return self._for_all(self._cut_sample(n_clusters))
+
+    def _for_all(self, of_sample: np.ndarray) -> np.ndarray:
         labels = np.full(len(self.votes), -1)
-        labels[self._sample] = self._cut_sample(n_clusters)
+        labels[self._sample] = of_sample
         placed = labels >= 0
         if not placed.all():
             counts = vote_counts(self.votes[placed], labels[placed], self.threads)
@@ -162,6 +166,19 @@ class Partitioner:
                 refined = refine(self.votes, labels, self.threads) if self.refines else labels
                 return largest_first(refined)
         return largest_first(self._cut(n_clusters))
+
+    def leaves_and_merges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The hierarchy or, in a run that has none, the top of the tree on 1 - S in its form."""
+        if self.hierarchy is not None:
+            return self.groups, self.hierarchy.merges
+        n_cells = len(self._sample)
+        n_leaves = min(max(min(_USUAL_LEAVES, n_cells // 3), self.max_clusters, 1), n_cells)
+        own = cut_tree(self._tree, n_leaves)
+        heads = np.r_[own, np.zeros(n_cells - 1, np.int64)]
+        pairs = self._tree[:, :2].astype(np.int64)
+        for node, (first, _) in enumerate(pairs, n_cells):
+            heads[node] = heads[first]
+        return self._for_all(own), heads[pairs[n_cells - n_leaves :]]
 
     def best_by_silhouette(self) -> tuple[int, dict[str, np.ndarray]]:
         """K, and the evidence, for runs that have no hierarchy."""

@@ -124,8 +124,10 @@ def partner_graph(consensus: Consensus, rng: np.random.Generator) -> sparse.csr_
     return directed.maximum(directed.T)
 
 
-def kept_consensus(consensus: Consensus, n_cells: int, seed: int) -> np.ndarray | sparse.csr_matrix:
+def kept_consensus(
+    consensus: Consensus, form: str, n_cells: int, seed: int
+) -> np.ndarray | sparse.csr_matrix:
     """S in the form that is stored with `n_cells` cells, of which not all need have voted."""
-    if n_cells <= WHOLE_CONSENSUS_CELLS:
+    if form == "dense" or (form == "auto" and n_cells <= WHOLE_CONSENSUS_CELLS):
         return consensus.whole()
     return partner_graph(consensus, np.random.default_rng(seed))

@@ -126,12 +126,17 @@ class Transform:
         return csr_from_parts(np.log2(data, out=data), block.indices, block.indptr, block.shape[1])
 
     def of_columns(
-        self, block: sparse.csr_matrix, columns: np.ndarray, counted: np.ndarray
+        self,
+        columns: np.ndarray,
+        counted: np.ndarray,
+        block: sparse.csr_matrix,
+        totals: np.ndarray | None = None,
     ) -> sparse.csr_matrix:
-        """Some columns, transformed, where depth is the total over the `counted` columns."""
+        """Some columns, transformed. Depth is `totals`, or the sum over the `counted` columns."""
         chosen = block[:, columns]
         if self.log and self.depth:
-            totals = row_moments((part := keep_columns(block, counted)).data, part.indptr)[:, 0]
+            if totals is None:
+                totals = row_moments((part := keep_columns(block, counted)).data, part.indptr)[:, 0]
             factors = self.depth / np.where(totals > 0, totals, self.depth)
             chosen.data *= np.repeat(factors, np.diff(chosen.indptr))
         return Transform(self.log)(chosen)
@@ -198,11 +203,33 @@ def group_means(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) ->
     return group_sums(matrix, labels, n_groups) / np.maximum(sizes, 1)[:, None]
 
 
-def highest_group(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
-    """For each gene, the group in which its mean is highest."""
-    means = group_means(matrix, labels, n_groups)
-    means[np.bincount(labels, minlength=n_groups) == 0] = -np.inf
-    return means.argmax(axis=0)
+@kernel
+def _add_moments(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    factors: np.ndarray,
+    labels: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for cell in range(len(labels)):
+        group, factor = sums[labels[cell]], factors[cell]
+        for i in range(np.uint64(indptr[cell]), np.uint64(indptr[cell + 1])):
+            gene, value = np.uint32(indices[i]), np.float64(data[i])
+            group[gene, 0] += 1
+            group[gene, 1] += value
+            group[gene, 2] += value * value
+            group[gene, 3] += value * factor
+
+
+def group_moments(
+    matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int, factors: np.ndarray | None = None
+) -> np.ndarray:
+    """Groups by genes by the sums of x != 0, x, x * x, and x times its cell's factor."""
+    sums = np.zeros((n_groups, matrix.shape[1], 4))
+    factors = np.ones(len(labels)) if factors is None else factors
+    _add_moments(matrix.data, matrix.indices, matrix.indptr, factors, labels.astype(np.int64), sums)
+    return sums
 
 
 @kernel

@@ -1,0 +1,66 @@
+"""Which genes mark a group of cells against others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .profiles import Profiles
+
+_VARIANCE_FLOOR = 0.1  # of a detected value's usual square, or a few cells would give any effect
+_HARDEST = 0.1  # this quantile stands for the closest other clusters
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Markers:
+    profiles: Profiles
+
+    @cached_property
+    def _variances(self) -> np.ndarray:
+        groups = self.profiles
+        rates, squares = groups.sizes @ groups.detected, groups.sizes @ groups.squares
+        usual = np.median(squares[rates > 0] / rates[rates > 0]) if rates.any() else 1
+        return np.maximum(groups.squares - groups.means**2, 0) + np.float32(_VARIANCE_FLOOR * usual)
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        """Means above zero or, in centred data, above the lowest."""
+        return self.profiles.means - self.profiles.means.min(axis=0, initial=0)
+
+    def differences(self, group: int, others: np.ndarray) -> np.ndarray:
+        """Others by genes. They lose as much as batches explain, but never gain by them."""
+        means, by_batch = self.profiles.means, self.profiles.by_batch
+        plain = means[group] - means[others]
+        if by_batch is None:
+            return plain
+        within = plain - (by_batch[group] - by_batch[others])
+        return np.clip(within, np.minimum(plain, 0), np.maximum(plain, 0))
+
+    def scores(self, group: int, others: np.ndarray) -> np.ndarray:
+        """Cohen's d times the share of the level that is lost, against each other group.
+
+        The share is small for a gene that is high everywhere, as ribosomal ones are, and still
+        large for a hormone that ambient RNA puts in every cell.
+        """
+        differences = self.differences(group, others)
+        effects = differences / np.sqrt((self._variances[group] + self._variances[others]) / 2)
+        levels = np.maximum(self._levels[group], self._levels[others])
+        each = effects * np.abs(differences) / (levels + _TINY)
+        if len(others) == 1:
+            return each[0]
+        return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
+
+    def outside(self, group: int, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The detection rate among all cells of `others`, and their mean, batches aside."""
+        shares = self.profiles.sizes[others] / self.profiles.sizes[others].sum()
+        means = self.profiles.means[group] - self.differences(group, others).astype(np.float64)
+        return shares @ self.profiles.detected[others], shares @ means
+
+
+def log2_fold_change(inside: np.ndarray, outside: np.ndarray, base: float | None) -> np.ndarray:
+    """Scanpy's, from means of logs to `base`, or of values that were not logged."""
+    means = np.maximum([inside, outside], 0, dtype=np.float64)
+    if base is not None:
+        means = np.expm1(means * np.log(base))
+    return np.log2((means[0] + _TINY) / (means[1] + _TINY))

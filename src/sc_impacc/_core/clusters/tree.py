@@ -1,0 +1,123 @@
+"""A hierarchy as it holds any clusters, which need not be its own cuts, and any of its cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .groups import renumbered
+
+
+def pruned(merges: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The merges among the `kept` leaves alone, and the position of each in `merges`."""
+    heads, found = np.where(kept, np.arange(len(kept)), -1), []
+    for position, (stays, joins) in enumerate(merges):
+        if heads[stays] < 0:
+            heads[stays] = heads[joins]
+        elif heads[joins] >= 0:
+            found.append((heads[stays], heads[joins], position))
+    table = np.array(found, np.int64).reshape(-1, 3)
+    return table[:, :2], table[:, 2]
+
+
+def _meeting_steps(merges: np.ndarray) -> np.ndarray:
+    """For each two leaves, the merge that joins them."""
+    heads = np.arange(len(merges) + 1)
+    steps = np.zeros((len(heads),) * 2, np.int64)
+    for step, (stays, joins) in enumerate(merges, 1):
+        steps[np.ix_(heads == stays, heads == joins)] = step
+        heads[heads == joins] = stays
+    return steps + steps.T
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Each cluster is a union of leaves. Nodes are the leaves, and then one for each merge."""
+
+    leaves: np.ndarray
+    """For each cell."""
+    owners: np.ndarray
+    """For each leaf, its cluster."""
+    merges: np.ndarray
+    origins: np.ndarray
+    """For each merge, its position in the hierarchy, or -1."""
+
+    @classmethod
+    def holding(cls, labels: np.ndarray, leaves: np.ndarray, merges: np.ndarray) -> "Tree":
+        """A leaf goes to the cluster of most of its cells, and the rest to the closest leaf of
+        their own. A cluster that wins no leaf gets a new one, beside most of its cells.
+        """
+        shape = len(merges) + 1, labels.max() + 1
+        counts = np.bincount(leaves * shape[1] + labels, minlength=shape[0] * shape[1])
+        counts = counts.reshape(shape)
+        owners = np.where(counts.any(axis=1), counts.argmax(axis=1), -1)
+        homeless = np.setdiff1d(np.arange(shape[1]), owners)
+        grafts = np.c_[counts[:, homeless].argmax(axis=0), shape[0] + np.arange(len(homeless))]
+        merges, owners = np.vstack([grafts, merges]), np.r_[owners, homeless]
+
+        steps = _meeting_steps(merges)[: shape[0]]
+        homes = [np.where(owners == c, steps, len(owners)).argmin(axis=1) for c in range(shape[1])]
+        filled = owners >= 0
+        merges, positions = pruned(merges, filled)
+        return cls(
+            renumbered(np.array(homes)[labels, leaves]),
+            owners[filled],
+            (np.cumsum(filled) - 1)[merges],
+            np.maximum(positions - len(grafts), -1),
+        )
+
+    @cached_property
+    def children(self) -> np.ndarray:
+        """For each merge, its two nodes, the larger first."""
+        nodes, sizes = np.arange(len(self.owners)), np.bincount(self.leaves)
+        children = np.empty_like(self.merges)
+        for step, (stays, joins) in enumerate(self.merges):
+            children[step] = nodes[[stays, joins]][:: 1 if sizes[stays] >= sizes[joins] else -1]
+            nodes[stays], sizes[stays] = len(nodes) + step, sizes[stays] + sizes[joins]
+        return children
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """Nodes by leaves."""
+        members = np.eye(2 * len(self.owners) - 1, len(self.owners), dtype=bool)
+        for node, pair in enumerate(self.children, len(self.owners)):
+            members[node] = members[pair].any(axis=0)
+        return members
+
+    def parts_of(self, cluster: int, n_parts: int) -> np.ndarray | None:
+        """A part for each cell of `cluster`, by undoing its last merges, if it has enough."""
+        own = self.owners == cluster
+        merges, heads = pruned(self.merges, own)[0], np.arange(len(own))
+        if len(merges) < n_parts - 1:
+            return None
+        for stays, joins in merges[: len(merges) - n_parts + 1]:
+            heads[heads == joins] = stays
+        return renumbered(heads[self.leaves[own[self.leaves]]])
+
+    @cached_property
+    def _splits_within(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The leaves on either side of each split within a cluster, from the top down."""
+        splits = []
+        for cluster in range(self.owners.max() + 1):
+            heads = np.arange(len(self.owners))
+            for stays, joins in pruned(self.merges, self.owners == cluster)[0]:
+                splits.append((np.flatnonzero(heads == stays), np.flatnonzero(heads == joins)))
+                heads[heads == joins] = stays
+        return splits[::-1]
+
+    def descend(self, sums: np.ndarray) -> np.ndarray:
+        """A leaf for each cell, given its summed consensus with each leaf.
+
+        It joins the cluster of highest mean consensus, and within it that side of every split.
+        """
+        sizes, clusters = np.bincount(self.leaves), np.eye(self.owners.max() + 1)[self.owners]
+        chosen = (sums @ clusters / (sizes @ clusters)).argmax(axis=1)
+        open_leaves = self.owners == chosen[:, None]
+        for first, second in self._splits_within:
+            cells = np.flatnonzero(open_leaves[:, first[0]] & open_leaves[:, second[0]])
+            one, other = (
+                sums[np.ix_(cells, s)].sum(axis=1) / sizes[s].sum() for s in (first, second)
+            )
+            open_leaves[np.ix_(cells[one < other], first)] = False
+            open_leaves[np.ix_(cells[one >= other], second)] = False
+        return open_leaves.argmax(axis=1)

@@ -1,0 +1,127 @@
+"""Where a result's expression still is, after the user has logged, scaled or subset `X`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from .._core.matrix.expression import UNLOGGED, Scale, Transform, summarise
+from .._core.matrix.rows import Rows
+from .._inputs import Source, count_layers, positions
+from .result import Stored
+
+_CELLS_TO_JUDGE = 2000
+_NEARLY_ALL = 0.9
+
+
+@dataclass(frozen=True)
+class Expression:
+    stored: Stored
+    source: Source
+    columns: np.ndarray
+    """Where each of `stored.genes` lies in `source`, or -1."""
+    scale: Scale
+
+    @classmethod
+    def within(cls, stored: Stored, source: Source) -> "Expression":
+        columns = positions(stored.genes["name"].to_numpy(), source.var.index)
+        counted = _counted(stored, columns)
+        rows = Rows(
+            source.matrix, stored.cells[:_CELLS_TO_JUDGE], counted if len(counted) else None
+        )
+        return cls(stored, source, columns, summarise(rows).scale)
+
+    @property
+    def counted(self) -> np.ndarray:
+        """The columns of `source` that were within `mask_var`."""
+        return _counted(self.stored, self.columns)
+
+    @property
+    def scaled_since(self) -> bool:
+        return self.scale == "scaled" != self.stored.params["scale"]
+
+    @property
+    def transform(self) -> Transform:
+        """What brings the values as close as can be to those that were clustered."""
+        params = self.stored.params
+        if self.scale not in UNLOGGED:
+            return Transform(bool(params["log"]) and self.scale == params["scale"], params["depth"])
+        if params["scale"] not in UNLOGGED:  # the counts behind values that were logged already
+            return Transform(log=True, depth=10_000 * (self.scale == "counts"))
+        # Totals over a few genes would undo the user's own normalisation.
+        whole = len(self.counted) >= _NEARLY_ALL * self.stored.genes["in_mask"].sum()
+        return Transform(bool(params["log"]), params["depth"] * (whole or self.scale == "counts"))
+
+    @property
+    def unit(self) -> str:
+        names = {"logged": "logged expression", "scaled": "scaled expression"}
+        return "log2(1+x)" if self.transform.log else names.get(self.scale, "expression")
+
+    @property
+    def totals(self) -> np.ndarray | None:
+        """Of `stored.cells`, if these are the run's counts and some of its genes are gone."""
+        stored = self.stored
+        same_counts = self.scale == stored.params["scale"] == "counts"
+        lost_genes = len(self.counted) < stored.genes["in_mask"].sum()
+        return stored.origin.total if same_counts and lost_genes and stored.origin else None
+
+    def values(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
+        """Sorted positions in `stored.cells`, by any columns of `source`."""
+        beside = () if (totals := self.totals) is None else (totals[cells],)
+        rows = Rows(self.source.matrix, self.stored.cells[cells], None, beside)
+        work = partial(self.transform.of_columns, columns, self.counted)
+        return sparse.vstack(list(rows.map(work)), "csr")
+
+
+def _counted(stored: Stored, columns: np.ndarray) -> np.ndarray:
+    return np.sort(columns[stored.genes["in_mask"].to_numpy() & (columns >= 0)])
+
+
+def sources(stored: Stored) -> Iterator[Source]:
+    """The matrix that was clustered, and then the others that may hold the same expression."""
+    adata, own = stored.adata, (stored.params.get("layer"), bool(stored.params["use_raw"]))
+    layers = [(name, False) for name in count_layers(adata)]
+    for layer, use_raw in dict.fromkeys([own, (None, False), *layers, (None, True)]):
+        if (
+            adata.raw is not None
+            if use_raw
+            else layer in adata.layers
+            if layer
+            else adata.X is not None
+        ):
+            yield Source.of(adata, layer, use_raw)
+
+
+def best_expression(stored: Stored, shares: Iterator[tuple[Source, float]]) -> Expression | None:
+    """Of sources and the share of the wanted genes in each: unscaled first, and then fullest."""
+    found: list[tuple[bool, float, int, Expression]] = []
+    for source, share in shares:
+        if share:
+            expression = Expression.within(stored, source)
+            if share == 1 and not expression.scaled_since:
+                return expression
+            found.append((not expression.scaled_since, share, -len(found), expression))
+    return max(found)[-1] if found else None
+
+
+def find_expression(stored: Stored, wanted: np.ndarray | None = None) -> Expression | None:
+    """The best place for the `wanted` of `stored.genes`, by default those that took part."""
+    genes = stored.genes
+    names = genes["name"].to_numpy()
+    wanted = genes["used"].to_numpy() if wanted is None else wanted
+    shares = (
+        (source, (positions(names, source.var.index)[wanted] >= 0).mean())
+        for source in sources(stored)
+    )
+    return best_expression(stored, shares)
+
+
+def require_expression(stored: Stored, wanted: np.ndarray | None = None) -> Expression:
+    if (expression := find_expression(stored, wanted)) is None:
+        raise ValueError(
+            f"This AnnData no longer holds the genes of {stored.key!r}, in X, raw or a layer of "
+            "counts. Keep them with adata.raw = adata before dropping genes."
+        )
+    return expression

@@ -1,0 +1,44 @@
+"""The one ranking of markers, which tables, plots, gene sets and enrichment all use."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._core.clusters.markers import Markers, log2_fold_change
+from .profiles import group_profiles
+from .result import Stored
+
+_NUMBERS = "score", "log2_fold_change", "detected_in", "detected_out", "impacc_score"
+
+
+def rank_markers(
+    stored: Stored,
+    n_genes: int | None,
+    clusters: Sequence[int] | None = None,
+    reference: Sequence[int] | None = None,
+    among: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """Indexed by row of `stored.genes`, of which `among` marks those that may be listed."""
+    names, found = stored.clusters.categories, group_profiles(stored, stored.labels)
+    markers, every = Markers(found.profiles), range(len(names))
+    allowed = np.arange(len(found.genes)) if among is None else np.flatnonzero(among[found.genes])
+    parts = [(np.empty(0, int),) * 2 + (np.empty(0),) * 4]
+    for cluster in every if clusters is None else clusters:
+        others = np.setdiff1d(every if reference is None else reference, cluster)
+        if not len(others):
+            continue
+        scores = markers.scores(cluster, others)
+        best = allowed[np.argsort(-scores[allowed], kind="stable")[:n_genes]]
+        detected, outside = (part[best] for part in markers.outside(cluster, others))
+        folds = log2_fold_change(found.profiles.means[cluster, best], outside, found.log_base)
+        rates = found.profiles.detected[cluster, best], detected
+        if found.scale == "scaled":  # which has lost its zero
+            folds = np.full(len(best), np.nan)
+            rates = folds, folds
+        parts.append((found.genes[best], np.full(len(best), cluster), scores[best], folds, *rates))
+    rows, codes, *numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
+    genes = stored.genes.iloc[rows]
+    columns = {"cluster": pd.Categorical.from_codes(codes, names), "gene": genes["name"].to_numpy()}
+    columns |= dict(zip(_NUMBERS, [*numbers, genes["score"].to_numpy()], strict=True))
+    return pd.DataFrame(columns, rows)

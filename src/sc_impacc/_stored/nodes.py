@@ -1,0 +1,82 @@
+"""The tree of a result as a table, for `get.tree` and `pl.tree`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._core.clusters.confidence import assess_tree
+from .._core.clusters.markers import Markers
+from .._core.clusters.tree import Tree
+from .._core.consensus.votes import Consensus
+from .._inputs import as_threads
+from .profiles import group_profiles
+from .result import Stored
+
+_EVIDENCE = "likeness", "specificity", "distinctness"
+
+
+def _evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
+    """For each merge. The last one of the hierarchy makes K = 2."""
+    columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
+    if stored.hierarchy is not None and "n_clusters" in stored.uns:
+        counts = np.where(tree.origins < 0, 0, len(stored.hierarchy.merges) + 1 - tree.origins)
+        table = stored.uns["n_clusters"].set_index("n_clusters").reindex(counts)
+        columns |= {name: table[name].to_numpy() for name in _EVIDENCE if name in table}
+    return columns
+
+
+def _genes(stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None) -> list[list[str]]:
+    """For each node, its top markers against its sibling."""
+    labels, genes = stored.gene_labels(gene_symbols), [[] for _ in tree.members]  # type: ignore[var-annotated]
+    if not n_genes or not len(tree.merges):
+        return genes
+    found = group_profiles(stored, tree.leaves)
+    markers = Markers(found.profiles.joined(tree.members))
+    for first, second in tree.children:
+        scores = markers.scores(first, np.array([second]))
+        for node, own in (first, scores), (second, -scores):
+            best = np.argsort(-own, kind="stable")[:n_genes]
+            genes[node] = [str(name) for name in labels[found.genes[best[own[best] > 0]]]]
+    return genes
+
+
+@dataclass(frozen=True)
+class Nodes:
+    table: pd.DataFrame
+    members: np.ndarray
+    """Its rows by leaves."""
+    leaves: np.ndarray
+    """For each of `stored.cells`."""
+
+    @classmethod
+    def of(cls, stored: Stored, n_genes: int, gene_symbols: str | None) -> "Nodes":
+        with as_threads(None) as threads:
+            tree = stored.tree(threads)
+            stability, overlap = assess_tree(Consensus(stored.votes, threads), tree)
+        members, n_leaves = tree.members, len(tree.owners)
+        order = np.r_[len(members) - 1, tree.children[::-1].ravel()]
+        numbers = np.r_[np.argsort(order), -1]
+        parents, children = np.full(len(members), -1), np.full((len(members), 2), -1)
+        children[n_leaves:] = tree.children
+        parents[tree.children] = np.arange(n_leaves, len(members))[:, None]
+
+        first_owner = tree.owners[members.argmax(axis=1)]
+        pure = ~(members & (tree.owners != first_owner[:, None])).any(axis=1)
+        below = np.r_[pure, False][parents]
+        splits = {"overlap": overlap} | _evidence(stored, tree)
+        columns = {
+            "parent": numbers[parents],
+            "left": numbers[children[:, 0]],
+            "right": numbers[children[:, 1]],
+            "n_cells": members @ np.bincount(tree.leaves),
+            "level": np.where(below, "below", np.where(pure, "cut", "above")).astype(object),
+            "cluster": pd.Categorical.from_codes(
+                np.where(pure, first_owner, -1), stored.clusters.categories
+            ),
+            "stability": stability,
+            **{name: np.r_[np.full(n_leaves, np.nan), values] for name, values in splits.items()},
+            "genes": _genes(stored, tree, n_genes, gene_symbols),
+        }
+        table = pd.DataFrame(columns).iloc[order].reset_index(drop=True).rename_axis("node")
+        return cls(table, members[order], tree.leaves)

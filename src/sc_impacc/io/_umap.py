@@ -1,0 +1,40 @@
+"""A UMAP of the learnt space, for viewers in which MDS-IMPACC would pile cells on one dot."""
+
+import warnings
+
+import numpy as np
+from anndata import AnnData
+
+from .._core.settings import check_choice
+from .._report import notice
+from .._stored import Stored
+from ..tl._fields import spread
+
+MAX_CELLS = 50_000
+_EXACT_CELLS = 50_000  # up to here, exact neighbours are quicker than compiling pynndescent
+_MIN_CELLS, _N_NEIGHBOURS = 10, 15
+
+
+def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
+    """For `obsm["X_umap"]`, if there is none. None leaves it to the number of cells."""
+    check_choice("umap", wanted, (None, True, False))
+    if wanted is False or "X_umap" in stored.adata.obsm:
+        return None
+    n_cells = len(stored.cells)
+    if stored.params.get("space_key") not in list(stored.adata.obsm) or n_cells < _MIN_CELLS:
+        if wanted:
+            notice(f"no UMAP is added: it needs the learnt space, and {_MIN_CELLS} cells")
+        return None
+    if wanted is None and n_cells > MAX_CELLS:
+        notice(f"no UMAP is added beyond {MAX_CELLS:,} cells, unless it is asked for")
+        return None
+    notice(f"adding a UMAP of obsm[{stored.params['space_key']!r}]")
+    import scanpy as sc  # slow to import
+
+    scratch = AnnData(np.array(stored.points))
+    search = "sklearn" if n_cells <= _EXACT_CELLS else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # clean clusters are "not fully connected"
+        sc.pp.neighbors(scratch, min(_N_NEIGHBOURS, n_cells - 1), use_rep="X", transformer=search)
+        sc.tl.umap(scratch)
+    return spread(scratch.obsm["X_umap"], stored.cells, stored.adata.n_obs, np.nan)
