@@ -1,5 +1,6 @@
 """Tools: they check their input, compute, and write fields into the AnnData."""
 
+from ._edit import merge, split
 from ._impacc import impacc, mpacc, mpcc
 from ._kegg import kegg
 from ._mds import mds
@@ -7,4 +8,4 @@ from ._project import project
 from ._recut import recut
 from ._tune import tune
 
-__all__ = ["impacc", "kegg", "mds", "mpacc", "mpcc", "project", "recut", "tune"]
+__all__ = ["impacc", "kegg", "mds", "merge", "mpacc", "mpcc", "project", "recut", "split", "tune"]
