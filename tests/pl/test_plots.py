@@ -20,6 +20,7 @@ PLOTS = {
     "enrichment": {},
     "n_clusters": {},
     "convergence": {},
+    "tree": {"color": "cell_type"},
 }
 SETS = {
     f"A pathway with a rather long name, number {i}": [f"Gene{j}" for j in range(i, i + 9)]
@@ -160,8 +161,97 @@ def test_genes_are_drawn_on_the_scale_that_was_clustered(clustered):
     np.testing.assert_allclose(points.get_array(), np.sort(expected[:, 3]), rtol=1e-5)
     ax = si.pl.markers(clustered, 2, kind="heatmap", show=False)["heatmap_ax"]
     genes = [int(label.get_text()[4:]) for label in ax.get_xticklabels()]
-    top = si.get.genes(clustered).groupby("cluster").head(2).sort_values("cluster", kind="stable")
-    assert [f"Gene{gene}" for gene in genes] == list(top.index)
+    assert [f"Gene{gene}" for gene in genes] == list(si.get.markers(clustered, n_genes=2)["gene"])
     np.testing.assert_allclose(
         ax.images[0].get_array().max(axis=0), expected[:, genes].max(axis=0), rtol=1e-5
     )
+
+
+@pytest.mark.parametrize("kept", ["raw counts", "raw logged", "layer", "nothing"])
+def test_expression_comes_from_where_it_still_is_and_is_labelled_truly(clustered, kept):
+    def drawn(adata, gene):
+        ax = si.pl.mds(adata, gene, show=False)
+        return ax.collections[0].get_array(), ax.child_axes[0].get_ylabel()
+
+    expected, unit = drawn(clustered, "Gene3")
+    if kept == "layer":
+        clustered.layers["counts"] = clustered.X.copy()
+    if kept == "raw counts":
+        clustered.raw = clustered.copy()
+    sc.pp.normalize_total(clustered)
+    sc.pp.log1p(clustered)
+    if kept == "raw logged":
+        clustered.raw, expected, unit = clustered.copy(), expected * np.log(2), "logged expression"
+    clustered = clustered[:, (10 if "raw" in kept else 0) : 40].copy()
+    clustered.X = clustered.X.toarray()
+    sc.pp.scale(clustered)
+    if kept == "nothing":
+        expected, unit = np.sort(clustered.X[:, 3]), "scaled expression"
+    values, label = drawn(clustered, "Gene3")
+    np.testing.assert_allclose(values, expected, rtol=1e-4)
+    assert label == unit
+    assert si.pl.markers(clustered, show=False)["color_legend_ax"].get_title() == f"Mean\n{unit}"
+
+
+def test_cells_at_one_spot_take_an_area_that_shows_their_number(clustered):
+    clustered.obsm["X_impacc_mds"] = spots = np.outer(clustered.obs["impacc"] == "0", [1.0, 0])
+    clustered.obs["impacc"] = clustered.obs["impacc"].cat.rename_categories(["a", "b", "c"])
+    before, ax = spots.copy(), si.pl.mds(clustered[20:], show=False)
+    points = np.asarray(ax.collections[0].get_offsets())
+    assert len(np.unique(points.round(3), axis=0)) == 160
+    discs = points[points[:, 0] > 0.5], points[points[:, 0] < 0.5]
+    one, other = (disc.var(axis=0).sum() / len(disc) for disc in discs)
+    assert one == pytest.approx(other, rel=0.02)
+    assert "area shows their number" in ax.get_xlabel()
+    np.testing.assert_array_equal(clustered.obsm["X_impacc_mds"], before)
+    plain = si.pl.mds(clustered, fan_out=False, show=False).collections[0].get_offsets()
+    assert len(np.unique(plain, axis=0)) == 2
+
+
+def test_mds_takes_scanpys_options(clustered):
+    palette = {"0": "red", "1": "lime", "2": "blue"}
+    ax = si.pl.mds(clustered, legend_loc="on data", title="T", palette=palette, size=7, show=False)
+    assert (ax.get_title(), [text.get_text() for text in ax.texts]) == ("T", ["0", "1", "2"])
+    assert list(ax.collections[0].get_sizes()) == [7]
+    assert clustered.uns["impacc_colors"] == ["#ff0000", "#00ff00", "#0000ff"]
+    assert si.pl.mds(clustered, legend_loc="best", palette="Set2", show=False).get_legend()
+    for bad in {"palette": "nope"}, {"palette": {"0": "red"}}, {"legend_loc": "x"}, {"size": [1]}:
+        with pytest.raises(ValueError, match=next(iter(bad))):
+            si.pl.mds(clustered, **bad)
+
+
+def test_the_consensus_names_every_cluster_and_no_colour_means_two_things(clustered):
+    si.tl.recut(clustered, 40)
+    *_, side, _ = strips = [
+        ax for ax in si.pl.consensus(clustered, "cell_type", show=False).child_axes if ax.images
+    ]
+    assert [label.get_text() for label in side.get_yticklabels()] == list(map(str, range(40)))
+    pixels = np.vstack([np.asarray(strip.images[0].get_array()).reshape(-1, 4) for strip in strips])
+    assert len(np.unique(pixels, axis=0)) == 43
+
+
+def test_terms_that_are_not_significant_are_rings(clustered):
+    table = si.tl.kegg(clustered, gene_sets=SETS | {"wide": clustered.var_names[10:]})
+    sure = table["p_adjusted"] <= 0.05
+    filled, rings = si.pl.enrichment(clustered, 100, show=False).collections
+    assert (len(filled.get_offsets()), len(rings.get_offsets())) == (sure.sum(), (~sure).sum())
+    assert 0 < sure.sum() < len(table)
+    assert not len(rings.get_facecolors())
+
+
+def test_the_tree_shows_the_cut_its_genes_and_the_shares_of_a_column(clustered):
+    ax = si.pl.tree(clustered, "cell_type", depth=0, show=False)
+    texts = {text.get_text() for text in ax.texts}
+    assert {"0", "1", "2", "90", "60", "30"} <= texts
+    assert set(si.get.tree(clustered, n_genes=2).loc[0, "right_genes"].split(";")) <= texts
+    assert sum(line.get_marker() == "o" for line in ax.lines) == len(ax.containers[1]) == 3
+
+
+def test_saving_follows_scanpys_dpi(clustered, tmp_path):
+    widths = []
+    for dpi in 50, 100:
+        with plt.rc_context():
+            sc.set_figure_params(dpi_save=dpi, scanpy=False)
+            si.pl.gene_scores(clustered, save=tmp_path / "a.png", show=False)
+        widths.append(plt.imread(tmp_path / "a.png").shape[1])
+    assert widths[1] == pytest.approx(2 * widths[0], rel=0.05)

@@ -11,7 +11,7 @@ return_fig
     Return the figure.
 save
     True, or a suffix such as "_brain.png", saves into `scanpy.settings.figdir`. A Path, or a
-    name with a folder, is used as it is.
+    name with a folder, is used as it is. The resolution is Scanpy's `dpi_save`, or else 200.
 """
 
 from ._consensus import consensus
@@ -20,5 +20,15 @@ from ._evidence import convergence, n_clusters
 from ._gene_scores import gene_scores
 from ._markers import markers
 from ._mds import mds
+from ._tree import tree
 
-__all__ = ["consensus", "convergence", "enrichment", "gene_scores", "markers", "mds", "n_clusters"]
+__all__ = [
+    "consensus",
+    "convergence",
+    "enrichment",
+    "gene_scores",
+    "markers",
+    "mds",
+    "n_clusters",
+    "tree",
+]
