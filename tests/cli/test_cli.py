@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import anndata as ad
+import h5py
 import pandas as pd
 import pytest
 from distributed import LocalCluster
@@ -47,7 +48,7 @@ def test_help_and_version_import_nothing_heavy(flag, words):
 def test_demo(capsys):
     assert run("demo") == 0
     printed, adata = capsys.readouterr().out, ad.read_h5ad("impacc_demo/pbmc.h5ad")
-    assert si.get.genes(adata).index[0] in printed
+    assert all(gene in printed for gene in si.get.markers(adata, n_genes=1)["gene"])
     assert pd.crosstab(adata.obs["impacc"], adata.obs["bulk_labels"]).max(axis=1).sum() > 0.6 * 700
     assert {path.stem for path in Path("impacc_demo").glob("*.png")} == set(FIGURES) - {
         "enrichment"
@@ -76,6 +77,21 @@ def test_a_table_to_every_output(adata, capsys):
     assert list(pd.read_csv("c/enrichment.csv")["term"]) == ["'=first"]
     assert pd.read_csv("c/genes.csv")["gene"][0] == si.get.genes(adata).index[0]
     assert Path("out_cellxgene_gene_sets.csv").exists()
+    markers = si.get.markers(adata, n_genes=100)
+    assert list(pd.read_csv("c/markers.csv")["gene"]) == list(markers["gene"])
+    assert " ".join(markers["gene"][100:106]) in printed.out
+    assert list(pd.read_csv("c/tree.csv")["n_cells"]) == list(si.get.tree(adata)["n_cells"])
+    for name in "out.h5ad", "out_cellxgene.h5ad":
+        assert ad.read_h5ad(name).obsm["X_umap"].shape == (180, 2)
+
+
+def test_the_output_is_compressed_and_each_extra_can_be_declined():
+    assert run("run in.h5ad -o small.h5ad --no-umap --consensus sparse --cellxgene") == 0
+    assert run("run in.h5ad -o plain.h5ad --no-umap --no-compress") == 0
+    with h5py.File("small.h5ad") as small, h5py.File("plain.h5ad") as plain:
+        assert (small["X/data"].compression, plain["X/data"].compression) == ("gzip", None)
+        assert small["obsp/impacc_consensus"].attrs["encoding-type"] == "csr_matrix"
+    assert "X_umap" not in ad.read_h5ad("small_cellxgene.h5ad").obsm
 
 
 def test_only_risky_text_is_marked():
@@ -149,7 +165,7 @@ def test_an_error_is_one_line_and_writes_nothing(line, words, capsys):
 
 
 def test_an_interrupted_write_keeps_the_old_output(monkeypatch):
-    def interrupt(_, path):
+    def interrupt(_, path, **options):
         Path(path).write_text("half")
         raise KeyboardInterrupt
 

@@ -34,7 +34,9 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     add = run.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, required=True, metavar="OUT.h5ad", help="the result")
     add("--figures", type=Path, metavar="DIR", help="save the figures here")
-    add("--tables", type=Path, metavar="DIR", help="save cells, genes and clusters here as CSV")
+    add(
+        "--tables", type=Path, metavar="DIR", help="save cells, genes, markers and more here as CSV"
+    )
     add(
         "--cellxgene",
         nargs="?",
@@ -42,6 +44,18 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also write a file for cellxgene (default: OUT_cellxgene.h5ad)",
     )
+    add(
+        "--umap",
+        action=argparse.BooleanOptionalAction,
+        help="add a UMAP if there is none (default: up to 50,000 cells)",
+    )
+    add(
+        "--consensus",
+        choices=("auto", "dense", "sparse"),
+        default="auto",
+        help="the form of the consensus matrix (default: dense up to 10,000 cells)",
+    )
+    add("--no-compress", action="store_true", help="write faster, into a larger file")
     add("--force", action="store_true", help="replace existing files")
     add("--quiet", action="store_true", help="print only warnings and errors")
 

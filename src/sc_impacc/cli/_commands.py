@@ -14,11 +14,13 @@ from .._download import TIMEOUT_SECONDS
 from .._files import check_output, replacing
 from .._inputs import Source
 from .._report import is_watched, silenced, some
+from .._stored import Stored
 from ..datasets._registry import registry
 from ..io._cellxgene import gene_sets_path
+from ..io._umap import missing_umap
 from ..tl._gene_sets import check_names, load_gene_sets
 from ._joining import input_names, join
-from ._outputs import FIGURES, TABLES, summary, write_figures, write_tables
+from ._outputs import FIGURES, KEY, TABLES, summary, write_figures, write_tables
 
 LAZY_BYTES = 1e9
 _YES_NO = {"yes": True, "no": False}
@@ -134,9 +136,11 @@ def _workers(address: str | None, matrix: object) -> Iterator[None]:
         yield
 
 
-def _save(adata: AnnData, path: Path) -> None:
+def _save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
+    # gzip is what every reader has, and its first level gives most of the gain.
+    options = {"compression": "gzip", "compression_opts": 1} if compress else {}
     with replacing(path) as temporary:
-        adata.write_h5ad(temporary)
+        adata.write_h5ad(temporary, **options)
 
 
 def run(arguments: Namespace) -> None:
@@ -153,7 +157,9 @@ def run(arguments: Namespace) -> None:
         if gene_sets:
             check_names({str(name).upper() for name in names}, gene_sets)
 
-        options |= {name: getattr(arguments, name) for name in ("flavor", "mask_var", "n_jobs")}
+        options |= {
+            name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus", "n_jobs")
+        }
         with _workers(arguments.scheduler, source.matrix):
             tl.impacc(
                 adata,
@@ -166,7 +172,9 @@ def run(arguments: Namespace) -> None:
         tl.mds(adata, n_jobs=arguments.n_jobs)
         if gene_sets:
             tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
-        _save(adata, arguments.output)
+        if (umap := missing_umap(Stored(adata, KEY), arguments.umap)) is not None:
+            adata.obsm["X_umap"] = umap
+        _save(adata, arguments.output, compress=not arguments.no_compress)
         if not arguments.quiet:
             print(f"{summary(adata, symbols)}\nwrote {arguments.output}", flush=True)
         if arguments.tables:
@@ -176,7 +184,7 @@ def run(arguments: Namespace) -> None:
                 adata, arguments.figures, symbols, "cell_type" if "cell_type" in adata.obs else None
             )
         if viewer := _cellxgene_path(arguments):
-            io.write_cellxgene(adata, viewer)
+            io.write_cellxgene(adata, viewer, gene_symbols=symbols, umap=False)
 
 
 def demo(arguments: Namespace) -> None:

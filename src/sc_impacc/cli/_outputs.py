@@ -1,6 +1,7 @@
 """What the commands print and save."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,18 @@ from .._stored import Stored
 from ..tl._samples import one_batch_note
 
 KEY = "impacc"
-FIGURES = ("consensus", "mds", "gene_scores", "markers", "n_clusters", "convergence", "enrichment")
-TABLES = ("cells", "genes", "clusters", "batches", "enrichment")
+FIGURES = (
+    "consensus",
+    "mds",
+    "gene_scores",
+    "markers",
+    "tree",
+    "n_clusters",
+    "convergence",
+    "enrichment",
+)
+TABLES = ("cells", "genes", "clusters", "markers", "tree", "batches", "enrichment")
+_N_TABLED_MARKERS = 100
 
 _MONTHS = (
     "jan|january|feb|february|mar|march|apr|april|may|june?|july?|aug|august|sept?|oct|nov|dec"
@@ -39,6 +50,12 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         table.to_csv(temporary, index=False, encoding="utf-8-sig")
 
 
+def _markers(stored: Stored, n_genes: int, gene_symbols: str | None) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "There is one cluster")  # the run has said so
+        return get.markers(stored.adata, n_genes=n_genes, gene_symbols=gene_symbols)
+
+
 def write_tables(adata: AnnData, folder: Path, gene_symbols: str | None) -> None:
     stored = Stored(adata, KEY)
     columns = [KEY, f"{KEY}_confidence", f"{KEY}_confusion", *stored.uns.get("extra_columns", ())]
@@ -51,6 +68,8 @@ def write_tables(adata: AnnData, folder: Path, gene_symbols: str | None) -> None
         "cells": cells,
         "genes": genes.sort_values("score", ascending=False, kind="stable"),
         "clusters": stored.uns["clusters"].rename_axis("cluster").reset_index(),
+        "markers": _markers(stored, _N_TABLED_MARKERS, gene_symbols),
+        "tree": get.tree(adata, gene_symbols=gene_symbols).reset_index(),
         "batches": stored.uns.get("batches"),
         "enrichment": stored.uns.get("kegg"),
     }
@@ -74,12 +93,12 @@ def write_figures(
         "mds": {"uncertainty": True},
         "gene_scores": named,
         "markers": named,
+        "tree": named | {"color": labels},
         "convergence": named,
     }
     drawable = {
         "n_clusters": "n_clusters" in result,
         "enrichment": "kegg" in result,
-        "markers": result["genes"]["important"].any(),
     }
     for name in FIGURES:
         if drawable.get(name, True):
@@ -92,13 +111,14 @@ def write_figures(
 def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
     stored = Stored(adata, KEY)
     genes, clusters = get.genes(adata), stored.uns["clusters"]
-    labels = dict(zip(stored.genes["name"], stored.gene_labels(gene_symbols), strict=True))
+    markers = _markers(stored, 6, gene_symbols)
+    names = markers["gene" if gene_symbols is None else "symbol"].astype(str)
     lines = [
         f"{adata.n_obs:,} cells in {len(clusters)} clusters, with {len(genes):,} important genes",
-        "cluster    cells  confidence  top genes",
+        "cluster    cells  confidence  top markers",
     ]
     for row in clusters.head(30).itertuples():
-        top = " ".join(str(labels[gene]) for gene in genes.index[genes["cluster"] == row.Index][:6])
+        top = " ".join(names[markers["cluster"] == row.Index])
         lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top or '-'}")
     lines += ["    ..."] * (len(clusters) > 30)
     if note := one_batch_note(stored.uns):
