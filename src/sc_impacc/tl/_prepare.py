@@ -15,6 +15,7 @@ from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
 from .._inputs import Restriction, Source, in_memory
 from .._report import info, notice, warn
+from ._diagnosis import diagnose, genes_only
 from ._samples import batch_codes, batch_column, given_embedding
 
 _SCALES = {
@@ -23,13 +24,13 @@ _SCALES = {
     "logged": "look logged already",
     "scaled": "include negative ones, so they look scaled",
 }
-_LARGE_FOR_SCALED = 200
 
 
 @dataclass(frozen=True)
 class Selection:
     """The cells and genes that a call asks to cluster."""
 
+    adata: AnnData
     source: Source
     mask: np.ndarray
     restriction: Restriction | None
@@ -53,6 +54,7 @@ class Selection:
     ) -> "Selection":
         source = Source.of(adata, layer, use_raw)
         mask = source.mask(mask_var, in_memory(adata.var))
+        mask = genes_only(source, adata, mask, given=mask_var is not None)
         restriction = None
         if restrict_to is not None:
             restriction = Restriction.of(in_memory(adata.obs), restrict_to)
@@ -86,7 +88,7 @@ class Selection:
             batches = batch_column(adata, batch_key, cells)
             codes = batch_codes(batches, batch_key) if len(batches.categories) > 1 else None
         embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
-        return cls(source, mask, restriction, rows, batches, codes, embedding)
+        return cls(adata, source, mask, restriction, rows, batches, codes, embedding)
 
     def examine(self, settings: Settings, threads: Threads) -> Matrix:
         """Read the values, choose their transform, and tell the user what matters."""
@@ -102,11 +104,7 @@ class Selection:
         say(f"the values {_SCALES[summary.scale]}: {action}")
         if transform.log and summary.scale == "logged":
             warn("log=True, but the values look logged already. Use log='auto' if they are.")
-        if settings.log == "auto" and summary.lowest < 0 and summary.highest > _LARGE_FOR_SCALED:
-            warn(
-                f"The values run from {summary.lowest:g} to {summary.highest:g} and were not "
-                "logged, because some are negative. If they are corrected counts, clip them at 0."
-            )
+        diagnose(self.adata, self.rows, summary, settings.log)
         if not self.source.var.index.is_unique:
             warn("Gene names repeat, so gene lists are ambiguous. Call var_names_make_unique().")
         if 0 < (n_empty := int((summary.detected == 0).sum())) < len(summary.detected):

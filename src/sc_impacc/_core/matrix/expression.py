@@ -1,6 +1,7 @@
 """What scale the values are on, and the scale on which they are clustered."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -14,29 +15,54 @@ Scale = Literal["counts", "linear", "logged", "scaled"]
 UNLOGGED = ("counts", "linear")
 
 # log2 of a million is 20, so no logged TPM or count comes near this.
-_LARGEST_LOG = 25.0
+LARGEST_LOG = 25.0
+_LARGEST_SHARE = 1.01
+_USUAL_DEPTH = 10_000
 
 
 @dataclass(frozen=True)
 class Summary:
-    """One pass over the values. `totals` and `detected` hold one number for each cell."""
+    """One pass over the values, with a number for each cell. The extremes are of non-zeros."""
 
     totals: np.ndarray
     detected: np.ndarray
-    lowest: float
-    highest: float
-    whole_numbers: bool
+    minima: np.ndarray
+    maxima: np.ndarray
+    whole: np.ndarray
+
+    @classmethod
+    def of(cls, block: sparse.csr_matrix) -> "Summary":
+        data, detected = block.data, np.diff(block.indptr)
+        filled, extremes = detected > 0, np.zeros((3, len(detected)), np.float32)
+        if len(starts := block.indptr[:-1][filled]):
+            extremes[0, filled] = np.minimum.reduceat(data, starts)
+            extremes[1, filled] = np.maximum.reduceat(data, starts)
+            if (fractions := np.rint(data) != data).any():
+                extremes[2, filled] = np.logical_or.reduceat(fractions, starts)
+        totals = row_moments(data, block.indptr)[:, 0].copy()
+        return cls(totals, detected, extremes[0], extremes[1], extremes[2] == 0)
 
     @property
+    def lowest(self) -> float:
+        return float(self.minima.min(initial=0))
+
+    @property
+    def highest(self) -> float:
+        return float(self.maxima.max(initial=0))
+
+    @property
+    def are_shares(self) -> bool:
+        """Equal totals are the mark of depth normalisation that no log has followed."""
+        totals = self.totals[self.totals > 0]
+        return bool(np.ptp(totals) <= 1e-3 * totals.max() or totals.max() < _LARGEST_SHARE)
+
+    @cached_property
     def scale(self) -> Scale:
         if self.lowest < 0:
             return "scaled"
-        if self.whole_numbers:
+        if self.whole.all():
             return "counts"
-        totals = self.totals[self.totals > 0]
-        # Equal totals are the mark of depth normalisation that no log has followed.
-        equal_totals = np.ptp(totals) <= 1e-3 * totals.max()
-        return "linear" if self.highest > _LARGEST_LOG or equal_totals else "logged"
+        return "linear" if self.highest > LARGEST_LOG or self.are_shares else "logged"
 
 
 @summing_kernel
@@ -53,21 +79,10 @@ def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
     return moments
 
 
-def _summarise_block(block: sparse.csr_matrix) -> Summary:
-    data = block.data
-    return Summary(
-        totals=row_moments(data, block.indptr)[:, 0].copy(),
-        detected=np.diff(block.indptr),
-        lowest=float(data.min(initial=0)),
-        highest=float(data.max(initial=0)),
-        whole_numbers=bool((np.rint(data) == data).all()),
-    )
-
-
 def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
     """Read every value once, and refuse NaN and infinity."""
     parts: list[Summary] = []
-    for part in rows.map(_summarise_block, threads):
+    for part in rows.map(Summary.of, threads):
         if len(bad := np.flatnonzero(~np.isfinite(part.totals))):
             cell = sum(len(done.totals) for done in parts) + bad[0]
             kind = "NaN" if np.isnan(part.totals[bad[0]]) else "infinite (beyond float32)"
@@ -78,11 +93,7 @@ def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
             )
         parts.append(part)
     return Summary(
-        totals=np.concatenate([part.totals for part in parts]),
-        detected=np.concatenate([part.detected for part in parts]),
-        lowest=min(part.lowest for part in parts),
-        highest=max(part.highest for part in parts),
-        whole_numbers=all(part.whole_numbers for part in parts),
+        *(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0]))
     )
 
 
@@ -115,8 +126,16 @@ class Transform:
                 f"log=True needs values of 0 or more, but the lowest is {summary.lowest:g}. "
                 "The data look scaled: pass log=False, or name a layer of counts."
             )
-        totals = summary.totals[summary.totals > 0]
-        return cls(bool(log), float(np.median(totals)) if log and normalize and len(totals) else 0)
+        filled = summary.totals > 0
+        if not (log and filled.any()):
+            return cls(bool(log))
+        totals, depth = summary.totals[filled], float(np.median(summary.totals[filled]))
+        if np.median(totals / summary.detected[filled]) < 1 and summary.scale == "linear":
+            # The log would do nothing. A cell's least value was one count, unless it is a model's.
+            counted = min(float(np.median(totals / summary.minima[filled])), _USUAL_DEPTH)
+            if counted > depth and (normalize or summary.are_shares):
+                return cls(True, counted)
+        return cls(True, depth * normalize)
 
     def __call__(self, block: sparse.csr_matrix) -> sparse.csr_matrix:
         if not self.log:
