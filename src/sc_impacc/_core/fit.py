@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .clusters.cuts import Cuts, Evidence, typical_cells, weigh_k
-from .clusters.merging import Hierarchy
+from .clusters.cuts import Cuts, typical_cells, weigh_k
+from .clusters.merging import Evidence, Hierarchy, is_mixed
 from .clusters.partition import Partitioner
 from .clusters.profiles import Profiles
 from .consensus.graph import kept_consensus
@@ -41,6 +41,7 @@ class Fit:
     voting: Voting
     hierarchy: Hierarchy | None
     evidence: Evidence | None
+    beyond_noise: bool
     cuts: Cuts
     leaves: np.ndarray
     merges: np.ndarray
@@ -113,6 +114,8 @@ def fit(
     marked = Profiles.of(
         pool.clustered, cuts.labels[pool.cells], np.bincount(cuts.labels)
     ).highest()
+    if evidence is None or (mixed := evidence.beyond_noise) is None:
+        mixed = is_mixed(pool, leaves, merges)
     typicality = typical_cells(partitioner, evidence, pool, genes)
     kept = kept_consensus(consensus, settings.consensus, matrix.rows.matrix.shape[0], seed)
     confusion = consensus.confusion(seed)
@@ -120,6 +123,7 @@ def fit(
         voting,
         partitioner.hierarchy,
         evidence,
+        mixed,
         cuts,
         leaves,
         merges,

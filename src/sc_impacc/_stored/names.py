@@ -29,7 +29,7 @@ def _is_as_cut(stored: Stored) -> bool:
 
 def is_labelled(stored: Stored) -> bool:
     """Whether there are labels to follow. Genes and pathways can do without."""
-    obs = stored.adata.obs
+    obs = stored.obs
     has_votes = f"{stored.key}_votes" in stored.adata.obsm and bool((stored.all_votes >= 0).any())
     return (
         has_votes

@@ -7,7 +7,6 @@ import pandas as pd
 
 from .._core.clusters.profiles import Profiles
 from .._core.matrix.expression import UNLOGGED
-from .._inputs import in_memory
 from .expression import find_expression, require_expression
 from .result import Stored
 
@@ -45,7 +44,7 @@ def _kept(stored: Stored, groups: np.ndarray) -> tuple[GeneProfiles | None, bool
 
 
 def _batches(stored: Stored, sample: np.ndarray) -> np.ndarray | None:
-    obs = in_memory(stored.adata.obs)
+    obs = stored.obs
     if (name := stored.params.get("batch_key")) is None or name not in obs:
         return None
     codes = pd.factorize(obs[name].iloc[stored.cells[sample]], use_na_sentinel=False)[0]

@@ -14,7 +14,7 @@ from .._core.clusters.tree import Tree
 from .._core.consensus.votes import Consensus, require_whole
 from .._core.numerics.threads import Threads
 from .._inputs import check_adata, in_memory, positions
-from .._report import some
+from .._report import some, warn
 from .origin import Origin
 
 FORMAT_VERSION = 2
@@ -40,6 +40,46 @@ class Stored:
                 f"uns[{self.key!r}] has format {version}, and this sc_impacc reads up to "
                 f"{FORMAT_VERSION}. Upgrade sc_impacc."
             )
+        if self._has_strangers():
+            message = (
+                f"These cells do not all come from the run in uns[{self.key!r}], as after "
+                "anndata.concat. The votes of separate runs cannot be compared, so what is made of "
+                "them is meaningless. Cluster the cells together, with tl.impacc(adata, "
+                "batch_key=...), or map one part onto the other with tl.project."
+            )
+            if "score" not in self.uns["genes"]:  # only what the runs share was kept
+                raise ValueError(message)
+            warn(message)
+
+    def _has_strangers(self) -> bool:
+        if "origin" in self.uns and f"{self.key}_origin" in self.adata.obsm:
+            runs = self.field("obsm", "_origin")[:, 0]
+            return bool((runs[~np.isnan(runs)] != self.uns["origin"].get("run")).any())
+        if "clusters" not in self.uns or f"{self.key}_votes" not in self.adata.obsm:
+            return False
+        n_voters = (self.all_votes.max(axis=1, initial=-1) >= 0).sum()
+        return bool(n_voters > self.uns["clusters"]["n_cells"].sum())
+
+    @property
+    def is_one_population(self) -> bool:
+        if "beyond_noise" in self.params:
+            return not self.params["beyond_noise"]
+        return (
+            "n_clusters" in self.uns
+            and bool(self.uns["n_clusters"]["chosen"].iloc[0])
+            and self.hierarchy is not None
+        )
+
+    def warn_if_noise(self) -> None:
+        if self.is_one_population:
+            warn(
+                f"The cells of {self.key!r} look like one population, so their important genes "
+                "may mean nothing: some genes always score highest."
+            )
+
+    @cached_property
+    def obs(self) -> pd.DataFrame:
+        return in_memory(self.adata.obs)
 
     @property
     def uns(self) -> dict[str, Any]:
@@ -55,14 +95,17 @@ class Stored:
         return self.uns[name]
 
     def field(self, slot: str, suffix: str = "") -> Any:
-        name, holder = self.key + suffix, getattr(self.adata, slot)
+        name, holder = self.key + suffix, self.obs if slot == "obs" else getattr(self.adata, slot)
         if name not in holder:
             raise KeyError(f"{slot}[{name!r}] is missing. Run sc_impacc.tl.impacc again.")
-        return holder[name]
+        return holder[name] if slot == "obs" else np.asarray(holder[name])
 
     @cached_property
     def all_votes(self) -> np.ndarray:
-        return np.ascontiguousarray(self.field("obsm", "_votes"))
+        votes = self.field("obsm", "_votes")
+        if votes.dtype.kind == "f":  # a join has added cells, as NaN
+            votes = np.nan_to_num(votes, nan=-1).astype(np.int16)
+        return np.ascontiguousarray(votes)
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -153,8 +196,8 @@ class Stored:
         """Of `cells`. Format 1 has none."""
         if "origin" not in self.uns or f"{self.key}_origin" not in self.adata.obsm:
             return None
-        table = np.asarray(self.field("obsm", "_origin"))[self.cells]
-        return Origin.read(table) if (table[:, 0] == self.uns["origin"]["run"]).all() else None
+        table = self.field("obsm", "_origin")[self.cells]
+        return Origin.read(table) if (table[:, 0] == self.uns["origin"].get("run")).all() else None
 
     def partitioner(self, threads: Threads, method: str, most: int = 0) -> Partitioner:
         if self.hierarchy is None:

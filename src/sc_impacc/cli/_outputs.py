@@ -110,11 +110,12 @@ def write_figures(
 
 def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
     stored = Stored(adata, KEY)
-    genes, clusters = get.genes(adata), stored.uns["clusters"]
+    n_important, clusters = stored.genes["important"].sum(), stored.uns["clusters"]
     markers = _markers(stored, 6, gene_symbols)
     names = markers["gene" if gene_symbols is None else "symbol"].astype(str)
     lines = [
-        f"{adata.n_obs:,} cells in {len(clusters)} clusters, with {len(genes):,} important genes",
+        f"{adata.n_obs:,} cells in {len(clusters)} clusters, with {n_important:,} important genes"
+        + ", which may be noise" * stored.is_one_population,
         "cluster    cells  confidence  top markers",
     ]
     for row in clusters.head(30).itertuples():

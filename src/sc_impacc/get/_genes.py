@@ -18,6 +18,7 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     under its present name. To name the clusters, see `get.markers`.
     """
     stored = Stored(adata, key)
+    stored.warn_if_noise()
     table = stored.genes.assign(cluster=present_marks(stored))
     table = table[table["important"]].sort_values("score", ascending=False, kind="stable")
     return table.set_index("name")[["score", "cluster"]].rename_axis("gene")

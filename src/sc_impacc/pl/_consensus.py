@@ -16,7 +16,6 @@ from .._core.clusters.groups import consensus_tree
 from .._core.consensus import votes
 from .._core.numerics.threads import SERIAL
 from .._core.settings import check_count
-from .._inputs import in_memory
 from .._report import some
 from .._stored import Stored
 from ._canvas import (
@@ -93,7 +92,7 @@ def consensus(
     max_cells
         A larger result is drawn from a sample. Small clusters are widened to stay visible.
     """
-    stored, obs = Stored(adata, key), in_memory(adata.obs)
+    obs = (stored := Stored(adata, key)).obs
     check_count("max_cells", max_cells, 10, 20_000)
     names = list(dict.fromkeys([key, *([color] if isinstance(color, str) else color or ())]))
     if unknown := [name for name in names if name not in obs]:

@@ -8,7 +8,6 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._core.settings import check_count, check_number
-from .._inputs import in_memory
 from .._stored import Stored
 from .._stored.names import present_terms
 from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, dot, literal
@@ -28,7 +27,7 @@ def _top_terms(table: pd.DataFrame, n_terms: int) -> pd.Index:
 
 def _in_order(stored: Stored, clusters: set[str]) -> list[str]:
     """As in the other plots."""
-    known = pd.Categorical(in_memory(stored.adata.obs).get(stored.key, [])).categories
+    known = pd.Categorical(stored.obs.get(stored.key, [])).categories
     places = {str(name): place for place, name in enumerate(known)}
     return sorted(clusters, key=lambda name: (places.get(name, len(places)), len(name), name))
 

@@ -34,6 +34,7 @@ def gene_scores(
     """
     stored = Stored(adata, key)
     check_count("n_genes", n_genes, 0)
+    stored.warn_if_noise()
     genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))
     genes = genes[genes["used"]].sort_values("score", ascending=False, kind="stable")
     scores, important = genes["score"].to_numpy(), genes["important"].to_numpy()

@@ -16,7 +16,6 @@ from matplotlib.patheffects import withStroke
 from .. import tl
 from .._colours import NO_LABEL, palette_colours
 from .._core.settings import check_choice
-from .._inputs import in_memory
 from .._stored import Stored
 from .._stored.expression import best_expression, sources
 from ._canvas import (
@@ -42,7 +41,7 @@ _LEGEND_PLACES = ("right margin", "on data", "none", None, *Legend.codes)
 
 def _values(stored: Stored, name: str, gene_symbols: str | None) -> tuple[pd.Series, str]:
     """A column of `obs`, or a gene, for all cells, and what its numbers mean."""
-    obs = in_memory(stored.adata.obs)
+    obs = stored.obs
     if name in obs:
         return obs[name], name
     known = stored.genes["name"][stored.gene_labels(gene_symbols) == name]

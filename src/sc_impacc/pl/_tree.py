@@ -12,7 +12,6 @@ from matplotlib.textpath import TextToPath
 
 from .._colours import NO_LABEL, apart_from
 from .._core.settings import check_count
-from .._inputs import in_memory
 from .._report import some
 from .._stored import Stored
 from .._stored.nodes import Nodes
@@ -161,7 +160,7 @@ def tree(
     gene_symbols
         The column of `var` that holds the names.
     """
-    stored, obs = Stored(adata, key), in_memory(adata.obs)
+    obs = (stored := Stored(adata, key)).obs
     check_count("n_genes", n_genes, 0)
     depth = int(len(stored.clusters.categories) <= _FEW_CLUSTERS) if depth is None else depth
     check_count("depth", depth, 0)

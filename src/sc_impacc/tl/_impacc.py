@@ -24,10 +24,16 @@ def _report(fitted: Fit, *, chose: bool) -> None:
     genes = fitted.voting.genes
     if (extra := len(genes.course.confusion) - genes.burn_in - genes.settings.max_patches) > 0:
         warn(f"max_patches left some cells unsampled, so {extra} patches were added to label them.")
-    if chose and fitted.cuts.n_clusters == 1:
+    one = chose and fitted.cuts.n_clusters == 1
+    if one or not fitted.beyond_noise:
+        cause = (
+            "no split is both consistent and beyond noise" if one else "no split is beyond noise"
+        )
+        outcome = "K = 1" if one else "these clusters may be arbitrary"
         warn(
-            "The cells look like one population: no split is both consistent and beyond noise, "
-            "so K = 1. To split them all the same, pass n_clusters."
+            f"The cells look like one population: {cause}, so {outcome}. Some genes always score "
+            "highest, and here the important ones may mean nothing. "
+            + ("To split the cells all the same, pass n_clusters." if one else "Check the input.")
         )
 
 

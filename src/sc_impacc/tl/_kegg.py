@@ -108,6 +108,7 @@ def kegg(
         check_count("n_markers", n_markers, 1)
         if not by_cluster:
             raise ValueError("Markers belong to clusters: with n_markers, pass by_cluster=True.")
+    stored.warn_if_noise()
     genes = stored.genes.assign(symbol=stored.gene_labels(gene_symbols, fall_back=False))
     if unnamed := int((genes["used"] & genes["symbol"].isna()).sum()):
         warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")

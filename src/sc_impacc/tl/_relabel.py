@@ -48,7 +48,7 @@ def _carried_over(stored: Stored, target: str) -> Fields:
         del result["kegg"]
         result.pop("kegg_clusters", None)
     for suffix in ("_confusion", "_novelty", "_novel"):
-        if key + suffix in adata.obs:
+        if key + suffix in stored.obs:
             fields.obs[target + suffix] = stored.field("obs", suffix).to_numpy()
     if target == key:
         fields.obsm, fields.obsp = {}, {}
@@ -65,7 +65,7 @@ def relabelled(
     stored: Stored, target: str, labels: np.ndarray, names: list[Any], assessment: Assessment
 ) -> Fields:
     adata, fields, batches = stored.adata, _carried_over(stored, target), None
-    if stored.params.get("batch_key") in list(adata.obs.columns):
+    if stored.params.get("batch_key") in list(stored.obs):
         batches = batch_column(adata, stored.params["batch_key"], stored.cells)
     add_labels(fields, target, labels, names, assessment, naming_of(stored), batches, stored.origin)
     names = [str(name) for name in names]

@@ -61,6 +61,7 @@ class Result:
         params |= {
             "log_requested": str(settings.log),
             "scale": self.matrix.summary.scale,
+            "beyond_noise": self.fitted.beyond_noise,
             "n_empty_cells": int(self.matrix.empty.sum()),
         }
         if evidence is not None and evidence.max_likeness is not None:

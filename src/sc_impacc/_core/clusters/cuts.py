@@ -9,19 +9,10 @@ from ..matrix.novelty import Typicality
 from ..matrix.pool import Pool
 from ..patches.gene_round import GeneRound
 from .confidence import Assessment, assess
-from .merging import DEFAULT_MAX_LIKENESS, build_hierarchy
+from .merging import DEFAULT_MAX_LIKENESS, Evidence, build_hierarchy
 from .partition import Partitioner
 
 _MIN_PROFILE_GENES = 100  # a correlation over fewer is too noisy to call a cell novel
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Some measures at each K, and the K that they favour."""
-
-    chosen: int
-    table: dict[str, np.ndarray]
-    max_likeness: float | None = None
 
 
 def weigh_k(
@@ -34,7 +25,7 @@ def weigh_k(
     """For the vote flavour, whose `partitioner` gets its hierarchy here."""
     limit = DEFAULT_MAX_LIKENESS if max_likeness is None else max_likeness
     votes, rng = partitioner.votes[pool.cells], np.random.default_rng(partitioner.seed)
-    partitioner.hierarchy, chosen, table = build_hierarchy(
+    partitioner.hierarchy, evidence = build_hierarchy(
         votes,
         None if points is None else points[pool.cells],
         pool,
@@ -43,7 +34,7 @@ def weigh_k(
         rng,
         partitioner.threads,
     )
-    return Evidence(chosen, table, limit)
+    return evidence
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,16 @@ _LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to sto
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """Some measures at each K, and the K that they favour."""
+
+    chosen: int
+    table: dict[str, np.ndarray]
+    max_likeness: float | None = None
+    beyond_noise: bool | None = None
+
+
+@dataclass(frozen=True)
 class Hierarchy:
     table: np.ndarray
     """For `best_group`: gives any cell its fine group."""
@@ -114,6 +124,36 @@ def standing_splits(merges: np.ndarray, support: np.ndarray) -> np.ndarray:
     return stands
 
 
+def against_noise(
+    pool: Pool, genes: np.ndarray, groups: np.ndarray, merges: np.ndarray, specificity: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """The distinctness of each merge, and whether the cells are more than one population.
+
+    The test is too strict to ask of each small group. But some split must pass it, or have
+    markers that noise never gives.
+    """
+    columns, n_passed_over = pool.genes[genes], len(pool.genes) - len(genes)
+    sums = noise_sums(pool.given, pool.scale, groups, len(merges) + 1, columns, pool.batches)
+    distinct, smaller = np.zeros((2, len(merges)))
+    for i, (stays, joins) in enumerate(merges):
+        distinct[i] = distinctness(sums[stays], sums[joins], n_passed_over)
+        smaller[i] = min(sums[stays].cells[0], sums[joins].cells[0])
+        sums[stays] += sums[joins]
+    sure = _SURE_SPECIFICITY * (1 if pool.batches is None else _BATCH_MARGIN)
+    return distinct, bool(
+        ((distinct >= 1) | (specificity >= sure) & (smaller >= _SURE_CELLS)).any()
+    )
+
+
+def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
+    """The same judgement on any tree, over all genes."""
+    markers, specificity = Specificity(pool.clustered, groups), np.zeros(len(merges))
+    for i, (stays, joins) in enumerate(merges):
+        specificity[i] = markers.against(stays, np.array([joins]))[0]
+        markers.merge(stays, joins)
+    return against_noise(pool, np.arange(len(pool.genes)), groups, merges, specificity)[1]
+
+
 def build_hierarchy(
     votes: np.ndarray,
     points: np.ndarray | None,
@@ -122,8 +162,8 @@ def build_hierarchy(
     max_likeness: float,
     rng: np.random.Generator,
     threads: Threads,
-) -> tuple[Hierarchy, int, dict[str, np.ndarray]]:
-    """The hierarchy, the K that it supports, and the evidence at each K.
+) -> tuple[Hierarchy, Evidence]:
+    """The hierarchy, and the evidence at each K.
 
     `votes` and `points` are the pool's. Expression is compared over `genes` of it.
     """
@@ -142,19 +182,7 @@ def build_hierarchy(
     depth = markers.genes_a_cell + _DEPTH_FLOOR
     likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
 
-    sums = noise_sums(
-        pool.given, pool.scale, groups, table.shape[2], pool.genes[genes], pool.batches
-    )
-    distinct, smaller = np.zeros((2, len(merges)))
-    for i, (stays, joins) in enumerate(merges):
-        distinct[i] = distinctness(sums[stays], sums[joins], len(pool.genes) - len(genes))
-        smaller[i] = min(sums[stays].cells[0], sums[joins].cells[0])
-        sums[stays] += sums[joins]
-
-    # The test against noise is too strict to ask of each small group. But unless one split passes
-    # it, or has markers that noise never gives, the cells are one population.
-    sure = _SURE_SPECIFICITY * (1 if pool.batches is None else _BATCH_MARGIN)
-    mixed = ((distinct >= 1) | (specificity >= sure) & (smaller >= _SURE_CELLS)).any()
+    distinct, mixed = against_noise(pool, genes, groups, merges, specificity)
     support = _split_support(likeness, specificity, distinct, max_likeness)
     stands = standing_splits(merges, support) & mixed
     order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
@@ -166,4 +194,6 @@ def build_hierarchy(
     }
     evidence = {"n_clusters": np.arange(len(merges) + 1) + 1}
     evidence |= {name: np.r_[np.nan, values[order][::-1]] for name, values in columns.items()}
-    return Hierarchy(table, merges[order]), int(stands.sum()) + 1, evidence
+    return Hierarchy(table, merges[order]), Evidence(
+        int(stands.sum()) + 1, evidence, max_likeness, mixed
+    )
