@@ -1,21 +1,14 @@
 """Refuse work that cannot fit, before it starts."""
 
-from pathlib import Path
-
 import psutil
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from . import cgroups
 
 
 def available_bytes() -> int:
-    available = psutil.virtual_memory().available
-    for path in _CONTAINER_LIMITS:
-        try:
-            limit = int(Path(path).read_text())
-        except (OSError, ValueError):
-            continue
-        available = min(available, limit - psutil.Process().memory_info().rss)
-    return available
+    own = psutil.Process().memory_info().rss
+    left = (limit - max(used, own) for limit, used in cgroups.memory_limits())
+    return max(min([psutil.virtual_memory().available, *left]), 0)
 
 
 def require(n_bytes: float, what: str, remedy: str) -> None:

@@ -9,18 +9,28 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+from math import ceil
 from typing import Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from . import cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def _stated(name: str) -> list[int]:
+    value = os.environ.get(name, "").strip()
+    return [int(value)] if value.isdecimal() and int(value) else []
+
+
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The least that affinity, a container's quota, SLURM and NUMBA_NUM_THREADS allow."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    limits += _stated("SLURM_CPUS_PER_TASK") or _stated("SLURM_CPUS_ON_NODE")
+    return min([*limits, *_stated("NUMBA_NUM_THREADS"), *map(ceil, cgroups.cpu_quotas())])
 
 
 def spans(length: int, step: int) -> list[tuple[int, int]]:
