@@ -99,7 +99,7 @@ def assert_same(first, second):
 class FileServer:
     """Serves `files`, by URL path. A list is served in turn; see `do_GET` for the faults."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
         self.files, self.requests, self._released = {}, [], threading.Event()
         owner = self
 
@@ -124,6 +124,9 @@ class FileServer:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls is not None:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+            self.url = self.url.replace("http", "https")
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()

@@ -1,6 +1,7 @@
 """Downloads into the cache. A file enters it only when it is whole and has been checked."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,24 @@ def _is_html(path: Path) -> bool:
         return file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
 
 
+def _cause(error: Exception) -> str:
+    import requests
+
+    if found := re.search(
+        r"certificate verify failed:? ?([^(\]]*)|hostname .* doesn't match", str(error)
+    ):
+        return (
+            f"the server's certificate was not accepted ({(found[1] or found[0]).strip()}). If your "
+            "network has a certificate of its own, set REQUESTS_CA_BUNDLE to that file"
+        )
+    if isinstance(error, requests.exceptions.SSLError):
+        return "no secure connection could be made (a TLS or certificate error)"
+    if isinstance(error, requests.exceptions.ProxyError):
+        return "the proxy failed; see HTTPS_PROXY"
+    unreachable = isinstance(error, requests.ConnectionError | requests.Timeout)
+    return "no answer from the server" if unreachable else str(error)
+
+
 def fetch(
     url: str, target: Path, check: Callable[[Path], object], timeout: float = TIMEOUT_SECONDS
 ) -> Path:
@@ -54,6 +73,7 @@ def fetch(
     import requests
 
     def download(source: str, partial: str, client: Any) -> None:
+        Path(partial).unlink(missing_ok=True)  # made private; a new file follows the umask
         with ProgressBars(None) as bars:
             bars("downloading", 0)
             bar = False if bars.bar is None else _Bytes(bars.bar)
@@ -71,8 +91,7 @@ def fetch(
             target.name, downloader=download
         )
     except (requests.RequestException, ValueError) as error:
-        unreachable = isinstance(error, requests.ConnectionError | requests.Timeout)
-        raise ConnectionError("no answer from the server" if unreachable else str(error)) from error
+        raise ConnectionError(_cause(error)) from error
     finally:
         logger.disabled = was_disabled
     return target

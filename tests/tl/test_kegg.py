@@ -1,11 +1,15 @@
+import os
+import ssl
+
 import anndata as ad
 import numpy as np
 import pytest
+import trustme
 from scipy import stats
 
 import sc_impacc as si
 from sc_impacc._download import cache_folder
-from tests.helpers import assert_same, contents
+from tests.helpers import FileServer, assert_same, contents
 
 SETS = {
     "first type": [f"GENE{j}" for j in range(15)],
@@ -110,3 +114,30 @@ def test_a_failed_download_says_how_to_pass_a_file_and_caches_nothing(clustered,
         si.tl.kegg(clustered, timeout=0.2)
     assert not [path for path in cache_folder().rglob("*") if path.is_file()]
     assert_same(contents(clustered), before)
+
+
+def test_a_certificate_error_is_named_and_its_remedy_works(
+    clustered, enrichr, monkeypatch, tmp_path
+):
+    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    with FileServer(tls) as secure:
+        secure.files[HUMAN] = GMT
+        monkeypatch.setenv("SC_IMPACC_ENRICHR_URL", secure.url)
+        with pytest.raises(ConnectionError, match=r"certificate was not.*REQUESTS_CA_BUNDLE"):
+            si.tl.kegg(clustered)
+        authority.cert_pem.write_to_path(tmp_path / "ours.pem")
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "ours.pem"))
+        assert len(si.tl.kegg(clustered)) == 2
+
+
+def test_cached_files_follow_the_umask(clustered, enrichr):
+    enrichr.files[HUMAN], before = GMT, os.umask(0o002)
+    try:
+        si.tl.kegg(clustered)
+    finally:
+        os.umask(before)
+    assert sorted(path.stat().st_mode & 0o777 for path in cache_folder().rglob("*")) == [
+        0o664,
+        0o775,
+    ]
