@@ -1,9 +1,10 @@
 """From an AnnData and a call's arguments to checked input for `_core`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ._core.settings import check_count
 from ._report import some, warn
 
 Seed = int | np.random.Generator | None
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COUNTS = re.compile(r"(raw)?(rna|umi|read)?(counts?|umis?|raw)(raw|rna)?", re.IGNORECASE)
 
@@ -41,6 +43,22 @@ def check_writable(adata: AnnData, key: object, *, copy: bool = False) -> None:
 def in_memory(frame: Any) -> pd.DataFrame:
     """`obs` or `var` as a DataFrame, also from a lazily read AnnData."""
     return frame if isinstance(frame, pd.DataFrame) else frame.to_memory()
+
+
+def takes_random_state(function: Function) -> Function:
+    """Accept `random_state`, as Scanpy 1.11 calls it, for `rng`."""
+
+    @wraps(function)
+    def renaming(*arguments: Any, **options: Any) -> Any:
+        if "random_state" in options:
+            if "rng" in options:
+                raise TypeError("random_state is another name for rng. Give only one.")
+            seed = options.pop("random_state")
+            is_legacy = isinstance(seed, np.random.RandomState)
+            options["rng"] = int(seed.randint(2**31 - 1)) if is_legacy else seed
+        return function(*arguments, **options)
+
+    return cast(Function, renaming)
 
 
 def as_seed(rng: Seed) -> int:

@@ -292,3 +292,14 @@ def test_a_sparse_consensus_changes_nothing_else(adata, clustered, monkeypatch):
     monkeypatch.setattr("sc_impacc._core.consensus.graph.WHOLE_CONSENSUS_CELLS", 100)
     si.tl.impacc(adata, consensus="dense")
     np.testing.assert_array_equal(adata.obsp["impacc_consensus"], whole)
+
+
+def test_random_state_is_taken_for_rng(adata):
+    si.tl.mpcc(adata, random_state=7)
+    si.tl.mds(adata, key="mpcc", random_state=np.random.RandomState(0))
+    assert adata.uns["mpcc"]["params"]["rng"] == 7
+    assert_same(
+        *(si.datasets.simulate("sparse", **{name: 3}).X for name in ("rng", "random_state"))
+    )
+    with pytest.raises(TypeError, match="only one"):
+        si.tl.tune(adata, rng=1, random_state=1)

@@ -7,13 +7,14 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.settings import check_choice, check_number
-from .._inputs import Seed, as_seed
+from .._inputs import Seed, as_seed, takes_random_state
 
 _CLUSTER_SIZES = (20, 80, 120, 280)
 _BLOCK_GENES, _CORRELATION = 5, 0.5
 _GENES = {"sparse": (5000, 25), "weak_sparse": (5000, 25), "no_sparse": (100, 100)}
 
 
+@takes_random_state
 def simulate(
     scenario: Literal["sparse", "weak_sparse", "no_sparse"] = "sparse",
     *,

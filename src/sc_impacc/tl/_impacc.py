@@ -11,7 +11,15 @@ from anndata import AnnData
 from .._core.fit import Fit, fit
 from .._core.numerics.distances import Metric
 from .._core.settings import Settings
-from .._inputs import Seed, as_seed, as_threads, check_writable, cluster_counts, is_list
+from .._inputs import (
+    Seed,
+    as_seed,
+    as_threads,
+    check_writable,
+    cluster_counts,
+    is_list,
+    takes_random_state,
+)
 from .._report import ProgressBars, info, notice, warn
 from ._prepare import Selection
 from ._result import Result
@@ -37,6 +45,7 @@ def _report(fitted: Fit, *, chose: bool) -> None:
         )
 
 
+@takes_random_state
 def impacc(
     adata: AnnData,
     n_clusters: int | Sequence[int] | None = None,
@@ -183,9 +192,10 @@ def impacc(
     key_added
         The name under which the result is stored. An earlier one is replaced.
     rng
-        A seed, a Generator, or None for a fresh seed.
+        A seed, a Generator, or None for a fresh seed. `random_state` is another name for it.
     n_jobs
-        Threads; by default the usable cores. The result does not depend on it.
+        Threads. By default, the cores that a container, SLURM and `NUMBA_NUM_THREADS` allow;
+        `scanpy.settings.n_jobs` is not read. The result does not depend on it.
     progress
         Show a progress bar; by default, in a notebook or a terminal.
     copy

@@ -6,7 +6,7 @@ from anndata import AnnData
 from .._core.consensus.embedding import choose_landmarks, embed
 from .._core.numerics import memory
 from .._core.settings import check_count, check_number
-from .._inputs import Seed, as_seed, as_threads, check_writable
+from .._inputs import Seed, as_seed, as_threads, check_writable, takes_random_state
 from .._report import info
 from .._stored import Stored
 from ._fields import Fields, spread
@@ -14,6 +14,7 @@ from ._fields import Fields, spread
 _BYTES_PER_PAIR = 48
 
 
+@takes_random_state
 def mds(
     adata: AnnData,
     *,

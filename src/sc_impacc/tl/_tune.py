@@ -13,7 +13,7 @@ from anndata import AnnData
 from .._core.consensus.votes import Consensus
 from .._core.fit import vote
 from .._core.settings import Settings, check_number
-from .._inputs import as_seed, as_threads, check_adata
+from .._inputs import as_seed, as_threads, check_adata, takes_random_state
 from .._report import ProgressBars, info, warn
 from ._impacc import SETTING_NAMES, impacc
 from ._prepare import Selection
@@ -28,6 +28,7 @@ def _default_sizes(settings: Settings, shape: tuple[int, int], axis: int) -> Seq
     return counts if settings.every_cell_votes and len(counts) > 1 else _FRACTIONS[axis]
 
 
+@takes_random_state
 def tune(
     adata: AnnData,
     *,
