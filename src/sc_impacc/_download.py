@@ -49,8 +49,8 @@ def _cause(error: Exception) -> str:
         r"certificate verify failed:? ?([^(\]]*)|hostname .* doesn't match", str(error)
     ):
         return (
-            f"the server's certificate was not accepted ({(found[1] or found[0]).strip()}). If your "
-            "network has a certificate of its own, set REQUESTS_CA_BUNDLE to that file"
+            f"the server's certificate was not accepted ({(found[1] or found[0]).strip()}). "
+            "If your network has a certificate of its own, set REQUESTS_CA_BUNDLE to that file"
         )
     if isinstance(error, requests.exceptions.SSLError):
         return "no secure connection could be made (a TLS or certificate error)"

@@ -1,3 +1,4 @@
+import gzip
 import os
 import ssl
 
@@ -9,6 +10,7 @@ from scipy import stats
 
 import sc_impacc as si
 from sc_impacc._download import cache_folder
+from sc_impacc.tl._gmt import read_gmt
 from tests.helpers import FileServer, assert_same, contents
 
 SETS = {
@@ -141,3 +143,37 @@ def test_cached_files_follow_the_umask(clustered, enrichr):
         0o664,
         0o775,
     ]
+
+
+GMT_FORMS = {
+    "plain": "Größe\tna\tGene1\tGene2\nb\thttp://x\tGene3\n",
+    "no description": "Größe\tGene1\tGene2\nb\tGene3\n",
+    "one description": "Größe\tGene1\tGene2\nb\tsome words\tGene3\n",
+    "a gene describes": "Größe\tGene9\tGene1\tGene2\nb\t\tGene3\nc\t\tx\n",
+    "weights": "Größe\t\tGene1,1.0\tGene2,0.5\nb\t\tGene3,1\n",
+    "lists": "term\tgenes\nGröße\tGene1, Gene2\nb\tGene3\n",
+    "spreadsheet": '"Größe"\t""\t"Gene1"\t Gene2 \r\t\t\t\rb\t\tGene3\t\r\x1a',
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*read as Latin-1")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("form", GMT_FORMS)
+def test_gmt_files_as_people_save_them(tmp_path, form, encoding):
+    (path := tmp_path / "a.gmt").write_bytes(GMT_FORMS[form].encode(encoding))
+    assert read_gmt(path).items() >= {"Größe": ["Gene1", "Gene2"], "b": ["Gene3"]}.items()
+
+
+def test_what_is_doubtful_in_a_gmt_file_is_said(tmp_path):
+    path = tmp_path / "a.gmt"
+    for content, words in (
+        (b"a\t\t2-Sep", "dates"),
+        (b"a\t\tX\na\t\tY", "repeat"),
+        (b"\xe9\t\tX", "Latin-1"),
+    ):
+        path.write_bytes(content)
+        with pytest.warns(UserWarning, match=words):
+            read_gmt(path)
+    path.write_bytes(gzip.compress(GMT)[:-9])
+    with pytest.raises(ValueError, match="cut short"):
+        read_gmt(path)

@@ -3,10 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from .._text import TextError, clean
 from ._header import find_header, is_comment, is_marked, n_filled
-from ._names import clean, heading_kind, is_annotation
+from ._names import heading_kind, is_annotation
 from ._numbers import is_missing, looks_numeric
-from ._records import Record, TableError
+from ._records import Record
 
 _ROWS_TO_JUDGE = 20
 
@@ -37,10 +38,10 @@ def _headings(head: Record | None, columns: list[list[str]]) -> list[str]:
     headings = [clean(field) for field in head.fields]
     if len(headings) == len(columns) - 1:
         if heading_kind(headings[0]) == "genes" and not _is_text(columns[1]):
-            raise TableError(f"line {head.line} has no name for the last column. Add one.")
+            raise TextError(f"line {head.line} has no name for the last column. Add one.")
         return ["", *headings]  # R's way: the column of names has no heading
     if len(headings) < len(columns):
-        raise TableError(
+        raise TextError(
             f"line {head.line} names {len(headings)} columns, but rows have {len(columns)}."
         )
     return headings
@@ -53,7 +54,7 @@ def _name_column(headings: list[str], first: int, texts: list[int]) -> int:
     if first in texts and not is_annotation(heading):
         return first
     if not texts:
-        raise TableError(
+        raise TextError(
             f"its first column, {heading!r}, holds numbers, so the rows have no names. Add a "
             "column of names or, if these are ids, head it 'gene' or 'cell'."
         )
@@ -74,7 +75,7 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
     width = max(widths, key=widths.__getitem__, default=0)
     full = [fields for _, fields in body if len(fields) == width and not is_comment(fields, width)]
     if not full:
-        raise TableError("it has a header but no rows of numbers.")
+        raise TextError("it has a header but no rows of numbers.")
     columns = [list(column) for column in zip(*full[:_ROWS_TO_JUDGE], strict=True)]
     headings = _headings(head, columns)
     columns += [[] for _ in headings[width:]]
@@ -89,13 +90,13 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
     annotations = _annotation_columns(headings, present, texts)
     values = sorted(set(present) - set(annotations))
     if not values:
-        raise TableError("it has no columns of numbers.")
+        raise TextError("it has no columns of numbers.")
     for i in texts:
         if values[0] < i < values[-1] and i != name_column and not is_annotation(headings[i]):
-            raise TableError(
+            raise TextError(
                 f"column {headings[i]!r} holds text such as {columns[i][0]!r} among columns of "
                 "numbers. Correct it, or move annotations to the left of the counts."
             )
     if unnamed := [i for i in values if not headings[i]]:
-        raise TableError(f"column {unnamed[0] + 1} holds numbers but has no name. Add one.")
+        raise TextError(f"column {unnamed[0] + 1} holds numbers but has no name. Add one.")
     return Layout(headings, body[0].line, name_column, annotations, values)

@@ -1,7 +1,6 @@
 """What the names in a table tell: which are genes, and which are no data at all."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 _GENE_HEADING = re.compile(
@@ -28,18 +27,6 @@ _WELL_KNOWN_GENE = re.compile(
 _CELL_ID = re.compile(
     r"[ACGT]{10,}|(?i:^(cell|sample|barcode)[-_. ]?\w{0,3}\d)|^(GSM|[SED]RR)\d+|\.bam$"
 )
-_MONTH = "(jan|feb|mar|mrz|mär|apr|may|jun|jul|aug|sept?|oct|okt|nov|dec|dez)"
-_DATE = re.compile(
-    rf"\d{{1,2}}[-./ ]+{_MONTH}([-./ ]+\d+)?|{_MONTH}[-./ ]\d+|\d{{4}}-\d\d-\d\d( [\d:]+)?"
-    r"|\d{1,2}[/.]\d{1,2}[/.]\d{2,4}",
-    re.IGNORECASE,
-)
-
-
-def clean(name: str) -> str:
-    """Without padding, or the ="..." that keeps a spreadsheet from changing it."""
-    name = unicodedata.normalize("NFC", name).strip().strip("\u200b\ufeff").strip()
-    return name[2:-1] if name.startswith('="') and name.endswith('"') else name
 
 
 def _letters(name: str) -> str:
@@ -71,12 +58,3 @@ def names_kind(names: Sequence[str]) -> str | None:
     ):
         return "genes"
     return "cells" if sum(bool(_CELL_ID.search(name)) for name in names) > len(names) / 2 else None
-
-
-def dates_among(genes: Sequence[str]) -> list[str]:
-    """Names that a spreadsheet has made dates, or the serial numbers of dates."""
-    numbers = [name for name in genes if name.isdecimal()]
-    serials = (
-        [n for n in numbers if 36_000 < int(n) < 50_000] if len(numbers) < len(genes) / 2 else []
-    )
-    return [name for name in genes if _DATE.fullmatch(name)] + serials

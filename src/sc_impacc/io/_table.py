@@ -15,10 +15,11 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._report import notice, some, warn
+from .._text import DAMAGED, TextError, clean, decoded, warn_of_dates
 from . import _names, _numbers, _records
 from ._header import is_comment
 from ._layout import Layout, find_layout
-from ._records import Record, TableError
+from ._records import Record
 
 
 class _OtherDecimalMark(Exception):
@@ -56,13 +57,13 @@ class _Body:
         if len(bad := np.flatnonzero(~(np.abs(numbers) <= np.finfo(np.float32).max))):
             found = repr(values[bad[0]]) if values[bad[0]].strip() else "an empty field"
             heading = self.layout.headings[self.layout.values[bad[0]]]
-            raise TableError(
+            raise TextError(
                 f"line {line}, column {heading!r}: {found} is not a number. Correct it; "
                 "write 0 if it means no counts, and use one decimal mark throughout."
             )
-        name = _names.clean(fields[self.layout.name_column])
+        name = clean(fields[self.layout.name_column])
         if not name:
-            raise TableError(f"line {line} has numbers but no name. Name or delete it.")
+            raise TextError(f"line {line} has numbers but no name. Name or delete it.")
         present = np.flatnonzero(numbers)
         self._data.frombytes(numbers[present].astype(np.float32).tobytes())
         self._indices.frombytes(present.astype(np.intc).tobytes())
@@ -106,9 +107,9 @@ def _read_body(records: Iterable[Record], header: bool | None, decimal: str | No
             note_line = note_line or line
             continue
         if note_line:
-            raise TableError(f"line {note_line} is text in the midst of the numbers. Delete it.")
+            raise TextError(f"line {note_line} is text in the midst of the numbers. Delete it.")
         if not layout.values[-1] < len(fields) <= width:
-            raise TableError(
+            raise TextError(
                 f"line {line} has {len(fields)} fields where the header has {width}. Look for "
                 "missing values, an unquoted delimiter in a name, or a file that was cut short."
             )
@@ -130,7 +131,7 @@ def _settle_marks(
         return _settle_marks(records, header, found.args[0])
     if body.doubt and body.decimal is None and not (point_is_decimal and "." in body.doubt[1]):
         line, example = body.doubt
-        raise TableError(
+        raise TextError(
             f"line {line}: {example!r} may have a decimal mark or a thousands mark, and no other "
             "number tells which. State the decimal mark: decimal='.' or decimal=','."
         )
@@ -144,24 +145,12 @@ def _read_text(
     header: bool | None,
     decimal: str | None,
 ) -> _Body:
-    detected = encoding or _records.detect_encoding(path)
-    for attempt in (
-        [detected] if encoding or detected != "utf-8" else ["utf-8", "cp1252", "latin-1"]
-    ):
-        try:
-            separator = _records.delimiter_of(path, attempt, delimiter)
-            records = partial(_records.text_records, path, attempt, separator)
-            body = _settle_marks(records, header, decimal, point_is_decimal=separator == ",")
-        except UnicodeError:
-            continue
-        accented = [name for name in body.names + body.layout.headings if not name.isascii()]
-        if attempt != detected and accented:
-            warn(
-                f"{path.name} is not UTF-8 and was read as Latin-1, giving {some(accented, 3)}. "
-                "If those names are wrong, state the encoding."
-            )
-        return body
-    raise TableError(f"it is not valid {detected} text. State its encoding.")
+    def parse(attempt: str) -> _Body:
+        separator = _records.delimiter_of(path, attempt, delimiter)
+        records = partial(_records.text_records, path, attempt, separator)
+        return _settle_marks(records, header, decimal, point_is_decimal=separator == ",")
+
+    return decoded(path, encoding, parse, lambda body: body.names + body.layout.headings)
 
 
 def _orientation(body: _Body, columns: list[str]) -> str:
@@ -175,7 +164,7 @@ def _orientation(body: _Body, columns: list[str]) -> str:
         heading = _names.heading_kind(layout.headings[layout.name_column])
         signs = {{"genes": "rows", "cells": "columns"}.get(heading or "")} - {None}
     if len(signs) != 1:
-        raise TableError(
+        raise TextError(
             f"it is not clear whether genes are rows ({some(body.names, 3)}) or columns "
             f"({some(columns, 3)}). State it: genes='rows' or genes='columns'."
         )
@@ -215,11 +204,7 @@ def _assemble(body: _Body, genes: str, *, quiet: bool) -> AnnData:
         matrix = matrix[~drop_rows][:, ~drop_columns]
         rows, columns = rows[~drop_rows], columns[~drop_columns]
     obs, var = (columns, rows) if genes == "rows" else (rows, columns)
-    if dates := _names.dates_among(list(var.index)):
-        warn(
-            f"{len(dates)} gene names look like dates: {some(dates)}. A spreadsheet has changed "
-            "names such as SEPT2 or MARCH1; take them from the original file."
-        )
+    warn_of_dates(list(var.index))
     counts = matrix.T.tocsr() if genes == "rows" else matrix
     return AnnData(counts, obs=_unique(obs, "cell"), var=_unique(var, "gene"))
 
@@ -244,9 +229,9 @@ def read_table(
             body = _read_text(path, encoding, delimiter, header, decimal)
         how = "as stated" if genes else "judged by the names"
         genes = genes or _orientation(body, [body.layout.headings[i] for i in body.layout.values])
-    except TableError as error:
+    except TextError as error:
         raise ValueError(f"Cannot read {path.name}: {error}") from None
-    except _records.DAMAGED as error:
+    except DAMAGED as error:
         raise ValueError(
             f"Cannot read {path.name}: it is damaged or cut short. Get it again."
         ) from error

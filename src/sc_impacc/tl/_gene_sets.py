@@ -1,6 +1,5 @@
 """Gene sets from a dict, a GMT file or an Enrichr library."""
 
-import gzip
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -9,6 +8,7 @@ from pathlib import Path
 from .._core.settings import check_choice
 from .._download import cache_folder, fetch
 from .._report import some
+from ._gmt import read_gmt
 
 GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
 
@@ -16,29 +16,6 @@ KEGG_LIBRARIES = {"human": "KEGG_2021_Human", "mouse": "KEGG_2019_Mouse"}
 _ENRICHR_URL = "https://maayanlab.cloud/Enrichr"
 _ENSEMBL_ID = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
 _LIBRARY_NAME = re.compile(r"[\w()+-]+")
-
-
-def read_gmt(path: Path) -> dict[str, list[str]]:
-    """Lines of name, description and genes, separated by tabs."""
-    content = path.read_bytes()
-    if content.startswith(b"\x1f\x8b"):
-        content = gzip.decompress(content)
-    encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    sets: dict[str, list[str]] = {}
-    for number, line in enumerate(content.decode(encoding, "replace").splitlines(), 1):
-        if not line.strip() or line.startswith("#"):
-            continue
-        fields = [field.strip().strip('"') for field in line.split("\t")]
-        if len(fields) < 2:
-            raise ValueError(
-                f"Line {number} of {path.name} is not GMT: it needs a name, a description "
-                "and genes, separated by tabs."
-            )
-        # Enrichr may append a weight to a gene, after a comma.
-        sets.setdefault(fields[0], []).extend(gene.split(",")[0] for gene in fields[2:] if gene)
-    if not any(sets.values()):
-        raise ValueError(f"{path.name} holds no gene sets.")
-    return sets
 
 
 def _library(name: str, timeout: float) -> Path:
