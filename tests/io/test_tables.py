@@ -1,6 +1,8 @@
 import gzip
 import unicodedata
 
+import anndata as ad
+import h5py
 import numpy as np
 import openpyxl
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 
 import sc_impacc as si
 from sc_impacc.io import _records
+from sc_impacc.io._names import is_description
 
 GENES, CELLS = ["ACTB", "GAPDH", "Néo 1", "MALAT1"], ["a1", "b2", "c3"]
 VALUES = np.array([[0, 12, 1250.5], [3, 0, 0], [0.25, 7, 0], [1000, 0, 2]], np.float32)
@@ -255,3 +258,59 @@ def test_random_tables(tmp_path_factory, n_genes, n_cells, sep, short, seed):
     path = tmp_path_factory.mktemp("table") / "t.csv"
     path.write_text("\n".join(map(sep.join, rows)))
     np.testing.assert_array_equal(si.io.read(path, genes="columns").X.toarray(), counts)
+
+
+@pytest.mark.parametrize("genes_as_rows", [False, True])
+def test_what_describes_cells_never_becomes_a_gene(adata, read, genes_as_rows):
+    table = adata.to_df()
+    table.insert(0, "nCount_RNA", table.sum(axis=1))
+    table.insert(1, "percent.mt", np.linspace(0, 9, 180).round(2))
+    table.insert(50, "seurat_clusters", np.arange(180) % 3)
+    table["UMAP_1"], table["stress_score"] = -1.5, 0.25
+    found = read((table.T if genes_as_rows else table).to_csv())
+    assert list(found.var_names) == list(adata.var_names)
+    np.testing.assert_array_equal(found.X.toarray(), adata.X.toarray())
+    np.testing.assert_allclose(found.obs, table.drop(columns=adata.var_names), rtol=1e-6)
+
+
+def test_no_real_gene_is_taken_for_a_description(shared):
+    for path in shared.glob("*/*.h5ad"):
+        with h5py.File(path) as file:
+            names = ad.io.read_elem(file["var"]).index
+        assert "_pcs" in path.name or not [name for name in names if is_description(name)], path
+
+
+def test_bd_rhapsody(read):
+    found = read(
+        "####################\n## BD Targeted Analysis\n## Sample: a, b\n####\n"
+        "Cell_Index,CD19|CD19|AHS0030|pAbO,ADA,AIM2\n836,70,0,2\n17,9,1,0\n5040,3,4,5\n"
+    )
+    assert list(found.obs_names) == ["836", "17", "5040"]
+    assert found.X.toarray().tolist() == [[70, 0, 2], [9, 1, 0], [3, 4, 5]]
+    assert list(found.var["feature_types"].str[0]) == ["A", "G", "G"]
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [1, 0, 2]])
+def test_a_long_table(read, order):
+    rows = [("gene", "cell", "count")]
+    rows += [(g, c, f"{VALUES[i, j]:g}") for i, g in enumerate(GENES) for j, c in enumerate(CELLS)]
+    content = "".join("\t".join(row[i] for i in order) + "\n" for row in rows)
+    assert_clean(read(content))
+    with pytest.raises(ValueError, match="MALAT1 in c3 twice"):
+        read(content + content.splitlines()[-1])
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("gene,cell,count\n1,1,5\n2,1,3\n1,2,4\n2,2,1\n", "long table"),
+        ("cell,nCount_RNA,percent.mt,cluster\na,900,1.5,2\nb,800,2.5,1\n", "only annotations"),
+        (
+            "gene,baseMean,log2FoldChange,padj\nACTB,9.5,1.5,0.2\nLYZ,8,2.5,0.1\n",
+            "only annotations",
+        ),
+    ],
+)
+def test_tables_of_other_things_are_refused(read, content, words):
+    with pytest.raises(ValueError, match=words):
+        read(content)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from .._report import some
 from .._text import TextError, clean
 from ._header import find_header, is_comment, is_marked, n_filled
 from ._names import heading_kind, is_annotation
@@ -90,7 +91,8 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
     annotations = _annotation_columns(headings, present, texts)
     values = sorted(set(present) - set(annotations))
     if not values:
-        raise TextError("it has no columns of numbers.")
+        described = some(headings[i] for i in annotations)
+        raise TextError(f"it has no columns of counts, only annotations: {described}.")
     for i in texts:
         if values[0] < i < values[-1] and i != name_column and not is_annotation(headings[i]):
             raise TextError(

@@ -7,7 +7,17 @@ _GENE_HEADING = re.compile(
     r"(hgnc|mgi|external|ensembl|entrez)?(genes?|features?|symbol|transcript|ensembl|entrez)"
     r"(ids?|names?|symbols?|shortname)?"
 )
-_CELL_HEADING = re.compile(r"(cells?|barcodes?|samples?)(ids?|names?|barcodes?)?")
+_CELL_HEADING = re.compile(r"(cells?|barcodes?|samples?)(ids?|names?|barcodes?|index)?|bcwells")
+# Matched against `_letters`.
+_DESCRIPTIONS = re.compile(
+    r"n(count|feature)\w+|(log1p|log10)?(n|num|total|mean)(genes?|counts?|umis?|reads?|features?|cells)\w*"
+    r"|(percent|pct|frac(tion)?)(mt|mito|ribo|rb|hb|counts?|dropout|reads?)\w*|mito(ratio|percent|frac)\w*"
+    r"|(gene|tscp|m?read|umi)count|\w*snnres\d+|(seurat|assigned)?clusters?(id)?|(leiden|louvain)\w*"
+    r"|(orig|active)?ident|cell(type|class|label)|label|batch|donor|patient|condition|replicate"
+    r"|(s|g2m|doublet|scrublet)scores?|phase|sizefactors?|lib(rary)?size"
+    r"|(pseudo)?time(point)?|age|sex|basemean|(avg)?log2?(fc|foldchanges?)|lfcse|p(val(ue)?)?adj|pval(ue)?"
+    r"|fdr|highlyvariable|dispersions(norm)?"
+)
 _ANNOTATIONS = re.compile(
     r"chr|chrom|chromosome|start|end|stop|strand|width|gccontent|biotype|description"
     r"|(gene|effective|transcript|exon)?length"
@@ -40,8 +50,14 @@ def heading_kind(heading: str) -> str | None:
     return "cells" if _CELL_HEADING.fullmatch(_letters(heading)) else None
 
 
+def is_description(name: str) -> bool:
+    """A measure or a label that tools keep beside the counts, such as Seurat's nCount_RNA."""
+    return bool(_DESCRIPTIONS.fullmatch(_letters(name)))
+
+
 def is_annotation(heading: str) -> bool:
-    return bool(_ANNOTATIONS.fullmatch(_letters(heading)) or heading_kind(heading) == "genes")
+    named = _ANNOTATIONS.fullmatch(_letters(heading)) or heading_kind(heading) == "genes"
+    return bool(named) or is_description(heading)
 
 
 def is_not_data(name: str) -> bool:
@@ -49,12 +65,12 @@ def is_not_data(name: str) -> bool:
     return bool(_COUNTER_TOTALS.fullmatch(name) or _SUMMARIES.fullmatch(_letters(name).rstrip(":")))
 
 
-def names_kind(names: Sequence[str]) -> str | None:
-    """Whether these are clearly "genes" or "cells"."""
+def names_kind(names: Sequence[str], *, ids: bool = True) -> str | None:
+    """Whether these are clearly "genes" or "cells". `ids` lets gene ids count."""
     known = sum(bool(_WELL_KNOWN_GENE.fullmatch(name)) for name in names)
     if (
         known >= max(2, len(names) / 200)
-        or sum(bool(_GENE_ID.match(n)) for n in names) > len(names) / 2
+        or ids * sum(bool(_GENE_ID.match(n)) for n in names) > len(names) / 2
     ):
         return "genes"
     return "cells" if sum(bool(_CELL_ID.search(name)) for name in names) > len(names) / 2 else None

@@ -20,6 +20,7 @@ from . import _names, _numbers, _records
 from ._header import is_comment
 from ._layout import Layout, find_layout
 from ._records import Record
+from ._shapes import is_long, measures_among, widened
 
 
 class _OtherDecimalMark(Exception):
@@ -178,8 +179,12 @@ def _annotations(body: _Body) -> pd.DataFrame:
     )
     table = pd.DataFrame(body.notes, pd.Index(body.names, dtype=object), headings, object)
     for heading in headings:
-        if table[heading].str.fullmatch(r"[1-9]\d{0,14}").all():
+        if table[heading].str.fullmatch(r"0|[1-9]\d{0,14}").all():
             table[heading] = table[heading].astype(np.int64)
+        elif _names.is_description(heading):
+            numbers = table[heading].map(partial(_numbers.parse, decimal=body.decimal or "."))
+            if (numbers.notna() | table[heading].map(_numbers.is_missing)).all():
+                table[heading] = numbers.astype(float)
     return table
 
 
@@ -191,8 +196,9 @@ def _unique(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     return frame
 
 
-def _assemble(body: _Body, genes: str, *, quiet: bool) -> AnnData:
-    matrix, rows = body.matrix(), _annotations(body)
+def _assemble(
+    body: _Body, matrix: sparse.csr_matrix, rows: pd.DataFrame, genes: str, *, quiet: bool
+) -> AnnData:
     headings = [body.layout.headings[i] for i in body.layout.values]
     columns = pd.DataFrame(index=pd.Index(headings, dtype=object))
     drop_rows, drop_columns = (
@@ -204,8 +210,16 @@ def _assemble(body: _Body, genes: str, *, quiet: bool) -> AnnData:
         matrix = matrix[~drop_rows][:, ~drop_columns]
         rows, columns = rows[~drop_rows], columns[~drop_columns]
     obs, var = (columns, rows) if genes == "rows" else (rows, columns)
-    warn_of_dates(list(var.index))
     counts = matrix.T.tocsr() if genes == "rows" else matrix
+    if (measures := measures_among(counts, var.index)).any():
+        notice(f"{some(var.index[measures], 8)} describe cells, and go to obs")
+        obs = obs.assign(
+            **dict(zip(var.index[measures], counts[:, measures].toarray().T, strict=True))
+        )
+        counts, var = counts[:, ~measures], var[~measures]
+    if (is_antibody := var.index.str.endswith("|pAbO")).any():  # BD Rhapsody's mark
+        var = var.assign(feature_types=np.where(is_antibody, "Antibody Capture", "Gene Expression"))
+    warn_of_dates(list(var.index))
     return AnnData(counts, obs=_unique(obs, "cell"), var=_unique(var, "gene"))
 
 
@@ -227,6 +241,9 @@ def read_table(
             body = _settle_marks(partial(_records.sheet_records, path, sheet), header, decimal)
         else:
             body = _read_text(path, encoding, delimiter, header, decimal)
+        matrix, rows = body.matrix(), _annotations(body)
+        if is_long(matrix, rows):
+            return AnnData(*widened(matrix, rows, body.layout.headings[body.layout.name_column]))
         how = "as stated" if genes else "judged by the names"
         genes = genes or _orientation(body, [body.layout.headings[i] for i in body.layout.values])
     except TextError as error:
@@ -235,7 +252,7 @@ def read_table(
         raise ValueError(
             f"Cannot read {path.name}: it is damaged or cut short. Get it again."
         ) from error
-    adata = _assemble(body, genes, quiet=quiet)
+    adata = _assemble(body, matrix, rows, genes, quiet=quiet)
     if not quiet:
         notes = [body.layout.headings[i] for i in body.layout.annotations]
         notice(
