@@ -189,3 +189,17 @@ def test_a_umap_is_added_only_where_there_is_none_and_up_to_a_size(
     assert silhouette_score(points, clustered.obs["impacc"]) > 0.7
     clustered.obsm["X_umap"] = own = points[::-1].copy()
     np.testing.assert_array_equal(exported(umap=True), own)
+
+
+def test_genes_are_named_by_their_symbols_and_a_formula_is_pointed_out(clustered, tmp_path):
+    symbols, best = clustered.var_names.to_numpy(copy=True), clustered.var["impacc_score"].argmax()
+    symbols[[best, 298, 299]] = "=1+1", None, "Gene297"
+    clustered.var["symbol"], clustered.var_names = symbols, [f"ENSG{j}" for j in range(300)]
+    with pytest.warns(UserWarning, match=r"'=1\+1' as formulas"):
+        si.io.write_cellxgene(clustered, tmp_path / "a.h5ad", gene_symbols="symbol", umap=False)
+    var = ad.read_h5ad(tmp_path / "a.h5ad").var
+    assert list(var.index) == [*symbols[:298], "ENSG298", "Gene297-1"]
+    assert list(var["gene_id"]) == list(clustered.var_names)
+    listed = pd.read_csv(tmp_path / "a_gene_sets.csv")["gene_symbol"]
+    assert listed[0] == "=1+1"
+    assert listed.isin(var.index).all()

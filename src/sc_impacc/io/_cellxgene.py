@@ -18,7 +18,7 @@ from .._core.matrix.expression import UNLOGGED, Transform
 from .._core.matrix.rows import Rows
 from .._files import PathLike, check_output, replacing
 from .._inputs import in_memory
-from .._report import notice
+from .._report import notice, some, warn
 from .._stored import Stored
 from .._stored.expression import Expression, require_expression
 from .._stored.markers import rank_markers
@@ -200,6 +200,13 @@ def write_cellxgene(
     expression = require_expression(stored)
     obs, var = _plain_frame(given), _plain_frame(_gene_table(expression, gene_symbols))
     sets, layouts = _gene_sets(expression, var.index), _layouts(stored)
+    if risky := sorted(
+        {gene for *_, genes in sets for gene in genes.index if gene[0] in "=+-@\t\r"}
+    ):
+        warn(
+            f"A spreadsheet would run the gene names {some(risky)} as formulas. They must match "
+            f"the h5ad, so they are written as they are: do not open {sets_path.name} in one."
+        )
     if (points := missing_umap(stored, umap)) is not None:
         layouts["X_umap"] = points
     colours = {}
