@@ -11,6 +11,7 @@ from matplotlib import colormaps, rcParams
 from matplotlib.colors import is_color_like, to_hex, to_rgba_array
 from scipy.spatial.distance import cdist
 
+from ._inputs import loaded
 from ._report import some
 
 NO_LABEL = "#d3d3d3"
@@ -31,7 +32,7 @@ def _default_palette(n: int) -> list[str]:
 
 def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
     """As #rrggbb: the stored colours if they serve, and otherwise new ones."""
-    stored = adata.uns.get(f"{column}_colors", ())
+    stored = loaded(adata.uns.get(f"{column}_colors", ()))
     colours = list(stored)[:n] if hasattr(stored, "__len__") else []
     if len(colours) < n or not all(map(is_color_like, colours)):
         colours = _default_palette(n)

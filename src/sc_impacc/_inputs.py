@@ -45,6 +45,22 @@ def in_memory(frame: Any) -> pd.DataFrame:
     return frame if isinstance(frame, pd.DataFrame) else frame.to_memory()
 
 
+def loaded(entry: Any) -> Any:
+    """An entry of `uns`, with all that `read_lazy` left on disk in memory."""
+    if isinstance(entry, dict):
+        return {name: loaded(part) for name, part in entry.items()}
+    if hasattr(entry, "to_memory"):
+        return entry.to_memory()
+    return np.asarray(entry) if hasattr(entry, "compute") else entry
+
+
+def with_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """SeuratDisk numbers the rows of `raw.var`, and keeps their names in a column."""
+    if "_index" not in frame or not frame.index.astype(str).str.isdecimal().all():
+        return frame
+    return frame.drop(columns="_index").set_axis(pd.Index(map(str, frame["_index"]), dtype=object))
+
+
 def takes_random_state(function: Function) -> Function:
     """Accept `random_state`, as Scanpy 1.11 calls it, for `rng`."""
 
@@ -124,7 +140,7 @@ class Source:
                 "The file stores genes together (CSC), so it is read whole. Save CSR to stream it."
             )
             matrix = matrix.to_memory()
-        return cls(matrix, in_memory(holder.var))
+        return cls(matrix, with_names(in_memory(holder.var)))
 
     def symbols(self, column: str | None, var: Any) -> np.ndarray:
         """A name or None for each gene: the index, or a column of this or the AnnData's `var`."""

@@ -13,7 +13,7 @@ from .._core.clusters.partition import Partitioner
 from .._core.clusters.tree import Tree
 from .._core.consensus.votes import Consensus, require_whole
 from .._core.numerics.threads import Threads
-from .._inputs import check_adata, in_memory, positions
+from .._inputs import check_adata, in_memory, loaded, positions, with_names
 from .._report import some, warn
 from .origin import Origin
 
@@ -81,9 +81,9 @@ class Stored:
     def obs(self) -> pd.DataFrame:
         return in_memory(self.adata.obs)
 
-    @property
+    @cached_property
     def uns(self) -> dict[str, Any]:
-        return self.adata.uns[self.key]
+        return loaded(self.adata.uns[self.key])
 
     @property
     def params(self) -> dict[str, Any]:
@@ -164,7 +164,9 @@ class Stored:
         if column is None:
             return names
         tables = [
-            in_memory(holder.var) for holder in (self.adata, self.adata.raw) if holder is not None
+            with_names(in_memory(holder.var))
+            for holder in (self.adata, self.adata.raw)
+            if holder is not None
         ]
         if not any(column in table for table in tables):
             raise KeyError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs import in_memory
+from .._inputs import in_memory, loaded
 from .._report import notice
 from .._stored import is_result
 
@@ -28,7 +28,7 @@ class Fields:
     @classmethod
     def clearing(cls, adata: AnnData, key: str) -> "Fields":
         """Removes all that an earlier result under `key`, or a tool run on it, left."""
-        earlier = adata.uns.get(key)
+        earlier = loaded(adata.uns.get(key))
         extra = list(earlier.get("extra_columns", ())) if is_result(earlier) else []
         columns = [key + suffix for suffix in _OBS_SUFFIXES] + extra
         space = [earlier["params"].get("space_key")] if is_result(earlier) else []

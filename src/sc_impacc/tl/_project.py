@@ -12,7 +12,7 @@ from .._core.matrix.expression import UNLOGGED, Transform, summarise
 from .._core.matrix.novelty import Typicality
 from .._core.matrix.rows import Rows
 from .._core.settings import check_number
-from .._inputs import Source, as_threads, check_adata, check_writable, positions
+from .._inputs import Source, as_threads, check_adata, check_writable, loaded, positions
 from .._report import ProgressBars, info, some, warn
 from .._stored import Stored
 from .._stored.names import present_marks
@@ -200,7 +200,7 @@ def project(
         add_origin(fields, target, origin, Naming(query.n_obs), list(stored.clusters.categories))
     if points:
         fields.add_space(query, target, points[0])
-    colours = reference.uns.get(f"{key}_colors")
+    colours = loaded(reference.uns.get(f"{key}_colors"))
     if colours is not None and len(colours) == len(stored.clusters.categories):
         fields.uns[f"{target}_colors"] = list(colours)
     annotated = fields.commit(query, copy=copy)
