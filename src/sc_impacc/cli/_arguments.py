@@ -27,7 +27,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         "input",
         metavar="INPUT",
         nargs="+",
-        help="h5ad, zarr, 10x h5 or mtx, a count table, GSE67835 or GSE84465; "
+        help="h5ad, zarr, h5mu, 10x h5, mtx, a count table, GSE67835 or GSE84465; "
         "several are joined by gene name, each as a batch",
     )
 
@@ -99,6 +99,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
     add("--encoding", help="such as utf-8 or cp1252")
     add("--header", choices=("yes", "no"), help="whether a first line of numbers holds names")
+    add("--genome", help="the one to keep, of a 10x h5 file with several (default: all)")
     add("--sheet", help="the sheet of a workbook")
     add(
         "--lazy",

@@ -11,12 +11,13 @@ from anndata import AnnData
 from .. import datasets, io, tl
 from .._core.matrix.rows import is_dask
 from .._download import TIMEOUT_SECONDS
-from .._files import check_output, replacing
+from .._files import check_output
 from .._inputs import Source
 from .._report import is_watched, silenced, some
 from .._stored import Stored
 from ..datasets._registry import registry
 from ..io._cellxgene import gene_sets_path
+from ..io._saving import check_savable, save
 from ..io._umap import missing_umap
 from ..tl._gene_sets import check_names, load_gene_sets
 from ._joining import input_names, join
@@ -66,7 +67,7 @@ def _check_outputs(arguments: Namespace) -> None:
 
 
 def _size(path: Path) -> int:
-    files = path.rglob("*") if path.suffix == ".zarr" else [path]
+    files = path.rglob("*") if ".zarr" in path.suffixes else [path]
     return sum(file.stat().st_size for file in files if file.is_file())
 
 
@@ -88,10 +89,9 @@ def _load_one(given: str, arguments: Namespace) -> AnnData:
         lazy = len(arguments.input) == 1 and (bool(arguments.scheduler) or _size(path) > LAZY_BYTES)
     table = {
         name: getattr(arguments, name)
-        for name in ("genes", "delimiter", "decimal", "encoding", "sheet")
+        for name in ("genes", "delimiter", "decimal", "encoding", "sheet", "genome")
     }
-    # Absolute, because workers open it from their own folders.
-    return io.read(path.absolute(), lazy=lazy, header=_YES_NO.get(arguments.header), **table)
+    return io.read(path, lazy=lazy, header=_YES_NO.get(arguments.header), **table)
 
 
 def _load(arguments: Namespace) -> tuple[AnnData, dict[str, Any]]:
@@ -136,13 +136,6 @@ def _workers(address: str | None, matrix: object) -> Iterator[None]:
         yield
 
 
-def _save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
-    # gzip is what every reader has, and its first level gives most of the gain.
-    options = {"compression": "gzip", "compression_opts": 1} if compress else {}
-    with replacing(path) as temporary:
-        adata.write_h5ad(temporary, **options)
-
-
 def run(arguments: Namespace) -> None:
     with silenced(arguments.quiet):
         _check_outputs(arguments)
@@ -152,6 +145,7 @@ def run(arguments: Namespace) -> None:
                 arguments.enrich or None, arguments.organism, TIMEOUT_SECONDS
             )
         adata, options = _load(arguments)
+        check_savable(adata)
         source = Source.of(adata, options["layer"], options["use_raw"])
         names = source.symbols(symbols, adata.var)
         if gene_sets:
@@ -174,7 +168,7 @@ def run(arguments: Namespace) -> None:
             tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
         if (umap := missing_umap(Stored(adata, KEY), arguments.umap)) is not None:
             adata.obsm["X_umap"] = umap
-        _save(adata, arguments.output, compress=not arguments.no_compress)
+        save(adata, arguments.output, compress=not arguments.no_compress)
         if not arguments.quiet:
             print(f"{summary(adata, symbols)}\nwrote {arguments.output}", flush=True)
         if arguments.tables:
@@ -199,7 +193,7 @@ def demo(arguments: Namespace) -> None:
     adata = sc.datasets.pbmc68k_reduced()
     tl.impacc(adata, use_raw=True)
     tl.mds(adata)
-    _save(adata, output)
+    save(adata, output)
     print(summary(adata), flush=True)
     write_figures(adata, folder, labels="bulk_labels")
     print(f"wrote {output} and the figures beside it")

@@ -1,0 +1,140 @@
+"""The lists of genes and barcodes beside a matrix: with or without a header, in any order."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from .._text import TextError, clean, decoded, open_text
+from ._names import heading_kind, is_annotation, names_kind
+from ._records import text_records
+
+_ROWS_TO_JUDGE = 5000
+_STABLE_ID = re.compile(r"(\w+_)?(ENS[A-Z]*[GT]|FBgn|WBGene|AT[\dCM]G)\d+|\d+$")
+_FEATURE_TYPE = re.compile(r"Gene Expression|Peaks|Custom|.* Capture")
+# What R and pandas write for want of a heading. Unlike a true one, it may also be a name.
+_PLACEHOLDER = re.compile(r"|x|V\d|\d|index|names?|id|Unnamed: \d", re.IGNORECASE)
+
+
+def _rows(path: Path, encoding: str) -> list[list[str]]:
+    with open_text(path, encoding) as file:
+        start = [line for line in islice(file, 20) if line.strip()]
+    fitting = (mark for mark in "\t,;" if all(mark in line for line in start[1:] or start))
+    spaced = all(re.fullmatch(r'("[^"]*"|ENS\S+) +\S+.*\s*', line) for line in start[1:])
+    delimiter = next(fitting, " " if spaced and start[1:] else "\t")
+    rows = (
+        [clean(field) for field in row.fields]
+        for row in text_records(path, encoding, delimiter, None)
+    )
+    return [row for row in rows if any(row)]
+
+
+@dataclass(frozen=True)
+class NameList:
+    path: Path
+    rows: list[list[str]]
+
+    @classmethod
+    def read(cls, path: Path) -> "NameList":
+        try:
+            rows = decoded(path, None, lambda e: _rows(path, e), lambda rows: (r[0] for r in rows))
+        except TextError as error:
+            raise ValueError(f"{path.name}, beside it: {error}") from None
+        if not rows:
+            raise ValueError(f"{path.name}, beside it, is empty")
+        return cls(path, rows)
+
+    @property
+    def lengths(self) -> list[int]:
+        """How many names it may hold, as its first line may be a header."""
+        first, n_rows = self.rows[0], len(self.rows)
+        if any(heading_kind(field) or is_annotation(field) for field in first):
+            return [n_rows - 1]
+        rest = self.rows[1:_ROWS_TO_JUDGE]
+        digits = len(rest) > 1 and all(re.search(r"\d|[ACGT]{8}", row[0]) for row in rest)
+        odd = digits and not re.search(r"\d|[ACGT]{8}", first[0])
+        doubtful = odd or len(first) < len(self.rows[-1]) or all(map(_PLACEHOLDER.fullmatch, first))
+        return [n_rows, n_rows - 1] if doubtful else [n_rows]
+
+    def table(self, length: int) -> pd.DataFrame:
+        """Columns are named by the header or by their place. Row numbers are left out."""
+        table = pd.DataFrame(self.rows[-length:], dtype=object).fillna("")
+        if length < len(self.rows):
+            header = [""] * (table.shape[1] - len(self.rows[0])) + self.rows[0]
+            table.columns = [name or place for place, name in zip(table, header, strict=False)]
+        table = table.loc[:, (table != "").any() & ~table.columns.duplicated()]
+        numbers = list(map(str, range(length + 1)))
+        is_numbered = table.shape[1] > 1 and list(table.iloc[:, 0]) in (numbers[:-1], numbers[1:])
+        return table.iloc[:, int(is_numbered) :]
+
+
+def _first(table: pd.DataFrame, *tests: Callable[[str, list[str]], object]) -> str | int | None:
+    """The first column to pass the first test that any passes, given its heading and values."""
+    samples = {name: list(table[name][:: len(table) // _ROWS_TO_JUDGE + 1]) for name in table}
+    passing = (name for test in tests for name in table if test(str(name), samples[name]))
+    return next(passing, None)
+
+
+def _mostly(pattern: re.Pattern[str], values: list[str]) -> bool:
+    return sum(bool(pattern.match(value)) for value in values) > len(values) / 2
+
+
+def _varied(values: list[str]) -> bool:
+    return len(set(values)) > len(values) / 2
+
+
+def _annotations(table: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+    """The columns that have a heading, as numbers where they are."""
+    kept = table[
+        [name for name in table if isinstance(name, str) and not _PLACEHOLDER.fullmatch(name)]
+    ]
+    kept = kept.set_axis(pd.Index(names.to_numpy(), dtype=object))
+    for name in kept:
+        numbers = pd.to_numeric(kept[name], errors="coerce")
+        if (numbers.notna() | kept[name].isin(["", "NA"])).all():
+            kept[name] = numbers
+    return kept
+
+
+def as_obs(table: pd.DataFrame) -> pd.DataFrame:
+    unique = table.loc[:, [table[name].is_unique for name in table]]
+    column = _first(
+        unique if unique.shape[1] else table,
+        lambda heading, _: heading_kind(heading) == "cells",
+        lambda _, values: names_kind(values) == "cells",
+        lambda *_: True,
+    )
+    return _annotations(table.drop(columns=[column]), table[column])
+
+
+def as_var(table: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by symbol if there is one, with `gene_ids` and any `feature_types`."""
+    kinds = _first(table, lambda _, values: _mostly(_FEATURE_TYPE, values))
+    rest = table.drop(columns=[kinds] if kinds is not None and table.shape[1] > 1 else [])
+    symbols = _first(
+        rest,
+        lambda heading, _: heading_kind(heading) and re.search("name|symbol", heading, re.I),
+        lambda _, values: names_kind(values, ids=False) == "genes",
+    )
+    ids = _first(
+        rest.drop(columns=[] if symbols is None or rest.shape[1] == 1 else [symbols]),
+        lambda heading, _: re.search("ids?$|ensembl", heading, re.I),
+        lambda _, values: _mostly(_STABLE_ID, values) and _varied(values),
+        lambda _, values: _varied(values),
+    )
+    if symbols is None:  # Cell Ranger's order is the id, and then the symbol
+        others = rest.drop(columns=[] if ids is None else [ids])
+        symbols = _first(
+            others, lambda _, values: _varied(values) and not _mostly(_STABLE_ID, values)
+        )
+    ids, symbols = (
+        next(name for name in (*order, rest.columns[0]) if name is not None)
+        for order in ((ids, symbols), (symbols, ids))
+    )
+    names = table[symbols].where(~table[symbols].isin(["", "NA"]), table[ids])
+    var = _annotations(rest.drop(columns=list({ids, symbols})), names)
+    var = var.assign(gene_ids=table[ids].to_numpy())
+    return var if kinds is None else var.assign(feature_types=table[kinds].to_numpy())

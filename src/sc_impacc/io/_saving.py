@@ -1,0 +1,102 @@
+"""Whatever was read must be fit to write: mending it, and trying that before any work."""
+
+from collections.abc import Mapping, MutableMapping
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import h5py
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from anndata.utils import make_index_unique
+
+from .._files import replacing
+from .._inputs import with_names
+from .._report import notice, some
+
+_HAS_STRING_DEFAULT = isinstance(pd.Index(["text"]).dtype, pd.StringDtype)
+
+
+def _is_foreign(values: Any) -> bool:
+    """The nullable strings of pandas 3, which anndata refuses to write under pandas 2."""
+    return not _HAS_STRING_DEFAULT and isinstance(getattr(values, "dtype", None), pd.StringDtype)
+
+
+def _mended_column(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype) and _is_foreign(column.cat.categories):
+        names = column.cat.categories.astype(object)
+        mended = pd.Categorical.from_codes(column.cat.codes, names, column.cat.ordered)  # type: ignore[arg-type]
+        return pd.Series(mended, column.index)
+    if _is_foreign(column):
+        column = column.astype(object)
+    if column.dtype == object and column.isna().any():
+        return column.map(str, na_action="ignore").astype("category")
+    return column
+
+
+def _mend_frame(frame: pd.DataFrame) -> None:
+    if (named := with_names(frame)) is not frame:
+        frame.index = named.index
+        del frame["_index"]
+    if _is_foreign(frame.index):
+        frame.index = frame.index.astype(object)
+    # HDF5 reads "/" as a folder, and AnnData keeps "_index" for itself.
+    names = ["index" if name == "_index" else str(name).replace("/", "_") for name in frame.columns]
+    if renamed := [old for old, new in zip(frame.columns, names, strict=True) if str(old) != new]:
+        notice(f"renamed {some(renamed)}, which an h5ad file cannot hold as columns")
+    if renamed or _is_foreign(frame.columns) or not frame.columns.is_unique:
+        frame.columns = make_index_unique(pd.Index(names, dtype=object))
+    for name in frame.columns:
+        if frame[name].dtype.kind == "O":
+            frame[name] = _mended_column(frame[name])
+    if frame.index.name in frame and list(frame[frame.index.name]) != list(frame.index):
+        frame.index = frame.index.rename(None)
+
+
+def _mend_entries(entries: MutableMapping[str, Any]) -> None:
+    for name, value in list(entries.items()):
+        if isinstance(value, MutableMapping):
+            _mend_entries(value)
+        elif isinstance(value, pd.DataFrame):
+            _mend_frame(value)
+        elif _is_foreign(value):
+            entries[name] = np.asarray(value.fillna(""), object)
+
+
+def mend(adata: AnnData) -> AnnData:
+    """In place, what anndata reads from other writers but will not write."""
+    parts = {name: getattr(adata, name) for name in ("obs", "var", "obsm", "varm", "uns")}
+    if adata.raw is not None:
+        parts["raw"] = {"var": adata.raw.var, "varm": adata.raw.varm}
+    _mend_entries(parts)
+    return adata
+
+
+def check_savable(adata: AnnData) -> None:
+    """Write all but the matrices to memory, so that no finished run is lost at the last step."""
+    parts = {"obs": adata.obs, "var": adata.var}
+    if adata.raw is not None:
+        parts["raw.var"] = adata.raw.var
+    for slot in "obsm", "varm", "uns":
+        entries: Mapping[str, Any] = getattr(adata, slot)
+        parts |= {f"{slot}[{name!r}]": value for name, value in entries.items()}
+    for name, value in parts.items():
+        if getattr(value, "dtype", np.dtype(object)).kind in "biuf":
+            continue
+        try:
+            with h5py.File(BytesIO(), "w") as file:
+                ad.io.write_elem(file, "trial", value)
+        except Exception as error:
+            raise ValueError(
+                f"The result could not be saved, because of the input's {name}: {error}. "
+                "Correct or remove that, and save the input again."
+            ) from error
+
+
+def save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
+    # gzip is what every reader has, and its first level gives most of the gain.
+    options = {"compression": "gzip", "compression_opts": 1} if compress else {}
+    with replacing(path) as temporary:
+        adata.write_h5ad(temporary, **options)
