@@ -52,9 +52,8 @@ def measures_among(counts: sparse.csr_matrix, names: pd.Index) -> np.ndarray:
     odd = np.zeros(len(names), bool)
     odd[counts.indices[(counts.data < 0) | (counts.data != np.rint(counts.data))]] = True
     found |= odd & names.str.fullmatch(_COORDINATE)
-    if (axes := names.str.lower().isin(["x", "y"])).sum() == 2 and odd[axes].any():
-        found |= axes
-    likely = found | (odd & names.str.fullmatch(_MEASURE_NAME))
+    axes = names.str.lower().isin(["x", "y"])
+    likely = found | (odd & (names.str.fullmatch(_MEASURE_NAME) | (axes & (axes.sum() == 2))))
     at_edge = np.logical_and.accumulate(likely) | np.logical_and.accumulate(likely[::-1])[::-1]
     rest = ~(found | at_edge)
     return found | at_edge if rest.sum() >= _MIN_GENES_TO_JUDGE and not odd[rest].any() else found
