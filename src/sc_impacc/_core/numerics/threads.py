@@ -7,10 +7,10 @@ thread count never changes a result. Short pieces also keep Ctrl-C prompt.
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from math import ceil
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -44,12 +44,37 @@ def _blas_libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _Task(Generic[Result]):
+    """Work for the pool, which the calling thread may take back until it has started."""
+
+    def __init__(self, work: Callable[[], Result], pool: ThreadPoolExecutor | None) -> None:
+        self._work = work
+        self.future: Future[Result] = Future() if pool is None else pool.submit(work)
+
+    def take_back(self) -> bool:
+        if self.future.done() or not self.future.cancel():
+            return False
+        self.future = Future()
+        try:
+            self.future.set_result(self._work())
+        except Exception as error:  # raised in its turn, as on any other thread
+            self.future.set_exception(error)
+        return True
+
+
+def _first_result(pending: deque[_Task[Result]]) -> Result:
+    """Work instead of waiting: one more thread than cores would spend its time on the GIL."""
+    while not pending[0].future.done() and any(task.take_back() for task in pending):
+        pass
+    return pending.popleft().future.result()
+
+
 class Threads:
-    """A pool of `count` threads. As a context it holds BLAS to one, for repeatable sums."""
+    """`count` threads, the caller's too. As a context it holds BLAS to one, so that sums repeat."""
 
     def __init__(self, count: int = 1) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(count) if count > 1 else None
+        self._pool = ThreadPoolExecutor(count - 1) if count > 1 else None
 
     def __enter__(self) -> Self:
         self._blas = _blas_libraries().limit(limits=1)
@@ -68,24 +93,23 @@ class Threads:
         That bounds memory, and does not depend on the threads unless left at None.
         """
         if ahead is None:
-            ahead = 2 * (self.count - 1)
-        pending: deque[Callable[[], Result]] = deque()
+            ahead = 4 * (self.count - 1)
+        pending: deque[_Task[Result]] = deque()
         for item in items:
-            if self._pool is None or not ahead:
-                pending.append(partial(work, item))
-            else:
-                pending.append(self._pool.submit(work, item).result)
+            pending.append(_Task(partial(work, item), self._pool if ahead else None))
             if len(pending) > ahead:
-                yield pending.popleft()()
+                yield _first_result(pending)
         while pending:
-            yield pending.popleft()()
+            yield _first_result(pending)
+
+    def aside(self, work: Callable[[], Result]) -> Callable[[], Result]:
+        """Start `work`, which may itself use these threads, and give the way to wait for it."""
+        return partial(_first_result, deque([_Task(work, self._pool)]))
 
     def share(self, work: Callable[[int], Result], n_shares: int) -> list[Result]:
         """`work(0)`, `work(1)`, ...: for short work, as the calling thread takes part."""
-        if self._pool is None:
-            return [work(share) for share in range(n_shares)]
-        others = [self._pool.submit(work, share) for share in range(1, n_shares)]
-        return [work(0), *(future.result() for future in others)]
+        others = deque(_Task(partial(work, share), self._pool) for share in range(1, n_shares))
+        return [work(0), *(_first_result(others) for _ in range(1, n_shares))]
 
     def over(self, length: int, step: int, work: Callable[[int, int], Result]) -> list[Result]:
         """Call `work(start, stop)` on consecutive spans of `range(length)`."""
