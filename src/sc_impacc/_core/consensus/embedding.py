@@ -1,5 +1,6 @@
 """MDS-IMPACC: monotone-spline multidimensional scaling of 1 - S."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,7 +56,8 @@ def _classical_scaling(dissimilarity: np.ndarray, n_dims: int) -> np.ndarray:
 def _squared_distances(axes: np.ndarray, i: int, squares: np.ndarray) -> np.ndarray:
     """From point i to the points after it."""
     squares = squares[: axes.shape[1] - i - 1]
-    squares[:] = 0
+    for j in range(len(squares)):
+        squares[j] = 0
     for axis in range(len(axes)):
         own, later = axes[axis, i], axes[axis, i + 1 :]
         for j in range(len(later)):
@@ -65,11 +67,10 @@ def _squared_distances(axes: np.ndarray, i: int, squares: np.ndarray) -> np.ndar
 
 @summing_kernel
 def _distances_by_level(
-    axes: np.ndarray, levels: np.ndarray, n_levels: int, share: int
-) -> np.ndarray:
+    axes: np.ndarray, levels: np.ndarray, share: int, buffer: np.ndarray, sums: np.ndarray
+) -> None:
     """The summed distances at each level and, last, the sum of all their squares."""
-    n = axes.shape[1]
-    sums, buffer = np.zeros((4, n_levels + 1)), np.empty(n)
+    n, n_levels = axes.shape[1], sums.shape[1] - 1
     for i in range(share, n - 1, _SHARES):
         distances, row = _squared_distances(axes, i, buffer), levels[i, i + 1 :]
         total = 0.0
@@ -79,13 +80,18 @@ def _distances_by_level(
         for j in range(len(row)):
             sums[j & 3, row[j]] += distances[j]  # four copies, as neighbours share a level
         sums[0, n_levels] += total
-    return sums.sum(axis=0)
 
 
 @summing_kernel
-def _guttman(axes: np.ndarray, levels: np.ndarray, targets: np.ndarray, share: int) -> np.ndarray:
+def _guttman(
+    axes: np.ndarray,
+    levels: np.ndarray,
+    targets: np.ndarray,
+    share: int,
+    buffer: np.ndarray,
+    moved: np.ndarray,
+) -> None:
     n = axes.shape[1]
-    moved, buffer = np.zeros_like(axes), np.empty(n)
     for i in range(share, n - 1, _SHARES):
         ratios, row = _squared_distances(axes, i, buffer), levels[i, i + 1 :]
         for j in range(len(row)):
@@ -104,7 +110,6 @@ def _guttman(axes: np.ndarray, levels: np.ndarray, targets: np.ndarray, share: i
                 total += pull
                 pulled[j] -= pull
             moved[axis, i] += total
-    return moved / n
 
 
 @dataclass(frozen=True)
@@ -137,15 +142,18 @@ def spline_mds(
     basis = spline_basis(levels, n_knots, degree)
     rotation, triangle = np.linalg.qr(basis * weights[:, None])
 
+    def in_shares(work: Callable[..., None], shape: tuple[int, ...]) -> np.ndarray:
+        out, buffers = np.zeros((_SHARES, *shape)), np.empty((_SHARES, len(dissimilarity)))
+        threads.share(lambda share: work(share, buffers[share], out[share]), _SHARES)
+        return out.sum(axis=0)
+
     def measure(axes: np.ndarray) -> tuple[np.ndarray, float]:
-        sums = np.sum(
-            threads.share(partial(_distances_by_level, axes, level_of, len(levels)), _SHARES),
-            axis=0,
-        )
+        work = partial(_distances_by_level, axes, level_of)
+        sums = in_shares(work, (4, len(levels) + 1)).sum(axis=0)
         return sums[:-1], sums[-1]
 
     def move(axes: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return np.sum(threads.share(partial(_guttman, axes, level_of, targets), _SHARES), axis=0)
+        return in_shares(partial(_guttman, axes, level_of, targets), axes.shape) / axes.shape[1]
 
     def normalised(targets: np.ndarray) -> np.ndarray:
         return targets * np.sqrt(len(pairs) / (counts @ targets**2))
