@@ -31,13 +31,13 @@ def test_a_stored_result_is_still_whole(version, key):
         assert list(si.tl.project(adata, adata, copy=True).obs[key]) == labels
 
 
-@pytest.fixture(params=["h5ad", "zarr"])
-def released(request, tmp_path):
+@pytest.fixture(params=["h5ad", "zarr"], scope="module")
+def released(request, tmp_path_factory):
     """Four results of 0.1.0. `uns["answers"]` holds what that release made of them."""
     adata = ad.read_h5ad(STORED / "format_1_answers.h5ad")
     if request.param == "zarr":
-        adata.write_zarr(tmp_path / "a.zarr")
-        return ad.read_zarr(tmp_path / "a.zarr")
+        adata.write_zarr(path := tmp_path_factory.mktemp("released") / "a.zarr")
+        return ad.read_zarr(path)
     return adata
 
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 import anndata as ad
@@ -15,6 +16,11 @@ from sklearn.metrics import homogeneity_score
 
 import sc_impacc as si
 from benchmarks.common import best_f1
+from sc_impacc._core.matrix.expression import Matrix, Transform, survey
+from sc_impacc._core.matrix.novelty import Typicality
+from sc_impacc._core.matrix.pool import _outliers
+from sc_impacc._core.matrix.rows import Rows
+from sc_impacc._core.numerics.threads import SERIAL
 from sc_impacc._core.space.voter import Voter
 from tests.helpers import ari, planted
 
@@ -127,3 +133,35 @@ def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch)
     workers = {path.name for path in tmp_path.glob("worker*")}
     assert len(workers) >= 2
     assert f"worker{os.getpid()}" not in workers
+
+
+def test_x_is_read_three_times_and_markers_and_the_tree_never_read_it(large):
+    reads = Counter()
+
+    def read(block, block_id):
+        reads[block_id] += 1
+        return sparse.csr_matrix(block)
+
+    chunks = da.from_array(large.X.toarray(), (1000, -1))
+    adata = ad.AnnData(chunks.map_blocks(read, meta=large.X[:0, :0]))
+    si.tl.impacc(adata, **OPTIONS)
+    si.tl.recut(adata, 3)
+    si.tl.split(adata, "2")
+    assert len(si.get.markers(adata)) == 100
+    assert si.get.tree(adata).loc[0, "left_genes"]
+    assert set(reads.values()) == {3}
+
+
+def test_one_pass_keeps_the_outliers_that_ranking_all_cells_would(large, monkeypatch):
+    found, learn = [], Typicality.learn
+    monkeypatch.setattr(
+        Typicality, "learn", lambda *a, **o: found.append(learn(*a, **o)) or found[0]
+    )
+    rows, cells = Rows(large.X), np.arange(0, large.n_obs, 12)
+    summary, blocks = survey(rows, cells, SERIAL)
+    matrix = Matrix(rows, summary, Transform(True, 500), (cells, blocks))
+    others, values = _outliers(matrix, sparse.vstack(blocks), 100, np.random.default_rng(0), SERIAL)
+    novelty = found[0].novelty(matrix.transform(large.X))
+    novelty[cells] = -np.inf
+    assert list(others) == sorted(np.argsort(-novelty, kind="stable")[:100])
+    assert (values != large.X[others]).nnz == 0

@@ -17,7 +17,7 @@ from .matrix.novelty import Typicality
 from .matrix.pool import Pool
 from .matrix.rows import Progress
 from .numerics.threads import Threads
-from .patches.gene_round import GeneRound, run_gene_round, score_genes
+from .patches.gene_round import GeneRound, run_gene_round, score_genes, start_gene_round
 from .settings import Settings
 from .space.given import GivenSpace
 from .space.projection import Space
@@ -68,22 +68,31 @@ def vote(
         threads=threads,
         progress=progress,
     )
+    if not (settings.every_cell_votes and settings.n_components):
+        genes = run_gene_round(pool, settings, rng, threads, progress)
+        weights = weigh_genes(pool, genes.pool_votes, threads) if genes.patches else None
+        return Voting(pool, genes, genes.votes(matrix, threads, progress), weights)
     if matrix.embedding is not None:
         given = GivenSpace.learn(matrix.embedding[pool.cells])
         second = second_round(given, np.full(len(pool.cells), 1 / len(pool.cells)))
         genes = score_genes(pool, second.pool_votes, settings, rng, threads, progress)
         weights = weigh_genes(pool, second.pool_votes, threads)
     else:
-        genes = run_gene_round(pool, settings, rng, threads, progress)
-        if genes.rarity is None:  # the paper flavour
-            return Voting(pool, genes, genes.pool_votes)
-        weights = weigh_genes(pool, genes.pool_votes, threads)
-        if not settings.n_components:
-            return Voting(pool, genes, genes.votes(matrix, threads, progress), weights)
-        space = Space.learn(pool, weights, settings.n_components, rng, threads)
-        second = second_round(space, genes.rarity)
+        first, rarity, rest = start_gene_round(pool, settings, rng.spawn(1)[0], threads, progress)
+        weights = weigh_genes(pool, first, threads)
+        second = second_round(
+            Space.learn(pool, weights, settings.n_components, rng, threads), rarity
+        )
+        genes = rest()
     votes, points = second.votes_and_points(matrix, threads, progress)
     return Voting(pool, genes, votes, weights, second.voter, points)
+
+
+def _of_clusters(
+    pool: Pool, profiles: Profiles, leaves: np.ndarray, labels: np.ndarray
+) -> Profiles:
+    joined = profiles.by_label(leaves, labels)
+    return joined or Profiles.of(pool.clustered, labels[pool.cells], np.bincount(labels))
 
 
 def fit(
@@ -98,12 +107,17 @@ def fit(
     voting = vote(matrix, settings, seed, threads, progress)
     pool, genes, consensus = voting.pool, voting.genes, Consensus(voting.votes, threads)
 
+    def of_all_pairs() -> tuple[np.ndarray | sparse.csr_matrix, np.ndarray]:
+        kept = kept_consensus(consensus, settings.consensus, matrix.rows.matrix.shape[0], seed)
+        return kept, consensus.confusion(seed)
+
+    # The paper flavour's clusters need S too, so there it is formed once and first.
+    pairs = threads.aside(of_all_pairs) if settings.every_cell_votes else of_all_pairs
     most = max(counts, default=0)
     partitioner = Partitioner(consensus, settings.method, settings.final_linkage, seed, None, most)
     evidence = None
     if voting.weights is not None:
-        compared = voting.weights.genes
-        evidence = weigh_k(partitioner, voting.points, pool, compared, settings.max_likeness)
+        evidence = weigh_k(partitioner, voting.points, pool, voting.weights, settings.max_likeness)
     elif not counts:
         evidence = Evidence(*partitioner.best_by_silhouette())
     counts = [evidence.chosen] if evidence and not counts else counts
@@ -111,14 +125,10 @@ def fit(
 
     leaves, merges = partitioner.leaves_and_merges()
     profiles = Profiles.of(pool.clustered, leaves[pool.cells], np.bincount(leaves), pool.batches)
-    marked = Profiles.of(
-        pool.clustered, cuts.labels[pool.cells], np.bincount(cuts.labels)
-    ).highest()
+    marked = _of_clusters(pool, profiles, leaves, cuts.labels).highest()
     if evidence is None or (mixed := evidence.beyond_noise) is None:
         mixed = is_mixed(pool, leaves, merges)
-    typicality = typical_cells(partitioner, evidence, pool, genes)
-    kept = kept_consensus(consensus, settings.consensus, matrix.rows.matrix.shape[0], seed)
-    confusion = consensus.confusion(seed)
+    typicality = typical_cells(partitioner, evidence, pool, profiles, genes)
     return Fit(
         voting,
         partitioner.hierarchy,
@@ -130,6 +140,5 @@ def fit(
         profiles,
         marked,
         typicality,
-        kept,
-        confusion,
+        *pairs(),
     )

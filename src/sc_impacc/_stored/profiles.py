@@ -33,11 +33,9 @@ def _kept(stored: Stored, groups: np.ndarray) -> tuple[GeneProfiles | None, bool
         return None, False
     parts, leaves = dict(stored.uns["profiles"]), stored.origin.leaf
     then = parts.pop("sizes")
-    now, owners = np.bincount(leaves, minlength=len(then)), np.full(len(then), -1)
-    owners[leaves] = groups
-    if (owners[leaves] != groups).any():
+    now = np.bincount(leaves, minlength=len(then))
+    if (profiles := Profiles(now, **parts).by_label(leaves, groups)) is None:
         return None, False
-    profiles = Profiles(now, **parts).joined(owners == np.arange(groups.max() + 1)[:, None])
     scale = "log2" if stored.params["log"] else stored.params["scale"]
     intact = bool(((now == then) | (now == 0)).all())
     return GeneProfiles(profiles, np.flatnonzero(stored.genes["used"]), scale), intact

@@ -11,10 +11,10 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from .._core.matrix.rows import BLOCK_ROWS
+from .._core.matrix.rows import BLOCK_ROWS, StoredParts, slice_rows
 from .._report import notice, some
 
-_CHUNK_ROWS = 4 * BLOCK_ROWS
+_CHUNK_ROWS = 2 * BLOCK_ROWS
 _DENSE_CHUNK_VALUES = 20_000_000
 _SMALL_PARTS = "obs", "var", "obsm", "varm", "obsp", "varp", "uns"
 _RNA = "rna", "gex", "gene expression", "gene_expression"
@@ -28,11 +28,11 @@ def _text(value: Any) -> str:
 def _read_rows(path: str, name: str, n_genes: int, block_info: dict[Any, Any]) -> Any:
     start, stop = block_info[None]["array-location"][0]
     with h5py.File(path) as file:
-        if isinstance(element := file[name], h5py.Dataset):
-            return element[start:stop]
-        indptr = element["indptr"][start : stop + 1].astype(np.int64)
-        parts = [element[part][indptr[0] : indptr[-1]] for part in ("data", "indices")]
-    return sparse.csr_matrix((*parts, indptr - indptr[0]), (stop - start, n_genes))
+        element = file[name]
+        is_dense = isinstance(element, h5py.Dataset)
+        return slice_rows(
+            element if is_dense else StoredParts.of(element, (stop, n_genes)), start, stop
+        )
 
 
 def _lazy_matrix(element: Any) -> Any:

@@ -238,7 +238,7 @@ def impacc(
 
     info(f"running IMPACC (flavor={flavor!r})")
     with threads, ProgressBars(progress) as bars:
-        matrix = selection.examine(settings, threads)
+        matrix = selection.examine(settings, seed, threads)
         fitted = fit(matrix, settings, counts, seed, threads, bars)
     _report(fitted, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}

@@ -8,7 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.consensus.votes import require_whole
-from .._core.matrix.expression import Matrix, Transform, summarise
+from .._core.matrix.expression import Matrix, Transform, survey
+from .._core.matrix.pool import random_cells
 from .._core.matrix.rows import Rows
 from .._core.numerics import memory
 from .._core.numerics.threads import Threads
@@ -90,9 +91,10 @@ class Selection:
         embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
         return cls(adata, source, mask, restriction, rows, batches, codes, embedding)
 
-    def examine(self, settings: Settings, threads: Threads) -> Matrix:
+    def examine(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
         """Read the values, choose their transform, and tell the user what matters."""
-        summary = summarise(self.rows, threads)
+        cells = random_cells(self.rows.shape[0], self.codes, settings, seed)
+        summary, blocks = survey(self.rows, cells, threads)
         transform = Transform.choose(summary, settings.log, settings.normalize)
         action = "using them as they are"
         if transform.log:
@@ -112,4 +114,4 @@ class Selection:
                 f"{n_empty} empty cells have no expression to go by. They get a label with "
                 "confidence 0; remove them with scanpy.pp.filter_cells."
             )
-        return Matrix(self.rows, summary, transform, self.codes, self.embedding)
+        return Matrix(self.rows, summary, transform, (cells, blocks), self.codes, self.embedding)

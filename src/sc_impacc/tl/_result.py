@@ -76,7 +76,7 @@ class Result:
         genes = self.fitted.voting.genes
         top = np.argsort(-genes.scores, kind="stable")[:_N_TRACED_GENES]
         return {
-            "confusion": genes.course.confusion,
+            "confusion": np.array(genes.course.confusion),
             "burn_in": genes.burn_in,
             "converged": genes.course.converged,
             "genes": self._columns[top],

@@ -81,7 +81,7 @@ def tune(
 
     records = []
     with as_threads(given["n_jobs"]) as threads, ProgressBars(given["progress"]) as bars:
-        matrix = selection.examine(base, threads)
+        matrix = selection.examine(base, seed, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
             run = vote(matrix, trial, seed, threads, ProgressBars(False))

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from sc_impacc._core.numerics.products import principal_axes, sparse_dot
+from sc_impacc._core.numerics.simd import halved, packed
 from sc_impacc._core.numerics.threads import SERIAL
 
 
@@ -13,7 +14,10 @@ def test_the_product_is_scipys(n_rows, n_inner, n_columns):
     rng = np.random.default_rng(n_rows)
     matrix = sparse.random(n_rows, n_inner, 0.3, "csr", np.float32, rng)
     dense = rng.normal(size=(n_inner, n_columns))
-    np.testing.assert_allclose(sparse_dot(matrix, dense, SERIAL), matrix @ dense, atol=1e-4)
+    np.testing.assert_allclose(
+        sparse_dot(packed(dense), dense.shape[1], matrix), matrix @ halved(dense), atol=1e-4
+    )
+    np.testing.assert_allclose(halved(dense), dense, rtol=2**-8)
 
 
 @pytest.mark.parametrize("shape", [(300, 120), (40, 500), (8, 6)])
@@ -22,7 +26,9 @@ def test_leading_axes_are_those_of_a_full_svd(shape):
     signal = rng.normal(size=(shape[0], 3)) * [3, 2, 1] @ rng.normal(size=(3, shape[1]))
     values = np.float32(np.maximum(signal + 0.3 * rng.normal(size=shape), 0))
     means = values.mean(axis=0)
-    found, axes = principal_axes(sparse.csr_matrix(values), means, 5, rng, SERIAL)
+    found, axes = principal_axes(
+        [sparse.csr_matrix(part) for part in np.array_split(values, 2)], means, 5, rng, SERIAL
+    )
     _, expected, rows = np.linalg.svd(values - means, full_matrices=False)
-    np.testing.assert_allclose(found[:3], expected[:3], rtol=1e-3)
+    np.testing.assert_allclose(found[:3], expected[:3], rtol=2**-8)
     np.testing.assert_allclose(np.abs(rows[:3] @ axes[:, :3]), np.eye(3), atol=0.01)

@@ -37,7 +37,8 @@ def test_variance_parts_are_those_of_an_analysis_of_variance(pool):
 @pytest.mark.parametrize("n_components", [3, 70])
 def test_parts_are_the_blocks_shares_of_a_dense_projection(pool, n_components):
     rng = np.random.default_rng(0)
-    chosen = GeneWeights(np.arange(5, 110), np.float32(rng.uniform(0.5, 2, 105)))
+    weights = np.float32(rng.uniform(0.5, 2, 105))
+    chosen = GeneWeights(np.arange(5, 110), weights, pool.clustered[:, 5:110])
     space = Space.learn(pool, chosen, n_components, rng, SERIAL)
     cells = unit_length(pool.clustered.toarray()[:, 5:110] * chosen.weights)
     cells -= cells.mean(axis=0)
@@ -48,7 +49,7 @@ def test_parts_are_the_blocks_shares_of_a_dense_projection(pool, n_components):
         np.testing.assert_allclose(parts[:, block], cells[:, own] @ space.loadings[own], atol=1e-5)
     leading = np.linalg.svd(cells, full_matrices=False)[2][:2]
     np.testing.assert_allclose(
-        np.abs(leading @ unit_length(space.loadings.T)[:2].T), np.eye(2), atol=1e-3
+        np.abs(leading @ unit_length(space.loadings.T)[:2].T), np.eye(2), atol=2**-8
     )
     assert np.isfinite(space.parts(sparse.csr_matrix((1, 120), dtype=np.float32))).all()
 

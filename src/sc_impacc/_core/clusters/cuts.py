@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..matrix.expression import group_means
 from ..matrix.novelty import Typicality
 from ..matrix.pool import Pool
 from ..patches.gene_round import GeneRound
+from ..space.weights import GeneWeights
 from .confidence import Assessment, assess
 from .merging import DEFAULT_MAX_LIKENESS, Evidence, build_hierarchy
 from .partition import Partitioner
+from .profiles import Profiles
 
 _MIN_PROFILE_GENES = 100  # a correlation over fewer is too noisy to call a cell novel
 
@@ -19,7 +20,7 @@ def weigh_k(
     partitioner: Partitioner,
     points: np.ndarray | None,
     pool: Pool,
-    genes: np.ndarray,
+    compared: GeneWeights,
     max_likeness: float | None,
 ) -> Evidence:
     """For the vote flavour, whose `partitioner` gets its hierarchy here."""
@@ -29,7 +30,7 @@ def weigh_k(
         votes,
         None if points is None else points[pool.cells],
         pool,
-        genes,
+        compared,
         limit,
         rng,
         partitioner.threads,
@@ -64,14 +65,18 @@ class Cuts:
 
 
 def typical_cells(
-    partitioner: Partitioner, evidence: Evidence | None, pool: Pool, genes: GeneRound
+    partitioner: Partitioner,
+    evidence: Evidence | None,
+    pool: Pool,
+    profiles: Profiles,
+    genes: GeneRound,
 ) -> Typicality | None:
     """What cells of the favoured clusters look like, by which a new cell is called novel."""
     if partitioner.hierarchy is None or evidence is None:
         return None
-    groups = partitioner.hierarchy.cut(partitioner.groups[pool.cells], evidence.chosen)
-    means = group_means(pool.clustered, groups, groups.max() + 1)
+    owners = partitioner.hierarchy.cut(np.arange(len(profiles.sizes)), evidence.chosen)
+    means = profiles.joined(owners == np.arange(owners.max() + 1)[:, None]).means
     top = genes.scores >= np.sort(genes.scores)[-min(_MIN_PROFILE_GENES, len(genes.scores))]
     means[:, ~(top | genes.important)] = np.nan
-    learnt = Typicality.learn(pool.clustered, means, strict=True)
+    learnt = Typicality.learn(pool.clustered, means, partitioner.threads, strict=True)
     return learnt.on_columns(pool.genes, pool.given.shape[1])

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..consensus.votes import vote_counts
 from ..matrix.pool import Pool
-from ..matrix.rows import keep_columns
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
+from ..space.weights import GeneWeights
 from .groups import best_group, fine_groups, point_sums, renumbered
 from .noise import distinctness, noise_sums
 from .specificity import Specificity
@@ -158,14 +158,14 @@ def build_hierarchy(
     votes: np.ndarray,
     points: np.ndarray | None,
     pool: Pool,
-    genes: np.ndarray,
+    compared: GeneWeights,
     max_likeness: float,
     rng: np.random.Generator,
     threads: Threads,
 ) -> tuple[Hierarchy, Evidence]:
     """The hierarchy, and the evidence at each K.
 
-    `votes` and `points` are the pool's. Expression is compared over `genes` of it.
+    `votes` and `points` are the pool's. Expression is compared over the weighed genes.
     """
     n_cells = len(votes)
     wanted = max(_USUAL_GROUPS, int(_GROUPS_A_CLUSTER * (int(votes.max()) + 1)))
@@ -174,7 +174,7 @@ def build_hierarchy(
     groups = best_group(votes, table, threads)
     table, groups = table[:, :, np.unique(groups)], renumbered(groups)
 
-    markers = Specificity(keep_columns(pool.clustered, genes), groups, pool.batches)
+    markers = Specificity(compared.values, groups, pool.batches)
     points = np.zeros((n_cells, 1), np.float32) if points is None else points
     merges, measures = _merge_all(votes, points, groups, markers, threads)
     likeness, overlap, specificity = measures.T
@@ -182,7 +182,7 @@ def build_hierarchy(
     depth = markers.genes_a_cell + _DEPTH_FLOOR
     likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
 
-    distinct, mixed = against_noise(pool, genes, groups, merges, specificity)
+    distinct, mixed = against_noise(pool, compared.genes, groups, merges, specificity)
     support = _split_support(likeness, specificity, distinct, max_likeness)
     stands = standing_splits(merges, support) & mixed
     order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from ..matrix.batches import BatchEffects
-from ..matrix.expression import Scale, group_moments, row_moments
+from ..matrix.expression import Scale, moments_of, row_moments
 from ..matrix.rows import csr_from_parts, keep_columns
 from ..numerics.jit import kernel
 
@@ -58,10 +58,12 @@ def noise_sums(
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
     matrix = keep_columns(matrix, columns)
     genes = np.zeros((n_groups, matrix.shape[1], 5))
-    genes[:, :, :4] = group_moments(matrix, labels, n_groups, depths)
+    for group in range(n_groups):
+        members = np.flatnonzero(labels == group)
+        genes[group, :, :4] = moments_of(matrix, members, depths[members])
     if batches is not None:  # under the null, a batch's rate is its effect
         genes[:, :, 4] = BatchEffects(matrix, batches, depths).excess(labels)
-    cells = np.array([np.bincount(labels, depths**power, n_groups) for power in range(3)]).T
+    cells = np.column_stack([np.bincount(labels, depths**power, n_groups) for power in range(3)])
     return [GroupSums(by_gene, by_cell) for by_gene, by_cell in zip(genes, cells, strict=True)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..matrix.batches import BatchEffects
-from ..matrix.expression import group_moments
+from ..matrix.expression import moments_of
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,14 @@ class Profiles:
         batches: np.ndarray | None = None,
     ) -> "Profiles":
         sampled = np.maximum(np.bincount(groups, minlength=len(sizes)), 1)[:, None]
-        moments = group_moments(values, groups, len(sizes))
-        parts = [moments[:, :, power] for power in range(3)]
+        parts = np.empty((3 if batches is None else 4, len(sizes), values.shape[1]), np.float32)
+        for group, count in enumerate(sampled):  # one at a time, so that its sums stay in cache
+            cells = np.flatnonzero(groups == group)
+            np.multiply(moments_of(values, cells).T[:3], 1 / count, out=parts[:3, group])
         if batches is not None:
             excess = BatchEffects(values, batches, groups=groups).excess(groups)
-            parts.append(np.pad(excess, [(0, len(sizes) - len(excess)), (0, 0)]))
-        return cls(sizes, *((part / sampled).astype(np.float32) for part in parts))
+            parts[3] = np.pad(excess, [(0, len(sizes) - len(excess)), (0, 0)]) / sampled
+        return cls(sizes, *parts)
 
     def joined(self, members: np.ndarray) -> "Profiles":
         """Of unions, where `members` is unions by groups, and boolean."""
@@ -43,6 +45,13 @@ class Profiles:
         shares = (cells / np.maximum(cells.sum(axis=1, keepdims=True), 1)).astype(np.float32)
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(cells.sum(axis=1), *(shares @ part for part in parts if part is not None))
+
+    def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":
+        """Given each cell's group and label, unless some group has cells of two labels."""
+        owners = np.full(len(self.sizes), -1)
+        owners[groups] = labels
+        members = owners == np.arange(labels.max() + 1)[:, None]
+        return self.joined(members) if (owners[groups] == labels).all() else None
 
     def highest(self) -> np.ndarray:
         """For each gene, the group in which its mean is highest."""

@@ -148,10 +148,10 @@ class Consensus:
     def by_rows(self, work: Callable[[np.ndarray, int], Result]) -> list[Result]:
         """`work(block, first row)` on consecutive blocks of rows, which it must not change."""
         whole, step = self._whole, max(1, _PAIRS_AT_ONCE // len(self.votes))
-        with_all = ConsensusWith(self.votes)
+        with_all = ConsensusWith(self.votes) if whole is None else None
 
         def of_span(low: int, high: int) -> Result:
-            return work(with_all(self.votes[low:high]) if whole is None else whole[low:high], low)
+            return work(with_all(self.votes[low:high]) if with_all else self.whole()[low:high], low)
 
         return self.threads.over(len(self.votes), step, of_span)
 
@@ -205,7 +205,6 @@ def _look_up(votes: np.ndarray, tables: np.ndarray) -> np.ndarray:
         for part in range(n_parts):
             offset = (cell * n_parts + part) * LANES
             gather_add(means, offset, rows, weights, 0, n_patches, tables[part])
-    means /= n_patches
     return means
 
 
@@ -218,4 +217,4 @@ def look_up(votes: np.ndarray, table: np.ndarray) -> np.ndarray:
     n_patches, n_votes, n_groups = table.shape
     table = np.pad(table, [(0, 0), (0, max(int(votes.max(initial=0)) + 1 - n_votes, 0)), (0, 0)])
     tables = in_lanes(table.reshape(-1, n_groups).T).reshape(-1, n_patches, table.shape[1], LANES)
-    return _look_up(np.ascontiguousarray(votes), tables)[:, :n_groups]
+    return _look_up(np.ascontiguousarray(votes), tables)[:, :n_groups] / np.float32(n_patches)

@@ -1,6 +1,6 @@
 """What scale the values are on, and the scale on which they are clustered."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics.jit import kernel, summing_kernel
+from ..numerics.simd import aligned_zeros
 from ..numerics.threads import SERIAL, Threads
-from .rows import Rows, csr_from_parts, keep_columns
+from .rows import BLOCK_ROWS, Rows, csr_from_parts, keep_columns, some_rows
 
 Scale = Literal["counts", "linear", "logged", "scaled"]
 UNLOGGED = ("counts", "linear")
@@ -79,10 +80,23 @@ def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
     return moments
 
 
+def _first_look(block: sparse.csr_matrix, wanted: np.ndarray) -> tuple[Summary, sparse.csr_matrix]:
+    return Summary.of(block), some_rows(block, wanted)
+
+
 def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
-    """Read every value once, and refuse NaN and infinity."""
+    return survey(rows, np.arange(0), threads)[0]
+
+
+def survey(
+    rows: Rows, cells: np.ndarray, threads: Threads
+) -> tuple[Summary, list[sparse.csr_matrix]]:
+    """Read every value once, refuse NaN and infinity, and keep the rows of some sorted cells."""
     parts: list[Summary] = []
-    for part in rows.map(Summary.of, threads):
+    wanted, blocks = np.zeros(rows.shape[0], bool), []
+    wanted[cells] = True
+    for part, block in replace(rows, beside=(wanted,)).map(_first_look, threads):
+        blocks.append(block)
         if len(bad := np.flatnonzero(~np.isfinite(part.totals))):
             cell = sum(len(done.totals) for done in parts) + bad[0]
             kind = "NaN" if np.isnan(part.totals[bad[0]]) else "infinite (beyond float32)"
@@ -92,22 +106,18 @@ def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
                 "Replace NaN and inf, or drop the cells or genes that have them."
             )
         parts.append(part)
-    return Summary(
-        *(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0]))
-    )
+    columns = (np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0]))
+    return Summary(*columns), blocks
 
 
 @kernel
-def _to_depth(data: np.ndarray, indptr: np.ndarray, depth: float) -> np.ndarray:
-    totals = row_moments(data, indptr)[:, 0]
-    scaled = np.empty_like(data)
-    for row in range(len(totals)):
-        factor = np.float32(depth / totals[row])
-        source = data[indptr[row] : indptr[row + 1]]
-        target = scaled[indptr[row] : indptr[row + 1]]
+def _one_plus_at_depth(
+    data: np.ndarray, indptr: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(len(factors)):
+        source, target = data[indptr[row] : indptr[row + 1]], out[indptr[row] : indptr[row + 1]]
         for i in range(len(source)):
-            target[i] = source[i] * factor
-    return scaled
+            target[i] = source[i] * factors[row] + np.float32(1)
 
 
 @dataclass(frozen=True)
@@ -140,8 +150,12 @@ class Transform:
     def __call__(self, block: sparse.csr_matrix) -> sparse.csr_matrix:
         if not self.log:
             return block
-        data = _to_depth(block.data, block.indptr, self.depth) if self.depth else block.data.copy()
-        data += 1
+        if self.depth:
+            totals, data = row_moments(block.data, block.indptr)[:, 0], np.empty_like(block.data)
+            factors = self.depth / np.where(totals != 0, totals, self.depth)
+            _one_plus_at_depth(block.data, block.indptr, factors.astype(np.float32), data)
+        else:
+            data = block.data + np.float32(1)
         return csr_from_parts(np.log2(data, out=data), block.indices, block.indptr, block.shape[1])
 
     def of_columns(
@@ -168,6 +182,8 @@ class Matrix:
     rows: Rows
     summary: Summary
     transform: Transform
+    sample: tuple[np.ndarray, list[sparse.csr_matrix]]
+    """The random cells of the pool, and their rows in blocks, which that pass kept."""
     batches: np.ndarray | None = None
     """Each cell's batch, numbered without gaps, if there are several."""
     embedding: np.ndarray | None = None
@@ -178,20 +194,6 @@ class Matrix:
         return self.summary.detected == 0
 
 
-@kernel
-def _gene_moments(data: np.ndarray, indices: np.ndarray, n_genes: int) -> np.ndarray:
-    moments = np.zeros((n_genes, 5))
-    moments[:, 3], moments[:, 4] = np.inf, -np.inf
-    for i in range(len(data)):
-        gene, value = np.uint32(indices[i]), np.float64(data[i])
-        moments[gene, 0] += 1
-        moments[gene, 1] += value
-        moments[gene, 2] += value * value
-        moments[gene, 3] = min(moments[gene, 3], value)
-        moments[gene, 4] = max(moments[gene, 4], value)
-    return moments
-
-
 @dataclass(frozen=True)
 class GeneStats:
     detected: np.ndarray
@@ -200,13 +202,17 @@ class GeneStats:
     sd: np.ndarray
 
     @classmethod
-    def of(cls, matrix: sparse.csr_matrix) -> "GeneStats":
-        n_cells, n_genes = matrix.shape
-        count, total, squares, low, high = _gene_moments(matrix.data, matrix.indices, n_genes).T
-        varies = (count > 0) & ((count < n_cells) | (low < high))
+    def of(cls, matrix: sparse.csr_matrix, threads: Threads = SERIAL) -> "GeneStats":
+        def of_span(low: int, high: int) -> np.ndarray:
+            return moments_of(matrix, np.arange(low, high))
+
+        n_cells = matrix.shape[0]
+        count, total, squares, _ = np.sum(threads.over(n_cells, BLOCK_ROWS, of_span), axis=0).T
         variance = (squares - total**2 / n_cells) / (n_cells - 1)
-        sd = np.sqrt(np.where(variance > 0, variance, 1))
-        return cls(count, varies, total / n_cells, sd)
+        varies = count > 0
+        if len(full := np.flatnonzero((count == n_cells) & (variance < 1e-9 * squares / n_cells))):
+            varies[full] = np.ptp(matrix[:, full].toarray(), axis=0) > 0  # sums cannot tell
+        return cls(count, varies, total / n_cells, np.sqrt(np.where(variance > 0, variance, 1)))
 
 
 def group_sums(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
@@ -227,28 +233,28 @@ def _add_moments(
     data: np.ndarray,
     indices: np.ndarray,
     indptr: np.ndarray,
+    cells: np.ndarray,
     factors: np.ndarray,
-    labels: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    for cell in range(len(labels)):
-        group, factor = sums[labels[cell]], factors[cell]
+    for place in range(len(cells)):
+        cell, factor = cells[place], factors[place]
         for i in range(np.uint64(indptr[cell]), np.uint64(indptr[cell + 1])):
-            gene, value = np.uint32(indices[i]), np.float64(data[i])
-            group[gene, 0] += 1
-            group[gene, 1] += value
-            group[gene, 2] += value * value
-            group[gene, 3] += value * factor
+            gene, value = np.uint64(4) * np.uint32(indices[i]), np.float64(data[i])
+            sums[gene] += 1
+            sums[gene + np.uint64(1)] += value
+            sums[gene + np.uint64(2)] += value * value
+            sums[gene + np.uint64(3)] += value * factor
 
 
-def group_moments(
-    matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int, factors: np.ndarray | None = None
+def moments_of(
+    matrix: sparse.csr_matrix, cells: np.ndarray, factors: np.ndarray | None = None
 ) -> np.ndarray:
-    """Groups by genes by the sums of x != 0, x, x * x, and x times its cell's factor."""
-    sums = np.zeros((n_groups, matrix.shape[1], 4))
-    factors = np.ones(len(labels)) if factors is None else factors
-    _add_moments(matrix.data, matrix.indices, matrix.indptr, factors, labels.astype(np.int64), sums)
-    return sums
+    """For each gene, the sums over `cells` of x != 0, x, x * x, and x times the cell's factor."""
+    sums = aligned_zeros((4 * matrix.shape[1],), np.float64)
+    factors = np.ones(len(cells)) if factors is None else factors
+    _add_moments(matrix.data, matrix.indices, matrix.indptr, cells, factors, sums)
+    return sums.reshape(-1, 4)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """How much worse than usual a cell is explained by a set of expression profiles."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,9 +9,12 @@ from scipy import sparse
 from ..numerics.distances import unit_rows
 from ..numerics.jit import kernel
 from ..numerics.simd import LANES, gather_add, in_lanes
+from ..numerics.threads import Threads
 from .expression import row_moments
+from .rows import slice_rows
 
 _MAD_TO_SD = 1.4826
+_CELLS_AT_ONCE = 1024
 
 
 @kernel
@@ -41,11 +43,14 @@ class Typicality:
 
     @classmethod
     def learn(
-        cls, matrix: sparse.csr_matrix, profiles: np.ndarray, *, strict: bool
+        cls, matrix: sparse.csr_matrix, profiles: np.ndarray, threads: Threads, *, strict: bool
     ) -> "Typicality":
         """`strict` asks more of a group that fits badly, which else would take any cell."""
         blank = cls(profiles.astype(np.float32), np.zeros(len(profiles)))
-        closest, fit, depth = blank._fit(matrix)
+        parts = threads.over(
+            matrix.shape[0], _CELLS_AT_ONCE, lambda *span: blank._fit(slice_rows(matrix, *span))
+        )
+        closest, fit, depth = map(np.concatenate, zip(*parts, strict=True))
 
         def by_group(values: np.ndarray) -> np.ndarray:
             groups = (values[closest == group] for group in range(len(profiles)))
@@ -75,7 +80,7 @@ class Typicality:
     def _fit(self, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cell's closest profile, its log signal-to-noise ratio there, and its log depth."""
         weights, counted = self._weights
-        data = block.data if counted.all() else block.data * counted[block.indices]
+        data = block.data if counted.all() else block.data * counted.take(block.indices)
         products = _products(data, block.indices, block.indptr, weights)[:, : len(self.profiles)]
         total, squares = row_moments(data, block.indptr).T
         variance = np.maximum(squares - total**2 / counted.sum(), 1e-12)
@@ -87,12 +92,3 @@ class Typicality:
         """Standard deviations by which each cell's fit falls short of the usual."""
         closest, fit, depth = self._fit(block)
         return ((self.offsets[closest] + self.slope * depth - fit) / self.spread).astype(np.float32)
-
-
-def novelty_of(
-    typicality: Typicality,
-    prepare: Callable[[sparse.csr_matrix], sparse.csr_matrix],
-    block: sparse.csr_matrix,
-) -> np.ndarray:
-    """A streaming pass's work on one block of the input."""
-    return typicality.novelty(prepare(block))

@@ -1,6 +1,6 @@
 """The bounded pool of cells on which patches are learnt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,11 +12,12 @@ from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
 from ..settings import MIN_GENES, Settings
 from .batches import BatchEffects
-from .expression import GeneStats, Matrix, Scale, group_means
-from .novelty import Typicality, novelty_of
-from .rows import keep_columns
+from .expression import GeneStats, Matrix, Scale, Transform, group_means
+from .novelty import Typicality
+from .rows import Rows, keep_columns, some_rows
 
 _OUTLIER_SHARE = 0.1  # room for rare types, while the pool still resembles the data
+_SPARE_OUTLIERS = 2  # times as many are kept as are wanted, since the sample gives a rough bar
 # The pilot clustering is one large patch, which need only show the common kinds of cell.
 _PILOT_CELLS, _PILOT_GENES, _PILOT_PROFILES = 1000, 1000, 16
 _MIN_BATCH_CELLS = 20  # the fewest from which a batch's offset can be told
@@ -50,20 +51,55 @@ def sample_cells(
     return np.sort(order[ranks < np.repeat(quotas.round(), sizes)])
 
 
-def _choose_cells(
-    matrix: Matrix, size: int, rng: np.random.Generator, threads: Threads
+def random_cells(
+    n_cells: int, batches: np.ndarray | None, settings: Settings, seed: int
 ) -> np.ndarray:
-    """A random sample, plus the cells that its common profiles explain worst."""
-    rows, transform, n_cells = matrix.rows, matrix.transform, matrix.rows.shape[0]
-    if n_cells <= size:
+    """All of the pool but its outliers. They are known before the first pass, which keeps them."""
+    if n_cells <= settings.pool_size or not settings.every_cell_votes:
         return np.arange(n_cells)
-    n_outliers = int(_OUTLIER_SHARE * size)
-    sample = sample_cells(n_cells, matrix.batches, size - n_outliers, rng)
-    pilot = transform(rows.take(np.sort(rng.permutation(sample)[: 2 * _PILOT_CELLS]), threads))
-    typicality = Typicality.learn(pilot, _common_profiles(pilot, rng), strict=False)
-    novelty = rows.stack(partial(novelty_of, typicality, transform), threads)
-    novelty[sample] = -np.inf
-    return np.union1d(sample, np.argsort(-novelty, kind="stable")[:n_outliers])
+    size = settings.pool_size - int(_OUTLIER_SHARE * settings.pool_size)
+    return sample_cells(n_cells, batches, size, np.random.default_rng([seed, 1]))
+
+
+def _beyond(
+    typicality: Typicality,
+    transform: Transform,
+    least: float,
+    block: sparse.csr_matrix,
+    free: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, sparse.csr_matrix]:
+    novelty = typicality.novelty(transform(block))
+    wanted = free & (novelty > least)
+    return wanted, novelty[wanted], some_rows(block, wanted)
+
+
+def _outliers(
+    matrix: Matrix,
+    sample: sparse.csr_matrix,
+    count: int,
+    rng: np.random.Generator,
+    threads: Threads,
+) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """The other cells that the sample's common profiles explain worst, and their rows.
+
+    The sample tells how novel a cell must be to have a chance, so one pass finds and keeps them.
+    """
+    n_cells, transform = matrix.rows.shape[0], matrix.transform
+    pilot = transform(sample[np.sort(rng.permutation(sample.shape[0])[: 2 * _PILOT_CELLS])])
+    typicality = Typicality.learn(pilot, _common_profiles(pilot, rng), threads, strict=False)
+    known = np.concatenate(
+        list(Rows(sample).map(lambda b: typicality.novelty(transform(b)), threads))
+    )
+    rank = int(_SPARE_OUTLIERS * count * len(known) / (n_cells - len(known))) + 2
+    least = np.sort(known)[-rank] if rank < len(known) else -np.inf
+    free = np.ones(n_cells, bool)
+    free[matrix.sample[0]] = False
+    work = partial(_beyond, typicality, transform, least)
+    wanted, novelty, blocks = zip(
+        *replace(matrix.rows, beside=(free,)).map(work, threads), strict=True
+    )
+    worst = np.sort(np.argsort(-np.concatenate(novelty), kind="stable")[:count])
+    return np.flatnonzero(np.concatenate(wanted))[worst], sparse.vstack(blocks, "csr")[worst]
 
 
 def _usable_genes(stats: GeneStats, min_cells: int) -> np.ndarray:
@@ -99,13 +135,19 @@ class Pool:
     def draw(
         cls, matrix: Matrix, settings: Settings, rng: np.random.Generator, threads: Threads
     ) -> "Pool":
-        rows, n_cells = matrix.rows, matrix.rows.shape[0]
-        size = settings.pool_size if settings.every_cell_votes else n_cells
-        cells = _choose_cells(matrix, size, rng, threads)
-        given = rows.take(cells if len(cells) < n_cells else None, threads)
-        stats = GeneStats.of(given)
+        cells, given = matrix.sample[0], sparse.vstack(matrix.sample[1], "csr")
+        if len(cells) < matrix.rows.shape[0]:
+            count = int(_OUTLIER_SHARE * settings.pool_size)
+            others, rows = _outliers(matrix, given, count, rng, threads)
+            cells, given = np.r_[cells, others], sparse.vstack([given, rows], "csr")
+        if len(cells) == matrix.rows.shape[0] and (np.diff(cells) < 0).any():
+            cells, given = np.sort(cells), given[np.argsort(cells)]
+        stats = GeneStats.of(given, threads)
         genes = _usable_genes(stats, settings.min_cells)
-        clustered = keep_columns(matrix.transform(given), genes)
+        blocks = Rows(given).map(
+            lambda block: keep_columns(matrix.transform(block), genes), threads
+        )
+        clustered = sparse.vstack(list(blocks), "csr")
         batches = None if matrix.batches is None else matrix.batches[cells]
         scale = matrix.summary.scale
         return cls(cells, given, scale, genes, clustered, stats.detected[genes], batches)

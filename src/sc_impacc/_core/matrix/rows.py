@@ -1,9 +1,10 @@
 """One way to stream the rows of a matrix in memory, on disk or in Dask."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol, TypeVar
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -27,11 +28,16 @@ def is_dask(matrix: object) -> bool:
     return hasattr(matrix, "__dask_graph__")
 
 
+@lru_cache(16)
+def _blank(n_rows: int, n_columns: int) -> sparse.csr_matrix:
+    return sparse.csr_matrix((n_rows, n_columns))
+
+
 def csr_from_parts(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_columns: int
 ) -> sparse.csr_matrix:
     """Wrap the arrays as they are: SciPy's constructor would copy slices of larger ones."""
-    matrix = sparse.csr_matrix((len(indptr) - 1, n_columns), dtype=data.dtype)
+    matrix = copy(_blank(len(indptr) - 1, n_columns))
     matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
     return matrix
 
@@ -94,14 +100,39 @@ def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_m
     return csr_from_parts(data[: indptr[-1]], indices[: indptr[-1]], indptr, len(columns))
 
 
+class StoredParts(NamedTuple):
+    """CSR in three arrays that can be sliced, such as those of a file."""
+
+    data: Any
+    indices: Any
+    indptr: Any
+    shape: tuple[int, int]
+    format: str = "csr"
+
+    @classmethod
+    def of(cls, arrays: Any, shape: tuple[int, int]) -> "StoredParts":
+        return cls(arrays["data"], arrays["indices"], arrays["indptr"], shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.data.dtype
+
+
 def slice_rows(matrix: Any, start: int, stop: int) -> Any:
-    if not sparse.issparse(matrix):
+    if not (sparse.issparse(matrix) or isinstance(matrix, StoredParts)):
         return matrix[start:stop]
     indptr = matrix.indptr[start : stop + 1]
     entries = slice(indptr[0], indptr[-1])
+    data, indices = matrix.data[entries], matrix.indices[entries]
+    if indices.dtype not in (np.int32, np.int64):  # SciPy takes no other, but a file may
+        indices = indices.astype(np.int32)
     return csr_from_parts(
-        matrix.data[entries], matrix.indices[entries], indptr - indptr[0], matrix.shape[1]
+        data, indices, (indptr - indptr[0]).astype(indices.dtype), matrix.shape[1]
     )
+
+
+def some_rows(block: sparse.csr_matrix, wanted: np.ndarray) -> sparse.csr_matrix:
+    return block if wanted.all() else block[np.flatnonzero(wanted)]
 
 
 def _block_rows(matrix: Any) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .jit import kernel
 
+_LANES, _HIGHEST = 64, 2**31 - 1
 _FAR = 2.0  # times both the node's nearest distance and the neighbour's farthest
 _LEAST_GAIN = 1e-9  # rounding must not move a node back and forth
 
@@ -19,42 +20,77 @@ class Graph(NamedTuple):
 
 
 @kernel
-def _most_similar(similarity: np.ndarray, found: np.ndarray, values: np.ndarray) -> None:
-    last = found.shape[1] - 1
+def _most_similar(
+    similarity: np.ndarray,
+    bits: np.ndarray,
+    tops: np.ndarray,
+    found: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """The highest few of each row. Each of `tops` is the highest of every so many columns.
+
+    The last of the highest few of those is a floor, under which most columns need no look.
+    Positive numbers order as their `bits` do, whose maximum is vectorised.
+    """
+    last, n_lanes = found.shape[1] - 1, len(tops)
     for i in range(len(similarity)):
-        row, best, floor = similarity[i], values[i], values[i, last]
-        for j in range(len(row)):
-            if row[j] > floor:
-                place = last
-                while place and best[place - 1] < row[j]:
-                    best[place], found[i, place] = best[place - 1], found[i, place - 1]
-                    place -= 1
-                best[place], found[i, place] = row[j], j
-                floor = best[last]
+        row, own, best, floor = similarity[i], bits[i], values[i], np.int32(_HIGHEST)
+        for lane in range(n_lanes):
+            tops[lane] = 0
+        for low in range(0, len(row), n_lanes):
+            part = own[low : low + n_lanes]
+            for lane in range(len(part)):
+                tops[lane] = part[lane] if part[lane] > tops[lane] else tops[lane]
+        for _ in range(last + 1):
+            below = np.int32(0)
+            for lane in range(n_lanes):
+                top = tops[lane] if tops[lane] < floor else np.int32(0)
+                below = top if top > below else below
+            floor = below
+        for lane in range(n_lanes):
+            for j in range(lane, len(row) if tops[lane] >= floor else 0, n_lanes):
+                if (own[j] >= floor or floor == 0) and row[j] > best[last]:
+                    place = last
+                    while place and best[place - 1] < row[j]:
+                        best[place], found[i, place] = best[place - 1], found[i, place - 1]
+                        place -= 1
+                    best[place], found[i, place] = row[j], j
 
 
 def neighbourhoods(points: np.ndarray, n_neighbours: int) -> tuple[np.ndarray, np.ndarray]:
     """For each row of length 1: itself and then its nearest others, and their cosine distances."""
-    similarity = points @ points.T
+    similarity = points @ points.T.copy()  # NumPy's symmetric product spends as long on mirroring
     np.fill_diagonal(similarity, np.inf)
     found = np.zeros((len(points), n_neighbours + 1), np.int64)
     values = np.full(found.shape, -np.inf, np.float32)
-    _most_similar(similarity, found, values)
+    _most_similar(similarity, similarity.view(np.int32), np.empty(_LANES, np.int32), found, values)
     return found, np.maximum(1 - values, 0)
 
 
 @kernel
-def _jaccard(members: np.ndarray, weights: np.ndarray) -> None:
-    """A weight for each node and neighbour. A mutual pair, which comes twice, gets halves."""
-    size = members.shape[1]
+def _jaccard(members: np.ndarray, distances: np.ndarray, graph: Graph) -> None:
+    """Each edge goes in at both its ends. A mutual pair, which so comes twice, gets halves."""
+    (starts, targets, weights), size = graph, members.shape[1]
+    for i in range(len(members)):
+        starts[i] += size - 1
+        for place in range(1, size):
+            starts[members[i, place]] += 1
+    for i in range(len(members)):
+        starts[i + 1] += starts[i]
     for i in range(len(members)):
         for place in range(1, size):
-            others, shared, mutual = members[members[i, place]], 0, 0
+            j, shared, mutual = members[i, place], 0, 0
             for a in range(size):
-                mutual += others[a] == i
+                mutual += members[j, a] == i
                 for b in range(size):
-                    shared += others[a] == members[i, b]
-            weights[i, place - 1] = shared / (2 * size - shared) / (1 + mutual)
+                    shared += members[j, a] == members[i, b]
+            near = distances[i, place] / _FAR
+            is_far = near > distances[i, 1] and near > distances[j, size - 1]
+            weight = 0.0 if is_far else shared / (2 * size - shared) / (1 + mutual)
+            starts[i] -= 1
+            targets[starts[i]], weights[starts[i]] = j, weight
+            starts[j] -= 1
+            targets[starts[j]], weights[starts[j]] = i, weight
 
 
 def jaccard_graph(members: np.ndarray, distances: np.ndarray) -> Graph:
@@ -62,15 +98,12 @@ def jaccard_graph(members: np.ndarray, distances: np.ndarray) -> Graph:
 
     A group smaller than a neighbourhood has to reach far to fill it. Those edges weigh nothing.
     """
-    weights = np.empty((len(members), members.shape[1] - 1))
-    _jaccard(members, weights)
-    usual = np.maximum(distances[:, 1:2], distances[members[:, 1:], -1])
-    weights[distances[:, 1:] > _FAR * usual] = 0
-    ends = np.repeat(members[:, 0], weights.shape[1]), members[:, 1:].ravel()
-    sources = np.concatenate(ends)
-    order = np.argsort(sources.astype(np.min_scalar_type(len(members))), kind="stable")
-    starts = np.concatenate([[0], np.cumsum(np.bincount(sources))])
-    return Graph(starts, np.concatenate(ends[::-1])[order], np.tile(weights.ravel(), 2)[order])
+    n_ends = 2 * (members.size - len(members))
+    graph = Graph(
+        np.zeros(len(members) + 1, np.uint32), np.empty(n_ends, np.uint32), np.empty(n_ends)
+    )
+    _jaccard(members, distances, graph)
+    return graph
 
 
 @kernel
@@ -110,17 +143,43 @@ def _move_groups(
             moved |= best != old
 
 
+@kernel
+def _louvain(graph: Graph, resolution: float, tables: np.ndarray, scratch: np.ndarray) -> None:
+    groups, nodes, bounds, homes, numbers = tables[0], tables[1], tables[2], tables[3], tables[4]
+    volumes, degrees = scratch[0], scratch[2]
+    n_nodes = n_groups = len(graph.starts) - 1
+    for node in range(n_nodes):
+        groups[node] = node
+    while True:
+        total = 0.0
+        for group in range(n_groups + 1):
+            bounds[group], degrees[group], homes[group], numbers[group] = 0, 0, group, -1
+        for node in range(n_nodes):
+            bounds[groups[node]] += 1
+            for edge in range(graph.starts[node], graph.starts[node + 1]):
+                degrees[groups[node]] += graph.weights[edge]
+        for group in range(n_groups):
+            bounds[group + 1] += bounds[group]
+            volumes[group], total = degrees[group], total + degrees[group]
+        for node in range(n_nodes):
+            bounds[groups[node]] -= 1
+            nodes[bounds[groups[node]]] = node
+        _move_groups(
+            graph, groups, nodes, bounds, degrees, resolution / total, homes[:n_groups], scratch
+        )
+        n_filled = 0
+        for node in range(n_nodes):
+            home = homes[groups[node]]
+            if numbers[home] < 0:
+                numbers[home], n_filled = n_filled, n_filled + 1
+            groups[node] = numbers[home]
+        if n_filled == n_groups:
+            return
+        n_groups = n_filled
+
+
 def louvain(graph: Graph, resolution: float) -> np.ndarray:
     """Communities, numbered without gaps (Blondel et al. 2008). Nodes are visited in order."""
-    node_degrees = np.add.reduceat(graph.weights, graph.starts[:-1])
-    groups, penalty = np.arange(len(node_degrees)), resolution / node_degrees.sum()
-    while True:
-        degrees = np.bincount(groups, node_degrees)
-        bounds = np.concatenate([[0], np.cumsum(np.bincount(groups))])
-        homes, scratch = np.arange(len(degrees)), np.array([degrees, np.zeros_like(degrees)])
-        nodes = np.argsort(groups, kind="stable")
-        _move_groups(graph, groups, nodes, bounds, degrees, penalty, homes, scratch)
-        filled = np.bincount(homes, minlength=len(homes)) > 0
-        if filled.all():
-            return groups
-        groups = (np.cumsum(filled) - 1)[homes][groups]
+    tables = np.empty((5, len(graph.starts)), np.int64)
+    _louvain(graph, resolution, tables, np.zeros((3, len(graph.starts))))
+    return tables[0, :-1]

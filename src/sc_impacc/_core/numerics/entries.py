@@ -6,6 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .jit import kernel
+from .simd import prefetch
+
+_ENTRIES_A_LINE = 16
 
 
 @kernel
@@ -13,36 +16,36 @@ def _cut(
     data: np.ndarray,
     indices: np.ndarray,
     indptr: np.ndarray,
-    n_genes: int,
     cells: np.ndarray,
-    genes: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    m = np.uint32(len(genes))
-    slots = np.full(n_genes, m, np.uint32)
-    for j in range(m):
-        slots[genes[j]] = j
-    room = 1
-    for cell in cells:
-        room += min(indptr[cell + 1] - indptr[cell], len(genes))
-    values, columns = np.empty(room, np.float32), np.empty(room, np.uint32)
-    starts, place = np.zeros(len(cells) + 1, np.int64), np.uint64(0)
+    wanted: np.ndarray,
+    slots: np.ndarray,
+    values: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+) -> None:
+    """`slots` holds the places of the genes that are `wanted`, which is small enough to cache."""
+    place = np.uint64(0)
     for i in range(len(cells)):
-        for k in range(np.uint64(indptr[cells[i]]), np.uint64(indptr[cells[i] + 1])):
-            # Every entry is written, and overwritten unless it is wanted: there is no branch.
-            slot = slots[np.uint32(indices[k])]
-            values[place], columns[place] = data[k], slot
-            place += np.uint64(slot < m)
+        coming = cells[min(i + 1, len(cells) - 1)]
+        for k in range(indptr[coming], indptr[coming + 1], _ENTRIES_A_LINE):
+            prefetch(indices, k)
+            prefetch(data, k)
+        first, start = place, np.uint64(indptr[cells[i]])
+        for k in range(np.uint64(indptr[cells[i] + 1]) - start):
+            # Every position is written, and overwritten unless it is wanted: there is no branch.
+            columns[place] = k
+            place += np.uint64(wanted[np.uint32(indices[start + k])])
+        for j in range(first, place):
+            k = start + columns[j]
+            values[j], columns[j] = data[k], slots[np.uint32(indices[k])]
         starts[i + 1] = place
-    return values[:place], columns[:place], starts
 
 
 @kernel
-def _dense(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, n_genes: int) -> np.ndarray:
-    dense = np.zeros((len(starts) - 1, n_genes), np.float32)
+def _fill(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, dense: np.ndarray) -> None:
     for i in range(len(dense)):
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             dense[i, columns[k]] = values[k]
-    return dense
 
 
 class Entries(NamedTuple):
@@ -54,8 +57,23 @@ class Entries(NamedTuple):
     @classmethod
     def cut_from(cls, matrix: sparse.csr_matrix, cells: np.ndarray, genes: np.ndarray) -> "Entries":
         """From a canonical matrix."""
-        parts = _cut(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1], cells, genes)
-        return cls(*parts, len(genes))
+        wanted, slots = np.zeros(matrix.shape[1], np.uint8), np.empty(matrix.shape[1], np.uint32)
+        wanted[genes], slots[genes] = 1, np.arange(len(genes))
+        starts = np.zeros(len(cells) + 1, np.int64)
+        room = min(len(cells) * len(genes), len(matrix.data)) + 1
+        values, columns = np.empty(room, np.float32), np.empty(room, np.uint32)
+        _cut(
+            matrix.data,
+            matrix.indices,
+            matrix.indptr,
+            cells,
+            wanted,
+            slots,
+            values,
+            columns,
+            starts,
+        )
+        return cls(values[: starts[-1]], columns[: starts[-1]], starts, len(genes))
 
     @classmethod
     def of(cls, dense: np.ndarray) -> "Entries":
@@ -65,4 +83,6 @@ class Entries(NamedTuple):
         return cls(dense[present].astype(np.float32, copy=False), columns, starts, dense.shape[1])
 
     def dense(self) -> np.ndarray:
-        return _dense(*self)
+        dense = np.zeros((len(self.starts) - 1, self.n_genes), np.float32)
+        _fill(self.values, self.columns, self.starts, dense)
+        return dense

@@ -1,16 +1,18 @@
 """Sparse matrices times dense ones, and the singular vectors that follow from that."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from .jit import kernel
-from .simd import WIDE_LANES, gather_wide, in_lanes
+from .simd import WIDE_LANES, gather_packed, halved, packed
 from .threads import Threads
 
-_ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE = 2048  # their scores stay in the second-level cache
 _SPARE_VECTORS = 14  # makes 50 components one vector of 64 lanes
 _KRYLOV_BLOCKS = 4  # with fewer, the weak components that part sibling types are half noise
-_ROUNDING = 1e-5
+_ROUNDING = 1e-4
 
 
 @kernel
@@ -20,56 +22,73 @@ def _multiply(
     for part in range(len(tables)):
         for row in range(len(out)):
             offset = row * out.shape[1] + part * WIDE_LANES
-            gather_wide(out, offset, indices, data, indptr[row], indptr[row + 1], tables[part])
+            gather_packed(out, offset, indices, data, indptr[row], indptr[row + 1], tables[part])
 
 
-def sparse_dot(matrix: sparse.csr_matrix, dense: np.ndarray, threads: Threads) -> np.ndarray:
-    """`matrix @ dense` in float32. A row's result does not depend on the other rows."""
-    tables = in_lanes(dense.T, WIDE_LANES)
-    out = np.zeros((matrix.shape[0], len(tables) * WIDE_LANES), np.float32)
-
-    def fill(low: int, high: int) -> None:
-        _multiply(matrix.data, matrix.indices, matrix.indptr[low:], tables, out[low:high])
-
-    threads.over(len(out), _ROWS_AT_ONCE, fill)
-    return out[:, : dense.shape[1]]
+def sparse_dot(tables: np.ndarray, width: int, matrix: sparse.csr_matrix) -> np.ndarray:
+    """`matrix @ halved(dense)` in float32, given `packed(dense)` and its number of columns."""
+    out = np.zeros((len(matrix.indptr) - 1, len(tables) * WIDE_LANES), np.float32)
+    _multiply(matrix.data, matrix.indices, matrix.indptr, tables, out)
+    return out[:, :width]
 
 
-def _principal_directions(vectors: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    """The singular values over `least` of a tall matrix, and their right vectors."""
-    squares, rotation = np.linalg.eigh(vectors.T @ vectors)
+def even_spans(n_rows: int) -> np.ndarray:
+    """The edges of an even number of equal blocks of rows, for `principal_axes`."""
+    return np.linspace(0, n_rows, 2 * -(-n_rows // (2 * _ROWS_AT_ONCE)) + 1).astype(int)
+
+
+def _roots(gram: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The singular values over `least` of a matrix with this `gram`, and their right vectors."""
+    squares, rotation = np.linalg.eigh(gram)
     real = squares > max(least**2, 1e-20)
     return np.sqrt(squares[real][::-1]), rotation[:, real][:, ::-1]
 
 
 def principal_axes(
-    matrix: sparse.csr_matrix,
+    blocks: list[sparse.csr_matrix],
     means: np.ndarray,
     count: int,
     rng: np.random.Generator,
     threads: Threads,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Singular values and right vectors of `matrix - means`, from a block Krylov space.
+    """Singular values and right vectors of stacked `blocks` less `means`, by block Krylov.
 
-    One more than `count` is returned, if the rank allows.
+    One more than `count` is returned, if the rank allows. They hold about three digits.
     """
-    transposed, (n_rows, n_columns) = matrix.T.tocsr(), matrix.shape
-    width = min(count + _SPARE_VECTORS, n_rows, n_columns)
-    scores = [rng.standard_normal((n_rows, width), np.float32)]
-    basis = np.empty((n_columns, 0))
-    for _ in range(_KRYLOV_BLOCKS):
-        axes = sparse_dot(transposed, scores[-1] - scores[-1].mean(axis=0), threads).astype(float)
+    means, n_rows = means.astype(np.float32), sum(block.shape[0] for block in blocks)
+    transposed = list(threads.map(lambda block: block.tocsc(), blocks))
+    width = min(count + _SPARE_VECTORS, n_rows, len(means))
+
+    def back(number: int, scores: np.ndarray) -> np.ndarray:
+        product = sparse_dot(packed(scores), scores.shape[1], transposed[number])
+        return product - np.outer(means, halved(scores).sum(axis=0))
+
+    def there_and_back(axes: np.ndarray, tables: np.ndarray, last: bool, number: int) -> tuple:
+        scores = sparse_dot(tables, axes.shape[1], blocks[number]) - means @ axes
+        return scores, 0 if last else back(number, scores)
+
+    noise = [rng.standard_normal((block.shape[0], width), np.float32) for block in blocks]
+    axes = np.sum(list(threads.map(lambda i: back(i, noise[i]), range(len(blocks)))), axis=0)
+    basis, found = np.empty((len(means), 0), np.float32), []
+    for step in range(_KRYLOV_BLOCKS):
         rounding = _ROUNDING * float(np.linalg.norm(axes))
-        axes -= basis @ (basis.T @ axes)
-        lengths, rotation = _principal_directions(axes, rounding)
+        for _ in range(2):  # in single precision, once leaves some of the basis behind
+            axes -= basis @ (basis.T @ axes)
+        lengths, rotation = _roots((exact := axes.astype(float)).T @ exact, rounding)
         if not len(lengths):
             break
-        axes = axes @ (rotation / lengths)
+        axes = axes @ (rotation / lengths).astype(np.float32)
         basis = np.hstack([basis, axes])
-        scores.append(sparse_dot(matrix, axes, threads) - (means @ axes).astype(np.float32))
-    if len(scores) == 1:
+        work = partial(there_and_back, halved(axes), packed(axes), step == _KRYLOV_BLOCKS - 1)
+        scores, returned = zip(*threads.map(work, range(len(blocks))), strict=True)
+        found.append(scores)
+        axes = np.sum(returned, axis=0)
+    if not found:
         return np.empty(0), basis
-    values, rotation = _principal_directions(
-        np.hstack(scores[1:]), 1e-3 * np.linalg.norm(scores[1])
-    )
-    return values[: count + 1], basis @ rotation[:, : count + 1]
+
+    def products(parts: tuple[np.ndarray, ...]) -> np.ndarray:
+        return (joined := np.hstack(parts)).T @ joined
+
+    gram = np.sum(list(threads.map(products, zip(*found, strict=True))), axis=0, dtype=float)
+    values, rotation = _roots(gram, 3e-3 * np.sqrt(np.trace(gram[:width, :width])))
+    return values[: count + 1], basis @ rotation[:, : count + 1].astype(np.float32)

@@ -6,6 +6,7 @@ offsets count elements, and nothing is bounds-checked.
 """
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ WIDE_LANES = 4 * LANES
 """Components of the space that are summed at once."""
 DENSE_CELLS = 8
 """Independent sums that keep the multipliers busy."""
-VOTE_LANES = 128
+VOTE_LANES = 64
 """Votes compared at once."""
 
 _I32 = ir.IntType(32)
@@ -30,9 +31,9 @@ _I32 = ir.IntType(32)
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = prod(shape) * np.dtype(dtype).itemsize
     buffer = np.zeros(size + 64, np.uint8)
-    start = -buffer.ctypes.data % 64
+    start = -buffer.__array_interface__["data"][0] % 64
     return buffer[start : start + size].view(dtype).reshape(shape)
 
 
@@ -44,6 +45,22 @@ def in_lanes(rows: np.ndarray, lanes: int = LANES) -> np.ndarray:
         part = rows[..., low : low + lanes, :]
         grouped[..., group, :, : part.shape[-2]] = part.swapaxes(-1, -2)
     return grouped
+
+
+def halved(values: np.ndarray) -> np.ndarray:
+    """Rounded to bfloat16, the upper half of single precision."""
+    bits = np.ascontiguousarray(values, np.float32).view(np.uint32)
+    return ((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view(np.float32)
+
+
+def packed(table: np.ndarray) -> np.ndarray:
+    """Groups of `WIDE_LANES` columns for `gather_packed`, `halved` and two to a word.
+
+    A table too large for the first-level cache is read at the pace of its bytes.
+    """
+    bits, half = in_lanes(halved(table).T, WIDE_LANES).view(np.uint32), WIDE_LANES // 2
+    words = aligned_zeros((*bits.shape[:2], half), np.uint32)
+    return np.bitwise_or(bits[:, :, :half] >> np.uint32(16), bits[:, :, half:], out=words)
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -136,7 +153,23 @@ def dense_product(  # type: ignore[no-untyped-def]
     return signature, generate
 
 
-def _gatherer(width: int, accumulate: Callable[[Any, Any, Any, Any], None]) -> Any:
+def _whole_row(builder: Any, table: Any, row: Any, vector: Any) -> Any:
+    place = builder.mul(row, row.type(vector.count))
+    return builder.load(_vector_at(builder, table, place, vector), align=4)
+
+
+def _packed_row(builder: Any, table: Any, row: Any, vector: Any) -> Any:
+    kind = ir.VectorType(_I32, vector.count // 2)
+    words = _whole_row(builder, table, row, kind)
+    low = builder.shl(words, ir.Constant(kind, [16] * kind.count))
+    high = builder.and_(words, ir.Constant(kind, [-0x10000] * kind.count))
+    order = ir.Constant(ir.VectorType(_I32, vector.count), list(range(vector.count)))
+    return builder.bitcast(builder.shuffle_vector(low, high, order), vector)
+
+
+def _gatherer(
+    width: int, accumulate: Callable[[Any, Any, Any, Any], None], read: Any = _whole_row
+) -> Any:
     """An operation that folds `values[i]` and `table[rows[i]]` into `sums[offset:][:width]`."""
 
     @intrinsic
@@ -151,9 +184,8 @@ def _gatherer(width: int, accumulate: Callable[[Any, Any, Any, Any], None]) -> A
             total = cgutils.alloca_once_value(builder, builder.load(target, align=4))  # registers
             with cgutils.for_range_slice(builder, start, stop, start.type(1)) as (i, _):
                 row = builder.zext(builder.load(builder.gep(rows, [i])), start.type)
-                entry = _vector_at(builder, table, builder.mul(row, start.type(width)), vector)
                 value = builder.load(builder.gep(values, [i]))
-                accumulate(builder, total, value, builder.load(entry, align=4))
+                accumulate(builder, total, value, read(builder, table, row, vector))
             builder.store(builder.load(total), target, align=4)
 
         return types.void(sums, types.intp, rows, values, types.intp, types.intp, table), generate
@@ -169,7 +201,30 @@ def _add_minimum(builder: Any, target: Any, value: Any, vector: Any) -> None:
 
 gather_add = _gatherer(LANES, _add_product)
 gather_wide = _gatherer(WIDE_LANES, _add_product)
+gather_packed = _gatherer(WIDE_LANES, _add_product, _packed_row)
 gather_min = _gatherer(MIN_LANES, _add_minimum)
+
+
+@intrinsic
+def keep_higher(_, best, winners, scores, number):  # type: ignore[no-untyped-def]
+    """In the `WIDE_LANES` where `scores` beat `best`, take them, and `number` as the winner."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.FloatType(), WIDE_LANES)
+        best, winners, scores = (
+            _vector_at(
+                builder, _data(context, builder, signature.args[i], arguments[i]), _I32(0), vector
+            )
+            for i in range(3)
+        )
+        new = builder.load(scores, align=4)
+        beats = builder.fcmp_ordered(">", new, builder.load(best, align=4))
+        for target, value in (best, new), (winners, _repeated(builder, arguments[3], vector)):
+            builder.store(
+                builder.select(beats, value, builder.load(target, align=4)), target, align=4
+            )
+
+    return types.void(best, winners, scores, types.float32), generate
 
 
 @intrinsic

@@ -1,7 +1,10 @@
 """The first round: minipatches of cells and genes, from its set-up to every cell's votes."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +19,14 @@ from ..numerics.threads import SERIAL, Threads
 from ..numerics.tiles import TILE_CELLS, Tile, tile_of
 from ..settings import Settings
 from .gene_scores import is_important
-from .loop import Course, Samplers, run_patches
+from .loop import Course, Samplers, patch_steps, run_patches
 from .patch_clustering import Patch, Scaling, cluster_patch
 from .running import EveryCellVotes, MemberVotes
 from .voting import LINEAR_METRICS, LearntPatches, cast_votes, patch_centres
 
 _BYTES_PER_PATCH_PAIR = 24
 _RARITY_POWER = 0.5  # at 1, outliers fill the high set
+_EARLY_PATCHES = 48  # by then, the patches hold the genes that matter
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,6 @@ class GeneRound:
     pool_votes: np.ndarray
     patches: LearntPatches | None = None
     """If every cell voted. Its genes are columns of the input."""
-    rarity: np.ndarray | None = None
-    """Then also each cell's mean of 1 / the size of its patch cluster."""
 
     @property
     def scores(self) -> np.ndarray:
@@ -48,8 +50,9 @@ class GeneRound:
     def votes(self, matrix: Matrix, threads: Threads, progress: Progress) -> np.ndarray:
         """The whole vote table, for which cells outside the pool take one pass."""
         n_cells = matrix.rows.shape[0]
-        if self.patches is None or len(self.pool_votes) == n_cells:
+        if len(self.pool_votes) == n_cells:
             return self.pool_votes
+        assert self.patches is not None
         cast = partial(cast_votes, self.patches, matrix.transform)
         return matrix.rows.stack(cast, threads, progress("voting", n_cells))
 
@@ -98,13 +101,25 @@ def score_genes(
     )
     samplers = Samplers.of(settings, len(pool.cells), len(pool.genes), rng)
     advance = progress("gene scores", samplers.burn_in + settings.max_patches)
-    course = run_patches(cluster, samplers, running, settings, threads, advance)
+    course = run_patches(patch_steps(cluster, samplers, running, settings, threads), advance)
     return GeneRound(settings, course, samplers.burn_in, votes)
 
 
-def run_gene_round(
-    pool: Pool, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
-) -> GeneRound:
+class _Started(NamedTuple):
+    settings: Settings
+    burn_in: int
+    running: MemberVotes | EveryCellVotes[tuple[np.ndarray, np.ndarray]]
+    scaling: Scaling
+    steps: Iterator[Course]
+
+
+def _set_up(
+    pool: Pool,
+    settings: Settings,
+    rng: np.random.Generator,
+    threads: Threads,
+    votes_in: Callable[[int], bool],
+) -> _Started:
     values = pool.clustered
     settings = settings.sized(*values.shape)
     n, m = settings.patch_cells, settings.patch_genes
@@ -122,7 +137,7 @@ def run_gene_round(
         if settings.metric in LINEAR_METRICS:
             tiles = threads.over(n_cells, TILE_CELLS, partial(tile_of, values))
         vote = partial(_vote_for_centres, pool, tiles, settings.metric, scaling)
-        running = EveryCellVotes(vote, np.zeros(n_cells), _RARITY_POWER, rng)
+        running = EveryCellVotes(vote, np.zeros(n_cells), _RARITY_POWER, rng, votes_in)
     else:
         running = MemberVotes(n_cells)
     samplers = Samplers.of(settings, n_cells, n_genes, rng)
@@ -134,12 +149,45 @@ def run_gene_round(
         )
         return _within_batches(pool, settings.gene_test, patch)
 
-    advance = progress("patches", samplers.burn_in + settings.max_patches)
-    course = run_patches(cluster, samplers, running, settings, threads, advance)
+    steps = patch_steps(cluster, samplers, running, settings, threads)
+    return _Started(settings, samplers.burn_in, running, scaling, steps)
+
+
+def run_gene_round(
+    pool: Pool, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
+) -> GeneRound:
+    settings, burn_in, running, scaling, steps = _set_up(
+        pool, settings, rng, threads, lambda _: True
+    )
+    course = run_patches(steps, progress("patches", burn_in + settings.max_patches))
     if isinstance(running, MemberVotes):
-        return GeneRound(settings, course, samplers.burn_in, running.votes())
+        return GeneRound(settings, course, burn_in, running.votes())
     genes, centres = zip(*running.learnt, strict=True)
     patches = LearntPatches.collect(genes, centres, settings.metric, scaling)
     patches = patches.on_columns(pool.genes, pool.given.shape[1])
-    rarity = running.rarity / len(genes)
-    return GeneRound(settings, course, samplers.burn_in, running.votes(), patches, rarity)
+    return GeneRound(settings, course, burn_in, running.votes(), patches)
+
+
+def _now_and_then(turn: int) -> bool:
+    """Where votes only weigh genes and find rare cells, a few are enough."""
+    return turn % (3 if turn < _EARLY_PATCHES else 16) == 0
+
+
+def start_gene_round(
+    pool: Pool, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
+) -> tuple[np.ndarray, np.ndarray, Callable[[], GeneRound]]:
+    """The first votes and each cell's rarity by them, which is all that the second round needs.
+
+    The other patches go on aside, for the gene scores. The function waits for them.
+    """
+    settings, burn_in, running, _, steps = _set_up(pool, settings, rng, threads, _now_and_then)
+    assert isinstance(running, EveryCellVotes)
+    count = burn_in + min(_EARLY_PATCHES, settings.max_patches)
+    course = run_patches(islice(steps, count), progress("patches", count))
+    votes, rarity = running.votes(), running.rarity / len(running.learnt)
+
+    def finish() -> GeneRound:
+        run_patches(chain([course], steps), lambda _: None)
+        return GeneRound(settings, course, burn_in, votes)
+
+    return votes, rarity, threads.aside(finish)

@@ -17,31 +17,38 @@ def _explained_share(
     values: np.ndarray,
     columns: np.ndarray,
     starts: np.ndarray,
-    m: int,
     labels: np.ndarray,
+    sizes: np.ndarray,
     min_cells: int,
-    excess: np.ndarray,
-) -> np.ndarray:
-    n, sizes = len(labels), np.bincount(labels)
-    sums, squares, detected = np.zeros((len(sizes), m)), np.zeros(m), np.zeros(m, np.int32)
+    sums: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """`sums` starts at minus what batches explain. The shares end up in `scratch[0]`."""
+    n, shares, detected, totals, squares = (
+        len(labels),
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+    )
     for i in range(n):
         group = sums[labels[i]]
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             gene, value = columns[k], np.float64(values[k])
             group[gene] += value
             squares[gene] += value * value
+            totals[gene] += value
             detected[gene] += 1
-    share = np.full(m, np.nan)
-    for gene in range(m):
-        total = within_batches = between = 0.0
+    for gene in range(len(shares)):
+        within_batches = between = 0.0
         for cluster in range(len(sizes)):
-            total += sums[cluster, gene]
-            within_batches += sums[cluster, gene] - excess[cluster, gene]
-            between += (sums[cluster, gene] - excess[cluster, gene]) ** 2 / sizes[cluster]
-        spread = squares[gene] - total**2 / n
-        if detected[gene] >= min_cells and spread > _ROUNDING * squares[gene]:
-            share[gene] = (between - within_batches**2 / n) / spread
-    return share
+            within_batches += sums[cluster, gene]
+            between += sums[cluster, gene] * sums[cluster, gene] / sizes[cluster]
+        spread = squares[gene] - totals[gene] * totals[gene] / n
+        tested = detected[gene] >= min_cells and spread > _ROUNDING * squares[gene]
+        shares[gene] = (
+            (between - within_batches * within_batches / n) / spread if tested else np.nan
+        )
 
 
 def explained_share(
@@ -61,8 +68,10 @@ def explained_share(
         dense = values.dense()
         ranks, zero = rankdata(dense, axis=0), dense == 0
         values = Entries.of(ranks - (ranks * zero).max(axis=0))  # zeros stay zero
-    taken = np.zeros((labels.max() + 1, values.n_genes)) if excess is None else excess(values)
-    return _explained_share(*values, labels, min_cells, taken)
+    sizes, scratch = np.bincount(labels), np.zeros((4, values.n_genes))
+    sums = np.zeros((len(sizes), values.n_genes)) if excess is None else -excess(values)
+    _explained_share(*values[:3], labels, sizes, min_cells, np.ascontiguousarray(sums), scratch)
+    return scratch[0]
 
 
 def support(share: np.ndarray, fraction: float) -> np.ndarray:

@@ -1,21 +1,21 @@
 """The minipatch loop (Algorithm 1), shared by both flavours, both rounds and all three samplers."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil, inf, nan
 
 import numpy as np
 
 from ..matrix.rows import Advance
-from ..numerics.threads import SERIAL, Threads
+from ..numerics.threads import Threads
 from ..settings import Settings
 from .gene_scores import GeneScores, explained_share, importance_threshold, support
 from .patch_clustering import Patch
 from .running import RunningVotes
 from .sampling import AdaptiveSampler, UniformSampler, quantile
 
-Draw = tuple[np.ndarray, np.ndarray, bool]
-"""Cells, genes, and whether the patch is part of the burn-in."""
+Draw = tuple[np.ndarray, np.ndarray]
+"""Cells and genes."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ class Samplers:
         return cls(cells, genes, settings.burn_in_epochs * max(cells.n_blocks, genes.n_blocks))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Course:
-    """How a run went."""
+    """How a run has gone so far."""
 
     genes: GeneScores
-    confusion: np.ndarray
+    confusion: list[float] = field(default_factory=list)
     """The stopping quantile of confusion after each patch; NaN before the first vote."""
-    converged: bool
+    converged: bool = False
 
 
 def _as_shares(need: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ def _draws(
     for gamma in np.linspace(settings.exploit_start, settings.exploit_end, settings.max_patches):
         samplers.cells.learn(_as_shares(running.need()))
         samplers.genes.learn(scores.rates)
-        yield samplers.cells.draw(gamma), samplers.genes.draw(gamma), False
+        yield samplers.cells.draw(gamma), samplers.genes.draw(gamma)
 
 
 def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
@@ -88,7 +88,7 @@ def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
     cells = samplers.cells
     while len(missed := running.without_vote()[: ceil(cells.size / 2)]):
         others = cells.rng.permutation(np.setdiff1d(np.arange(cells.total), missed))
-        yield np.union1d(missed, others[: cells.size - len(missed)]), samplers.genes.draw(1), False
+        yield np.union1d(missed, others[: cells.size - len(missed)]), samplers.genes.draw(1)
 
 
 def _supported(patch: Patch, settings: Settings) -> np.ndarray:
@@ -100,43 +100,52 @@ def _supported(patch: Patch, settings: Settings) -> np.ndarray:
     return support(share, settings.support_fraction)
 
 
-def run_patches(
+def patch_steps(
     cluster: Callable[[np.ndarray, np.ndarray, int], Patch],
     samplers: Samplers,
     running: RunningVotes,
     settings: Settings,
-    threads: Threads = SERIAL,
-    advance: Advance = lambda _: None,
-) -> Course:
-    """Sample, cluster and count patches until the confusion settles.
+    threads: Threads,
+) -> Iterator[Course]:
+    """Sample, cluster and count patches until the confusion settles, with a step for each.
 
     `cluster` takes the cells, the genes and the number of the patch.
     """
     # In the vote flavour's small patches, a barely detected gene wins once by chance.
-    scores = GeneScores(samplers.genes.total, chance_hits=int(settings.every_cell_votes))
-    trace: list[float] = []
+    course = Course(GeneScores(samplers.genes.total, chance_hits=int(settings.every_cell_votes)))
+    scores, trace = course.genes, course.confusion
 
     def examine(numbered: tuple[int, Draw]) -> tuple[np.ndarray, np.ndarray, object]:
-        number, (cells, genes, burn_in) = numbered
+        number, (cells, genes) = numbered
         patch = cluster(cells, genes, number)
-        return genes, _supported(patch, settings), running.cast(patch, burn_in)
+        return genes, _supported(patch, settings), running.cast(patch, number - samplers.burn_in)
 
-    def run(draws: Iterable[Draw], patience: float = inf) -> bool:
+    def run(draws: Iterable[Draw], patience: float = inf) -> Iterator[Course]:
         calm = 0
         numbered = enumerate(draws, len(trace))
         for genes, supported, cast in threads.map(examine, numbered, ahead=running.lag):
             scores.add(genes, supported)
-            running.add(cast)
-            confusion = running.confusion()
-            trace.append(nan if confusion is None else quantile(confusion, settings.stop_quantile))
-            advance(1)
-            settled = len(trace) > 1 and abs(trace[-1] - trace[-2]) < settings.stop_tolerance
-            calm = calm + 1 if settled and not len(running.without_vote()) else 0
+            if cast is None:
+                trace.append(trace[-1] if trace else nan)
+            else:
+                running.add(cast)
+                trace.append(quantile(running.confusion(), settings.stop_quantile))
+                settled = len(trace) > 1 and abs(trace[-1] - trace[-2]) < settings.stop_tolerance
+                calm = calm + 1 if settled and not len(running.without_vote()) else 0
+            yield course
             if calm == patience:
-                return True
-        return False
+                course.converged = True
+                return
 
-    run((samplers.cells.explore(), samplers.genes.explore(), True) for _ in range(samplers.burn_in))
-    converged = run(_draws(samplers, running, scores, settings), settings.stop_patience)
-    run(_catch_up(samplers, running))
-    return Course(scores, np.array(trace), converged)
+    yield from run(
+        (samplers.cells.explore(), samplers.genes.explore()) for _ in range(samplers.burn_in)
+    )
+    yield from run(_draws(samplers, running, scores, settings), settings.stop_patience)
+    yield from run(_catch_up(samplers, running))
+
+
+def run_patches(steps: Iterable[Course], advance: Advance) -> Course:
+    """Take all of `steps`, of which there is at least one."""
+    for course in steps:  # noqa: B007  the last one is wanted
+        advance(1)
+    return course

@@ -9,6 +9,7 @@ from ..numerics.distances import CORRELATIONS, Metric, pairwise, unit_rows
 from ..numerics.entries import Entries
 from ..numerics.threads import SERIAL, Threads
 from ..numerics.trees import build_tree, cut_at_quantile
+from ..numerics.ward import pearson_ward
 from ..settings import Settings
 from .gene_scores import Excess
 
@@ -24,7 +25,7 @@ class Patch:
     values: Entries | None
     """The expression by which genes are scored, if they are."""
     points: np.ndarray | Entries
-    """The values in the form that the metric compares."""
+    """The values in the form that the metric compares, or still sparse."""
     labels: np.ndarray
     excess: Excess | None = None
     """What batches add to each cluster's sum of each gene."""
@@ -51,6 +52,10 @@ def cluster_patch(
     threads: Threads = SERIAL,
 ) -> Patch:
     values = Entries.cut_from(matrix, cells, genes)
+    if (settings.metric, settings.linkage) == ("pearson", "ward") and settings.every_cell_votes:
+        labels = pearson_ward(values, settings.cut_quantile) if scaling is None else None
+        if labels is not None:
+            return Patch(cells, genes, values, values, labels)
     stays_sparse = settings.metric == "manhattan" and scaling is None
     points = values if stays_sparse else as_points(values, genes, settings.metric, scaling)
     tree = build_tree(pairwise(points, settings.metric, threads), settings.linkage)

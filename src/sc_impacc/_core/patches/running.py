@@ -19,13 +19,16 @@ class RunningVotes(Protocol):
     lag: int
     """How many patches may be drawn before an earlier one is counted."""
 
-    def cast(self, patch: Patch, burn_in: bool) -> Any:
-        """What `add` needs of a patch. It changes nothing, so it may run on any thread."""
+    def cast(self, patch: Patch, turn: int) -> Any:
+        """What `add` needs of a patch, or None if nobody votes. It may run on any thread.
+
+        `turn` counts the patches from the end of the burn-in.
+        """
 
     def add(self, cast: Any) -> None: ...
 
-    def confusion(self) -> np.ndarray | None:
-        """Each cell's confusion so far; None before the first vote."""
+    def confusion(self) -> np.ndarray:
+        """Each cell's confusion so far."""
 
     def need(self) -> np.ndarray:
         """How much each cell would gain from being in the next patch."""
@@ -75,7 +78,7 @@ class MemberVotes:
         self._sums, self._times_sampled = np.zeros(n_cells), np.zeros(n_cells)
         self._patches: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def cast(self, patch: Patch, burn_in: bool) -> tuple[np.ndarray, np.ndarray]:
+    def cast(self, patch: Patch, turn: int) -> tuple[np.ndarray, np.ndarray]:
         return patch.cells, patch.labels
 
     def add(self, cast: tuple[np.ndarray, np.ndarray]) -> None:
@@ -102,16 +105,18 @@ class MemberVotes:
 
 @kernel
 def _update_landmarks(
-    together: np.ndarray, votes: np.ndarray, landmark_votes: np.ndarray, n_patches: int
-) -> np.ndarray:
+    together: np.ndarray,
+    votes: np.ndarray,
+    landmark_votes: np.ndarray,
+    n_patches: int,
+    sums: np.ndarray,
+) -> None:
     """`together` is landmarks by cells."""
-    sums = np.zeros(len(votes), np.float32)
     for landmark in range(len(together)):
         row, vote = together[landmark], landmark_votes[landmark]
         for cell in range(len(votes)):
-            row[cell] += np.float32(votes[cell] == vote)
-            sums[cell] += row[cell] * (np.float32(n_patches) - row[cell])
-    return sums / (len(together) * n_patches**2)
+            row[cell] += votes[cell] == vote
+            sums[cell] += np.float32(row[cell]) * (np.float32(n_patches) - np.float32(row[cell]))
 
 
 class EveryCellVotes(Generic[Learnt]):
@@ -128,32 +133,34 @@ class EveryCellVotes(Generic[Learnt]):
         rarity: np.ndarray,
         power: float,
         rng: np.random.Generator,
+        votes_in: Callable[[int], bool] = lambda turn: True,
     ) -> None:
-        """`vote` gives a patch's rule and the votes by it. A cell's need is `rarity**power`."""
-        self._vote, self._power = vote, power
+        """`vote` gives a patch's rule and the votes by it. A cell's need is `rarity**power`.
+
+        `votes_in` says in which of the patches after the burn-in the cells vote.
+        """
+        self._vote, self._power, self._votes_in = vote, power, votes_in
         self.rarity = rarity.copy()
         """Each cell's sum, over the patches, of 1 / the size of its cluster."""
         self.learnt: list[Learnt] = []
         self._landmarks = rng.permutation(len(rarity))[:_N_LANDMARKS]
-        self._together = np.zeros((len(self._landmarks), len(rarity)), np.float32)
-        self._confusion: np.ndarray | None = None
+        self._together = np.zeros((len(self._landmarks), len(rarity)), np.int16)
+        self._confusion: np.ndarray = np.zeros(len(rarity), np.float32)
         self._columns: list[np.ndarray] = []
 
-    def cast(self, patch: Patch, burn_in: bool) -> tuple[Learnt, np.ndarray] | None:
-        return None if burn_in else self._vote(patch)
+    def cast(self, patch: Patch, turn: int) -> tuple[Learnt, np.ndarray] | None:
+        return self._vote(patch) if turn >= 0 and self._votes_in(turn) else None
 
-    def add(self, cast: tuple[Learnt, np.ndarray] | None) -> None:
-        if cast is None:
-            return
+    def add(self, cast: tuple[Learnt, np.ndarray]) -> None:
         learnt, votes = cast
         self.learnt.append(learnt)
         self._columns.append(votes)
-        self.rarity += 1 / np.bincount(votes)[votes]
-        self._confusion = _update_landmarks(
-            self._together, votes, votes[self._landmarks], len(self._columns)
-        )
+        self.rarity += (1 / np.maximum(np.bincount(votes), 1)).take(votes)
+        sums, n_patches = np.zeros(len(votes), np.float32), len(self._columns)
+        _update_landmarks(self._together, votes, votes[self._landmarks], n_patches, sums)
+        self._confusion = sums / (len(self._landmarks) * n_patches**2)
 
-    def confusion(self) -> np.ndarray | None:
+    def confusion(self) -> np.ndarray:
         return self._confusion
 
     def need(self) -> np.ndarray:

@@ -26,7 +26,9 @@ def vote_dtype(n_clusters: int) -> np.dtype:
 
 def patch_centres(patch: Patch, metric: Metric) -> np.ndarray:
     """Each cluster's mean or, where the metric may not suit a mean, its medoid."""
-    points = patch.points.dense() if isinstance(patch.points, Entries) else patch.points
+    points = patch.points
+    if isinstance(points, Entries):
+        points = as_points(points, patch.genes, metric, None)
     members = patch.labels == np.arange(patch.labels.max() + 1)[:, None]
     shares = (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
     if metric in _HAVE_MEANS:

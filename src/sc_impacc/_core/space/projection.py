@@ -6,16 +6,17 @@ A patch adds up the parts of some blocks, which is the same as leaving the other
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from ..matrix.expression import group_means, row_moments
+from ..matrix.expression import moments_of, row_moments
 from ..matrix.pool import Pool
-from ..matrix.rows import csr_from_parts, keep_columns
-from ..numerics.jit import kernel
-from ..numerics.products import principal_axes
-from ..numerics.simd import WIDE_LANES, gather_wide, in_lanes
+from ..matrix.rows import csr_from_parts, slice_rows
+from ..numerics.jit import summing_kernel
+from ..numerics.products import even_spans, principal_axes
+from ..numerics.simd import WIDE_LANES, gather_packed, halved, packed
 from ..numerics.threads import Threads
 from .weights import GeneWeights
 
@@ -23,45 +24,54 @@ _N_BLOCKS = 8  # six of them can be chosen in 28 ways
 _WHITENING = 0.25  # so that the lineages' large components do not drown those of sibling types
 
 
-@kernel
+@summing_kernel
 def _project(
     data: np.ndarray,
     indices: np.ndarray,
     indptr: np.ndarray,
-    slots: np.ndarray,
-    blocks: np.ndarray,
+    places: np.ndarray,
     weights: np.ndarray,
     tables: np.ndarray,
+    offsets: np.ndarray,
+    length: np.float32,
     rows: np.ndarray,
     values: np.ndarray,
     ends: np.ndarray,
+    sums: np.ndarray,
     parts: np.ndarray,
-    squares: np.ndarray,
 ) -> None:
     """Sort each cell's entries by block, and sum each block in registers.
 
-    Genes outside the space have the last slot, of weight 0, and an extra block: no branch.
+    `places` has each column's row of the tables, above four bits for its block. Genes outside
+    the space have weight 0 and a block of their own, so that there is no branch.
     """
     n_blocks, room = parts.shape[1], len(rows) // len(ends)
     for cell in range(len(parts)):
         for block in range(len(ends)):
             ends[block] = block * room
-        total = np.float32(0)
+        squares = np.float32(1e-30)
         for k in range(np.uint64(indptr[cell]), np.uint64(indptr[cell + 1])):
-            slot = slots[np.uint32(indices[k])]
-            value, place = data[k] * weights[slot], ends[blocks[slot]]
-            rows[place], values[place] = slot, value
-            ends[blocks[slot]] = place + np.uint32(1)
-            total += value * value
-        squares[cell] = total
+            column = np.uint32(indices[k])
+            place, value = places[column], data[k] * weights[column]
+            end = ends[place & np.uint32(15)]
+            rows[end], values[end] = place >> np.uint32(4), value
+            ends[place & np.uint32(15)] = end + np.uint32(1)
+            squares += value * value
+        factor = length / np.sqrt(squares)
         for block in range(n_blocks):
+            for i in range(len(sums)):
+                sums[i] = 0
             for table in range(len(tables)):
-                offset = ((cell * n_blocks + block) * len(tables) + table) * WIDE_LANES
-                gather_wide(parts, offset, rows, values, block * room, ends[block], tables[table])
+                first, stop = block * room, ends[block]
+                gather_packed(sums, table * WIDE_LANES, rows, values, first, stop, tables[table])
+            part, offset = parts[cell, block], offsets[block]
+            for i in range(len(part)):
+                part[i] = sums[i] * factor - offset[i]
 
 
 def unit_length(points: np.ndarray) -> np.ndarray:
-    return points / np.maximum(np.sqrt((points * points).sum(axis=-1, keepdims=True)), 1e-20)
+    lengths = np.sqrt(np.einsum("...i,...i->...", points, points))
+    return points / np.maximum(lengths, 1e-20)[..., None]
 
 
 def _shrunken(values: np.ndarray, axes: np.ndarray, n_components: int) -> np.ndarray:
@@ -93,18 +103,20 @@ class Space:
         rng: np.random.Generator,
         threads: Threads,
     ) -> "Space":
-        kept, everyone = keep_columns(pool.clustered, chosen.genes), np.zeros(len(pool.cells), int)
-        data = kept.data * chosen.weights[kept.indices]
-        lengths = np.sqrt(np.maximum(row_moments(data, kept.indptr)[:, 1], 1e-30), dtype=np.float32)
-        data /= np.repeat(lengths, np.diff(kept.indptr))
-        cells, squared = (
-            csr_from_parts(values, kept.indices, kept.indptr, kept.shape[1])
-            for values in (data, data * data)
+        def of_span(span: tuple[int, int]) -> tuple[sparse.csr_matrix, np.ndarray]:
+            kept = slice_rows(chosen.values, *span)
+            data = kept.data * chosen.weights.take(kept.indices)
+            squares = np.maximum(row_moments(data, kept.indptr)[:, 1], 1e-30)
+            data /= np.repeat(np.sqrt(squares, dtype=np.float32), np.diff(kept.indptr))
+            cells = csr_from_parts(data, kept.indices, kept.indptr, kept.shape[1])
+            return cells, moments_of(cells, np.arange(cells.shape[0]))
+
+        parts, moments = zip(
+            *threads.map(of_span, pairwise(even_spans(len(pool.cells)))), strict=True
         )
-        means, squares = (group_means(matrix, everyone, 1)[0] for matrix in (cells, squared))
-        loadings = _shrunken(
-            *principal_axes(cells, means, n_components, rng, threads), n_components
-        )
+        _, means, squares, _ = np.sum(moments, axis=0).T / len(pool.cells)
+        axes = principal_axes(list(parts), means, n_components, rng, threads)
+        loadings = halved(_shrunken(*axes, n_components))
         # Dealt like cards from the most important down, so that no block lacks them.
         n_blocks = min(_N_BLOCKS, len(means))
         hands = rng.permuted(np.tile(np.arange(n_blocks), (len(means), 1)), axis=1).ravel()
@@ -126,33 +138,33 @@ class Space:
         centred = self.loadings * (self.means * present)[:, None]
         offsets = np.array([centred[self.blocks == b].sum(axis=0) for b in range(self.n_blocks)])
         length = np.float32(1 if present.all() else np.sqrt(self.squares[present].sum()))
-        return in_lanes(self.loadings.T, WIDE_LANES), offsets, length
+        return packed(self.loadings), offsets, length
 
     def parts(self, block: sparse.csr_matrix, columns: np.ndarray | None = None) -> np.ndarray:
         """Cells by blocks by components. `columns` are those of the input that `block` holds."""
         tables, offsets, length = self._linear_form
         own = self.genes if columns is None else np.searchsorted(columns, self.genes)
-        slots = np.full(block.shape[1], len(own), np.uint32)
-        slots[own] = np.arange(len(own))
-        room = (self.n_blocks + 1) * int(np.diff(block.indptr).max(initial=1))
-        parts = np.zeros((block.shape[0], self.n_blocks, len(tables) * WIDE_LANES), np.float32)
-        squares = np.empty(len(parts), np.float32)
+        places = np.full(block.shape[1], self.n_blocks, np.uint32)
+        weights = np.zeros(block.shape[1], np.float32)
+        places[own], weights[own] = np.arange(len(own)) << 4 | self.blocks, self.weights
+        room = (self.n_blocks + 1) * (int(np.diff(block.indptr).max(initial=1)) | 16)
+        parts = np.empty((block.shape[0], *offsets.shape), np.float32)
         _project(
             block.data,
             block.indices,
             block.indptr,
-            slots,
-            np.append(self.blocks, self.n_blocks).astype(np.uint8),
-            np.append(self.weights, np.float32(0)),
+            places,
+            weights,
             tables,
+            offsets,
+            length,
             np.empty(room, np.uint32),
             np.empty(room, np.float32),
             np.empty(self.n_blocks + 1, np.uint32),
+            np.empty(len(tables) * WIDE_LANES, np.float32),
             parts,
-            squares,
         )
-        factors = length / np.sqrt(np.maximum(squares, np.float32(1e-30)))
-        return parts[:, :, : offsets.shape[1]] * factors[:, None, None] - offsets
+        return parts
 
     def without(self, missing: np.ndarray) -> "Space":
         """The same space, where the columns marked `missing` count as being at their mean."""

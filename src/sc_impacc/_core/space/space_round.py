@@ -11,7 +11,7 @@ from ..matrix.pool import Pool
 from ..matrix.rows import BLOCK_ROWS, Progress, slice_rows
 from ..numerics.communities import jaccard_graph, louvain, neighbourhoods
 from ..numerics.threads import Threads
-from ..patches.loop import Samplers, run_patches
+from ..patches.loop import Samplers, patch_steps, run_patches
 from ..patches.patch_clustering import Patch
 from ..patches.running import EveryCellVotes
 from ..settings import Settings
@@ -36,7 +36,8 @@ def cluster_in_space(
     parts: np.ndarray, zoom: float, seed: int, cells: np.ndarray, blocks: np.ndarray, number: int
 ) -> Patch:
     cells = np.random.default_rng([seed, number]).permutation(cells)  # Louvain goes in order
-    points = unit_length(parts[cells[:, None], blocks].sum(axis=1))
+    taken = np.bincount(blocks, minlength=parts.shape[1]).astype(np.float32)
+    points = unit_length(taken @ parts.take(cells, axis=0))
     low, high = _RESOLUTIONS
     resolution = zoom * low * (high / low) ** (number * _GOLDEN % 1)
     n_neighbours = min(_N_NEIGHBOURS, max(len(cells) // 3, 1))
@@ -78,12 +79,11 @@ def _round_settings(settings: Settings, n_cells: int) -> Settings:
     )
 
 
-def _zoom(parts: np.ndarray, samplers: Samplers, seed: int) -> float:
+def _zoom(parts: np.ndarray, samplers: Samplers, seed: int, threads: Threads) -> float:
     """A factor for the resolutions, since modularity joins small types when there are many."""
     blocks = np.arange(parts.shape[1])
-    coarse = [
-        cluster_in_space(parts, 1, seed, samplers.cells.explore(), blocks, 0) for _ in range(3)
-    ]
+    draws = [samplers.cells.explore() for _ in range(3)]
+    coarse = threads.map(lambda cells: cluster_in_space(parts, 1, seed, cells, blocks, 0), draws)
     return max(float(np.mean([patch.labels.max() + 1 for patch in coarse])) / _USUAL_LINEAGES, 1)
 
 
@@ -120,8 +120,8 @@ def run_space_round(
     running = EveryCellVotes(vote, _PRIOR_PATCHES * rarity, 1.0, rng)
     samplers = Samplers.of(settings, n_cells, n_blocks, rng, ceil(_BLOCK_SHARE * n_blocks))
     seed = int(rng.integers(2**63))
-    cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed), seed)
+    cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed, threads), seed)
     advance = progress("second round", settings.max_patches)
-    run_patches(cluster, samplers, running, settings, threads, advance)
+    run_patches(patch_steps(cluster, samplers, running, settings, threads), advance)
     voter = Voter(space, correction, SpacePatches.collect(running.learnt), matrix.transform)
     return SpaceRound(voter, running.votes(), positions(parts))

@@ -16,7 +16,7 @@ from .voting import SpacePatches, as_tiles
 
 def positions(parts: np.ndarray) -> np.ndarray:
     """Of length 1, so that Euclidean neighbours are those by cosine."""
-    return unit_length(parts.sum(axis=1))
+    return unit_length(np.einsum("ibj->ij", parts))
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ..numerics.jit import kernel
-from ..numerics.simd import DENSE_CELLS, LANES, aligned_zeros, best_lane, dense_product, in_lanes
+from ..numerics.simd import WIDE_LANES, aligned_zeros, gather_wide, keep_higher
 from ..patches.voting import vote_dtype
 
-TILE_CELLS = 64  # one patch's points of a tile, 13 kB, stay in the first-level cache
+TILE_CELLS = WIDE_LANES  # one patch's points of a tile, 13 kB, stay in the first-level cache
 _SHRINKAGE = 0.3  # a few hundred cells give a rough covariance
 
 
@@ -26,7 +24,7 @@ def discriminant(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np
     scatter = (residuals.T @ residuals).astype(np.float64) / len(points)
     level = np.trace(scatter) / len(scatter) + 1e-6
     scatter = (1 - _SHRINKAGE) * scatter / level + _SHRINKAGE * np.eye(len(scatter))
-    weights = linalg.cho_solve(linalg.cho_factor(scatter), means.T).T
+    weights = np.linalg.solve(scatter, means.T).T
     return weights, -0.5 * (weights * means).sum(axis=1)
 
 
@@ -44,47 +42,49 @@ def as_tiles(parts: np.ndarray) -> np.ndarray:
 @kernel
 def _vote(
     tiles: np.ndarray,
-    blocks: np.ndarray,
+    order: np.ndarray,
+    rows: np.ndarray,
     n_clusters: np.ndarray,
     weights: np.ndarray,
     biases: np.ndarray,
-    starts: np.ndarray,
+    dims: np.ndarray,
+    ones: np.ndarray,
     points: np.ndarray,
-    sums: np.ndarray,
     scratch: np.ndarray,
     votes: np.ndarray,
 ) -> None:
-    n_groups, n_dims = weights.shape[1:3]
-    factors, best = scratch[0], scratch[1]
+    """Along the cells of a tile. Patches come in `order`, so that like blocks are summed once.
+
+    `rows[patch]` are the first rows of its blocks in a tile.
+    """
+    lengths, scores, best, winners = scratch[0], scratch[1], scratch[2], scratch[3]
     for tile in range(len(tiles)):
-        for patch in range(len(blocks)):
-            for i in range(len(points)):
-                points[i] = 0
-            for block in blocks[patch]:
-                part = tiles[tile, block]
-                for i in range(len(points)):
-                    points[i] += part[i]
-            for cell in range(len(factors)):
-                factors[cell] = 1e-30
-            for start in starts:
-                row = points[start:]
-                for cell in range(len(factors)):
-                    factors[cell] += row[cell] * row[cell]
-            for cell in range(len(factors)):
-                factors[cell] = np.float32(1) / np.sqrt(factors[cell])
-            for start in starts:
-                row = points[start:]
-                for cell in range(len(factors)):
-                    row[cell] *= factors[cell]
-            for group in range((n_clusters[patch] + LANES - 1) // LANES):
-                first, bias = (patch * n_groups + group) * n_dims * LANES, biases[patch, group]
-                for cell in range(0, TILE_CELLS, DENSE_CELLS):
-                    dense_product(sums, cell, bias, points, starts, n_dims, weights, first)
+        for turn in range(len(order)):
+            patch, fresh = order[turn], turn == 0
+            for i in range(rows.shape[1]):
+                fresh |= rows[patch, i] != rows[order[turn - 1], i]
+            if fresh:
                 for cell in range(TILE_CELLS):
-                    lane = best_lane(sums, cell * LANES)
-                    if group == 0 or sums[cell, lane] > best[cell]:
-                        best[cell] = sums[cell, lane]
-                        votes[tile * TILE_CELLS + cell, patch] = group * LANES + lane
+                    lengths[cell] = 1e-30
+                for dim in range(len(dims)):
+                    point = points[dim]
+                    for cell in range(TILE_CELLS):
+                        point[cell] = 0
+                    gather_wide(point, 0, rows[patch], ones, 0, len(ones), tiles[tile, dim:])
+                    for cell in range(TILE_CELLS):
+                        lengths[cell] += point[cell] * point[cell]
+                for cell in range(TILE_CELLS):
+                    lengths[cell] = np.sqrt(lengths[cell])
+            for cell in range(TILE_CELLS):
+                best[cell], winners[cell] = -np.inf, 0
+            for cluster in range(n_clusters[patch]):
+                bias = biases[patch, cluster]
+                for cell in range(TILE_CELLS):
+                    scores[cell] = bias * lengths[cell]  # for points that are not of length 1
+                gather_wide(scores, 0, dims, weights[patch, cluster], 0, len(dims), points)
+                keep_higher(best, winners, scores, np.float32(cluster))
+            for cell in range(TILE_CELLS):
+                votes[tile * TILE_CELLS + cell, patch] = winners[cell]
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ class SpacePatches:
 
     @classmethod
     def of_one(cls, blocks: np.ndarray, points: np.ndarray, labels: np.ndarray) -> "SpacePatches":
-        weights, biases = (part[None].astype(np.float32) for part in discriminant(points, labels))
+        weights, biases = (
+            np.ascontiguousarray(part[None], np.float32) for part in discriminant(points, labels)
+        )
         return cls(blocks[None].astype(np.int64), weights, biases, np.array([labels.max() + 1]))
 
     @classmethod
@@ -112,27 +114,21 @@ class SpacePatches:
             weights[row, :count], biases[row, :count] = patch.weights[0], patch.biases[0]
         return cls(np.vstack([patch.blocks for patch in singles]), weights, biases, n_clusters)
 
-    @cached_property
-    def _in_lanes(self) -> tuple[np.ndarray, np.ndarray]:
-        weights = in_lanes(self.weights)
-        biases = np.zeros((len(weights), weights.shape[1] * LANES), np.float32)
-        biases[:, : self.biases.shape[1]] = self.biases
-        biases[np.arange(biases.shape[1]) >= self.n_clusters[:, None]] = -np.inf
-        return weights, biases.reshape(len(weights), -1, LANES)
-
     def cast(self, tiles: np.ndarray, n_cells: int) -> np.ndarray:
         """The vote table. A cell's votes do not depend on the cells beside it."""
         n_patches, width, n_dims = self.weights.shape
         votes = np.empty((len(tiles) * TILE_CELLS, n_patches), vote_dtype(width))
         _vote(
-            tiles.reshape(*tiles.shape[:2], -1),
-            self.blocks,
+            tiles.reshape(len(tiles), -1, TILE_CELLS),
+            np.lexsort(self.blocks.T),
+            self.blocks * n_dims,
             self.n_clusters,
-            *self._in_lanes,
-            np.arange(n_dims) * TILE_CELLS,
-            aligned_zeros((n_dims * TILE_CELLS,)),
-            aligned_zeros((TILE_CELLS, LANES)),
-            aligned_zeros((2, TILE_CELLS)),
+            self.weights,
+            self.biases,
+            np.arange(n_dims),
+            np.ones(self.blocks.shape[1], np.float32),
+            aligned_zeros((n_dims, TILE_CELLS)),
+            aligned_zeros((4, TILE_CELLS)),
             votes,
         )
         return votes[:n_cells]

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..matrix.expression import GeneStats, group_sums
 from ..matrix.pool import Pool
+from ..matrix.rows import keep_columns
 from ..numerics.threads import Threads
 
 _N_PATCHES = 10  # more give the same weights
@@ -20,6 +22,8 @@ class GeneWeights:
     genes: np.ndarray
     """Sorted positions among the pool's genes."""
     weights: np.ndarray
+    values: sparse.csr_matrix
+    """The pool's expression of them."""
 
 
 def variance_parts(
@@ -30,7 +34,7 @@ def variance_parts(
     What batches explain counts as within, so a gene that marks a sample weighs little.
     """
     values, n_cells = pool.clustered, len(votes)
-    stats = GeneStats.of(values)
+    stats = GeneStats.of(values, threads)
     total, effects = stats.sd**2 * (n_cells - 1) / n_cells, pool.batch_effects
 
     def of_patch(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,4 +59,4 @@ def weigh_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
     weights = (share[genes] + _SHARE_FLOOR) ** _SHARE_POWER / np.sqrt(
         within[genes] + _VARIANCE_FLOOR
     )
-    return GeneWeights(genes, weights.astype(np.float32))
+    return GeneWeights(genes, weights.astype(np.float32), keep_columns(pool.clustered, genes))

@@ -1,0 +1,127 @@
+"""Ward.D on Pearson distances, from sparse rows to labels: the vote flavour's usual patch.
+
+It gives the labels of `distances.pairwise` and `trees`, but for ties and single precision.
+"""
+
+import numpy as np
+
+from .entries import Entries
+from .jit import kernel
+from .simd import WIDE_LANES, aligned_zeros, gather_wide
+
+_GONE = 0x7FFFFFFF  # the bits of no distance are higher
+_MOST_CANCELLED = 100  # times the variance, a row's squared mean would cost two digits
+
+
+@kernel
+def _pearson_distances(
+    values: np.ndarray,
+    genes: np.ndarray,
+    starts: np.ndarray,
+    tile: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> bool:
+    """False if the rows lie too far from zero to be centred after they are multiplied."""
+    n, m, means, factors = len(out), len(tile), scratch[0], scratch[1]
+    for i in range(n):
+        total = squares = 0.0
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total += values[k]
+            squares += np.float64(values[k]) * values[k]
+        spread = squares - total * total / m
+        if total * total / m > _MOST_CANCELLED * spread:
+            return False
+        factors[i] = 1 / np.sqrt(spread) if spread > 0 else 0
+        means[i] = total / np.sqrt(m) * factors[i]
+    for low in range(0, n, WIDE_LANES):
+        high = min(low + WIDE_LANES, n)
+        for j in range(low, high):
+            for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+                tile[genes[k], j - low] = values[k] * factors[j]
+        for i in range(high):
+            gather_wide(out, i * out.shape[1] + low, genes, values, starts[i], starts[i + 1], tile)
+            row, factor, mean = out[i], factors[i], means[i]
+            for j in range(np.uint64(low), np.uint64(low + WIDE_LANES)):
+                distance = np.float32(1) - row[j] * factor + mean * means[j]
+                row[j] = distance if distance > 0 else np.float32(0)
+        for j in range(low, high):
+            for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+                tile[genes[k], j - low] = 0
+            for i in range(np.uint64(j)):
+                out[j, i] = out[i, j]
+    return True
+
+
+@kernel
+def _merge_all(
+    distances: np.ndarray,
+    bits: np.ndarray,
+    sizes: np.ndarray,
+    marks: np.ndarray,
+    heights: np.ndarray,
+) -> None:
+    """By chains of nearest neighbours. Cluster j ends by joining `marks[0, j]` at `heights[j]`.
+
+    `bits` is `distances` as integers, which order alike and whose minimum is vectorised.
+    """
+    n, homes, gone, chain, length = len(sizes), marks[0], marks[1], marks[2], 0
+    for i in range(n):
+        bits[i, i] = _GONE
+    for _ in range(n - 1):
+        while True:
+            if length == 0:
+                chain[0], length = 0, 1  # the lower number stays, so this one is never gone
+            tip, least = chain[length - 1], np.int32(_GONE)
+            row = bits[tip]
+            for j in range(n):
+                candidate = np.int32(row[j] | gone[j])
+                least = candidate if candidate < least else least
+            if length > 1 and row[chain[length - 2]] == least:
+                break
+            closest = np.int32(n)
+            for j in range(n):
+                place = np.int32(j) if np.int32(row[j] | gone[j]) == least else np.int32(_GONE)
+                closest = place if place < closest else closest
+            chain[length], length = closest, length + 1
+        length -= 2
+        stays, joins = chain[length], chain[length + 1]
+        if joins < stays:
+            stays, joins = joins, stays
+        own, other, a, b = distances[stays], distances[joins], sizes[stays], sizes[joins]
+        homes[joins], gone[joins], heights[joins] = stays, _GONE, own[joins]
+        height = own[joins]
+        for j in range(n):
+            joint = (a + sizes[j]) * own[j] + (b + sizes[j]) * other[j] - sizes[j] * height
+            joint /= a + b + sizes[j]
+            own[j] = joint if joint > height else height  # rounding must not undo the order
+        for j in range(n):
+            distances[j, stays] = own[j]
+        sizes[stays], bits[stays, stays] = a + b, _GONE
+
+
+@kernel
+def _label(homes: np.ndarray, heights: np.ndarray, rank: int, labels: np.ndarray) -> None:
+    """Undo the merges that are higher than the one of this `rank`."""
+    labels[0], n_labels = 0, 1
+    for j in range(1, len(labels)):
+        lower = 0
+        for other in range(np.uint64(1), np.uint64(len(labels))):
+            lower += heights[other] < heights[j]
+        labels[j] = n_labels if lower > rank else labels[homes[j]]
+        n_labels += lower > rank
+
+
+def pearson_ward(values: Entries, quantile: float) -> np.ndarray | None:
+    """Labels at a quantile of the heights, or None if this way would be inexact."""
+    n = len(values.starts) - 1
+    width = -(-n // WIDE_LANES) * WIDE_LANES + 16  # no power of two, or columns share cache sets
+    distances, scratch = aligned_zeros((n, width)), np.zeros((2, width), np.float32)
+    tile = aligned_zeros((values.n_genes, WIDE_LANES))
+    if not _pearson_distances(*values[:3], tile, scratch, distances):
+        return None
+    marks, heights = np.zeros((3, n), np.int32), np.zeros(n, np.float32)
+    _merge_all(distances, distances.view(np.int32), np.ones(n, np.float32), marks, heights)
+    labels = np.empty(n, np.int64)
+    _label(marks[0], heights, int(quantile * (n - 2) + 1e-9), labels)
+    return labels
