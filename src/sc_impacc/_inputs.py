@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ._core.matrix.rows import StoredParts
 from ._core.numerics.threads import Threads, usable_cores
 from ._core.settings import check_count
+from ._hdf5 import stored_rows
 from ._report import some, warn
 
 Seed = int | np.random.Generator | None
@@ -142,8 +142,7 @@ class Source:
             )
             matrix = matrix.to_memory()
         elif getattr(matrix, "format", "") == "csr" and hasattr(matrix, "group"):
-            # anndata's own slicing of a backed matrix takes as long as the reading.
-            matrix = StoredParts.of(matrix.group, matrix.shape)
+            matrix = stored_rows(matrix.group, matrix.shape)
         return cls(matrix, with_names(in_memory(holder.var)))
 
     def symbols(self, column: str | None, var: Any) -> np.ndarray:

@@ -145,9 +145,9 @@ def test_x_is_read_three_times_and_markers_and_the_tree_never_read_it(large):
     chunks = da.from_array(large.X.toarray(), (1000, -1))
     adata = ad.AnnData(chunks.map_blocks(read, meta=large.X[:0, :0]))
     si.tl.impacc(adata, **OPTIONS)
-    si.tl.recut(adata, 3)
-    si.tl.split(adata, "2")
-    assert len(si.get.markers(adata)) == 100
+    si.tl.recut(adata, 2)
+    si.tl.split(adata, "0")
+    assert len(si.get.markers(adata)) == 75
     assert si.get.tree(adata).loc[0, "left_genes"]
     assert set(reads.values()) == {3}
 

@@ -11,7 +11,8 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from .._core.matrix.rows import BLOCK_ROWS, StoredParts, slice_rows
+from .._core.matrix.rows import BLOCK_ROWS, slice_rows
+from .._hdf5 import stored_rows
 from .._report import notice, some
 
 _CHUNK_ROWS = 2 * BLOCK_ROWS
@@ -31,7 +32,7 @@ def _read_rows(path: str, name: str, n_genes: int, block_info: dict[Any, Any]) -
         element = file[name]
         is_dense = isinstance(element, h5py.Dataset)
         return slice_rows(
-            element if is_dense else StoredParts.of(element, (stop, n_genes)), start, stop
+            element if is_dense else stored_rows(element, (stop, n_genes)), start, stop
         )
 
 

@@ -109,10 +109,6 @@ class StoredParts(NamedTuple):
     shape: tuple[int, int]
     format: str = "csr"
 
-    @classmethod
-    def of(cls, arrays: Any, shape: tuple[int, int]) -> "StoredParts":
-        return cls(arrays["data"], arrays["indices"], arrays["indptr"], shape)
-
     @property
     def dtype(self) -> np.dtype:
         return self.data.dtype
