@@ -72,15 +72,18 @@ def measure(counts, seed):
         figures[method, "purity"] = purity(types, points)
     for method, labels in at_k.items():
         score(method, "true K", labels)
-    return figures, at_k
+    return figures, at_k, ours.var["impacc_important"]
 
 
 def main(seeds):
     rows = {}
     for name in *PANEL, *WIDE:
         counts = load(name)
-        figures, labels = zip(*(measure(counts, seed) for seed in seeds), strict=True)
+        figures, labels, important = zip(*(measure(counts, seed) for seed in seeds), strict=True)
         rows[name] = dict(pd.DataFrame(figures).mean()) | {("labels", "K"): true_k(counts)}
+        rows[name]["IMPACC", "Jaccard of important genes between seeds"] = np.mean(
+            [(a & b).sum() / (a | b).sum() for a, b in combinations(important, 2)]
+        )
         for method in labels[0]:
             pairs = combinations([run[method] for run in labels], 2)
             rows[name][method, "ARI between seeds"] = np.mean([ari(*pair) for pair in pairs])

@@ -1,5 +1,6 @@
 """Time and memory on cells grown from zheng_facs. Needs 10 GB of memory and 7 GB of disk.
 
+Needs harmonypy, and Scanpy 1.12 or later, as pynndescent fails under 1.11.5.
 Give a folder to keep the grown cells in it for the next run.
 """
 
@@ -9,18 +10,21 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 import psutil
+import scanpy as sc
 
 import sc_impacc as si
 
-from .common import SEEDS, best_f1, load, scanpy_pipeline, show, timed
+from .batches import harmony
+from .common import SEEDS, best_f1, leiden, load, scanpy_pca, show, timed
 from .measures import ari
-from .synthetic import MONOCYTES, grow_like, rare_monocytes
+from .synthetic import MONOCYTES, grow_like, rare_monocytes, with_batch_effects
 
 SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)
 
@@ -50,13 +54,18 @@ def measure_file(path, mode):
         if mode == "dask"
         else ad.read_h5ad(path, backed="r" if mode == "backed" else None)
     )
-    before, seconds = psutil.Process().memory_info().rss, []
+    si.tl.impacc(load("yao_motor_cortex"))  # loads the kernels
+    process, seconds = psutil.Process(), []
+    before, read = process.memory_info().rss, process.io_counters().read_chars
     peak = peak_bytes(lambda: seconds.append(timed(si.tl.impacc, adata)))
+    passes = (process.io_counters().read_chars - read) / Path(path).stat().st_size
+    seconds += [timed(si.tl.impacc, adata) for _ in range(2)]
     np.save(f"{path}.{mode}.npy", adata.obs["impacc"].cat.codes)
     print(
         json.dumps(
             {
-                "s": seconds[0],
+                "s, median of 3": np.median(seconds),
+                "times the file is read": passes,
                 "peak, GB": peak / 1e9,
                 "added by the call, GB": (peak - before) / 1e9,
             }
@@ -64,29 +73,43 @@ def measure_file(path, mode):
     )
 
 
-def against_scanpy(adata):
+def pipeline(counts, batch_key, search):
+    adata = scanpy_pca(counts, 0, batch_key)
+    if batch_key:
+        adata.obsm["X_pca"] = harmony(adata.obsm["X_pca"], adata.obs, 0)
+    sc.pp.neighbors(adata, transformer=search)
+    return leiden(adata)
+
+
+def race(counts, batch_key=None, search="pynndescent"):
     """Our runs come before, between and after theirs, so that both meet the same machine."""
-    rows, runs = {}, []
-
-    def run_ours():
+    adata, types, ours, theirs = counts.copy(), counts.obs["cell_type"], [], []
+    pipeline(counts[:: counts.n_obs // 10_000].copy(), batch_key, search)  # compiles it
+    for turn in range(3):
         for seed in SEEDS:
-            seconds = timed(si.tl.impacc, adata, rng=seed)
-            runs.append((seconds, ari(adata.obs["cell_type"], adata.obs["impacc"])))
+            seconds = timed(si.tl.impacc, adata, batch_key=batch_key, rng=3 * turn + seed)
+            ours.append((seconds, ari(types, adata.obs["impacc"])))
+        if turn < 2:
+            start = time.perf_counter()
+            labels = pipeline(counts, batch_key, search)
+            theirs.append((time.perf_counter() - start, ari(types, labels)))
+    (mine, my_ari), (other, other_ari) = np.median(ours, axis=0), np.median(theirs, axis=0)
+    figures = mine, other, other / mine, my_ari, min(score for _, score in ours), other_ari
+    names = "ours, s", "theirs, s", "times ours", "our ARI", "our lowest", "their ARI"
+    return dict(zip(names, figures, strict=True))
 
-    counts = adata.copy()
-    for search in "sklearn", "pynndescent":
-        run_ours()
-        scanpy_pipeline(counts[:10_000].copy(), transformer=search)  # compiles it
-        start = time.perf_counter()
-        labels = scanpy_pipeline(counts, transformer=search).obs["leiden"]
-        rows[f"Scanpy pipeline, {search}"] = {
-            "s": time.perf_counter() - start,
-            "ARI": ari(adata.obs["cell_type"], labels),
-        }
-    run_ours()
-    rows["IMPACC, median of 9 runs"] = dict(zip(("s", "ARI"), np.median(runs, axis=0), strict=True))
-    table = pd.DataFrame(rows).T
-    show("100,000 cells, warm", table.assign(**{"times ours": table["s"] / table["s"].iloc[-1]}))
+
+def against_scanpy(grown):
+    yao, kang = load("yao_motor_cortex"), load("kang_full")
+    rows = {
+        "100,000 grown cells": race(grown),
+        "the same in 10 batches, with harmonypy": race(with_batch_effects(grown, 10), "batch"),
+        "yao_motor_cortex": race(yao),
+        "yao_motor_cortex, exact neighbours": race(yao, search="sklearn"),
+        "kang_full, with harmonypy": race(kang, "batch"),
+        "kang_full, with harmonypy and exact neighbours": race(kang, "batch", "sklearn"),
+    }
+    show("Warm, against the pipeline: medians of 9 seeds, and of 2 runs", pd.DataFrame(rows).T, 2)
 
 
 def from_files(path):
@@ -96,7 +119,9 @@ def from_files(path):
         rows[mode] = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         labels, in_memory = (np.load(f"{path}.{name}.npy") for name in (mode, "memory"))
         rows[mode]["labels as in memory"] = str(np.array_equal(labels, in_memory))
-    show("1,000,000 cells, each in a fresh process", pd.DataFrame(rows).T, 2)
+    table = pd.DataFrame(rows).T
+    table["times that in memory"] = table.iloc[:, 0] / table.iloc[0, 0]
+    show("1,000,000 cells, each in a fresh process", table, 2)
 
 
 def scaling_curve(path):
@@ -105,8 +130,6 @@ def scaling_curve(path):
         backed = ad.read_h5ad(path, backed="r")
         adata = ad.AnnData(backed.X[:n_cells], backed.obs[:n_cells], backed.var)
         backed.file.close()
-        if n_cells == 100_000:
-            against_scanpy(adata)
         curve[f"{n_cells:,}"] = {
             "`impacc`, s": np.median([timed(si.tl.impacc, adata) for _ in range(3)]),
             "K": str(adata.obs["impacc"].nunique()),
@@ -118,12 +141,14 @@ def scaling_curve(path):
 
 
 def main(kept_folder=None):
+    warnings.simplefilter("ignore")
     zheng_facs = load("zheng_facs")
     si.tl.mds(si.tl.impacc(grow_like(zheng_facs, 12_000), copy=True))  # loads the kernels
     with tempfile.TemporaryDirectory() as folder:
         path = Path(kept_folder or folder) / "grown.h5ad"
         if not path.exists():
             grow_like(zheng_facs, SIZES[-1]).write_h5ad(path)
+        against_scanpy(grow_like(zheng_facs, 100_000))
         scaling_curve(path)
         from_files(path)
     scores = {}

@@ -1,7 +1,9 @@
 """Small-data speed, as ratios of medians over interleaved repeats."""
 
+import os
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
 import pandas as pd
@@ -49,6 +51,27 @@ def whole_process(code):
     return timed(subprocess.run, [sys.executable, "-c", _PROCESS + code], check=True)
 
 
+def first_runs():
+    """The demo and the pipeline on the same cells, each with an empty kernel cache, then again."""
+    theirs = (
+        "import scanpy as sc; from benchmarks.common import *;"
+        "cells = sc.datasets.pbmc68k_reduced().raw.to_adata(); cells.uns = {'scale': 'log'};"
+        "scanpy_pipeline(cells, transformer=None)"
+    )
+    rows = {}
+    with tempfile.TemporaryDirectory() as folder:
+        commands = {"demo": ["-m", "sc_impacc", "demo", "-o", folder], "pipeline": ["-c", theirs]}
+        for name, command in commands.items():
+            options = {"env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{name}"}, "check": True}
+            rows[name] = {
+                which: timed(
+                    subprocess.run, [sys.executable, *command], capture_output=True, **options
+                )
+                for which in ("first, s", "second, s")
+            }
+    show("Whole processes after installing", pd.DataFrame(rows).T, 1)
+
+
 def main():
     adata = load("zheng_facs")
     counts, reduced = adata.copy(), scanpy_pca(adata)
@@ -72,6 +95,7 @@ def main():
         ),
     }
     show("Speed", pd.DataFrame(rows).T, 4)
+    first_runs()
 
 
 if __name__ == "__main__":
