@@ -21,6 +21,7 @@ def inline_figures(monkeypatch):
 
 def test_quick_start(tmp_path):
     assert figures_drawn("01_quick_start", tmp_path) == 4
+    assert "plasmablast" in (tmp_path / "pbmc_gene_sets.csv").read_text()
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,10 @@ def test_tutorials_on_geo_data(geo_cache, tmp_path, name, n_figures, written):
     )
     assert figures_drawn(name, tmp_path) == n_figures
     assert (tmp_path / f"{written}.h5ad").exists()
+
+
+def test_several_samples(geo_cache, tmp_path):
+    assert figures_drawn("04_several_samples", tmp_path) == 3
 
 
 def test_the_notebook_that_had_no_real_data_stores_no_output():
