@@ -7,21 +7,28 @@ import pytest
 
 from tests.interface import describe
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "interface_0.1.0.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted((Path(__file__).parent / "stored").glob("interface_*.json"))
+}
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_a_function_keeps_its_parameters(name):
-    then, now = RELEASED["functions"][name], describe()["functions"][name]
+def each(part):
+    return [(release, name) for release, was in RELEASES.items() for name in was[part]]
+
+
+@pytest.mark.parametrize(("release", "name"), each("functions"))
+def test_a_function_keeps_its_parameters(release, name):
+    then, now = RELEASES[release]["functions"][name], describe()["functions"][name]
     assert then.items() <= now.items()
     positional = [parameter for parameter, how in then.items() if how.startswith("POSITIONAL")]
     assert list(now)[: len(positional)] == positional
     assert not [parameter for parameter in now.keys() - then if now[parameter].endswith("required")]
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_a_command_keeps_its_flags(command):
-    then, now = RELEASED["flags"][command], describe()["flags"][command]
+@pytest.mark.parametrize(("release", "command"), each("flags"))
+def test_a_command_keeps_its_flags(release, command):
+    then, now = RELEASES[release]["flags"][command], describe()["flags"][command]
     for flag, was in then.items():
         assert now[flag]["default"] == was["default"], flag
         assert now[flag]["nargs"] == was["nargs"] or (was["nargs"], now[flag]["nargs"]) == (
