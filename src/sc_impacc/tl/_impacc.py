@@ -98,6 +98,10 @@ def impacc(
 ) -> AnnData | None:
     """Cluster cells by minipatch consensus, and score the genes behind the clusters.
 
+    Give it raw counts. Five options matter: `layer` or `use_raw`, if the counts are not in `X`;
+    `batch_key`, for several samples; `n_clusters`, if you know it; `restrict_to`, to look inside
+    some clusters; and `rng`, to try another seed. The others are for studying the method.
+
     IMPACC (Gan & Allen, arXiv:2110.02388) clusters many small patches of cells and
     genes, and learns as it goes which of each to sample. By default it does so twice: the
     first round scores and weighs the genes, and the second, in a space learnt from those
@@ -118,7 +122,8 @@ def impacc(
     layer, use_raw
         Cluster this layer, or `adata.raw`, instead of `X`.
     mask_var
-        Use only these genes: booleans, or the name of a boolean column of `var`.
+        Use only these genes: booleans, or the name of a boolean column of `var`. By default
+        all, but for features that `var["feature_types"]` marks as something else.
     restrict_to
         `(obs column, categories)`: sub-cluster these cells, as Scanpy's Leiden does.
         The other cells keep their label, and the default key gains "_R".
