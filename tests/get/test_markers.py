@@ -90,9 +90,20 @@ def test_a_batch_that_one_type_mostly_fills_lends_it_no_genes():
     assert best_of_batch_genes(unaware) > 0.5
 
 
+def test_a_gene_that_one_side_lacks_has_a_modest_fold_change(adata):
+    counts = adata.X.toarray()
+    counts[:, 200] = (adata.obs["cell_type"] == "0") & (np.arange(180) % 6 == 0)
+    adata.X = counts
+    table = si.get.markers(si.tl.impacc(adata, copy=True), n_genes=None).query("gene == 'Gene200'")
+    assert list(np.sign(table["log2_fold_change"])) == [1, -1, -1]
+    assert table["log2_fold_change"].abs().between(2, 6).all()
+
+
 def test_bad_requests(clustered):
     with pytest.raises(KeyError, match=r"group names 'T'.*'0', '1', '2'"):
         si.get.markers(clustered, "T")
+    with pytest.raises(KeyError, match=r"copy them there: adata.obs\['impacc'\] ="):
+        si.get.markers(clustered, key="cell_type")
     with pytest.raises(ValueError, match="same cluster"):
         si.get.markers(clustered, "0", reference="0")
     assert list(si.get.markers(clustered, reference="0")["cluster"].unique()) == ["1", "2"]

@@ -203,3 +203,11 @@ def test_genes_are_named_by_their_symbols_and_a_formula_is_pointed_out(clustered
     listed = pd.read_csv(tmp_path / "a_gene_sets.csv")["gene_symbol"]
     assert listed[0] == "=1+1"
     assert listed.isin(var.index).all()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_replacing_a_saved_analysis_is_not_silent(clustered, tmp_path):
+    clustered.write_h5ad(path := tmp_path / "a.h5ad")
+    with pytest.warns(UserWarning, match="holds a saved analysis"):
+        si.io.write_cellxgene(clustered, path, umap=False)
+    si.io.write_cellxgene(clustered, path, umap=False)

@@ -31,8 +31,10 @@ def rank_markers(
         scores = markers.scores(cluster, others)
         best = allowed[np.argsort(-scores[allowed], kind="stable")[:n_genes]]
         detected, outside = (part[best] for part in markers.outside(cluster, others))
-        folds = log2_fold_change(found.profiles.means[cluster, best], outside, found.log_base)
-        rates = found.profiles.detected[cluster, best], detected
+        rates, sizes = (found.profiles.detected[cluster, best], detected), found.profiles.sizes
+        means = np.array([found.profiles.means[cluster, best], outside])
+        both = np.array([sizes[cluster], sizes[others].sum()])
+        folds = log2_fold_change(means, np.array(rates), both, found.log_base)
         if found.scale == "scaled":  # which has lost its zero
             folds = np.full(len(best), np.nan)
             rates = folds, folds

@@ -34,6 +34,12 @@ class Stored:
         if not is_result(self.adata.uns.get(self.key)):
             others = [key for key, entry in self.adata.uns.items() if is_result(entry)]
             hint = f" Or pass key=, one of {some(others)}." if others else ""
+            if others and self.key in list(self.obs):
+                raise KeyError(
+                    f"obs[{self.key!r}] holds labels, but no result of its own. To use them with "
+                    f"that of {others[0]!r}, copy them there: adata.obs[{others[0]!r}] = "
+                    f"adata.obs[{self.key!r}]."
+                )
             raise KeyError(f"No result under {self.key!r}. Run sc_impacc.tl.impacc first.{hint}")
         if (version := self.uns["format_version"]) > FORMAT_VERSION:
             raise ValueError(
@@ -137,7 +143,11 @@ class Stored:
         """The present labels of `cells`, which the user may have renamed or merged."""
         clusters = pd.Categorical(self.field("obs"))[self.cells].remove_unused_categories()
         if clusters.isna().any():
-            raise ValueError(f"obs[{self.key!r}] has missing labels. Drop those cells, or recut.")
+            raise ValueError(
+                f"obs[{self.key!r}] has missing labels for {clusters.isna().sum():,} cells, as "
+                "after mapping with a dict that lacks some clusters. Give every cell a label, or "
+                "get the numbers back with tl.recut."
+            )
         return clusters
 
     @property

@@ -47,7 +47,8 @@ def markers(
         there. Against several, halfway between the mean of that and its 0.1 quantile. Over 1 is
         a clear marker, and 0 or less is none.
     `log2_fold_change`
-        As Scanpy's, against the cells of the other clusters.
+        As Scanpy's, against the cells of the other clusters. A side that lacks the gene counts
+        as having half a cell of it.
     `detected_in`, `detected_out`
         The share of cells that have the gene. For scaled input, these three are NaN.
     `impacc_score`

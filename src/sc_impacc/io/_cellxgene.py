@@ -4,9 +4,11 @@ import csv
 import re
 import shlex
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -160,6 +162,13 @@ def _ascii(name: str) -> str:
     return " ".join(re.sub(r"[^ -~]", "_", name).split())
 
 
+def _holds_a_result(path: Path) -> bool:
+    with suppress(OSError), h5py.File(path) as file:
+        entries = file.get("uns", {}).values()
+        return any(isinstance(entry, h5py.Group) and "format_version" in entry for entry in entries)
+    return False
+
+
 def gene_sets_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_gene_sets.csv")
 
@@ -217,6 +226,8 @@ def write_cellxgene(
             colours[f"{name}_colors"] = (
                 category_colours(adata, before, n_named) + [NO_LABEL] * unlabelled
             )
+    if _holds_a_result(path):
+        warn(f"{path} holds a saved analysis, which this replaces. Save that again, elsewhere.")
     export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:
         export.write_h5ad(data_file)

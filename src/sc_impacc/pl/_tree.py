@@ -49,7 +49,7 @@ class _Layout:
 
     @classmethod
     def of(cls, table: pd.DataFrame, depth: int, n_genes: int) -> "_Layout":
-        row_height = max(n_genes + n_genes % 2, 1) * _LINE + 1.6 * _GAP
+        row_height = max(n_genes + n_genes % 2, 1) * _LINE + 2 * _GAP
         steps, under, stack, order = {0: 0}, {0: 0}, [0], []
         while stack:
             order.append(node := stack.pop())

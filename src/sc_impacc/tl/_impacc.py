@@ -21,6 +21,7 @@ from .._inputs import (
     takes_random_state,
 )
 from .._report import ProgressBars, info, notice, warn
+from ._labelling import note_lost_names
 from ._prepare import Selection
 from ._result import Result
 from ._samples import one_batch_note
@@ -250,6 +251,7 @@ def impacc(
     call |= {"batch_key": batch_key, "use_rep": use_rep}
     result = Result(selection, matrix, fitted, call)
     fields = result.fields(adata, key_added, column_for_each=is_list(n_clusters))
+    note_lost_names(adata, key_added)
     annotated = fields.commit(adata, copy=copy)
     genes, n_found = fitted.voting.genes, fitted.cuts.n_clusters
     (info if counts else notice)(

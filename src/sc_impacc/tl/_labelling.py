@@ -1,15 +1,18 @@
 """The fields that depend on where the consensus is cut, shared by every tool that labels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .._core.clusters.confidence import Assessment
 from .._core.clusters.cuts import Cuts
-from .._inputs import positions
+from .._inputs import in_memory, positions
+from .._report import notice, some
 from .._stored.origin import Origin
 from ._fields import Fields, spread
 from ._samples import batch_table
@@ -96,3 +99,11 @@ def add_genes(
     categories = pd.Index(clusters, dtype=object)
     codes = np.where(found, categories.get_indexer(genes["cluster"][rows]), -1)
     fields.var[f"{key}_cluster"] = pd.Categorical.from_codes(codes, categories)
+
+
+def note_lost_names(adata: AnnData, key: str) -> None:
+    """Before new numbers take the place of names that the user gave."""
+    if key in list(adata.obs.columns):
+        names = pd.Categorical(in_memory(adata.obs)[key]).categories
+        if given := [name for name in names if not re.fullmatch(r"(.*,)?[\d+]+", str(name))]:
+            notice(f"numbers replace the names in obs[{key!r}]: {some(given, 3)}")

@@ -9,7 +9,7 @@ from .._core.clusters.cuts import Cuts
 from .._core.settings import METHODS, check_choice
 from .._inputs import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
-from ._labelling import add_each_cut
+from ._labelling import add_each_cut, note_lost_names
 from ._relabel import empty_cells, naming_of, relabelled
 
 
@@ -57,4 +57,5 @@ def recut(
     fields.uns[target]["params"] |= {"method": method}
     if is_list(n_clusters):
         add_each_cut(fields, target, cuts, naming)
+    note_lost_names(adata, target)
     return fields.commit(adata, copy=copy)

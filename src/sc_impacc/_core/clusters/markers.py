@@ -58,9 +58,15 @@ class Markers:
         return shares @ self.profiles.detected[others], shares @ means
 
 
-def log2_fold_change(inside: np.ndarray, outside: np.ndarray, base: float | None) -> np.ndarray:
-    """Scanpy's, from means of logs to `base`, or of values that were not logged."""
-    means = np.maximum([inside, outside], 0, dtype=np.float64)
+def log2_fold_change(
+    means: np.ndarray, rates: np.ndarray, sizes: np.ndarray, base: float | None
+) -> np.ndarray:
+    """Scanpy's, of two rows of means: of logs to `base`, or of values that were not logged.
+
+    A side that lacks the gene counts as having half a cell of it, or the change would be endless.
+    """
+    level = means.sum(axis=0) / np.maximum(rates.sum(axis=0), _TINY)
+    means = np.maximum(np.where(rates > 0, means, level / 2 / sizes[:, None]), 0, dtype=np.float64)
     if base is not None:
         means = np.expm1(means * np.log(base))
     return np.log2((means[0] + _TINY) / (means[1] + _TINY))
