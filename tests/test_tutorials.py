@@ -21,7 +21,7 @@ def inline_figures(monkeypatch):
 
 def test_quick_start(tmp_path):
     assert figures_drawn("01_quick_start", tmp_path) == 4
-    assert "plasmablast" in (tmp_path / "pbmc_gene_sets.csv").read_text()
+    assert "plasmablast" in (tmp_path / "pbmc_cellxgene_gene_sets.csv").read_text()
 
 
 @pytest.mark.parametrize(
