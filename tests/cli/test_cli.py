@@ -174,3 +174,10 @@ def test_an_interrupted_write_keeps_the_old_output(monkeypatch):
     assert run("run in.h5ad -o out.h5ad --force") == 130
     assert Path("out.h5ad").read_text() == "old"
     assert len(list(Path().iterdir())) == 3
+
+
+def test_a_failed_umap_does_not_lose_the_run(monkeypatch, capsys):
+    monkeypatch.setattr("scanpy.pp.neighbors", lambda *_, **__: 1 / 0)
+    assert run("run in.h5ad -o out.h5ad") == 0
+    assert "UMAP failed" in capsys.readouterr().err
+    assert ari(ad.read_h5ad("out.h5ad")) == 1

@@ -13,7 +13,7 @@ from .._core.matrix.rows import is_dask
 from .._download import TIMEOUT_SECONDS
 from .._files import check_output
 from .._inputs import Source
-from .._report import is_watched, silenced, some
+from .._report import is_watched, silenced, some, warn
 from .._stored import Stored
 from ..datasets._registry import registry
 from ..io._cellxgene import gene_sets_path
@@ -136,6 +136,16 @@ def _workers(address: str | None, matrix: object) -> Iterator[None]:
         yield
 
 
+def _add_umap(adata: AnnData, wanted: bool | None) -> None:
+    try:
+        points = missing_umap(Stored(adata, KEY), wanted)
+    except Exception as error:  # a picture is not worth the run
+        warn(f"UMAP failed ({type(error).__name__}: {error}), so the result has none.")
+        return
+    if points is not None:
+        adata.obsm["X_umap"] = points
+
+
 def run(arguments: Namespace) -> None:
     with silenced(arguments.quiet):
         _check_outputs(arguments)
@@ -166,8 +176,7 @@ def run(arguments: Namespace) -> None:
         tl.mds(adata, n_jobs=arguments.n_jobs)
         if gene_sets:
             tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
-        if (umap := missing_umap(Stored(adata, KEY), arguments.umap)) is not None:
-            adata.obsm["X_umap"] = umap
+        _add_umap(adata, arguments.umap)
         save(adata, arguments.output, compress=not arguments.no_compress)
         if not arguments.quiet:
             print(f"{summary(adata, symbols)}\nwrote {arguments.output}", flush=True)

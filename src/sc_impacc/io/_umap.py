@@ -1,6 +1,7 @@
 """A UMAP of the learnt space, for viewers in which MDS-IMPACC would pile cells on one dot."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from anndata import AnnData
@@ -32,9 +33,12 @@ def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
     import scanpy as sc  # slow to import
 
     scratch = AnnData(np.array(stored.points))
-    search = "sklearn" if n_cells <= _EXACT_CELLS else None
+    neighbours = partial(sc.pp.neighbors, scratch, min(_N_NEIGHBOURS, n_cells - 1), use_rep="X")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # clean clusters are "not fully connected"
-        sc.pp.neighbors(scratch, min(_N_NEIGHBOURS, n_cells - 1), use_rep="X", transformer=search)
+        try:
+            neighbours(transformer="sklearn" if n_cells <= _EXACT_CELLS else None)
+        except AttributeError:  # Scanpy 1.11.5 and pynndescent disagree about sparse arrays
+            neighbours(transformer="sklearn")
         sc.tl.umap(scratch)
     return spread(scratch.obsm["X_umap"], stored.cells, stored.adata.n_obs, np.nan)
