@@ -84,13 +84,11 @@ def sources(stored: Stored) -> Iterator[Source]:
     adata, own = stored.adata, (stored.params.get("layer"), bool(stored.params["use_raw"]))
     layers = [(name, False) for name in count_layers(adata)]
     for layer, use_raw in dict.fromkeys([own, (None, False), *layers, (None, True)]):
-        if (
-            adata.raw is not None
-            if use_raw
-            else layer in adata.layers
-            if layer
-            else adata.X is not None
-        ):
+        if use_raw:
+            present = adata.raw is not None
+        else:
+            present = layer in adata.layers if layer else adata.X is not None
+        if present:
             yield Source.of(adata, layer, use_raw)
 
 
@@ -106,20 +104,19 @@ def best_expression(stored: Stored, shares: Iterator[tuple[Source, float]]) -> E
     return max(found)[-1] if found else None
 
 
-def find_expression(stored: Stored, wanted: np.ndarray | None = None) -> Expression | None:
-    """The best place for the `wanted` of `stored.genes`, by default those that took part."""
+def find_expression(stored: Stored) -> Expression | None:
+    """The best place for the genes that took part."""
     genes = stored.genes
-    names = genes["name"].to_numpy()
-    wanted = genes["used"].to_numpy() if wanted is None else wanted
+    names, used = genes["name"].to_numpy(), genes["used"].to_numpy()
     shares = (
-        (source, (positions(names, source.var.index)[wanted] >= 0).mean())
+        (source, (positions(names, source.var.index)[used] >= 0).mean())
         for source in sources(stored)
     )
     return best_expression(stored, shares)
 
 
-def require_expression(stored: Stored, wanted: np.ndarray | None = None) -> Expression:
-    if (expression := find_expression(stored, wanted)) is None:
+def require_expression(stored: Stored) -> Expression:
+    if (expression := find_expression(stored)) is None:
         raise ValueError(
             f"This AnnData no longer holds the genes of {stored.key!r}, in X, raw or a layer of "
             "counts. Keep them with adata.raw = adata before dropping genes."
