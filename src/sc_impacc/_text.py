@@ -44,9 +44,13 @@ def is_gzip(path: Path) -> bool:
     return starts_with(path, b"\x1f\x8b")
 
 
-def detect_encoding(path: Path) -> str:
+def first_bytes(path: Path, count: int) -> bytes:
     with gzip.open(path) if is_gzip(path) else path.open("rb") as file:
-        start = file.read(4096)
+        return file.read(count)
+
+
+def detect_encoding(path: Path) -> str:
+    start = first_bytes(path, 4096)
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

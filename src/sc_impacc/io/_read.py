@@ -13,7 +13,7 @@ from anndata import AnnData
 from .._core.settings import check_choice
 from .._files import PathLike
 from .._report import notice
-from .._text import DAMAGED, is_gzip
+from .._text import DAMAGED, first_bytes, is_gzip
 from ._anndata import read_h5ad, read_rna, read_zarr
 from ._mtx import read_mtx
 from ._saving import mend
@@ -53,8 +53,7 @@ def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
 
 def _first_bytes(path: Path) -> bytes:
     try:
-        with gzip.open(path) if is_gzip(path) else path.open("rb") as file:
-            return file.read(14)
+        return first_bytes(path, 14)
     except DAMAGED:
         return b""  # the reader says so
 
