@@ -81,8 +81,9 @@ def unused_colours(n: int, taken: Collection[str]) -> list[str]:
 
 def palette_colours(palette: Any, categories: pd.Index) -> list[str]:
     """From any of Scanpy's forms: a colour map's name, a list, a dict or a cycler."""
-    if isinstance(palette, str) and palette in colormaps:
-        colours = list(colormaps[palette](np.linspace(0, 1, len(categories))))
+    if isinstance(palette, str):
+        places = np.linspace(0, 1, len(categories))
+        colours = list(colormaps[palette](places)) if palette in colormaps else []
     elif isinstance(palette, Mapping):
         if missing := [name for name in categories if name not in palette]:
             raise ValueError(f"palette has no colour for {some(missing)}. Add one for each.")
@@ -90,8 +91,6 @@ def palette_colours(palette: Any, categories: pd.Index) -> list[str]:
     else:
         given = palette.by_key().get("color", ()) if hasattr(palette, "by_key") else palette
         colours = list(islice(cycle(given), len(categories))) if np.iterable(given) else []
-    if isinstance(palette, str) and palette not in colormaps:
-        colours = []
     if len(colours) < len(categories) or not all(map(is_color_like, colours)):
         raise ValueError(
             f"palette must be a colour map's name, or a list or dict of colours; got {palette!r}."
