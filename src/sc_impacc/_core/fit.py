@@ -111,7 +111,7 @@ def fit(
         kept = kept_consensus(consensus, settings.consensus, matrix.rows.matrix.shape[0], seed)
         return kept, consensus.confusion(seed)
 
-    # The paper flavour's clusters need S too, so there it is formed once and first.
+    # The paper flavour's clusters need S too, so there this waits and uses the same one.
     pairs = threads.aside(of_all_pairs) if settings.every_cell_votes else of_all_pairs
     most = max(counts, default=0)
     partitioner = Partitioner(consensus, settings.method, settings.final_linkage, seed, None, most)
