@@ -7,7 +7,6 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.clusters.confidence import place
-from .._core.clusters.groups import best_group
 from .._core.matrix.expression import UNLOGGED, Transform, summarise
 from .._core.matrix.novelty import Typicality
 from .._core.matrix.rows import Rows
@@ -163,8 +162,7 @@ def project(
         )
         table = stored.uns["hierarchy"]["table"]
         both = None if stored.points is None else (points[0], stored.points)
-        labels, confidence = place(votes, stored.votes, stored.labels, table, both, threads)
-        leaves = best_group(votes, table, threads)
+        leaves, labels, confidence = place(votes, stored.votes, stored.labels, table, both, threads)
     confidence[empty] = 0
     if batches is not None:
         novelty -= pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()

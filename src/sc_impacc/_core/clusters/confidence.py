@@ -164,8 +164,8 @@ def place(
     table: np.ndarray,
     points: tuple[np.ndarray, np.ndarray] | None,
     threads: Threads,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and confidence for new cells.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fine groups, labels and confidence for new cells.
 
     A cell joins whichever holds most of its consensus, among the clusters that are found
     in its fine group (`table` gives these). `points` are the new and the old cells in the space.
@@ -182,7 +182,8 @@ def place(
     placed = _per_new_cell(new_votes, counts, threads, choose)
     if points is not None:
         centres = unit_length(point_sums(points[1], labels))
-        return placed, _confidence_in_space(new_votes, points[0], placed, counts, centres, threads)
+        confidence = _confidence_in_space(new_votes, points[0], placed, counts, centres, threads)
+        return groups, placed, confidence
     usual = _per_new_cell(votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
     share, mean = _per_new_cell(new_votes, counts, threads, partial(_ties, placed, sizes, 0)).T
-    return placed, _confidence(share, mean, _cores(usual, labels)[placed])
+    return groups, placed, _confidence(share, mean, _cores(usual, labels)[placed])
