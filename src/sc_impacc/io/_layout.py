@@ -7,7 +7,7 @@ from .._report import some
 from .._text import TextError, clean
 from ._header import find_header, is_comment, is_marked, n_filled
 from ._names import heading_kind, is_annotation
-from ._numbers import is_missing, looks_numeric
+from ._numbers import is_missing, looks_numeric, numbers_the_rows
 from ._records import Record
 
 _ROWS_TO_JUDGE = 20
@@ -26,11 +26,6 @@ class Layout:
 def _is_text(column: list[str]) -> bool:
     present = [field for field in column if not is_missing(field)]
     return 2 * sum(map(looks_numeric, present)) < len(present)
-
-
-def _numbers_the_rows(column: list[str]) -> bool:
-    numbers = list(map(str, range(len(column) + 1)))
-    return [field.strip() for field in column] in (numbers[:-1], numbers[1:])
 
 
 def _headings(head: Record | None, columns: list[list[str]]) -> list[str]:
@@ -84,7 +79,7 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
     # Columns left empty, heading and all, are only spacing.
     present = [i for i, column in enumerate(columns) if headings[i] or n_filled(column)]
     texts = [i for i in present if _is_text(columns[i])]
-    if _numbers_the_rows(columns[present[0]]) and texts and texts[0] == present[1]:
+    if numbers_the_rows(map(str.strip, columns[present[0]])) and texts and texts[0] == present[1]:
         del present[0]
     name_column = _name_column(headings, present[0], texts)
     present.remove(name_column)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._text import TextError, clean, decoded, open_text
 from ._names import heading_kind, is_annotation, names_kind
+from ._numbers import numbers_the_rows
 from ._records import text_records
 
 _ROWS_TO_JUDGE = 5000
@@ -66,8 +67,7 @@ class NameList:
             header = [""] * (table.shape[1] - len(self.rows[0])) + self.rows[0]
             table.columns = [name or place for place, name in zip(table, header, strict=False)]
         table = table.loc[:, (table != "").any() & ~table.columns.duplicated()]
-        numbers = list(map(str, range(length + 1)))
-        is_numbered = table.shape[1] > 1 and list(table.iloc[:, 0]) in (numbers[:-1], numbers[1:])
+        is_numbered = table.shape[1] > 1 and numbers_the_rows(table.iloc[:, 0])
         return table.iloc[:, int(is_numbered) :]
 
 

@@ -1,6 +1,7 @@
 """Numbers as people write them, with either decimal mark and with or without grouping."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -51,3 +52,10 @@ def parse_row(fields: list[str], joined: str, decimal: str) -> np.ndarray:
         except ValueError:
             pass
     return np.array([parse(field, decimal) for field in fields])
+
+
+def numbers_the_rows(column: Iterable[str]) -> bool:
+    """Whether a column only counts its rows, from 0 or from 1."""
+    fields = list(column)
+    numbers = list(map(str, range(len(fields) + 1)))
+    return fields in (numbers[:-1], numbers[1:])
