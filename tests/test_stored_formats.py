@@ -1,5 +1,6 @@
 """Results saved by earlier releases. The files hold synthetic cells, and are never rewritten."""
 
+from itertools import product
 from pathlib import Path
 
 import anndata as ad
@@ -13,6 +14,7 @@ from tests.helpers import assert_same, plain_consensus
 
 STORED = Path(__file__).parent / "stored"
 KEYS = ["vote", "paper", "vote_R", "paper_R"]
+KEYS_2 = ["batches", "rep", "paper", "edited"]
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -31,14 +33,52 @@ def test_a_stored_result_is_still_whole(version, key):
         assert list(si.tl.project(adata, adata, copy=True).obs[key]) == labels
 
 
-@pytest.fixture(params=["h5ad", "zarr"], scope="module")
-def released(request, tmp_path_factory):
-    """Four results of 0.1.0. `uns["answers"]` holds what that release made of them."""
-    adata = ad.read_h5ad(STORED / "format_1_answers.h5ad")
-    if request.param == "zarr":
-        adata.write_zarr(path := tmp_path_factory.mktemp("released") / "a.zarr")
+def answered(version, container, folders):
+    """Four results of a release. `uns["answers"]` holds what that release made of them."""
+    adata = ad.read_h5ad(STORED / f"format_{version}_answers.h5ad")
+    if container == "zarr":
+        adata.write_zarr(path := folders.mktemp("released") / "a.zarr")
         return ad.read_zarr(path)
     return adata
+
+
+@pytest.fixture(params=["h5ad", "zarr"], scope="module")
+def released(request, tmp_path_factory):
+    return answered(1, request.param, tmp_path_factory)
+
+
+@pytest.fixture(params=["h5ad", "zarr"], scope="module")
+def second(request, tmp_path_factory):
+    return answered(2, request.param, tmp_path_factory)
+
+
+def assert_close(table, expected):
+    assert list(table.columns) == list(expected.columns)
+    for name, column in expected.items():
+        if column.dtype.kind == "f":
+            np.testing.assert_allclose(table[name], column, atol=1e-4, err_msg=name)
+        else:
+            assert list(map(str, table[name])) == list(map(str, column)), name
+
+
+@pytest.mark.parametrize("key", KEYS_2)
+def test_format_2_gives_the_answers_of_its_release(second, key):
+    every, answers = second.uns["answers"], second.uns["answers"][key]
+    assert_close(si.get.genes(second, key=key).reset_index(), answers["genes"])
+    assert_close(si.get.markers(second, key=key, n_genes=5), answers["markers"])
+    assert_close(si.get.tree(second, key=key), answers["tree"])
+    for k, labels in answers["recut"].items():
+        assert list(si.tl.recut(second, int(k), key=key, copy=True).obs[key]) == list(labels)
+    divided = si.tl.split(second, "joined" if key == "edited" else "0", key=key, copy=True)
+    assert list(divided.obs[key]) == list(answers["split"])
+    if key != "paper":
+        query = ad.AnnData(every["query"], var=second.var[[]])
+        query.obs["batch"], query.obsm["X_given"] = every["query_batch"], every["query_given"]
+        si.tl.project(query, second, key=key, batch_key="batch" if key == "batches" else None)
+        expected = answers["projected"]
+        assert list(query.obs[key]) == list(expected["labels"])
+        for name in "confidence", "novelty":
+            np.testing.assert_allclose(query.obs[f"{key}_{name}"], expected[name], atol=1e-2)
 
 
 @pytest.mark.parametrize("key", KEYS)
@@ -60,9 +100,9 @@ def test_format_1_gives_the_answers_of_its_release(released, key):
         np.testing.assert_allclose(query.obs[f"{key}_novelty"], expected["novelty"], atol=1e-3)
 
 
-@pytest.mark.parametrize("key", KEYS)
-def test_every_plot_draws_format_1(key):
-    adata = ad.read_h5ad(STORED / "format_1_answers.h5ad")
+@pytest.mark.parametrize(("version", "key"), [*product([1], KEYS), *product([2], KEYS_2)])
+def test_every_plot_draws_an_earlier_format(version, key):
+    adata = ad.read_h5ad(STORED / f"format_{version}_answers.h5ad")
     for name in si.pl.__all__:
         if name != "n_clusters" or "n_clusters" in adata.uns[key]:
             figure = getattr(si.pl, name)(adata, key=key, return_fig=True)
