@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sc_impacc as si
 from sc_impacc.io import _records
-from sc_impacc.io._names import is_description
+from sc_impacc.io._tables.names import is_description
 
 GENES, CELLS = ["ACTB", "GAPDH", "Néo 1", "MALAT1"], ["a1", "b2", "c3"]
 VALUES = np.array([[0, 12, 1250.5], [3, 0, 0], [0.25, 7, 0], [1000, 0, 2]], np.float32)

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from .._core.settings import check_choice
 from .._report import some, warn
-from ..io._names import is_not_data
-from ..io._table import read_table
+from ..io._tables.names import is_not_data
+from ..io._tables.table import read_table
 from ._registry import local_files, registry
 
 

@@ -14,12 +14,12 @@ from .._core.settings import check_choice
 from .._files import PathLike
 from .._report import notice
 from .._text import DAMAGED, first_bytes, is_gzip
-from ._anndata import read_h5ad, read_rna, read_zarr
-from ._mtx import read_mtx
-from ._saving import mend
-from ._siblings import is_matrix, matrix_in
-from ._table import read_table
-from ._tenx import genome_groups, read_10x
+from ._containers.anndata import read_h5ad, read_rna, read_zarr
+from ._containers.saving import mend
+from ._containers.tenx import genome_groups, read_10x
+from ._matrix_market.mtx import read_mtx
+from ._matrix_market.siblings import is_matrix, matrix_in
+from ._tables.table import read_table
 
 _HDF5_SUFFIXES = ".h5ad", ".h5", ".h5mu"
 _OPTIONS = {

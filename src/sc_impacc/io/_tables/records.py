@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._text import DAMAGED, TextError, is_gzip, open_text, starts_with, without_marks
-from ._numbers import looks_numeric
+from ..._text import DAMAGED, TextError, is_gzip, open_text, starts_with, without_marks
+from .numbers import looks_numeric
 
 MAX_TEXT_BYTES = 50e9
 MAX_GZIP_BYTES = 5e9

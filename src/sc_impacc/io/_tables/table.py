@@ -14,13 +14,22 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._report import notice, some, warn
-from .._text import DAMAGED, TextError, clean, decoded, warn_of_dates
-from . import _names, _numbers, _records
-from ._header import is_comment
-from ._layout import Layout, find_layout
-from ._records import Record
-from ._shapes import is_long, measures_among, widened
+from ..._report import notice, some, warn
+from ..._text import DAMAGED, TextError, clean, decoded, warn_of_dates
+from .header import is_comment
+from .layout import Layout, find_layout
+from .names import heading_kind, is_description, is_not_data, names_kind
+from .numbers import decimal_mark_in, is_missing, looks_numeric, parse, parse_row
+from .records import (
+    SAMPLE_LINES,
+    Record,
+    check_size,
+    delimiter_of,
+    is_workbook,
+    sheet_records,
+    text_records,
+)
+from .shapes import is_long, measures_among, widened
 
 
 class _OtherDecimalMark(Exception):
@@ -43,7 +52,7 @@ class _Body:
 
     def _mark(self, line: int, values: list[str], joined: str) -> str:
         if self.decimal is None and ("." in joined or "," in joined):
-            self.decimal = next(filter(None, map(_numbers.decimal_mark_in, values)), None)
+            self.decimal = next(filter(None, map(decimal_mark_in, values)), None)
             if self.decimal and self.doubt:
                 raise _OtherDecimalMark(self.decimal)
             if self.decimal is None:
@@ -54,7 +63,7 @@ class _Body:
 
     def add(self, line: int, fields: list[str], values: list[str]) -> None:
         joined = "\n".join(values)
-        numbers = _numbers.parse_row(values, joined, self._mark(line, values, joined))
+        numbers = parse_row(values, joined, self._mark(line, values, joined))
         if len(bad := np.flatnonzero(~(np.abs(numbers) <= np.finfo(np.float32).max))):
             found = repr(values[bad[0]]) if values[bad[0]].strip() else "an empty field"
             heading = self.layout.headings[self.layout.values[bad[0]]]
@@ -92,12 +101,12 @@ def _rows(records: Iterable[Record]) -> Iterator[Record]:
 
 def _is_sentence(fields: list[str], width: int) -> bool:
     is_short = len(fields) < width / 2 + 1
-    return is_short and " " in " ".join(fields).strip() and not _numbers.looks_numeric(fields[-1])
+    return is_short and " " in " ".join(fields).strip() and not looks_numeric(fields[-1])
 
 
 def _read_body(records: Iterable[Record], header: bool | None, decimal: str | None) -> _Body:
     rows = _rows(records)
-    sample = list(islice(rows, _records.SAMPLE_LINES))
+    sample = list(islice(rows, SAMPLE_LINES))
     body = _Body(layout := find_layout(sample, header), decimal)
     width, note_line = len(layout.headings), None
     pick = itemgetter(*layout.values, 0)  # the extra item keeps the result a tuple
@@ -147,8 +156,8 @@ def _read_text(
     decimal: str | None,
 ) -> _Body:
     def parse(attempt: str) -> _Body:
-        separator = _records.delimiter_of(path, attempt, delimiter)
-        records = partial(_records.text_records, path, attempt, separator)
+        separator = delimiter_of(path, attempt, delimiter)
+        records = partial(text_records, path, attempt, separator)
         return _settle_marks(records, header, decimal, point_is_decimal=separator == ",")
 
     return decoded(path, encoding, parse, lambda body: body.names + body.layout.headings)
@@ -158,11 +167,11 @@ def _orientation(body: _Body, columns: list[str]) -> str:
     """Whether genes are "rows" or "columns", if all the signs agree."""
     layout = body.layout
     signs = {
-        {"genes": "rows", "cells": "columns"}.get(_names.names_kind(body.names) or ""),
-        {"genes": "columns", "cells": "rows"}.get(_names.names_kind(columns) or ""),
+        {"genes": "rows", "cells": "columns"}.get(names_kind(body.names) or ""),
+        {"genes": "columns", "cells": "rows"}.get(names_kind(columns) or ""),
     } - {None}
     if not signs:
-        heading = _names.heading_kind(layout.headings[layout.name_column])
+        heading = heading_kind(layout.headings[layout.name_column])
         signs = {{"genes": "rows", "cells": "columns"}.get(heading or "")} - {None}
     if len(signs) != 1:
         raise TextError(
@@ -181,9 +190,9 @@ def _annotations(body: _Body) -> pd.DataFrame:
     for heading in headings:
         if table[heading].str.fullmatch(r"0|[1-9]\d{0,14}").all():
             table[heading] = table[heading].astype(np.int64)
-        elif _names.is_description(heading):
-            numbers = table[heading].map(partial(_numbers.parse, decimal=body.decimal or "."))
-            if (numbers.notna() | table[heading].map(_numbers.is_missing)).all():
+        elif is_description(heading):
+            numbers = table[heading].map(partial(parse, decimal=body.decimal or "."))
+            if (numbers.notna() | table[heading].map(is_missing)).all():
                 table[heading] = numbers.astype(float)
     return table
 
@@ -201,9 +210,7 @@ def _assemble(
 ) -> AnnData:
     headings = [body.layout.headings[i] for i in body.layout.values]
     columns = pd.DataFrame(index=pd.Index(headings, dtype=object))
-    drop_rows, drop_columns = (
-        np.array([*map(_names.is_not_data, f.index)]) for f in (rows, columns)
-    )
+    drop_rows, drop_columns = (np.array([*map(is_not_data, f.index)]) for f in (rows, columns))
     if dropped := [*rows.index[drop_rows], *columns.index[drop_columns]]:
         if not quiet:
             warn(f"Left out totals, which are neither genes nor cells: {some(dropped)}.")
@@ -236,9 +243,9 @@ def read_table(
 ) -> AnnData:
     """See `read`. `quiet` is for a layout that is known."""
     try:
-        _records.check_size(path)
-        if _records.is_workbook(path):
-            body = _settle_marks(partial(_records.sheet_records, path, sheet), header, decimal)
+        check_size(path)
+        if is_workbook(path):
+            body = _settle_marks(partial(sheet_records, path, sheet), header, decimal)
         else:
             body = _read_text(path, encoding, delimiter, header, decimal)
         matrix, rows = body.matrix(), _annotations(body)

@@ -12,9 +12,9 @@ import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 
-from .._files import replacing
-from .._inputs import with_names
-from .._report import notice, some
+from ..._files import replacing
+from ..._inputs import with_names
+from ..._report import notice, some
 
 _HAS_STRING_DEFAULT = isinstance(pd.Index(["text"]).dtype, pd.StringDtype)
 

@@ -3,12 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from .._report import some
-from .._text import TextError, clean
-from ._header import find_header, is_comment, is_marked, n_filled
-from ._names import heading_kind, is_annotation
-from ._numbers import is_missing, looks_numeric, numbers_the_rows
-from ._records import Record
+from ..._report import some
+from ..._text import TextError, clean
+from .header import find_header, is_comment, is_marked, n_filled
+from .names import heading_kind, is_annotation
+from .numbers import is_missing, looks_numeric, numbers_the_rows
+from .records import Record
 
 _ROWS_TO_JUDGE = 20
 

@@ -11,9 +11,9 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from .._core.matrix.rows import BLOCK_ROWS, slice_rows
-from .._hdf5 import stored_rows
-from .._report import notice, some
+from ..._core.matrix.rows import BLOCK_ROWS, slice_rows
+from ..._hdf5 import stored_rows
+from ..._report import notice, some
 
 _CHUNK_ROWS = 2 * BLOCK_ROWS
 _DENSE_CHUNK_VALUES = 20_000_000

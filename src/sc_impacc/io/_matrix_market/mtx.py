@@ -9,10 +9,10 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 from scipy.io import mmread
 
-from .._report import notice, some
-from .._text import warn_of_dates
-from ._lists import NameList, as_obs, as_var
-from ._siblings import sibling
+from ..._report import notice, some
+from ..._text import warn_of_dates
+from .lists import NameList, as_obs, as_var
+from .siblings import sibling
 
 _CELLS_AS_ROWS = re.compile(r"cells_x_|^count_matrix\.|^DGE\.")
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from anndata import AnnData
 
-from .._core.settings import check_choice
-from .._report import notice
-from .._stored import Stored
-from ..tl._fields import spread
+from ..._core.settings import check_choice
+from ..._report import notice
+from ..._stored import Stored
+from ...tl._fields import spread
 
 MAX_CELLS = 50_000
 _EXACT_CELLS = 50_000  # up to here, exact neighbours are quicker than compiling pynndescent

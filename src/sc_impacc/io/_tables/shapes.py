@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._text import TextError
-from ._names import heading_kind, is_description, names_kind
+from ..._text import TextError
+from .names import heading_kind, is_description, names_kind
 
 _MIN_GENES_TO_JUDGE = 20
 _MEASURE_NAME = r".*(?:[a-z][_ .][a-z]|[Ss]core).*"

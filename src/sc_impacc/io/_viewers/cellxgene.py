@@ -15,18 +15,18 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._colours import NO_LABEL, category_colours
-from .._core.matrix.expression import UNLOGGED, Transform
-from .._core.matrix.rows import Rows
-from .._files import PathLike, check_output, replacing
-from .._inputs import in_memory
-from .._report import notice, some, warn
-from .._stored import Stored
-from .._stored.expression import Expression, require_expression
-from .._stored.markers import rank_markers
-from .._stored.names import present_marks
-from ..tl import mds
-from ._umap import missing_umap
+from ..._colours import NO_LABEL, category_colours
+from ..._core.matrix.expression import UNLOGGED, Transform
+from ..._core.matrix.rows import Rows
+from ..._files import PathLike, check_output, replacing
+from ..._inputs import in_memory
+from ..._report import notice, some, warn
+from ..._stored import Stored
+from ..._stored.expression import Expression, require_expression
+from ..._stored.markers import rank_markers
+from ..._stored.names import present_marks
+from ...tl import mds
+from .umap import missing_umap
 
 _MISSING = "NA"
 _N_MARKERS = 25

@@ -1,0 +1,1 @@
+"""HDF5 and zarr: h5ad, h5mu and Cell Ranger's files."""

@@ -1,0 +1,1 @@
+"""Matrix Market files, and the lists of names beside them."""

@@ -1,0 +1,1 @@
+"""Count tables: text files and workbooks."""

@@ -1,0 +1,1 @@
+"""Copies of a result for other programs to show."""
