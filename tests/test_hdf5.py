@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from sc_impacc._hdf5 import _quickest
+from sc_impacc._inputs.hdf5 import _quickest
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from matplotlib import colormaps, rcParams
 from matplotlib.colors import is_color_like, to_hex, to_rgba_array
 from scipy.spatial.distance import cdist
 
-from ._inputs import loaded
-from ._report import some
+from ._inputs.arguments import loaded
+from ._messages import some
 
 NO_LABEL = "#d3d3d3"
 _SENSITIVITY = 1.5, 2, 1.2  # of the eye, to red, green and blue

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, TypeVar
 from zipfile import BadZipFile
 
-from ._report import some, warn
+from ._messages import some, warn
 
 Parsed = TypeVar("Parsed")
 

@@ -14,7 +14,7 @@ from scipy import sparse
 import sc_impacc as si
 from sc_impacc._core.matrix.expression import summarise
 from sc_impacc._core.matrix.rows import Rows
-from sc_impacc.tl._diagnosis import diagnose
+from sc_impacc._inputs.diagnosis import diagnose
 from tests.helpers import ari, assert_same, planted
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._core.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._core.matrix.rows import Rows
-from .._inputs import Source, count_layers, positions
+from .._inputs.arguments import Source, count_layers, positions
 from .result import Stored
 
 _CELLS_TO_JUDGE = 2000

@@ -9,7 +9,7 @@ from .._core.clusters.confidence import assess_tree
 from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
 from .._core.consensus.votes import Consensus
-from .._inputs import as_threads
+from .._inputs.arguments import as_threads
 from .profiles import group_profiles
 from .result import Stored
 

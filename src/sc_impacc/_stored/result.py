@@ -13,8 +13,8 @@ from .._core.clusters.partition import Partitioner
 from .._core.clusters.tree import Tree
 from .._core.consensus.votes import Consensus, require_whole
 from .._core.numerics.threads import Threads
-from .._inputs import check_adata, in_memory, loaded, positions, with_names
-from .._report import some, warn
+from .._inputs.arguments import check_adata, in_memory, loaded, positions, with_names
+from .._messages import some, warn
 from .origin import Origin
 
 FORMAT_VERSION = 2

@@ -12,14 +12,14 @@ from .. import datasets, io, tl
 from .._core.matrix.rows import is_dask
 from .._download import TIMEOUT_SECONDS
 from .._files import check_output
-from .._inputs import Source
-from .._report import is_watched, silenced, some, warn
+from .._gene_sets.libraries import check_names, load_gene_sets
+from .._inputs.arguments import Source
+from .._messages import is_watched, silenced, some, warn
 from .._stored import Stored
 from ..datasets._registry import registry
 from ..io._containers.saving import check_savable, save
 from ..io._viewers.cellxgene import gene_sets_path
 from ..io._viewers.umap import missing_umap
-from ..tl._gene_sets import check_names, load_gene_sets
 from ._joining import input_names, join
 from ._outputs import FIGURES, KEY, TABLES, summary, write_figures, write_tables
 

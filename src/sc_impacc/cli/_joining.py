@@ -10,8 +10,8 @@ from scipy import sparse
 
 from .._core.matrix.expression import UNLOGGED, summarise
 from .._core.matrix.rows import Rows
-from .._inputs import Source, positions
-from .._report import notice, some, warn
+from .._inputs.arguments import Source, positions
+from .._messages import notice, some, warn
 
 _GOOD_OVERLAP = 0.5
 

@@ -10,8 +10,8 @@ from anndata import AnnData
 
 from .. import get
 from .._files import replacing
+from .._inputs.samples import one_batch_note
 from .._stored import Stored
-from ..tl._samples import one_batch_note
 
 KEY = "impacc"
 FIGURES = (

@@ -13,7 +13,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._core.settings import check_choice
-from .._report import some, warn
+from .._messages import some, warn
 from ..io._tables.names import is_not_data
 from ..io._tables.table import read_table
 from ._registry import local_files, registry

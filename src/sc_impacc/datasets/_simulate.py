@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.settings import check_choice, check_number
-from .._inputs import Seed, as_seed, takes_random_state
+from .._inputs.arguments import Seed, as_seed, takes_random_state
 
 _CLUSTER_SIZES = (20, 80, 120, 280)
 _BLOCK_GENES, _CORRELATION = 5, 0.5

@@ -8,8 +8,8 @@ from anndata import AnnData
 
 from .._core.consensus import votes
 from .._core.numerics import memory
-from .._inputs import as_threads
-from .._report import some
+from .._inputs.arguments import as_threads
+from .._messages import some
 from .._stored import Stored
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.settings import check_count
-from .._report import warn
+from .._messages import warn
 from .._stored import Stored
 from .._stored.markers import rank_markers
 

@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from .._core.settings import check_choice
 from .._files import PathLike
-from .._report import notice
+from .._messages import notice
 from .._text import DAMAGED, first_bytes, is_gzip
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
 from ._containers.saving import mend

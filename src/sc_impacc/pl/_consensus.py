@@ -16,7 +16,7 @@ from .._core.clusters.groups import consensus_tree
 from .._core.consensus import votes
 from .._core.numerics.threads import SERIAL
 from .._core.settings import check_count
-from .._report import some
+from .._messages import some
 from .._stored import Stored
 from ._canvas import (
     FONT_SIZE,

@@ -12,7 +12,7 @@ from matplotlib.textpath import TextToPath
 
 from .._colours import NO_LABEL, apart_from
 from .._core.settings import check_count
-from .._report import some
+from .._messages import some
 from .._stored import Stored
 from .._stored.nodes import Nodes
 from ._canvas import (

@@ -13,11 +13,11 @@ from .._core.clusters.partition import Partitioner, largest_first
 from .._core.consensus.votes import Consensus
 from .._core.numerics.threads import Threads
 from .._core.settings import check_count
-from .._inputs import as_threads, check_writable
-from .._report import notice, some, warn
+from .._inputs.arguments import as_threads, check_writable
+from .._messages import notice, some, warn
 from .._stored import Stored
-from ._fields import Fields
-from ._relabel import empty_cells, relabelled
+from .._stored.fields import Fields
+from .._stored.rewriting import empty_cells, relabelled
 
 
 def _edited(

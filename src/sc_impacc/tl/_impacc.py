@@ -11,7 +11,7 @@ from anndata import AnnData
 from .._core.fit import Fit, fit
 from .._core.numerics.distances import Metric
 from .._core.settings import Settings
-from .._inputs import (
+from .._inputs.arguments import (
     Seed,
     as_seed,
     as_threads,
@@ -20,11 +20,11 @@ from .._inputs import (
     is_list,
     takes_random_state,
 )
-from .._report import ProgressBars, info, notice, warn
-from ._labelling import note_lost_names
-from ._prepare import Selection
-from ._result import Result
-from ._samples import one_batch_note
+from .._inputs.samples import one_batch_note
+from .._inputs.selection import Selection
+from .._messages import ProgressBars, info, notice, warn
+from .._stored.labels import note_lost_names
+from .._stored.writing import Result
 
 SETTING_NAMES = [setting.name for setting in dataclass_fields(Settings)]
 

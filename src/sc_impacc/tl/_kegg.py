@@ -8,13 +8,13 @@ from anndata import AnnData
 
 from .._core.settings import check_count, check_number
 from .._download import TIMEOUT_SECONDS
-from .._inputs import check_writable
-from .._report import info, warn
+from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
+from .._inputs.arguments import check_writable
+from .._messages import info, warn
 from .._stored import Stored
+from .._stored.fields import Fields
 from .._stored.markers import rank_markers
 from .._stored.names import first_names, is_labelled, present_marks
-from ._fields import Fields
-from ._gene_sets import GeneSets, check_names, load_gene_sets
 
 _COLUMNS = {
     "term": object,

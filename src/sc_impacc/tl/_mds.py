@@ -6,10 +6,10 @@ from anndata import AnnData
 from .._core.consensus.embedding import choose_landmarks, embed
 from .._core.numerics import memory
 from .._core.settings import check_count, check_number
-from .._inputs import Seed, as_seed, as_threads, check_writable, takes_random_state
-from .._report import info
+from .._inputs.arguments import Seed, as_seed, as_threads, check_writable, takes_random_state
+from .._messages import info
 from .._stored import Stored
-from ._fields import Fields, spread
+from .._stored.fields import Fields, spread
 
 _BYTES_PER_PAIR = 48
 

@@ -11,15 +11,15 @@ from .._core.matrix.expression import UNLOGGED, Transform, summarise
 from .._core.matrix.novelty import Typicality
 from .._core.matrix.rows import Rows
 from .._core.settings import check_number
-from .._inputs import Source, as_threads, check_adata, check_writable, loaded, positions
-from .._report import ProgressBars, info, some, warn
+from .._inputs.arguments import Source, as_threads, check_adata, check_writable, loaded, positions
+from .._inputs.samples import batch_codes, batch_column, given_embedding
+from .._messages import ProgressBars, info, some, warn
 from .._stored import Stored
+from .._stored.fields import Fields
+from .._stored.labels import Naming, add_origin
 from .._stored.names import present_marks
 from .._stored.origin import Origin
-from ._fields import Fields
-from ._labelling import Naming, add_origin
-from ._projector import Projector, onto_reference, stored_voter
-from ._samples import batch_codes, batch_column, given_embedding
+from .._stored.reference import Projector, onto_reference, stored_voter
 
 _GOOD_OVERLAP = 0.9
 

@@ -7,10 +7,10 @@ from anndata import AnnData
 
 from .._core.clusters.cuts import Cuts
 from .._core.settings import METHODS, check_choice
-from .._inputs import as_threads, check_writable, cluster_counts, is_list
+from .._inputs.arguments import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
-from ._labelling import add_each_cut, note_lost_names
-from ._relabel import empty_cells, naming_of, relabelled
+from .._stored.labels import add_each_cut, note_lost_names
+from .._stored.rewriting import empty_cells, naming_of, relabelled
 
 
 def recut(

@@ -13,10 +13,10 @@ from anndata import AnnData
 from .._core.consensus.votes import Consensus
 from .._core.fit import vote
 from .._core.settings import Settings, check_number
-from .._inputs import as_seed, as_threads, check_adata, takes_random_state
-from .._report import ProgressBars, info, warn
+from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
+from .._inputs.selection import Selection
+from .._messages import ProgressBars, info, warn
 from ._impacc import SETTING_NAMES, impacc
-from ._prepare import Selection
 
 _FRACTIONS = (0.1, 0.25, 0.5), (0.05, 0.1, 0.2)
 _VOTE_COUNTS = (100, 200, 300, 500), (250, 500, 1000)

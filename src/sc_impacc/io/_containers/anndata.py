@@ -12,8 +12,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from ..._core.matrix.rows import BLOCK_ROWS, slice_rows
-from ..._hdf5 import stored_rows
-from ..._report import notice, some
+from ..._inputs.hdf5 import stored_rows
+from ..._messages import notice, some
 
 _CHUNK_ROWS = 2 * BLOCK_ROWS
 _DENSE_CHUNK_VALUES = 20_000_000

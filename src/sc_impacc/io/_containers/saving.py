@@ -13,8 +13,8 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from ..._files import replacing
-from ..._inputs import with_names
-from ..._report import notice, some
+from ..._inputs.arguments import with_names
+from ..._messages import notice, some
 
 _HAS_STRING_DEFAULT = isinstance(pd.Index(["text"]).dtype, pd.StringDtype)
 

@@ -6,7 +6,7 @@ import anndata as ad
 import h5py
 from anndata import AnnData
 
-from ..._report import notice, some
+from ..._messages import notice, some
 
 
 def genome_groups(root: h5py.File) -> list[str]:

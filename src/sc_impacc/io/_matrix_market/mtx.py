@@ -9,7 +9,7 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 from scipy.io import mmread
 
-from ..._report import notice, some
+from ..._messages import notice, some
 from ..._text import warn_of_dates
 from .lists import NameList, as_obs, as_var
 from .siblings import sibling

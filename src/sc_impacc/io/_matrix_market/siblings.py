@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from ..._report import some
+from ..._messages import some
 
 _ROLES = {
     "barcodes": ("barcodes", "barcode", "cells", "cell", "cellnames", "colnames", "metadata"),

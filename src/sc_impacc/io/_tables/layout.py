@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from ..._report import some
+from ..._messages import some
 from ..._text import TextError, clean
 from .header import find_header, is_comment, is_marked, n_filled
 from .names import heading_kind, is_annotation

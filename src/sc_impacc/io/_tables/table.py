@@ -14,7 +14,7 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from ..._report import notice, some, warn
+from ..._messages import notice, some, warn
 from ..._text import DAMAGED, TextError, clean, decoded, warn_of_dates
 from .header import is_comment
 from .layout import Layout, find_layout

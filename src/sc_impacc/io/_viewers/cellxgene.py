@@ -19,8 +19,8 @@ from ..._colours import NO_LABEL, category_colours
 from ..._core.matrix.expression import UNLOGGED, Transform
 from ..._core.matrix.rows import Rows
 from ..._files import PathLike, check_output, replacing
-from ..._inputs import in_memory
-from ..._report import notice, some, warn
+from ..._inputs.arguments import in_memory
+from ..._messages import notice, some, warn
 from ..._stored import Stored
 from ..._stored.expression import Expression, require_expression
 from ..._stored.markers import rank_markers

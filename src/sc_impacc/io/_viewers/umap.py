@@ -7,9 +7,9 @@ import numpy as np
 from anndata import AnnData
 
 from ..._core.settings import check_choice
-from ..._report import notice
+from ..._messages import notice
 from ..._stored import Stored
-from ...tl._fields import spread
+from ..._stored.fields import spread
 
 MAX_CELLS = 50_000
 _EXACT_CELLS = 50_000  # up to here, exact neighbours are quicker than compiling pynndescent

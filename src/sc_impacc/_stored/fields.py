@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs import in_memory, loaded
-from .._report import notice
-from .._stored import is_result
+from .._inputs.arguments import in_memory, loaded
+from .._messages import notice
+from .result import is_result
 
 _OBS_SUFFIXES = ("", "_confusion", "_confidence", "_novelty", "_novel")
 _VAR_SUFFIXES = ("_score", "_important", "_cluster")

@@ -11,11 +11,11 @@ from anndata import AnnData
 
 from .._core.clusters.confidence import Assessment
 from .._core.clusters.cuts import Cuts
-from .._inputs import in_memory, positions
-from .._report import notice, some
-from .._stored.origin import Origin
-from ._fields import Fields, spread
-from ._samples import batch_table
+from .._inputs.arguments import in_memory, positions
+from .._inputs.samples import batch_table
+from .._messages import notice, some
+from .fields import Fields, spread
+from .origin import Origin
 
 
 @dataclass(frozen=True)

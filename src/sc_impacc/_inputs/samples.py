@@ -7,8 +7,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._inputs import in_memory
-from .._report import some
+from .._messages import some
+from .arguments import in_memory
 
 _MIN_MEAN_BATCH = 2.5  # cells; under this, the column names cells and not samples
 _NEARLY_ALL = 0.98

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ._core.matrix.rows import StoredParts
+from .._core.matrix.rows import StoredParts
 
 _MAPS_KEPT = 16
 _maps: dict[tuple[object, ...], np.ndarray] = {}

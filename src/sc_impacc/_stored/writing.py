@@ -13,11 +13,11 @@ from scipy import sparse
 from .._core.fit import Fit
 from .._core.matrix.expression import Matrix
 from .._core.patches.voting import NO_VOTE
-from .._stored import FORMAT_VERSION
-from .._stored.origin import Origin
-from ._fields import Fields, spread
-from ._labelling import Naming, add_each_cut, add_genes, add_labels
-from ._prepare import Selection
+from .._inputs.selection import Selection
+from .fields import Fields, spread
+from .labels import Naming, add_each_cut, add_genes, add_labels
+from .origin import Origin
+from .result import FORMAT_VERSION
 
 _N_TRACED_GENES = 10
 _STAMPED_CELLS = 1000

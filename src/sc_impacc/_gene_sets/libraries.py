@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .._core.settings import check_choice
 from .._download import cache_folder, fetch
-from .._report import some
-from ._gmt import read_gmt
+from .._messages import some
+from .gmt import read_gmt
 
 GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
 

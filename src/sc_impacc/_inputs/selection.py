@@ -14,10 +14,10 @@ from .._core.matrix.rows import Rows
 from .._core.numerics import memory
 from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
-from .._inputs import Restriction, Source, in_memory
-from .._report import info, notice, warn
-from ._diagnosis import diagnose, genes_only
-from ._samples import batch_codes, batch_column, given_embedding
+from .._messages import info, notice, warn
+from .arguments import Restriction, Source, in_memory
+from .diagnosis import diagnose, genes_only
+from .samples import batch_codes, batch_column, given_embedding
 
 _SCALES = {
     "counts": "are counts",

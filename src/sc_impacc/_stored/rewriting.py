@@ -9,12 +9,12 @@ from scipy import sparse
 from .._core.clusters.confidence import Assessment
 from .._core.matrix.rows import Rows
 from .._core.numerics.threads import Threads
-from .._stored import Stored
-from .._stored.expression import require_expression
-from .._stored.names import highest_clusters
-from ._fields import Fields, spread
-from ._labelling import Naming, add_genes, add_labels
-from ._samples import batch_column
+from .._inputs.samples import batch_column
+from .expression import require_expression
+from .fields import Fields, spread
+from .labels import Naming, add_genes, add_labels
+from .names import highest_clusters
+from .result import Stored
 
 
 def _is_empty(block: sparse.csr_matrix) -> np.ndarray:

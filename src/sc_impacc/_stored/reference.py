@@ -16,7 +16,7 @@ from .._core.space.given import GivenSpace
 from .._core.space.projection import Space
 from .._core.space.voter import Voter, positions
 from .._core.space.voting import SpacePatches
-from .._stored import Stored
+from .result import Stored
 
 _POOL_CELLS = 10_000
 

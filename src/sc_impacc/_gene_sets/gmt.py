@@ -5,7 +5,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from .._report import notice, some, warn
+from .._messages import notice, some, warn
 from .._text import DAMAGED, TextError, clean, decoded, open_text, warn_of_dates, without_marks
 
 _SYMBOL = re.compile(r"\w[\w.@'-]*(,[\d.]+)?")

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from .._core.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary, summarise
 from .._core.matrix.rows import Rows
-from .._inputs import Source, count_layers, in_memory
-from .._report import notice, some, warn
+from .._messages import notice, some, warn
+from .arguments import Source, count_layers, in_memory
 
 _CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"

@@ -1,4 +1,4 @@
-"""From an AnnData and a call's arguments to checked input for `_core`."""
+"""The arguments that many tools share, and the matrix that they name."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ._core.numerics.threads import Threads, usable_cores
-from ._core.settings import check_count
-from ._hdf5 import stored_rows
-from ._report import some, warn
+from .._core.numerics.threads import Threads, usable_cores
+from .._core.settings import check_count
+from .._messages import some, warn
+from .hdf5 import stored_rows
 
 Seed = int | np.random.Generator | None
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -1,0 +1,1 @@
+"""Gene sets, from wherever the user has them."""

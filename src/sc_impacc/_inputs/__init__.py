@@ -1,0 +1,1 @@
+"""From an AnnData and a call's arguments to checked input for `_core`."""
