@@ -220,7 +220,7 @@ def test_the_paper_flavour_forms_its_consensus_once(adata, monkeypatch, options,
         return form(self, votes, out)
 
     monkeypatch.setattr(ConsensusWith, "__call__", counting)
-    monkeypatch.setattr("sc_impacc._core.consensus.graph.WHOLE_CONSENSUS_CELLS", whole_up_to)
+    monkeypatch.setattr("sc_impacc._core.consensus.views.WHOLE_CONSENSUS_CELLS", whole_up_to)
     si.tl.impacc(adata, flavor="paper", **options)
     n_patches = adata.obsm["impacc_votes"].shape[1]
     assert sum(rows for rows, patches in blocks if patches == n_patches) == adata.n_obs
@@ -289,7 +289,7 @@ def test_a_sparse_consensus_changes_nothing_else(adata, clustered, monkeypatch):
     kept, whole = adata.obsp["impacc_consensus"].tocoo(), clustered.obsp["impacc_consensus"]
     assert 15 * 180 <= kept.nnz <= 30 * 180
     np.testing.assert_allclose(kept.data, whole[kept.row, kept.col])
-    monkeypatch.setattr("sc_impacc._core.consensus.graph.WHOLE_CONSENSUS_CELLS", 100)
+    monkeypatch.setattr("sc_impacc._core.consensus.views.WHOLE_CONSENSUS_CELLS", 100)
     si.tl.impacc(adata, consensus="dense")
     np.testing.assert_array_equal(adata.obsp["impacc_consensus"], whole)
 

@@ -10,8 +10,7 @@ from .clusters.cuts import Cuts, typical_cells, weigh_k
 from .clusters.merging import Evidence, Hierarchy, is_mixed
 from .clusters.partition import Partitioner
 from .clusters.profiles import Profiles
-from .consensus.graph import kept_consensus
-from .consensus.votes import Consensus
+from .consensus.views import Consensus
 from .matrix.expression import Matrix
 from .matrix.novelty import Typicality
 from .matrix.pool import Pool
@@ -105,10 +104,10 @@ def fit(
 ) -> Fit:
     """`counts` are the numbers of clusters that are asked for. With none, K is chosen."""
     voting = vote(matrix, settings, seed, threads, progress)
-    pool, genes, consensus = voting.pool, voting.genes, Consensus(voting.votes, threads)
+    pool, genes, consensus = voting.pool, voting.genes, Consensus.of(voting.votes, threads)
 
     def of_all_pairs() -> tuple[np.ndarray | sparse.csr_matrix, np.ndarray]:
-        kept = kept_consensus(consensus, settings.consensus, matrix.rows.matrix.shape[0], seed)
+        kept = consensus.kept(settings.consensus, matrix.rows.matrix.shape[0], seed)
         return kept, consensus.confusion(seed)
 
     # The paper flavour's clusters need S too, so there this waits and uses the same one.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.consensus.votes import require_whole
+from .._core.consensus.views import require_whole
 from .._core.matrix.expression import Matrix, Transform, survey
 from .._core.matrix.pool import random_cells
 from .._core.matrix.rows import Rows

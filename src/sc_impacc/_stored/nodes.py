@@ -8,7 +8,7 @@ import pandas as pd
 from .._core.clusters.confidence import assess_tree
 from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
-from .._core.consensus.votes import Consensus
+from .._core.consensus.views import Consensus
 from .._inputs.arguments import as_threads
 from .profiles import group_profiles
 from .result import Stored
@@ -53,7 +53,7 @@ class Nodes:
     def of(cls, stored: Stored, n_genes: int, gene_symbols: str | None) -> "Nodes":
         with as_threads(None) as threads:
             tree = stored.tree(threads)
-            stability, overlap = assess_tree(Consensus(stored.votes, threads), tree)
+            stability, overlap = assess_tree(Consensus.of(stored.votes, threads), tree)
         members, n_leaves = tree.members, len(tree.owners)
         order = np.r_[len(members) - 1, tree.children[::-1].ravel()]
         numbers = np.r_[np.argsort(order), -1]

@@ -11,7 +11,7 @@ from anndata import AnnData
 from .._core.clusters.merging import Hierarchy
 from .._core.clusters.partition import Partitioner
 from .._core.clusters.tree import Tree
-from .._core.consensus.votes import Consensus, require_whole
+from .._core.consensus.views import Consensus, require_whole
 from .._core.numerics.threads import Threads
 from .._inputs.arguments import check_adata, in_memory, loaded, positions, with_names
 from .._messages import some, warn
@@ -216,7 +216,7 @@ class Stored:
             what = f"Cutting a paper-flavour result of {len(self.cells):,} cells"
             require_whole(len(self.cells), what, "Cut a subset of the cells.")
         linkage, seed = self.params["final_linkage"], int(self.params["rng"])
-        consensus, refines = Consensus(self.votes, threads), self.uns["format_version"] == 1
+        consensus, refines = Consensus.of(self.votes, threads), self.uns["format_version"] == 1
         return Partitioner(consensus, method, linkage, seed, self.hierarchy, most, refines)
 
     def tree(self, threads: Threads) -> Tree:

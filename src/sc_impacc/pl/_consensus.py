@@ -12,9 +12,8 @@ from scipy.cluster.hierarchy import leaves_list
 from scipy.optimize import isotonic_regression
 
 from .._colours import NO_LABEL, apart_from
-from .._core.clusters.groups import consensus_tree
 from .._core.consensus import votes
-from .._core.numerics.threads import SERIAL
+from .._core.consensus.views import Consensus
 from .._core.settings import check_count
 from .._messages import some
 from .._stored import Stored
@@ -46,7 +45,7 @@ def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
         members = np.flatnonzero(labels == cluster)
         members = members[np.sort(np.random.default_rng(0).permutation(len(members))[:width])]
         if len(members) > 2:
-            members = members[leaves_list(consensus_tree(stored.votes[members], "average", SERIAL))]
+            members = members[leaves_list(Consensus(stored.votes[members]).tree("average"))]
         parts.append(members[np.arange(width) * len(members) // width])
     return np.concatenate(parts)
 

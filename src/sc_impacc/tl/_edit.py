@@ -10,7 +10,7 @@ from anndata import AnnData
 from .._colours import inherited_colours
 from .._core.clusters.confidence import assess
 from .._core.clusters.partition import Partitioner, largest_first
-from .._core.consensus.votes import Consensus
+from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._core.settings import check_count
 from .._inputs.arguments import as_threads, check_writable
@@ -31,7 +31,7 @@ def _edited(
         raise ValueError(f"{some(taken)} would name two clusters. Rename the one that has it.")
     if is_new.any():  # a file cannot hold categories of mixed types
         names = list(texts)
-    consensus = Consensus(stored.votes, threads)
+    consensus = Consensus.of(stored.votes, threads)
     assessment = assess(consensus, labels, stored.points, empty_cells(stored, threads))
     fields = relabelled(stored, target, labels, names, assessment)
     if f"{stored.key}_colors" in stored.adata.uns:
@@ -57,7 +57,7 @@ def _parts_by_consensus(stored: Stored, cluster: int, n_parts: int, threads: Thr
         f"their consensus, which may be noise. Check the markers, or use {remedy}."
     )
     linkage, seed = stored.params["final_linkage"], int(stored.params["rng"])
-    consensus = Consensus(votes, threads)
+    consensus = Consensus.of(votes, threads)
     return Partitioner(consensus, "hierarchical", linkage, seed, None, n_parts).labels(n_parts)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.consensus.votes import Consensus
+from .._core.consensus.views import Consensus
 from .._core.fit import vote
 from .._core.settings import Settings, check_number
 from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
@@ -85,7 +85,7 @@ def tune(
         advance = bars("patch sizes", len(trials))
         for trial in trials:
             run = vote(matrix, trial, seed, threads, ProgressBars(False))
-            values = Consensus(run.votes, threads).confusion(seed)
+            values = Consensus.of(run.votes, threads).confusion(seed)
             size = run.genes.settings.patch_cells, run.genes.settings.patch_genes
             records.append((*size, values.max(), values.mean(), len(run.genes.course.confusion)))
             advance(1)

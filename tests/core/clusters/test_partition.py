@@ -10,7 +10,7 @@ from sc_impacc._core.clusters import partition
 from sc_impacc._core.clusters.noise import distinctness, noise_sums
 from sc_impacc._core.clusters.partition import Partitioner, k_medoids, largest_first, silhouette
 from sc_impacc._core.clusters.refining import refine
-from sc_impacc._core.consensus.votes import Consensus
+from sc_impacc._core.consensus.views import Consensus
 from sc_impacc._core.numerics.threads import SERIAL
 from tests.helpers import planted, same_partition
 
@@ -40,7 +40,7 @@ def test_cells_beyond_the_sample_join_their_cluster(monkeypatch, method):
     truth = np.repeat([0, 1, 2], [900, 90, 10])
     votes = np.where(rng.random((1000, 50)) < 0.95, truth[:, None], 0).astype(np.int8)
     np.testing.assert_array_equal(
-        Partitioner(Consensus(votes), method, "average", 0).labels(3), truth
+        Partitioner(Consensus.of(votes), method, "average", 0).labels(3), truth
     )
 
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sc_impacc._core.clusters.confidence import assess
 from sc_impacc._core.consensus import votes as vote_table
 from sc_impacc._core.consensus.graph import N_PARTNERS, partner_graph
-from sc_impacc._core.consensus.votes import Consensus
+from sc_impacc._core.consensus.views import Consensus
 from sc_impacc._core.patches.voting import LearntPatches, vote_dtype
 from tests.helpers import plain_consensus
 
@@ -29,7 +29,7 @@ def test_consensus_and_confusion_match_their_definitions(votes):
     np.testing.assert_allclose(
         vote_table.consensus(votes[::2], votes[1:]), expected[::2, 1:], atol=1e-7
     )
-    confusion = Consensus(votes).confusion(0)
+    confusion = Consensus.of(votes).confusion(0)
     np.testing.assert_allclose(confusion, (expected * (1 - expected)).mean(axis=1), atol=1e-6)
 
 
@@ -43,7 +43,7 @@ def test_confidence_matches_its_definition(votes):
     expected = (
         own / np.maximum(others.sum(axis=1), 1e-6) * np.minimum(mean / np.maximum(core, 1e-6), 1)
     )
-    found = assess(Consensus(votes), labels)
+    found = assess(Consensus.of(votes), labels)
     np.testing.assert_allclose(found.confidence, expected, atol=1e-4)
     np.testing.assert_allclose(
         found.consensus, [mean[labels == k].mean() for k in (0, 1)], atol=1e-5
@@ -53,7 +53,7 @@ def test_confidence_matches_its_definition(votes):
 def test_stability_tells_real_clusters_from_arbitrary_ones():
     rng = np.random.default_rng(0)
     votes = np.vstack([np.full((100, 40), 5), rng.integers(4, size=(400, 40))]).astype(np.int8)
-    stability = assess(Consensus(votes), np.repeat([0, 1, 2], [100, 200, 200])).stability
+    stability = assess(Consensus.of(votes), np.repeat([0, 1, 2], [100, 200, 200])).stability
     assert stability[0] == 1
     assert stability[1:].max() < 0.7
 
@@ -67,7 +67,10 @@ def test_partner_graph_is_symmetric_exact_and_strong(missing):
     ).T.copy()
     if missing:
         votes[rng.random(votes.shape) < 0.3] = -1
-    graph, whole = partner_graph(Consensus(votes), rng), vote_table.consensus(votes, votes)
+    graph, whole = (
+        partner_graph(*Consensus.of(votes).partners(rng)),
+        vote_table.consensus(votes, votes),
+    )
     np.fill_diagonal(whole, 0)
     assert (graph != graph.T).nnz == 0
     np.testing.assert_array_equal(graph.data, whole[graph.nonzero()])

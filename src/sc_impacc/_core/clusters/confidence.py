@@ -5,44 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from ..consensus.votes import Consensus, is_complete, look_up, vote_counts
+from ..consensus.views import Consensus
+from ..consensus.votes import per_cell, vote_counts
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
-from .groups import CELLS_AT_ONCE, best_group, point_sums
+from .groups import best_group, point_sums
 from .tree import Tree
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
 _MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
-
-
-def _per_cell(
-    consensus: Consensus, labels: np.ndarray, work: Callable[[np.ndarray, slice], np.ndarray]
-) -> np.ndarray:
-    """`work(sums, cells)` on spans of cells, where `sums` is their summed S with each cluster."""
-    votes, threads = consensus.votes, consensus.threads
-    if is_complete(votes):
-        return _per_new_cell(votes, vote_counts(votes, labels, threads), threads, work)
-    members = sparse.csr_matrix((np.ones(len(votes), np.float32), (labels, np.arange(len(votes)))))
-    return np.concatenate(
-        consensus.by_rows(lambda s, low: work((members @ s.T).T, slice(low, low + len(s))))
-    )
-
-
-def _per_new_cell(
-    votes: np.ndarray,
-    counts: np.ndarray,
-    threads: Threads,
-    work: Callable[[np.ndarray, slice], np.ndarray],
-) -> np.ndarray:
-    """The same for any cells, given how each cluster voted."""
-
-    def of_span(low: int, high: int) -> np.ndarray:
-        return work(look_up(votes[low:high], counts), slice(low, high))
-
-    step = 16 * CELLS_AT_ONCE // max(counts.shape[2], 16) + 1
-    return np.concatenate(threads.over(len(votes), step, of_span))
 
 
 def _ties(
@@ -80,11 +52,11 @@ def _stability(
         return np.full(len(members), np.nan)
 
     def by_half(first: int) -> np.ndarray:
-        half = Consensus(np.ascontiguousarray(votes[:, first::2]), consensus.threads)
-        return _per_cell(half, labels, lambda sums, _: relabel(sums))
+        half = type(consensus)(np.ascontiguousarray(votes[:, first::2]), consensus.threads)
+        return half.per_cell(labels, lambda sums, _: relabel(sums))
 
-    pairs = np.bincount(by_half(0) * n_groups + by_half(1), minlength=n_groups**2)
-    pairs = pairs.reshape(n_groups, n_groups).astype(np.float64)
+    counts = np.bincount(by_half(0) * n_groups + by_half(1), minlength=n_groups**2)
+    pairs = counts.reshape(n_groups, n_groups).astype(np.float64)
     in_both = (members @ pairs * members).sum(axis=1)
     return in_both / np.maximum(members @ (pairs.sum(axis=0) + pairs.sum(axis=1)) - in_both, 1)
 
@@ -98,7 +70,7 @@ def assess_tree(consensus: Consensus, tree: Tree) -> tuple[np.ndarray, np.ndarra
         np.add.at(totals[0], leaves[cells], sums)
         return totals
 
-    together, sizes = _per_cell(consensus, leaves, by_leaf).sum(axis=0), np.bincount(leaves)
+    together, sizes = consensus.per_cell(leaves, by_leaf).sum(axis=0), np.bincount(leaves)
     first, second = members[tree.children.T]
     overlap = (first @ together * second).sum(axis=1) / (first @ sizes) / (second @ sizes)
     return _stability(consensus, leaves, members, tree.descend), overlap
@@ -129,7 +101,7 @@ def _confidence_in_space(
         cosine = np.einsum("ij,ij->i", points[cells], centres[own])
         return agreement[np.arange(len(own)), own] ** 0.5 * np.maximum(cosine, 0)
 
-    return np.clip(_per_new_cell(votes, shares, threads, of_span), 0, 1).astype(np.float32)
+    return np.clip(per_cell(votes, shares, threads, of_span), 0, 1).astype(np.float32)
 
 
 def assess(
@@ -140,7 +112,7 @@ def assess(
 ) -> Assessment:
     """`points` are the cells in the learnt space, if there is one."""
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
-    share, mean = _per_cell(consensus, labels, partial(_ties, labels, sizes, 1)).T
+    share, mean = consensus.per_cell(labels, partial(_ties, labels, sizes, 1)).T
     if points is None:
         confidence = _confidence(share, mean, _cores(mean, labels)[labels])
     else:
@@ -179,11 +151,11 @@ def place(
     def choose(sums: np.ndarray, cells: slice) -> np.ndarray:
         return np.where(candidates[groups[cells]], sums, -1).argmax(axis=1)
 
-    placed = _per_new_cell(new_votes, counts, threads, choose)
+    placed = per_cell(new_votes, counts, threads, choose)
     if points is not None:
         centres = unit_length(point_sums(points[1], labels))
         confidence = _confidence_in_space(new_votes, points[0], placed, counts, centres, threads)
         return groups, placed, confidence
-    usual = _per_new_cell(votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
-    share, mean = _per_new_cell(new_votes, counts, threads, partial(_ties, placed, sizes, 0)).T
+    usual = per_cell(votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
+    share, mean = per_cell(new_votes, counts, threads, partial(_ties, placed, sizes, 0)).T
     return groups, placed, _confidence(share, mean, _cores(usual, labels)[placed])

@@ -3,15 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from ..consensus.votes import consensus, look_up, vote_counts
-from ..numerics.distances import one_minus_upper
-from ..numerics.threads import Threads
-from ..numerics.trees import build_tree, cut_tree
-from ..patches.sampling import weighted_draw
+from ..consensus.views import CompleteConsensus, Consensus
+from ..consensus.votes import per_cell, vote_counts
+from ..numerics.threads import SERIAL, Threads
+from ..numerics.trees import cut_tree
 
 _TREE_CELLS = 2000  # their tree takes a twentieth of a second
 _MIN_GROUP_SHARE = 1 / 500  # a smaller branch is outliers, and is given no group
-CELLS_AT_ONCE = 32_768
 
 
 def renumbered(labels: np.ndarray) -> np.ndarray:
@@ -24,30 +22,14 @@ def point_sums(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return sparse.csc_matrix(members, (labels.max() + 1, len(labels))) @ points
 
 
-def best_group(votes: np.ndarray, table: np.ndarray, threads: Threads) -> np.ndarray:
-    def of_span(low: int, high: int) -> np.ndarray:
-        return look_up(votes[low:high], table).argmax(axis=1)
-
-    return np.concatenate(threads.over(len(votes), CELLS_AT_ONCE, of_span))
+def best_group(votes: np.ndarray, table: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
+    return per_cell(votes, table, threads, lambda means, _: means.argmax(axis=1))
 
 
 def _centre_table(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> np.ndarray:
     """A table for `best_group` that finds the nearest mean of one-hot votes."""
     shares = vote_counts(votes, labels, threads) / np.bincount(labels)
     return (shares - 0.5 * (shares**2).sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-def sample_for_tree(
-    votes: np.ndarray, size: int, rng: np.random.Generator, threads: Threads
-) -> np.ndarray:
-    """Cells drawn so that those of small patch clusters are not lost."""
-    counts = vote_counts(votes, np.zeros(len(votes), np.int64), threads)
-    rarity = look_up(votes, 1 / np.maximum(counts, 1))[:, 0]
-    return np.sort(weighted_draw(rarity, size, rng))
-
-
-def consensus_tree(votes: np.ndarray, linkage: str, threads: Threads) -> np.ndarray:
-    return build_tree(one_minus_upper(consensus(votes, votes, threads)), linkage)
 
 
 def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:
@@ -69,6 +51,6 @@ def fine_groups(
     votes: np.ndarray, n_groups: int, rng: np.random.Generator, threads: Threads
 ) -> np.ndarray:
     """A table for `best_group` that gives at most `n_groups`, by average linkage."""
-    sample = sample_for_tree(votes, _TREE_CELLS, rng, threads)
-    labels = cut_past_strays(consensus_tree(votes[sample], "average", threads), n_groups)
+    sample = CompleteConsensus(votes, threads).sample(_TREE_CELLS, rng)
+    labels = cut_past_strays(Consensus(votes[sample], threads).tree("average"), n_groups)
     return _centre_table(votes[sample[labels >= 0]], labels[labels >= 0], threads)

@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..consensus.votes import Consensus, is_complete, vote_counts
-from ..numerics.distances import one_minus_upper
+from ..consensus.views import Consensus
+from ..consensus.votes import vote_counts
 from ..numerics.threads import Threads
-from ..numerics.trees import build_tree, cut_tree
-from .groups import (
-    best_group,
-    cut_past_strays,
-    sample_for_tree,
-)
+from ..numerics.trees import cut_tree
+from .groups import best_group, cut_past_strays
 from .merging import Hierarchy
 from .refining import refine
 
@@ -111,24 +107,22 @@ class Partitioner:
 
     @cached_property
     def _sample(self) -> np.ndarray:
-        """The cells whose S is formed. The rest can join only if every cell voted."""
+        """The cells whose S is formed. The rest join them by their votes."""
         size = max(SAMPLE_CELLS, self.max_clusters)
-        if len(self.votes) <= size or not is_complete(self.votes):
-            return np.arange(len(self.votes))
-        return sample_for_tree(self.votes, size, np.random.default_rng(self.seed), self.threads)
+        return self.consensus.sample(size, np.random.default_rng(self.seed))
 
     @cached_property
-    def _similarity(self) -> np.ndarray:
-        return self.consensus.among(self._sample)
+    def _among(self) -> Consensus:
+        is_all = len(self._sample) == len(self.votes)
+        return self.consensus if is_all else Consensus(self.votes[self._sample], self.threads)
 
     @cached_property
     def _tree(self) -> np.ndarray:
-        linkage = "average" if self.linkage == "likeness" else self.linkage
-        return build_tree(one_minus_upper(self._similarity), linkage)
+        return self._among.tree("average" if self.linkage == "likeness" else self.linkage)
 
     def _cut_sample(self, n_clusters: int) -> np.ndarray:
         if self.method == "spectral":
-            labels = _spectral(self._similarity, n_clusters, self.seed)
+            labels = _spectral(self._among.whole(), n_clusters, self.seed)
             if len(np.unique(labels)) == n_clusters:
                 return labels
             raise ValueError(
@@ -136,8 +130,8 @@ class Partitioner:
                 "Lower n_clusters, or use method='hierarchical'."
             )
         if self.method == "kmedoids":
-            return k_medoids(1 - self._similarity, n_clusters)
-        if self.linkage != "ward" and is_complete(self.votes):
+            return k_medoids(1 - self._among.whole(), n_clusters)
+        if self.linkage != "ward" and self.consensus.places_any_cell:
             labels = cut_past_strays(self._tree, n_clusters)
             if labels.max() + 1 == n_clusters:
                 return labels
@@ -184,6 +178,6 @@ class Partitioner:
         """K, and the evidence, for runs that have no hierarchy."""
         candidates = np.arange(2, min(_MAX_AUTO_CLUSTERS, len(self._sample) // 2) + 1)
         widths = np.array(
-            [silhouette(self._similarity, self._cut(int(k))[self._sample]) for k in candidates]
+            [silhouette(self._among.whole(), self._cut(int(k))[self._sample]) for k in candidates]
         )
         return int(candidates[widths.argmax()]), {"n_clusters": candidates, "silhouette": widths}

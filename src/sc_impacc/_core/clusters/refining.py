@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..consensus.votes import look_up, vote_counts
+from ..consensus.votes import CELLS_AT_ONCE, look_up, vote_counts
 from ..numerics.threads import Threads
-from .groups import CELLS_AT_ONCE
 
 _REFINING_ROUNDS = 5  # few cells move after these
 _KEPT_SHARE = 0.1  # so that refining never lowers K

@@ -12,7 +12,7 @@ from ..numerics.jit import kernel
 from ..numerics.simd import VOTE_LANES, count_equal, prefetch
 from ..numerics.threads import Threads
 from ..patches.voting import NO_VOTE
-from .votes import WHOLE_CONSENSUS_CELLS, Consensus, is_complete, padded
+from .votes import padded
 
 N_PARTNERS = 15  # Scanpy's number of neighbours
 _N_ORDERS, _REACH = 6, 16  # the partners found have over 97% of the best ones' consensus
@@ -70,7 +70,7 @@ def _meet_neighbours(
             mine[place], strengths[place] = cells[j], count
 
 
-def _search_nearby(
+def search_nearby(
     votes: np.ndarray, rng: np.random.Generator, threads: Threads
 ) -> tuple[np.ndarray, np.ndarray]:
     n_cells, n_patches = votes.shape
@@ -103,31 +103,17 @@ def _search_nearby(
     return partners, (counts - spare) / np.float32(n_patches)
 
 
-def _strongest(block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
+def strongest(block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
     block = block.copy()
     block[np.arange(len(block)), first + np.arange(len(block))] = 0
     partners = np.argpartition(-block, min(N_PARTNERS, block.shape[1] - 1))[:, :N_PARTNERS]
     return partners.astype(np.int32), np.take_along_axis(block, partners, axis=1)
 
 
-def partner_graph(consensus: Consensus, rng: np.random.Generator) -> sparse.csr_matrix:
+def partner_graph(partners: np.ndarray, values: np.ndarray) -> sparse.csr_matrix:
     """Symmetric, and with no diagonal."""
-    votes = consensus.votes
-    if is_complete(votes):
-        partners, values = _search_nearby(votes, rng, consensus.threads)
-    else:  # a run with missing votes was quadratic already
-        partners, values = map(np.vstack, zip(*consensus.by_rows(_strongest), strict=True))
     found = values > 0
     indptr = np.concatenate([[0], np.cumsum(found.sum(axis=1))])
-    directed = sparse.csr_matrix((values[found], partners[found], indptr), (len(votes),) * 2)
+    directed = sparse.csr_matrix((values[found], partners[found], indptr), (len(values),) * 2)
     directed.sort_indices()
     return directed.maximum(directed.T)
-
-
-def kept_consensus(
-    consensus: Consensus, form: str, n_cells: int, seed: int
-) -> np.ndarray | sparse.csr_matrix:
-    """S in the form that is stored with `n_cells` cells, of which not all need have voted."""
-    if form == "dense" or (form == "auto" and n_cells <= WHOLE_CONSENSUS_CELLS):
-        return consensus.whole()
-    return partner_graph(consensus, np.random.default_rng(seed))

@@ -4,11 +4,9 @@
 """
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
-from ..numerics import memory
 from ..numerics.jit import kernel, summing_kernel
 from ..numerics.simd import (
     LANES,
@@ -22,18 +20,12 @@ from ..numerics.simd import (
 from ..numerics.threads import SERIAL, Threads
 from ..patches.voting import NO_VOTE
 
-WHOLE_CONSENSUS_CELLS = 10_000  # S then takes 400 MB
-_CONFUSION_PARTNERS = 512  # gives a cell's confusion to about 0.01
-_PAIRS_AT_ONCE = 1_000_000
+PAIRS_AT_ONCE = 1_000_000
 _COLUMNS_AT_ONCE = 192
 _CELLS_TO_SHARE = 20_000
+CELLS_AT_ONCE = 32_768
 
-Result = TypeVar("Result")
-
-
-def is_complete(votes: np.ndarray) -> bool:
-    """Whether every cell voted in every patch."""
-    return bool(votes.min(initial=0) >= 0)
+OfSums = Callable[[np.ndarray, slice], np.ndarray]
 
 
 def padded(votes: np.ndarray, missing: int) -> np.ndarray:
@@ -89,14 +81,14 @@ class ConsensusWith:
 
     def __init__(self, votes: np.ndarray) -> None:
         self._together, self._present = padded(votes, -2), _presence(votes)
-        self._complete = is_complete(votes)
-        self.rows_at_once = max(1, _PAIRS_AT_ONCE // max(len(votes), 1))
+        self._lowest = votes.min(initial=0)
+        self.rows_at_once = max(1, PAIRS_AT_ONCE // max(len(votes), 1))
 
     def __call__(self, votes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         if out is None:
             out = np.empty((len(votes), len(self._together)), np.float32)
         _count_pairs(padded(votes, NO_VOTE), self._together, out)
-        if self._complete and is_complete(votes):
+        if votes.min(initial=self._lowest) > NO_VOTE:
             out /= votes.shape[1]
         else:
             _divide_by_shared(_presence(votes), self._present, out)
@@ -125,53 +117,6 @@ def confusion_of(block: np.ndarray) -> np.ndarray:
             total += block[i, j] * (np.float32(1) - block[i, j])
         means[i] = total / block.shape[1]
     return means
-
-
-class Consensus:
-    """The S of one vote table. Once it has been formed whole, every reader shares that."""
-
-    def __init__(self, votes: np.ndarray, threads: Threads = SERIAL) -> None:
-        self.votes, self.threads = votes, threads
-        self._whole: np.ndarray | None = None
-
-    def whole(self) -> np.ndarray:
-        if self._whole is None:
-            self._whole = consensus(self.votes, self.votes, self.threads)
-        return self._whole
-
-    def among(self, cells: np.ndarray) -> np.ndarray:
-        """The square block of some sorted cells."""
-        if len(cells) == len(self.votes):
-            return self.whole()
-        return consensus(self.votes[cells], self.votes[cells], self.threads)
-
-    def by_rows(self, work: Callable[[np.ndarray, int], Result]) -> list[Result]:
-        """`work(block, first row)` on consecutive blocks of rows, which it must not change."""
-        whole, step = self._whole, max(1, _PAIRS_AT_ONCE // len(self.votes))
-        with_all = ConsensusWith(self.votes) if whole is None else None
-
-        def of_span(low: int, high: int) -> Result:
-            return work(with_all(self.votes[low:high]) if with_all else self.whole()[low:high], low)
-
-        return self.threads.over(len(self.votes), step, of_span)
-
-    def confusion(self, seed: int) -> np.ndarray:
-        """Each cell's confusion: over all cells or, in a large vote run, over a sample."""
-        votes = self.votes
-        if len(votes) <= WHOLE_CONSENSUS_CELLS or not is_complete(votes):
-            return np.concatenate(self.by_rows(lambda block, _: confusion_of(block)))
-        rng = np.random.default_rng(seed)
-        partners = ConsensusWith(votes[rng.choice(len(votes), _CONFUSION_PARTNERS, replace=False)])
-
-        def of_span(low: int, high: int) -> np.ndarray:
-            return confusion_of(partners(votes[low:high]))
-
-        return np.concatenate(self.threads.over(len(votes), partners.rows_at_once, of_span))
-
-
-def require_whole(n_cells: int, what: str, remedy: str) -> None:
-    # S in float32, twice while K is chosen, and its upper half in float64.
-    memory.require(12 * n_cells**2, what, remedy)
 
 
 @kernel
@@ -218,3 +163,13 @@ def look_up(votes: np.ndarray, table: np.ndarray) -> np.ndarray:
     table = np.pad(table, [(0, 0), (0, max(int(votes.max(initial=0)) + 1 - n_votes, 0)), (0, 0)])
     tables = in_lanes(table.reshape(-1, n_groups).T).reshape(-1, n_patches, table.shape[1], LANES)
     return _look_up(np.ascontiguousarray(votes), tables)[:, :n_groups] / np.float32(n_patches)
+
+
+def per_cell(votes: np.ndarray, table: np.ndarray, threads: Threads, work: OfSums) -> np.ndarray:
+    """`work(look_up(...), cells)` on spans of cells."""
+
+    def of_span(low: int, high: int) -> np.ndarray:
+        return work(look_up(votes[low:high], table), slice(low, high))
+
+    step = 16 * CELLS_AT_ONCE // max(table.shape[2], 16) + 1
+    return np.concatenate(threads.over(len(votes), step, of_span))
