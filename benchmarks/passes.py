@@ -12,7 +12,7 @@ from sc_impacc._core.matrix.rows import Rows
 from sc_impacc._core.numerics.simd import LANES, WIDE_LANES
 from sc_impacc._core.numerics.threads import Threads, usable_cores
 from sc_impacc._core.space.projection import Space
-from sc_impacc._core.space.voter import Voter
+from sc_impacc._core.space.voter import SpaceVoter
 from sc_impacc._core.space.voting import SpacePatches, as_tiles
 
 from .common import load, show, timed
@@ -24,7 +24,7 @@ def main():
     si.tl.impacc(adata)
     result, rows, cores = adata.uns["impacc"], Rows(adata.X), usable_cores()
     transform = Transform(True, result["params"]["depth"])
-    voter = Voter(Space(**result["space"]), None, SpacePatches(**result["patches"]), transform)
+    voter = SpaceVoter(Space(**result["space"]), SpacePatches(**result["patches"]))
     profiles = Typicality(
         result["profiles"]["means"][:LANES, :1].repeat(adata.n_vars, 1), np.zeros(LANES)
     )
@@ -48,12 +48,12 @@ def main():
         stages = {
             "1: check and total": (partial(summarise, rows, threads), n_bytes, 0),
             "2: find outliers": (
-                partial(rows.stack, lambda block: profiles.novelty(transform(block)), threads),
+                partial(rows.stack, lambda block: [profiles.novelty(transform(block))], threads),
                 n_bytes,
                 LANES * adata.X.nnz,
             ),
             "3: place and vote": (
-                partial(rows.stack_each, voter, threads),
+                partial(rows.stack, lambda block: voter.vote(transform(block), None), threads),
                 n_bytes,
                 projecting + voting,
             ),

@@ -9,7 +9,10 @@ import sc_impacc
 ROOT = Path(sc_impacc.__file__).parent
 RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get": 2, "_core": 0}
 HELPERS = 1
-ROOMS = ["numerics", "settings", "matrix", "patches", "space", "consensus", "clusters", "fit"]
+ROOMS = [
+    *("numerics", "settings", "job", "matrix", "patches", "space", "consensus", "clusters"),
+    *("model", "flavours", "reference", "fit"),
+]
 
 
 def imports(path):
@@ -39,3 +42,21 @@ def test_imports_point_one_way_between_the_rooms_of_core():
         for name in imports(path):
             if name[0] == "sc_impacc":
                 assert ROOMS.index(name[2]) <= ROOMS.index(room), (path, name)
+
+
+def test_only_stored_knows_how_a_result_lies():
+    """Elsewhere, `uns` is for Scanpy's colours, and no field's name is put together."""
+    raw = {"entry", "part", "field", "origin", "gene_entry"}
+    suffixes = ("_votes", "_origin", "_consensus", "_mds", "_confidence", "_confusion", "_novelty")
+    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("_stored/*.py")):
+        source = path.read_text(encoding="utf-8")
+        for node in ast.walk(ast.parse(source)):
+            line = source.splitlines()[getattr(node, "lineno", 1) - 1]
+            if isinstance(node, ast.Attribute):
+                assert node.attr not in raw, (path, line)
+                assert node.attr != "uns" or "_colors" in line or "uns=data.uns" in line, (
+                    path,
+                    line,
+                )
+            if isinstance(node, ast.JoinedStr) and "Canvas(" not in line:
+                assert getattr(node.values[-1], "value", None) not in suffixes, (path, line)

@@ -21,7 +21,7 @@ from sc_impacc._core.matrix.novelty import Typicality
 from sc_impacc._core.matrix.pool import _outliers
 from sc_impacc._core.matrix.rows import Rows
 from sc_impacc._core.numerics.threads import SERIAL
-from sc_impacc._core.space.voter import Voter
+from sc_impacc._core.space.voter import SpaceVoter
 from tests.helpers import ari, planted
 
 OPTIONS = {"pool_size": 600, "max_patches": 40, "mask_var": np.arange(150) != 70}
@@ -111,19 +111,19 @@ def test_restrict_to_streams_only_its_cells(large):
 
 
 def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch):
-    class Mortal(Voter):
-        def __call__(self, *arguments):
+    class Mortal(SpaceVoter):
+        def vote(self, *arguments):
             Path(tmp_path, f"worker{os.getpid()}").touch()
             try:
                 Path(tmp_path, "killed").touch(exist_ok=False)
             except FileExistsError:
-                return super().__call__(*arguments)
+                return super().vote(*arguments)
             return os.kill(os.getpid(), signal.SIGKILL)
 
     large.write_h5ad(tmp_path / "a.h5ad")
     adata = si.io.read(tmp_path / "a.h5ad", lazy=True)
     adata.X = adata.X.rechunk((1500, -1))
-    monkeypatch.setattr("sc_impacc._core.space.space_round.Voter", Mortal)
+    monkeypatch.setattr("sc_impacc._core.space.space_round.SpaceVoter", Mortal)
     cluster = LocalCluster(
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     )
@@ -158,9 +158,9 @@ def test_one_pass_keeps_the_outliers_that_ranking_all_cells_would(large, monkeyp
         Typicality, "learn", lambda *a, **o: found.append(learn(*a, **o)) or found[0]
     )
     rows, cells = Rows(large.X), np.arange(0, large.n_obs, 12)
-    summary, blocks = survey(rows, cells, SERIAL)
-    matrix = Matrix(rows, summary, Transform(True, 500), (cells, blocks))
-    others, values = _outliers(matrix, sparse.vstack(blocks), 100, np.random.default_rng(0), SERIAL)
+    summary, sample = survey(rows, cells, SERIAL)
+    matrix = Matrix(rows, summary, Transform(True, 500), (cells, sample))
+    others, values = _outliers(matrix, sample, 100, np.random.default_rng(0), SERIAL)
     novelty = found[0].novelty(matrix.transform(large.X))
     novelty[cells] = -np.inf
     assert list(others) == sorted(np.argsort(-novelty, kind="stable")[:100])

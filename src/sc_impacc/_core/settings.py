@@ -1,7 +1,7 @@
 """The hyper-parameters: their ranges, and the defaults that each flavour sets."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from math import ceil, inf
 from numbers import Integral, Real
 from typing import Any
@@ -37,6 +37,7 @@ FLAVORS: dict[str, dict[str, Any]] = {
         "max_uncertain_fraction": 0.05,
         "max_important_fraction": 0.8,
         "final_linkage": "likeness",
+        "max_likeness": 0.3,
     },
 }
 
@@ -114,12 +115,13 @@ class Settings:
     n_components: int
     method: str
     final_linkage: str
-    max_likeness: float | None
+    max_likeness: Any
     consensus: str
 
     @classmethod
     def of_flavor(cls, **options: Any) -> "Settings":
-        """Fill the options left at None from the flavour, and check them all."""
+        """Fill the options left at None from the flavour, and check them. Ignore any others."""
+        options = {setting.name: options[setting.name] for setting in fields(cls)}
         options = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
         check_choice("flavor", options["flavor"], FLAVORS)
         for name, default in FLAVORS[options["flavor"]].items():
@@ -171,38 +173,46 @@ class Settings:
         check_count("stop_patience", self.stop_patience, 1)
         check_count("pool_size", self.pool_size, 50)
         check_count("n_components", self.n_components, 0)
-        if self.final_linkage == "likeness" and not self.every_cell_votes:
+        if self.final_linkage == "likeness" and not self._every_cell_votes:
             raise ValueError(
                 "final_linkage='likeness' needs every cell to vote: use flavor='vote'."
             )
-        if self.metric == "mahalanobis" and self.every_cell_votes:
+        if self.metric == "mahalanobis" and self._every_cell_votes:
             raise ValueError(
                 "metric='mahalanobis' is defined only among the cells of one patch, so other "
                 "cells cannot vote by it. Use flavor='paper' or another metric."
             )
 
     @property
-    def every_cell_votes(self) -> bool:
+    def _every_cell_votes(self) -> bool:
         return self.flavor == "vote"
+
+    @property
+    def has_space(self) -> bool:
+        return self._every_cell_votes and self.n_components > 0
+
+    @property
+    def most_pooled(self) -> float:
+        return self.pool_size if self._every_cell_votes else inf
 
     def sized(self, n_cells: int, n_genes: int) -> "Settings":
         """With the patch size as counts, and the cut as a quantile."""
         cells, genes, cut = self.patch_cells, self.patch_genes, self.cut_quantile
-        if self.every_cell_votes:
+        if self._every_cell_votes:
             cells = cells or min(max(ceil(n_cells / 4), 50), 300, ceil(0.8 * n_cells))
             genes = genes or max(min(500, ceil(n_genes / 2)), min(n_genes, 20))
         else:
             cells, genes = cells or (0.25 if n_cells >= 100 else 0.5), genes or 0.1
         cells = _as_count("patch_cells", cells, n_cells)
         genes = _as_count("patch_genes", genes, n_genes)
-        if cut is None and self.every_cell_votes:
+        if cut is None and self._every_cell_votes:
             # 0.95 leaves a small patch too few clusters: aim for 16, of 5 cells or more.
             n_clusters = max(min(16, cells // 5), min(4, cells - 1))
             cut = min(0.95, (cells - n_clusters - 0.5) / (cells - 2))
         uncertain = self.uncertain_quantile
         if uncertain is None:
             # A high set of at most 150 cells, in which a rare type is not drowned.
-            uncertain = max(0.95, 1 - 150 / n_cells) if self.every_cell_votes else 0.95
+            uncertain = max(0.95, 1 - 150 / n_cells) if self._every_cell_votes else 0.95
         return replace(
             self,
             patch_cells=cells,

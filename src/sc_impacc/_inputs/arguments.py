@@ -200,6 +200,7 @@ class Restriction:
     column: str
     categories: list[str]
     before: pd.Categorical
+    cells: np.ndarray
 
     @classmethod
     def of(cls, obs: pd.DataFrame, restrict_to: Any) -> "Restriction":
@@ -217,8 +218,4 @@ class Restriction:
                 f"restrict_to asks for {some(categories)}, but obs[{column!r}] has "
                 f"{some(before.categories, 30)}."
             )
-        return cls(column, categories, before)
-
-    @property
-    def cells(self) -> np.ndarray:
-        return np.flatnonzero(self.before.isin(self.categories))
+        return cls(column, categories, before, np.flatnonzero(before.isin(categories)))

@@ -87,9 +87,9 @@ def batch_table(labels: np.ndarray, names: list[str], batches: pd.Categorical) -
     )
 
 
-def one_batch_note(result: dict[str, Any]) -> str:
+def one_batch_note(table: pd.DataFrame | None) -> str:
     """Names the clusters that come from one batch alone, and too clearly for chance."""
-    if (table := result.get("batches")) is None:
+    if table is None:
         return ""
     usual = (
         table.groupby("batch", observed=True)["n_cells"].transform("sum") / table["n_cells"].sum()

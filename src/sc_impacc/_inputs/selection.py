@@ -42,23 +42,15 @@ class Selection:
     embedding: np.ndarray | None
 
     @classmethod
-    def of(
-        cls,
-        adata: AnnData,
-        settings: Settings,
-        layer: str | None,
-        use_raw: bool,
-        mask_var: Any,
-        restrict_to: Any,
-        batch_key: str | None,
-        use_rep: str | None,
-    ) -> "Selection":
-        source = Source.of(adata, layer, use_raw)
+    def of(cls, adata: AnnData, settings: Settings, call: dict[str, Any]) -> "Selection":
+        """`call` has the arguments of `impacc`."""
+        mask_var, batch_key, use_rep = call["mask_var"], call["batch_key"], call["use_rep"]
+        source = Source.of(adata, call["layer"], call["use_raw"])
         mask = source.mask(mask_var, in_memory(adata.var))
         mask = genes_only(source, adata, mask, given=mask_var is not None)
         restriction = None
-        if restrict_to is not None:
-            restriction = Restriction.of(in_memory(adata.obs), restrict_to)
+        if call["restrict_to"] is not None:
+            restriction = Restriction.of(in_memory(adata.obs), call["restrict_to"])
         cells = restriction.cells if restriction else None
         n_cells = adata.n_obs if cells is None else len(cells)
         for what, count, least in ("cells", n_cells, MIN_CELLS), ("genes", mask.sum(), MIN_GENES):
@@ -67,7 +59,7 @@ class Selection:
                     f"Too few {what}: there are {count}, and clustering needs at least {least}. "
                     "Check the filters, and that cells are rows."
                 )
-        if not settings.every_cell_votes:
+        if settings.flavor == "paper":
             require_whole(
                 n_cells,
                 f"flavor='paper' holds all {n_cells:,} x {n_cells:,} pairs of cells, which",
@@ -75,11 +67,11 @@ class Selection:
             )
         if settings.consensus == "dense":
             what = f"consensus='dense', for {adata.n_obs:,} cells,"
-            remedy = "Leave it out, and take blocks of S from get.consensus."
+            remedy = "Leave it out, and take sample of S from get.consensus."
             memory.require(4 * adata.n_obs**2, what, remedy)
         rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
         for name, value in ("batch_key", batch_key), ("use_rep", use_rep):
-            if value is not None and not (settings.every_cell_votes and settings.n_components):
+            if value is not None and not settings.has_space:
                 raise ValueError(
                     f"{name} acts on the second round, which needs flavor='vote' and "
                     f"n_components above 0. Change those, or leave {name} out."
@@ -94,7 +86,7 @@ class Selection:
     def examine(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
         """Read the values, choose their transform, and tell the user what matters."""
         cells = random_cells(self.rows.shape[0], self.codes, settings, seed)
-        summary, blocks = survey(self.rows, cells, threads)
+        summary, sample = survey(self.rows, cells, threads)
         transform = Transform.choose(summary, settings.log, settings.normalize)
         action = "using them as they are"
         if transform.log:
@@ -114,4 +106,4 @@ class Selection:
                 f"{n_empty} empty cells have no expression to go by. They get a label with "
                 "confidence 0; remove them with scanpy.pp.filter_cells."
             )
-        return Matrix(self.rows, summary, transform, (cells, blocks), self.codes, self.embedding)
+        return Matrix(self.rows, summary, transform, (cells, sample), self.codes, self.embedding)

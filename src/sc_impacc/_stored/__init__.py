@@ -1,5 +1,10 @@
-"""Reading a result back from an AnnData, which may have been reloaded, subset or relabelled."""
+"""How a result lies in an AnnData. Nothing else knows.
 
-from .result import FORMAT_VERSION, Stored, is_result
+`layout` and `records` read it, `migration` brings old formats up to date, and `edits` follows
+what the user has done since. `writing` and `rewriting` give the `fields` that tools commit.
+"""
 
-__all__ = ["FORMAT_VERSION", "Stored", "is_result"]
+from .edits import Stored
+from .migration import FORMAT_VERSION
+
+__all__ = ["FORMAT_VERSION", "Stored"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,9 @@ from scipy import sparse
 from .._core.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, count_layers, positions
-from .result import Stored
+
+if TYPE_CHECKING:
+    from .edits import Stored
 
 _CELLS_TO_JUDGE = 2000
 _NEARLY_ALL = 0.9
@@ -18,14 +21,14 @@ _NEARLY_ALL = 0.9
 
 @dataclass(frozen=True)
 class Expression:
-    stored: Stored
+    stored: "Stored"
     source: Source
     columns: np.ndarray
     """Where each of `stored.genes` lies in `source`, or -1."""
     scale: Scale
 
     @classmethod
-    def within(cls, stored: Stored, source: Source) -> "Expression":
+    def within(cls, stored: "Stored", source: Source) -> "Expression":
         columns = positions(stored.genes["name"].to_numpy(), source.var.index)
         counted = _counted(stored, columns)
         rows = Rows(
@@ -40,19 +43,19 @@ class Expression:
 
     @property
     def scaled_since(self) -> bool:
-        return self.scale == "scaled" != self.stored.params["scale"]
+        return self.scale == "scaled" != self.stored.params.scale
 
     @property
     def transform(self) -> Transform:
         """What brings the values as close as can be to those that were clustered."""
         params = self.stored.params
         if self.scale not in UNLOGGED:
-            return Transform(bool(params["log"]) and self.scale == params["scale"], params["depth"])
-        if params["scale"] not in UNLOGGED:  # the counts behind values that were logged already
+            return Transform(params.log and self.scale == params.scale, params.depth)
+        if params.scale not in UNLOGGED:  # the counts behind values that were logged already
             return Transform(log=True, depth=10_000 * (self.scale == "counts"))
         # Totals over a few genes would undo the user's own normalisation.
         whole = len(self.counted) >= _NEARLY_ALL * self.stored.genes["in_mask"].sum()
-        return Transform(bool(params["log"]), params["depth"] * (whole or self.scale == "counts"))
+        return Transform(params.log, params.depth * (whole or self.scale == "counts"))
 
     @property
     def unit(self) -> str:
@@ -63,9 +66,9 @@ class Expression:
     def totals(self) -> np.ndarray | None:
         """Of `stored.cells`, if these are the run's counts and some of its genes are gone."""
         stored = self.stored
-        same_counts = self.scale == stored.params["scale"] == "counts"
+        same_counts = self.scale == stored.params.scale == "counts"
         lost_genes = len(self.counted) < stored.genes["in_mask"].sum()
-        return stored.origin.total if same_counts and lost_genes and stored.origin else None
+        return stored.origin.totals if same_counts and lost_genes else None
 
     def values(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
         """Sorted positions in `stored.cells`, by any columns of `source`."""
@@ -75,13 +78,13 @@ class Expression:
         return sparse.vstack(list(rows.map(work)), "csr")
 
 
-def _counted(stored: Stored, columns: np.ndarray) -> np.ndarray:
+def _counted(stored: "Stored", columns: np.ndarray) -> np.ndarray:
     return np.sort(columns[stored.genes["in_mask"].to_numpy() & (columns >= 0)])
 
 
-def sources(stored: Stored) -> Iterator[Source]:
+def sources(stored: "Stored") -> Iterator[Source]:
     """The matrix that was clustered, and then the others that may hold the same expression."""
-    adata, own = stored.adata, (stored.params.get("layer"), bool(stored.params["use_raw"]))
+    adata, own = stored.adata, (stored.params.layer, stored.params.use_raw)
     layers = [(name, False) for name in count_layers(adata)]
     for layer, use_raw in dict.fromkeys([own, (None, False), *layers, (None, True)]):
         if use_raw:
@@ -92,7 +95,7 @@ def sources(stored: Stored) -> Iterator[Source]:
             yield Source.of(adata, layer, use_raw)
 
 
-def best_expression(stored: Stored, shares: Iterator[tuple[Source, float]]) -> Expression | None:
+def best_expression(stored: "Stored", shares: Iterator[tuple[Source, float]]) -> Expression | None:
     """Of sources and the share of the wanted genes in each: unscaled first, and then fullest."""
     found: list[tuple[bool, float, int, Expression]] = []
     for source, share in shares:
@@ -104,7 +107,7 @@ def best_expression(stored: Stored, shares: Iterator[tuple[Source, float]]) -> E
     return max(found)[-1] if found else None
 
 
-def find_expression(stored: Stored) -> Expression | None:
+def find_expression(stored: "Stored") -> Expression | None:
     """The best place for the genes that took part."""
     genes = stored.genes
     names, used = genes["name"].to_numpy(), genes["used"].to_numpy()
@@ -115,7 +118,7 @@ def find_expression(stored: Stored) -> Expression | None:
     return best_expression(stored, shares)
 
 
-def require_expression(stored: Stored) -> Expression:
+def require_expression(stored: "Stored") -> Expression:
     if (expression := find_expression(stored)) is None:
         raise ValueError(
             f"This AnnData no longer holds the genes of {stored.key!r}, in X, raw or a layer of "

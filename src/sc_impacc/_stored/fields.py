@@ -7,58 +7,23 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs.arguments import in_memory, loaded
-from .._messages import notice
-from .result import is_result
-
-_OBS_SUFFIXES = ("", "_confusion", "_confidence", "_novelty", "_novel")
-_VAR_SUFFIXES = ("_score", "_important", "_cluster")
+from .._inputs.arguments import in_memory
 
 
 @dataclass
 class Fields:
     """Entries to set in each slot of an AnnData. None removes one."""
 
+    adata: AnnData
     obs: dict[str, Any] = field(default_factory=dict)
     var: dict[str, Any] = field(default_factory=dict)
     obsm: dict[str, Any] = field(default_factory=dict)
     obsp: dict[str, Any] = field(default_factory=dict)
     uns: dict[str, Any] = field(default_factory=dict)
 
-    @classmethod
-    def clearing(cls, adata: AnnData, key: str) -> "Fields":
-        """Removes all that an earlier result under `key`, or a tool run on it, left."""
-        earlier = loaded(adata.uns.get(key))
-        extra = list(earlier.get("extra_columns", ())) if is_result(earlier) else []
-        columns = [key + suffix for suffix in _OBS_SUFFIXES] + extra
-        space = [earlier["params"].get("space_key")] if is_result(earlier) else []
-        return cls(
-            obs=dict.fromkeys(columns),
-            var=dict.fromkeys(key + suffix for suffix in _VAR_SUFFIXES),
-            obsm=dict.fromkeys(
-                [f"{key}_votes", f"{key}_origin", f"X_{key}_mds", *filter(None, space)]
-            ),
-            obsp={f"{key}_consensus": None},
-            uns=dict.fromkeys([f"dendrogram_{key}", *(f"{name}_colors" for name in columns)]),
-        )
-
-    def add_space(self, adata: AnnData, key: str, points: np.ndarray) -> None:
-        """As `X_<key>`, unless something that is not ours, such as `X_pca`, has that name."""
-        name = f"X_{key}"
-        source = self.uns[key]["params"].get("use_rep")
-        if source in self.obsm:  # an earlier space, on which this result now rests
-            del self.obsm[source]
-        while name in adata.obsm and name not in self.obsm:
-            name += "_space"
-        if name != f"X_{key}":
-            notice(f"obsm['X_{key}'] is in use, so the learnt space is in obsm[{name!r}]")
-        self.obsm[name] = points
-        self.uns[key]["params"] = self.uns[key]["params"] | {"space_key": name}
-
-    def commit(self, adata: AnnData, *, copy: bool = False) -> AnnData | None:
+    def commit(self, *, copy: bool = False) -> AnnData | None:
         """Write into `adata`, or into a copy, which is returned."""
-        if copy:
-            adata = adata.copy()
+        adata = self.adata.copy() if copy else self.adata
         frames = {
             slot: _changed(getattr(adata, slot), getattr(self, slot)) for slot in ("obs", "var")
         }

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.clusters.markers import Markers, log2_fold_change
+from .edits import Stored
 from .profiles import group_profiles
-from .result import Stored
 
 _NUMBERS = "score", "log2_fold_change", "detected_in", "detected_out", "impacc_score"
 

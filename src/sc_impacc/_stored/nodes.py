@@ -10,8 +10,8 @@ from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
 from .._core.consensus.views import Consensus
 from .._inputs.arguments import as_threads
+from .edits import Stored
 from .profiles import group_profiles
-from .result import Stored
 
 _EVIDENCE = "likeness", "specificity", "distinctness"
 
@@ -19,9 +19,9 @@ _EVIDENCE = "likeness", "specificity", "distinctness"
 def _evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
     """For each merge. The last one of the hierarchy makes K = 2."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
-    if stored.hierarchy is not None and "n_clusters" in stored.uns:
-        counts = np.where(tree.origins < 0, 0, len(stored.hierarchy.merges) + 1 - tree.origins)
-        table = stored.uns["n_clusters"].set_index("n_clusters").reindex(counts)
+    if (table := stored.evidence) is not None:
+        counts = np.where(tree.origins < 0, 0, len(table) - tree.origins)
+        table = table.set_index("n_clusters").reindex(counts)
         columns |= {name: table[name].to_numpy() for name in _EVIDENCE if name in table}
     return columns
 

@@ -1,26 +1,53 @@
 """What each cell was when its result was written, which follows it through any subsetting."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+
+from .._core.numerics.threads import Threads
+
+
+class Cut(NamedTuple):
+    """The clusters as they were last cut, whatever the user calls them now."""
+
+    labels: np.ndarray
+    names: np.ndarray
+    marks: np.ndarray
+    """For each important gene, the name of its cluster."""
+    tested: pd.DataFrame | None
+    """For each cluster of the enrichment, its name there, and that among `names`."""
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The columns of `obsm["<key>_origin"]`."""
+    table: np.ndarray
+    """A row for each cell: a stamp of its run, its leaf, its cluster and its total."""
+    entry: dict[str, Any]
 
-    run: np.ndarray
-    """A stamp, which tells apart the cells of runs that were joined since."""
-    leaf: np.ndarray
-    cluster: np.ndarray
-    """By position in `uns[key]["origin"]["clusters"]`, whatever the user calls it now."""
-    total: np.ndarray
-    """Over all clustered genes, of which some may be gone."""
+    @property
+    def cut(self) -> Cut:
+        names, marks = self.entry["origin"]["clusters"], self.entry["genes"]["cluster"]
+        labels, tested = self.table[:, 2].astype(np.int64), self.entry.get("kegg_clusters")
+        return Cut(labels, np.asarray(names, object), np.asarray(marks, object), tested)
 
-    @classmethod
-    def read(cls, table: np.ndarray) -> "Origin":
-        run, leaf, cluster = table[:, :3].T.astype(np.int64)
-        return cls(run, leaf, cluster, table[:, 3])
+    @property
+    def totals(self) -> np.ndarray | None:
+        """Over all clustered genes, of which some may be gone."""
+        return self.table[:, 3]
 
-    def table(self) -> np.ndarray:
-        return np.column_stack([self.run, self.leaf, self.cluster, self.total]).astype(np.float32)
+    def empty(self, threads: Threads) -> np.ndarray:
+        return self.table[:, 3] == 0
+
+    def relabelled(self, labels: np.ndarray) -> np.ndarray:
+        return origin_table(self.table[0, 0], self.table[:, 1], labels, self.table[:, 3])
+
+    def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
+        return self.table[:, 1].astype(np.int64), self.entry["origin"]["merges"]
+
+
+def origin_table(
+    run: int, leaves: np.ndarray, labels: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    return np.column_stack([np.full(len(labels), run), leaves, labels, totals]).astype(np.float32)

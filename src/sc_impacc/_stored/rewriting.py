@@ -1,75 +1,99 @@
-"""Writing new clusters over a stored result, for `recut`, `split` and `merge`."""
+"""The fields that later tools write over a stored result."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from .._core.clusters.confidence import Assessment
-from .._core.matrix.rows import Rows
+from .._colours import inherited_colours
+from .._core.clusters.confidence import assess
+from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
+from .._inputs.arguments import Restriction
 from .._inputs.samples import batch_column
-from .expression import require_expression
+from .._messages import some
+from .draft import Draft
+from .edits import Stored
 from .fields import Fields, spread
-from .labels import Naming, add_genes, add_labels
-from .names import highest_clusters
-from .result import Stored
+from .layout import OBS_SUFFIXES, mds_key
+from .origin import Origin
+from .profiles import highest_clusters
 
 
-def _is_empty(block: sparse.csr_matrix) -> np.ndarray:
-    return np.diff(block.indptr) == 0
-
-
-def empty_cells(stored: Stored, threads: Threads) -> np.ndarray | None:
-    if not stored.params.get("n_empty_cells"):
-        return None
-    if stored.origin is not None:
-        return stored.origin.total == 0
-    expression = require_expression(stored)
-    rows = Rows(expression.source.matrix, stored.cells, expression.counted)
-    return rows.stack(_is_empty, threads)
-
-
-def naming_of(stored: Stored) -> Naming:
-    if "restrict_to" not in stored.params:
-        return Naming(stored.adata.n_obs)
-    within = list(stored.params["restrict_to"][1:])
-    return Naming(stored.adata.n_obs, stored.cells, within, pd.Categorical(stored.field("obs")))
-
-
-def _carried_over(stored: Stored, target: str) -> Fields:
+def _carried_over(stored: Stored, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
-    adata, key = stored.adata, stored.key
-    fields = Fields.clearing(adata, target)
-    result = fields.uns[target] = dict(stored.uns)
-    result.pop("extra_columns", None)
-    if "cluster" in result.get("kegg", ()):
-        del result["kegg"]
-        result.pop("kegg_clusters", None)
-    for suffix in ("_confusion", "_novelty", "_novel"):
-        if key + suffix in stored.obs:
-            fields.obs[target + suffix] = stored.field("obs", suffix).to_numpy()
-    if target == key:
-        fields.obsm, fields.obsp = {}, {}
-        return fields
-    fields.obsm[f"{target}_votes"] = stored.all_votes.copy()
-    fields.obsm[f"X_{target}_mds"] = adata.obsm.get(f"X_{key}_mds")
-    if stored.points is not None:
-        points = spread(stored.points.copy(), stored.cells, adata.n_obs, np.nan)
-        fields.add_space(adata, target, points)
-    return fields
+    stale = {"extra_columns", "batches", "kegg_clusters"}
+    stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
+    entry, within = {name: p for name, p in stored.entry.items() if name not in stale}, None
+    if (asked := stored.params.restrict_to) is not None:
+        within = Restriction(asked[0], list(asked[1:]), pd.Categorical(stored.column), stored.cells)
+    draft = Draft(stored.adata, target, entry, within)
+    for suffix in OBS_SUFFIXES[1:]:
+        if stored.key + suffix in stored.obs:
+            draft.obs[target + suffix] = stored.field("obs", suffix).to_numpy()
+    if target == stored.key:
+        draft.obsm, draft.obsp = {}, {}
+    else:
+        draft.obsm |= {f"{target}_votes": stored.all_votes.copy(), mds_key(target): stored.mds}
+        draft.add_space(stored.points.copy())
+    return draft
 
 
-def relabelled(
-    stored: Stored, target: str, labels: np.ndarray, names: list[Any], assessment: Assessment
+def _relabel(
+    draft: Draft, stored: Stored, labels: np.ndarray, names: list[Any], threads: Threads
+) -> None:
+    consensus, batches = Consensus.of(stored.votes, threads), None
+    if stored.params.batch_key in list(stored.obs):
+        batches = batch_column(stored.adata, stored.params.batch_key, stored.cells)
+    draft.add_labels(
+        assess(consensus, labels, stored.points, stored.empty(threads)), names, batches
+    )
+    if isinstance(stored.origin, Origin):
+        draft.add_origin(stored.origin.relabelled(labels), names)
+    texts = np.array([str(name) for name in names], object)
+    draft.add_genes(stored.gene_entry(highest_clusters(stored, labels, texts)))
+
+
+def with_cuts(
+    stored: Stored, target: str, cuts: dict[int, np.ndarray], method: str, threads: Threads
+) -> Draft:
+    draft, labels = _carried_over(stored, target), next(iter(cuts.values()))
+    _relabel(draft, stored, labels, draft.numbers(labels), threads)
+    draft.entry["params"]["method"] = method
+    return draft
+
+
+def with_some_changed(
+    stored: Stored, target: str, labels: np.ndarray, names: list[Any], threads: Threads
 ) -> Fields:
-    adata, fields, batches = stored.adata, _carried_over(stored, target), None
-    if stored.params.get("batch_key") in list(stored.obs):
-        batches = batch_column(adata, stored.params["batch_key"], stored.cells)
-    add_labels(fields, target, labels, names, assessment, naming_of(stored), batches, stored.origin)
-    names = [str(name) for name in names]
-    genes = {name: column.to_numpy() for name, column in stored.genes.items()}
-    genes["cluster"] = highest_clusters(stored, labels, np.array(names, object))
-    add_genes(fields, target, genes, adata.var_names, names)
+    """The other clusters keep their colours."""
+    column = pd.Categorical(stored.column)
+    outside = column.categories[np.unique(np.delete(column.codes, stored.cells))]
+    texts = pd.Index([str(name) for name in names])
+    is_new = ~texts.isin(stored.names)
+    if len(taken := texts[texts.duplicated() | (is_new & texts.isin(outside))]):
+        raise ValueError(f"{some(taken)} would name two clusters. Rename the one that has it.")
+    if is_new.any():  # a file cannot hold categories of mixed types
+        names = list(texts)
+    _relabel(fields := _carried_over(stored, target), stored, labels, names, threads)
+    if f"{stored.key}_colors" in stored.adata.uns:
+        colours = inherited_colours(stored.adata, stored.key, column, fields.obs[target])
+        fields.uns[f"{target}_colors"] = colours
+    if target == stored.key and stored.extra_columns:
+        fields.entry["extra_columns"] = stored.entry["extra_columns"]
+        for name in stored.extra_columns:
+            del fields.obs[name], fields.uns[f"{name}_colors"]
     return fields
+
+
+def with_mds(stored: Stored, points: np.ndarray, record: dict[str, Any]) -> Fields:
+    obsm = {mds_key(stored.key): spread(points, stored.cells, stored.adata.n_obs, np.nan)}
+    return Fields(stored.adata, obsm=obsm, uns={stored.key: stored.entry | {"mds": record}})
+
+
+def with_terms(stored: Stored, table: pd.DataFrame) -> Fields:
+    entry = {name: part for name, part in stored.entry.items() if name != "kegg_clusters"}
+    if "cluster" in table and stored.is_labelled:
+        entry["kegg_clusters"] = stored.first_names
+        entry["genes"] = entry["genes"] | {"cluster": stored.origin.cut.marks}
+    return Fields(stored.adata, uns={stored.key: entry | {"kegg": table.copy()}})

@@ -1,32 +1,43 @@
-"""From a finished run to the fields that `impacc` writes."""
+"""The fields of a new result: of a run, or of cells that were projected onto one."""
 
 import zlib
-from dataclasses import dataclass
-from dataclasses import fields as dataclass_fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from .._core.clusters.groups import Placed
 from .._core.fit import Fit
-from .._core.matrix.expression import Matrix
+from .._core.matrix.expression import Matrix, Summary
+from .._core.patches.loop import Course
 from .._core.patches.voting import NO_VOTE
+from .._inputs.arguments import loaded
 from .._inputs.selection import Selection
-from .fields import Fields, spread
-from .labels import Naming, add_each_cut, add_genes, add_labels
-from .origin import Origin
-from .result import FORMAT_VERSION
+from .draft import Draft
+from .edits import Stored
+from .fields import spread
+from .migration import FORMAT_VERSION
+from .origin import origin_table
+from .records import Traces, as_entry, reference_entry
 
 _N_TRACED_GENES = 10
 _STAMPED_CELLS = 1000
+_INHERITED = "format_version", "hierarchy", "origin"
 
 
-def _as_dict(record: Any) -> dict[str, Any]:
-    """The fields that are set. None cannot be saved for every reader."""
-    values = {field.name: getattr(record, field.name) for field in dataclass_fields(record)}
-    return {name: value for name, value in values.items() if value is not None}
+class Mapped(NamedTuple):
+    """What `project` found."""
+
+    cells: Placed
+    labels: np.ndarray
+    confidence: np.ndarray
+    novelty: np.ndarray
+    novel: np.ndarray
+    summary: Summary
+    overlap: float
+    max_novelty: float
 
 
 def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
@@ -41,120 +52,99 @@ def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
     return full
 
 
-@dataclass(frozen=True)
-class Result:
-    selection: Selection
-    matrix: Matrix
-    fitted: Fit
-    call: dict[str, Any]
-    """The arguments that are no settings, but are stored with them."""
+def _of_call(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
+    given = {name: value for name, value in call.items() if value is not None}
+    return given | {"scale": summary.scale, "n_empty_cells": int((summary.detected == 0).sum())}
 
-    @property
-    def _columns(self) -> np.ndarray:
-        """The genes that took part, among all genes of the source."""
-        return np.flatnonzero(self.selection.mask)[self.fitted.voting.pool.genes]
 
-    def _params(self) -> dict[str, Any]:
-        settings, evidence = self.fitted.voting.genes.settings, self.fitted.evidence
-        params = _as_dict(settings) | _as_dict(self.matrix.transform)
-        params |= {name: value for name, value in self.call.items() if value is not None}
-        params |= {
-            "log_requested": str(settings.log),
-            "scale": self.matrix.summary.scale,
-            "beyond_noise": self.fitted.beyond_noise,
-            "n_empty_cells": int(self.matrix.empty.sum()),
-        }
-        if evidence is not None and evidence.max_likeness is not None:
-            params["max_likeness"] = evidence.max_likeness
-        if callable(params["metric"]):
-            params["metric"] = "callable"
-        if restriction := self.selection.restriction:
-            params["restrict_to"] = np.array([restriction.column, *restriction.categories], object)
-        return params
+def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]:
+    settings = fitted.course.settings
+    params = as_entry(settings) | as_entry(matrix.transform)
+    params |= {
+        "log_requested": str(settings.log),
+        "beyond_noise": fitted.found.evidence.beyond_noise,
+    }
+    if callable(params["metric"]):
+        params["metric"] = "callable"
+    if restriction := selection.restriction:
+        params["restrict_to"] = np.array([restriction.column, *restriction.categories], object)
+    return params
 
-    def _traces(self) -> dict[str, Any]:
-        genes = self.fitted.voting.genes
-        top = np.argsort(-genes.scores, kind="stable")[:_N_TRACED_GENES]
-        return {
-            "confusion": np.array(genes.course.confusion),
-            "burn_in": genes.burn_in,
-            "converged": genes.course.converged,
-            "genes": self._columns[top],
-            "gene_scores": genes.course.genes.history(top),
-            "mean_score": np.array(genes.course.genes.means),
-        }
 
-    def _evidence(self) -> dict[str, Any]:
-        if (evidence := self.fitted.evidence) is None:
-            return {}
-        table = pd.DataFrame(evidence.table).astype({"n_clusters": int})
-        return {"n_clusters": table.assign(chosen=table["n_clusters"] == evidence.chosen)}
+def _traces(course: Course, columns: np.ndarray) -> Traces:
+    top = np.argsort(-course.genes.scores, kind="stable")[:_N_TRACED_GENES]
+    history = course.genes.history(top), np.array(course.genes.means)
+    return Traces(
+        np.array(course.confusion), course.burn_in, course.converged, columns[top], *history
+    )
 
-    def _model(self) -> dict[str, Any]:
-        """What `recut` and `project` need. Genes count within the mask."""
-        voting = self.fitted.voting
-        if self.fitted.hierarchy is None:
-            return {}
-        model = {name: _as_dict(getattr(self.fitted, name)) for name in ("hierarchy", "typicality")}
-        if (learnt := voting.genes.patches) is None or voting.voter is not None:
-            return model | {
-                name: _as_dict(getattr(voting.voter, name)) for name in ("space", "patches")
-            }
-        patches = {name: getattr(learnt, name) for name in ("genes", "centres", "n_clusters")}
-        if learnt.scaling is not None:
-            patches["scaling"] = np.array(learnt.scaling)
-        return model | {"patches": patches}
 
-    def _genes(self, clusters: list[str]) -> dict[str, np.ndarray]:
-        genes, mask, columns = self.fitted.voting.genes, self.selection.mask, self._columns
+def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[str]) -> dict:
+    def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
+        return spread(values, columns, len(selection.mask), fill)
 
-        def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
-            return spread(values, columns, len(mask), fill)
+    important = fitted.course.important
+    return {
+        "name": selection.source.var.index.to_numpy(object),
+        "in_mask": selection.mask.copy(),
+        "used": by_gene(np.ones(len(columns), bool), False),
+        "score": by_gene(fitted.course.genes.scores, 0),
+        "important": by_gene(important, False),
+        "cluster": by_gene(np.where(important, np.array(names, object)[fitted.marked], ""), ""),
+    }
 
-        marks = np.where(genes.important, np.array(clusters, object)[self.fitted.marked], "")
-        return {
-            "name": self.selection.source.var.index.to_numpy(object),
-            "in_mask": mask.copy(),
-            "used": by_gene(np.ones(len(columns), bool), False),
-            "score": by_gene(genes.scores, 0),
-            "important": by_gene(genes.important, False),
-            "cluster": by_gene(marks, ""),
-        }
 
-    def _origin(self) -> Origin:
-        fitted, votes = self.fitted, self.fitted.voting.votes
-        stamp = zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24  # which float32 holds
-        totals = self.matrix.summary.totals
-        return Origin(np.full(len(votes), stamp), fitted.leaves, fitted.cuts.labels, totals)
+def of_run(
+    selection: Selection, matrix: Matrix, fitted: Fit, call: dict[str, Any], key: str
+) -> Draft:
+    """`call` has the arguments that are no settings, but are stored with them."""
+    found, columns = fitted.found, np.flatnonzero(selection.mask)[fitted.genes]
+    (votes, points, leaves), labels = found.cells, fitted.assessment.labels
+    stamp = zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24  # which float32 holds
+    entry = {
+        "format_version": FORMAT_VERSION,
+        "params": _params(selection, matrix, fitted) | _of_call(call, matrix.summary),
+        "traces": _traces(fitted.course, columns)._asdict(),
+        "origin": {"run": stamp, "merges": found.partitioner.leaves_and_merges[1]},
+        "profiles": as_entry(fitted.profiles),
+        **(reference_entry(fitted.reference) if fitted.reference else {}),
+    }
+    if found.evidence.table:
+        table = pd.DataFrame(found.evidence.table).astype({"n_clusters": int})
+        entry["n_clusters"] = table.assign(chosen=table["n_clusters"] == found.evidence.chosen)
 
-    def fields(self, adata: AnnData, key: str, *, column_for_each: bool) -> Fields:
-        fitted, cells, n_cells = self.fitted, self.selection.rows.cells, adata.n_obs
-        naming = Naming(n_cells)
-        if restriction := self.selection.restriction:
-            naming = Naming(n_cells, cells, restriction.categories, restriction.before)
-        names = naming.names(fitted.cuts.n_clusters)
+    draft = Draft(selection.adata, key, entry, selection.restriction)
+    draft.add_labels(fitted.assessment, names := draft.numbers(labels), selection.batches)
+    draft.add_origin(origin_table(stamp, leaves, labels, matrix.summary.totals), names)
+    draft.add_genes(_genes(selection, fitted, columns, names))
+    draft.add_space(points)
+    draft.obs[f"{key}_confusion"] = draft.spread(fitted.confusion)
+    draft.obsm[f"{key}_votes"] = draft.spread(votes, NO_VOTE)
+    pairs = _spread_pairs(fitted.consensus, selection.rows.cells, selection.adata.n_obs)
+    draft.obsp[f"{key}_consensus"] = pairs
+    return draft
 
-        fields = Fields.clearing(adata, key)
-        fields.uns[key] = {
-            "format_version": FORMAT_VERSION,
-            "params": self._params(),
-            "traces": self._traces(),
-            **self._evidence(),
-            **self._model(),
-        }
-        origin, cuts = self._origin(), fitted.cuts
-        fields.uns[key] |= {
-            "origin": {"run": int(origin.run[0]), "merges": fitted.merges},
-            "profiles": _as_dict(fitted.profiles),
-        }
-        batches = self.selection.batches
-        add_labels(fields, key, cuts.labels, names, cuts.assessment, naming, batches, origin)
-        if column_for_each:
-            add_each_cut(fields, key, cuts, naming)
-        add_genes(fields, key, self._genes(names), adata.var_names, names)
-        fields.obs[f"{key}_confusion"] = spread(fitted.confusion, cells, n_cells, np.nan)
-        fields.obsm[f"{key}_votes"] = spread(fitted.voting.votes, cells, n_cells, NO_VOTE)
-        fields.obsp[f"{key}_consensus"] = _spread_pairs(fitted.consensus, cells, n_cells)
-        if fitted.voting.points is not None:
-            fields.add_space(adata, key, spread(fitted.voting.points, cells, n_cells, np.nan))
-        return fields
+
+def of_projection(
+    query: AnnData, key: str, stored: Stored, mapped: Mapped, call: dict[str, Any]
+) -> Draft:
+    own, categories = ("layer", "restrict_to", "batch_key"), stored.clusters.categories
+    params = {name: value for name, value in stored.entry["params"].items() if name not in own}
+    entry = {
+        **{name: part for name, part in stored.entry.items() if name in _INHERITED},
+        "genes": stored.gene_entry(stored.marks),
+        "params": params | _of_call(call, mapped.summary),
+        "projection": {"gene_overlap": mapped.overlap, "max_novelty": mapped.max_novelty},
+    }
+    draft, (votes, points, leaves) = Draft(query, key, entry, None), mapped.cells
+    draft.obs[key] = pd.Categorical.from_codes(mapped.labels, categories)
+    draft.obs |= {f"{key}_{n}": getattr(mapped, n) for n in ("confidence", "novelty", "novel")}
+    draft.obsm[f"{key}_votes"] = votes
+    if "origin" in entry:
+        table = origin_table(entry["origin"]["run"], leaves, mapped.labels, mapped.summary.totals)
+        draft.add_origin(table, categories)
+    draft.add_space(points)
+    colours = loaded(stored.adata.uns.get(f"{stored.key}_colors"))
+    if colours is not None and len(colours) == len(categories):
+        draft.uns[f"{key}_colors"] = list(colours)
+    return draft

@@ -58,20 +58,19 @@ def _markers(stored: Stored, n_genes: int, gene_symbols: str | None) -> pd.DataF
 
 def write_tables(adata: AnnData, folder: Path, gene_symbols: str | None) -> None:
     stored = Stored(adata, KEY)
-    columns = [KEY, f"{KEY}_confidence", f"{KEY}_confusion", *stored.uns.get("extra_columns", ())]
-    cells = adata.obs[columns].rename_axis("cell").reset_index()
-    cells[["mds_1", "mds_2"]] = adata.obsm[f"X_{KEY}_mds"]
+    cells = stored.cell_table.rename_axis("cell").reset_index()
+    cells[["mds_1", "mds_2"]] = stored.mds
     genes = stored.genes[["name", "score", "important", "cluster"]].rename(columns={"name": "gene"})
     if gene_symbols:
         genes.insert(1, "symbol", stored.gene_labels(gene_symbols, fall_back=False))
     tables = {
         "cells": cells,
         "genes": genes.sort_values("score", ascending=False, kind="stable"),
-        "clusters": stored.uns["clusters"].rename_axis("cluster").reset_index(),
+        "clusters": stored.cluster_table.rename_axis("cluster").reset_index(),
         "markers": _markers(stored, _N_TABLED_MARKERS, gene_symbols),
         "tree": get.tree(adata, gene_symbols=gene_symbols).reset_index(),
-        "batches": stored.uns.get("batches"),
-        "enrichment": stored.uns.get("kegg"),
+        "batches": stored.batch_table,
+        "enrichment": stored.terms,
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name in TABLES:
@@ -87,7 +86,7 @@ def write_figures(
 
     from .. import pl
 
-    result, named = adata.uns[KEY], {"gene_symbols": gene_symbols}
+    stored, named = Stored(adata, KEY), {"gene_symbols": gene_symbols}
     options: dict[str, dict[str, Any]] = {
         "consensus": {"color": labels or ()},
         "mds": {"uncertainty": True},
@@ -96,10 +95,7 @@ def write_figures(
         "tree": named | {"color": labels},
         "convergence": named,
     }
-    drawable = {
-        "n_clusters": "n_clusters" in result,
-        "enrichment": "kegg" in result,
-    }
+    drawable = {"n_clusters": stored.evidence is not None, "enrichment": stored.terms is not None}
     for name in FIGURES:
         if drawable.get(name, True):
             draw = getattr(pl, name)
@@ -110,20 +106,20 @@ def write_figures(
 
 def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
     stored = Stored(adata, KEY)
-    n_important, clusters = stored.genes["important"].sum(), stored.uns["clusters"]
+    n_important, clusters = stored.genes["important"].sum(), stored.cluster_table
     markers = _markers(stored, 6, gene_symbols)
     names = markers["gene" if gene_symbols is None else "symbol"].astype(str)
     lines = [
         f"{adata.n_obs:,} cells in {len(clusters)} clusters, with {n_important:,} important genes"
-        + ", which may be noise" * stored.is_one_population,
+        + ", which may be noise" * (not stored.params.beyond_noise),
         "cluster    cells  confidence  top markers",
     ]
     for row in clusters.head(30).itertuples():
         top = " ".join(names[markers["cluster"] == row.Index])
         lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top or '-'}")
     lines += ["    ..."] * (len(clusters) > 30)
-    if note := one_batch_note(stored.uns):
+    if note := one_batch_note(stored.batch_table):
         lines.append(note)
-    if "kegg" in stored.uns:
-        lines.append(f"top terms: {'; '.join(stored.uns['kegg']['term'][:3]) or 'none'}")
+    if (terms := stored.terms) is not None:
+        lines.append(f"top terms: {'; '.join(terms['term'][:3]) or 'none'}")
     return "\n".join(lines)

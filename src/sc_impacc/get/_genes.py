@@ -4,7 +4,6 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stored import Stored
-from .._stored.names import present_marks
 
 
 def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
@@ -19,6 +18,6 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     """
     stored = Stored(adata, key)
     stored.warn_if_noise()
-    table = stored.genes.assign(cluster=present_marks(stored))
+    table = stored.genes.assign(cluster=stored.marks)
     table = table[table["important"]].sort_values("score", ascending=False, kind="stable")
     return table.set_index("name")[["score", "cluster"]].rename_axis("gene")

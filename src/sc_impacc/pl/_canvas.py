@@ -137,7 +137,7 @@ def coloured(
 
 def cluster_colours(stored: Stored) -> list[str]:
     """For each of `stored.clusters`."""
-    everything, colours = coloured(stored.adata, stored.key, stored.field("obs"))
+    everything, colours = coloured(stored.adata, stored.key, stored.column)
     return [colours[i] for i in everything.categories.get_indexer(stored.clusters.categories)]
 
 

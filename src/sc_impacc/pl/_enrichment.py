@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from .._core.settings import check_count, check_number
 from .._stored import Stored
-from .._stored.names import present_terms
 from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, dot, literal
 
 _SMALLEST_DOT, _LARGEST_DOT = 10, 180
@@ -54,7 +53,8 @@ def enrichment(
 
     A term whose adjusted p-value is over `max_p` is an empty ring.
     """
-    table = present_terms(stored := Stored(adata, key))
+    if (table := (stored := Stored(adata, key)).terms) is None:
+        raise KeyError(f"uns[{key!r}] holds no 'kegg'. Run sc_impacc.tl.kegg first.")
     check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)
     canvas = Canvas(f"{key}_enrichment", ax, show, save, return_fig)

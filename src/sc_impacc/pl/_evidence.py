@@ -60,8 +60,11 @@ def n_clusters(
     flavour, the best silhouette wins.
     """
     stored = Stored(adata, key)
-    table = stored.part("n_clusters", "Run sc_impacc.tl.impacc without n_clusters first.")
-    favoured, used = table["n_clusters"][table["chosen"]].iloc[0], stored.params["n_clusters"]
+    if (table := stored.evidence) is None:
+        raise KeyError(
+            f"uns[{key!r}] holds no 'n_clusters'. Run sc_impacc.tl.impacc without n_clusters first."
+        )
+    favoured, used = table["n_clusters"][table["chosen"]].iloc[0], stored.params.n_clusters
     questions = [question for question in _QUESTIONS if question.column in table]
     table = table[table["n_clusters"] <= max(2 * max(favoured, used) + 5, _USUAL_RANGE)]
     counts, by_split = table["n_clusters"].to_numpy(), "likeness" in table
@@ -78,7 +81,7 @@ def n_clusters(
         if used != favoured:
             panel.axvline(used, color="black", linestyle=":", label=f"in use: K = {used}")
         if by_split:
-            _shade_yes(panel, question, question.limit or stored.params["max_likeness"], values)
+            _shade_yes(panel, question, question.limit or stored.params.max_likeness, values)
         panel.set_title(question.text, loc="left", size=FONT_SIZE + 1)
         panel.set_ylabel(question.column)
     Margin(panels[0]).legend("", *panels[0].get_legend_handles_labels())
@@ -101,24 +104,24 @@ def convergence(
 ) -> Drawn:
     """Confusion, and the scores of the top genes, patch by patch, with the burn-in shaded."""
     stored = Stored(adata, key)
-    traces = stored.part("traces")
-    names = stored.gene_labels(gene_symbols)[traces["genes"]]
-    patches = np.arange(1, len(traces["confusion"]) + 1)
+    traces = stored.traces
+    names = stored.gene_labels(gene_symbols)[traces.genes]
+    patches = np.arange(1, len(traces.confusion) + 1)
 
     canvas = Canvas(f"{key}_convergence", ax, show, save, return_fig)
     top, bottom = canvas.rows(2, 5, 5)
-    top.plot(patches, traces["confusion"], color=_BLUE)
-    top.set_ylabel(f"confusion, {stored.params['stop_quantile']:g} quantile")
+    top.plot(patches, traces.confusion, color=_BLUE)
+    top.set_ylabel(f"confusion, {stored.params.stop_quantile:g} quantile")
     colours = colormaps["tab10"].colors  # type: ignore[attr-defined]
     lines = [
         bottom.plot(patches, gene, color=c, linewidth=1)[0]
-        for gene, c in zip(traces["gene_scores"].T, colours, strict=False)
+        for gene, c in zip(traces.gene_scores.T, colours, strict=False)
     ]
-    lines += bottom.plot(patches, traces["mean_score"], color="black", linestyle="--", linewidth=1)
+    lines += bottom.plot(patches, traces.mean_score, color="black", linestyle="--", linewidth=1)
     bottom.set(xlabel="patch", ylabel="gene score", ylim=(-0.03, 1.03), xlim=(0, patches[-1]))
     Margin(bottom).legend("", lines, [*names, "mean of all genes"])
-    if traces["burn_in"]:
+    if traces.burn_in:
         for panel in top, bottom:
-            panel.axvspan(0, traces["burn_in"], color=_BURN_IN, linewidth=0, zorder=0)
+            panel.axvspan(0, traces.burn_in, color=_BURN_IN, linewidth=0, zorder=0)
         Margin(top).legend("", [Patch(color=_BURN_IN)], ["burn-in"])
     return canvas.finish([top, bottom])

@@ -38,7 +38,7 @@ def gene_scores(
     genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))
     genes = genes[genes["used"]].sort_values("score", ascending=False, kind="stable")
     scores, important = genes["score"].to_numpy(), genes["important"].to_numpy()
-    ranks, n_sd = np.arange(1, len(genes) + 1), stored.params["important_sd"]
+    ranks, n_sd = np.arange(1, len(genes) + 1), stored.params.important_sd
 
     canvas = Canvas(f"{key}_gene_scores", ax, show, save, return_fig)
     ax = canvas.axes(5, max(3.8, _LINE_INCHES * min(n_genes, len(genes)) + 0.01))

@@ -184,16 +184,14 @@ def mds(
     n_cells, area = len(stored.cells), (72 * _PANEL_INCHES) ** 2
     share = min(_COVERED / n_cells, _LARGEST_DOT / area)
     sizes = _sizes(stored, size, max(share * area * (1 if fan_out else 2), 0.3))
-    if f"X_{key}_mds" not in adata.obsm:
+    if stored.mds is None:
         tl.mds(adata, key=key)
-    embedding = np.asarray(adata.obsm[f"X_{key}_mds"])[stored.cells]
+    embedding = np.asarray(stored.mds)[stored.cells]
     points = np.pad(embedding, [(0, 0), (0, 1)])[:, :2]  # one dimension is drawn along a line
     if fan_out:
         extent = 1.25 * np.ptp(points, axis=0).max() or 1
         points = fanned_out(points, stored.labels, extent * share**0.5)
-    confidence = None
-    if uncertainty:
-        confidence = stored.field("obs", "_confidence").to_numpy(float)[stored.cells]
+    confidence = stored.confidence[stored.cells] if uncertainty else None
     scatter = _Scatter(stored, points, sizes, confidence, cmap, palette, legend_loc)
 
     canvas = Canvas(f"{key}_mds", ax, show, save, return_fig)

@@ -1,11 +1,12 @@
 """Tools: they check their input, compute, and write fields into the AnnData."""
 
-from ._edit import merge, split
 from ._impacc import impacc, mpacc, mpcc
 from ._kegg import kegg
 from ._mds import mds
+from ._merge import merge
 from ._project import project
 from ._recut import recut
+from ._split import split
 from ._tune import tune
 
 __all__ = ["impacc", "kegg", "mds", "merge", "mpacc", "mpcc", "project", "recut", "split", "tune"]

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import fields as dataclass_fields
 from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
 
 from .._core.fit import Fit, fit
+from .._core.job import Job
 from .._core.numerics.distances import Metric
 from .._core.settings import Settings
 from .._inputs.arguments import (
@@ -23,18 +23,17 @@ from .._inputs.arguments import (
 from .._inputs.samples import one_batch_note
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, warn
-from .._stored.labels import note_lost_names
-from .._stored.writing import Result
-
-SETTING_NAMES = [setting.name for setting in dataclass_fields(Settings)]
+from .._stored.draft import note_lost_names
+from .._stored.layout import Written
+from .._stored.writing import of_run
 
 
 def _report(fitted: Fit, *, chose: bool) -> None:
-    genes = fitted.voting.genes
-    if (extra := len(genes.course.confusion) - genes.burn_in - genes.settings.max_patches) > 0:
+    course, evidence = fitted.course, fitted.found.evidence
+    if (extra := len(course.confusion) - course.burn_in - course.settings.max_patches) > 0:
         warn(f"max_patches left some cells unsampled, so {extra} patches were added to label them.")
-    one = chose and fitted.cuts.n_clusters == 1
-    if one or not fitted.beyond_noise:
+    one = chose and evidence.chosen == 1
+    if one or not evidence.beyond_noise:
         cause = (
             "no split is both consistent and beyond noise" if one else "no split is beyond noise"
         )
@@ -233,11 +232,9 @@ def impacc(
     """
     arguments, started = dict(locals()), time.perf_counter()
     check_writable(adata, key_added, copy=copy)
-    settings = Settings.of_flavor(**{name: arguments[name] for name in SETTING_NAMES})
+    settings = Settings.of_flavor(**arguments)
     seed, threads = as_seed(rng), as_threads(n_jobs)
-    selection = Selection.of(
-        adata, settings, layer, use_raw, mask_var, restrict_to, batch_key, use_rep
-    )
+    selection = Selection.of(adata, settings, arguments)
     counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
     if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
         key_added += "_R"
@@ -245,23 +242,26 @@ def impacc(
     info(f"running IMPACC (flavor={flavor!r})")
     with threads, ProgressBars(progress) as bars:
         matrix = selection.examine(settings, seed, threads)
-        fitted = fit(matrix, settings, counts, seed, threads, bars)
+        fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars))
     _report(fitted, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
     call |= {"batch_key": batch_key, "use_rep": use_rep}
-    result = Result(selection, matrix, fitted, call)
-    fields = result.fields(adata, key_added, column_for_each=is_list(n_clusters))
+    fields = of_run(selection, matrix, fitted, call, key_added)
+    if is_list(n_clusters):
+        fields.add_each_cut(fitted.cuts)
     note_lost_names(adata, key_added)
-    annotated = fields.commit(adata, copy=copy)
-    genes, n_found = fitted.voting.genes, fitted.cuts.n_clusters
+    annotated = fields.commit(copy=copy)
+    course, n_found = fitted.course, next(iter(fitted.cuts))
     (info if counts else notice)(
         f"found {n_found} cluster{'s' * (n_found > 1)}: obs[{key_added!r}]"
     )
-    if note := one_batch_note(fields.uns[key_added]):
+    if note := one_batch_note(
+        Written(adata if annotated is None else annotated, key_added).batch_table
+    ):
         notice(note)
     info(
-        f"    finished: {genes.important.sum()} important genes in var, from "
-        f"{len(genes.course.confusion)} patches ({time.perf_counter() - started:.1f} s)"
+        f"    finished: {course.important.sum()} important genes in var, from "
+        f"{len(course.confusion)} patches ({time.perf_counter() - started:.1f} s)"
     )
     return annotated
 

@@ -12,9 +12,8 @@ from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
 from .._inputs.arguments import check_writable
 from .._messages import info, warn
 from .._stored import Stored
-from .._stored.fields import Fields
 from .._stored.markers import rank_markers
-from .._stored.names import first_names, is_labelled, present_marks
+from .._stored.rewriting import with_terms
 
 _COLUMNS = {
     "term": object,
@@ -125,15 +124,12 @@ def kegg(
     if not sets:
         warn("No gene set shares a gene with the data. Check organism and gene_symbols.")
     important = genes[genes["important"]]
-    result = {name: part for name, part in stored.uns.items() if name != "kegg_clusters"}
     if by_cluster:
-        important = important.assign(cluster=present_marks(stored)[important.index])
+        important = important.assign(cluster=stored.marks[important.index])
         if n_markers is not None:
             ranked = rank_markers(stored, n_markers, among=stored.genes.index.isin(genes.index))
             ranked = ranked[ranked["score"] > 0]
             important = genes.loc[ranked.index].assign(cluster=list(map(str, ranked["cluster"])))
-        if is_labelled(stored):
-            result["kegg_clusters"] = first_names(stored)
         parts = [
             _enrich(set(group["upper"]), sets, spelling).assign(cluster=cluster)
             for cluster, group in important[important["cluster"] != ""].groupby("cluster")
@@ -143,6 +139,6 @@ def kegg(
     else:
         table = _enrich(set(important["upper"]), sets, spelling)
     table = table.sort_values(["p_value", "term"], kind="stable", ignore_index=True)
-    Fields(uns={key: result | {"kegg": table.copy()}}).commit(adata)
+    with_terms(stored, table).commit()
     info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")
     return table

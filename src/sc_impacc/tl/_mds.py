@@ -9,7 +9,8 @@ from .._core.settings import check_count, check_number
 from .._inputs.arguments import Seed, as_seed, as_threads, check_writable, takes_random_state
 from .._messages import info
 from .._stored import Stored
-from .._stored.fields import Fields, spread
+from .._stored.layout import mds_key
+from .._stored.rewriting import with_mds
 
 _BYTES_PER_PAIR = 48
 
@@ -77,10 +78,6 @@ def mds(
             **spline,
         )
     record = {"stress": fitted.stress, "n_iter": fitted.n_rounds, "n_landmarks": len(landmarks)}
-    fields = Fields(
-        obsm={f"X_{key}_mds": spread(points, stored.cells, adata.n_obs, np.nan)},
-        uns={key: stored.uns | {"mds": record | spline}},
-    )
-    annotated = fields.commit(adata, copy=copy)
-    info(f"    finished: obsm['X_{key}_mds'], stress {fitted.stress:.3f}")
+    annotated = with_mds(stored, points, record | spline).commit(copy=copy)
+    info(f"    finished: obsm[{mds_key(key)!r}], stress {fitted.stress:.3f}")
     return annotated

@@ -1,38 +1,32 @@
 """`project`: label new cells with the patches of a reference."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.clusters.confidence import place
-from .._core.matrix.expression import UNLOGGED, Transform, summarise
-from .._core.matrix.novelty import Typicality
+from .._core.clusters.confidence import label_like
+from .._core.matrix.expression import UNLOGGED, summarise
 from .._core.matrix.rows import Rows
+from .._core.reference import Query
 from .._core.settings import check_number
-from .._inputs.arguments import Source, as_threads, check_adata, check_writable, loaded, positions
+from .._inputs.arguments import Source, as_threads, check_adata, check_writable, positions
 from .._inputs.samples import batch_codes, batch_column, given_embedding
 from .._messages import ProgressBars, info, some, warn
 from .._stored import Stored
-from .._stored.fields import Fields
-from .._stored.labels import Naming, add_origin
-from .._stored.names import present_marks
-from .._stored.origin import Origin
-from .._stored.reference import Projector, onto_reference, stored_voter
+from .._stored.writing import Mapped, of_projection
 
 _GOOD_OVERLAP = 0.9
 
 
 def _query_embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
-    if (name := stored.params.get("use_rep")) is None:
+    if (name := stored.params.use_rep) is None:
         return None
     if name not in query.obsm:
         raise KeyError(
             f"The reference was clustered with use_rep={name!r}, which the query's obsm lacks. "
             "Embed the query with the same model first."
         )
-    embedding, wanted = given_embedding(query, name, None), len(stored.uns["space"]["centre"])
+    embedding, wanted = given_embedding(query, name, None), stored.embedding_width
     if embedding.shape[1] != wanted:
         raise ValueError(
             f"obsm[{name!r}] has {embedding.shape[1]} components in the query and had {wanted} "
@@ -44,10 +38,10 @@ def _query_embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
 def _query_batches(stored: Stored, query: AnnData, batch_key: str | None) -> np.ndarray | None:
     """Numbered from 1, as the reference is batch 0."""
     if batch_key is None:
-        if "batch_key" in stored.params:
+        if stored.params.batch_key is not None:
             warn("The reference was corrected for batches and the query is not. Pass batch_key.")
         return None
-    if "space" not in stored.uns:
+    if stored.params.space_key is None:
         raise ValueError(
             "batch_key needs the learnt space, which this reference lacks. Cluster it again "
             "with tl.impacc, with n_components above 0."
@@ -134,73 +128,26 @@ def project(
     embedding, batches = _query_embedding(stored, query), _query_batches(stored, query, batch_key)
     names = stored.genes["name"][stored.genes["in_mask"]].to_numpy()
     columns = positions(names, source.var.index)
-    missing = columns < 0
-    voter, overlap = stored_voter(stored, missing)
+    missing, model = columns < 0, stored.reference
+    overlap = float(1 - missing[model.genes].mean())
     _check_overlap(overlap, min_overlap, names, source.var.index)
     shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
     rows = Rows(source.matrix, genes=None if len(shared) == len(source.var) else columns[shared])
-    typicality = Typicality(**stored.uns["typicality"])
-    model = Projector(
-        voter,
-        replace(typicality, profiles=np.where(missing, np.float32("nan"), typicality.profiles)),
-        Transform(bool(stored.params["log"]), float(stored.params["depth"])),
-        shared,
-        len(names),
-    )
+    asked = Query(rows, shared, embedding, batches)
 
     info("projecting cells onto the reference")
     with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
-        scale = (summary := summarise(rows, threads)).scale
-        _check_scale(scale, stored.params["scale"])
-        if batches is not None:
-            model = onto_reference(model, stored, rows, batches, embedding, threads)
-        rows = replace(
-            rows, beside=tuple(part for part in (embedding, batches) if part is not None)
-        )
-        novelty, empty, votes, *points = rows.stack_each(
-            model, threads, bars("voting", query.n_obs)
-        )
-        table = stored.uns["hierarchy"]["table"]
-        both = None if stored.points is None else (points[0], stored.points)
-        leaves, labels, confidence = place(votes, stored.votes, stored.labels, table, both, threads)
-    confidence[empty] = 0
+        _check_scale((summary := summarise(rows, threads)).scale, stored.params.scale)
+        model = model.without(missing).meeting(asked, stored.points, stored.params.rng, threads)
+        cells, novelty = model.place(asked, threads, bars)
+        labels, confidence = label_like(cells, stored.placed(threads), stored.labels, threads)
+    confidence[empty := summary.detected == 0] = 0
     if batches is not None:
         novelty -= pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()
     novel = (novelty > max_novelty) | empty
 
-    fields = Fields.clearing(query, target)
-    fields.obs[target] = pd.Categorical.from_codes(labels, stored.clusters.categories)
-    fields.obs |= {
-        f"{target}_confidence": confidence,
-        f"{target}_novelty": novelty,
-        f"{target}_novel": novel,
-    }
-    fields.obsm[f"{target}_votes"] = votes
-    params = {
-        name: value
-        for name, value in stored.params.items()
-        if name not in ("layer", "restrict_to", "batch_key")
-    }
-    params |= {"use_raw": bool(use_raw), "scale": scale, "n_empty_cells": int(empty.sum())}
-    given = {"layer": layer, "batch_key": batch_key}
-    fields.uns[target] = {
-        **{name: stored.uns[name] for name in ("format_version", "hierarchy")},
-        "genes": {name: column.to_numpy() for name, column in stored.genes.items()}
-        | {"cluster": present_marks(stored)},
-        "params": params | {name: value for name, value in given.items() if value is not None},
-        "projection": {"gene_overlap": overlap, "max_novelty": max_novelty},
-    }
-    if "origin" in stored.uns:
-        fields.uns[target]["origin"] = stored.uns["origin"]
-        origin = Origin(
-            np.full(len(votes), stored.uns["origin"]["run"]), leaves, labels, summary.totals
-        )
-        add_origin(fields, target, origin, Naming(query.n_obs), list(stored.clusters.categories))
-    if points:
-        fields.add_space(query, target, points[0])
-    colours = loaded(reference.uns.get(f"{key}_colors"))
-    if colours is not None and len(colours) == len(stored.clusters.categories):
-        fields.uns[f"{target}_colors"] = list(colours)
-    annotated = fields.commit(query, copy=copy)
+    mapped = Mapped(cells, labels, confidence, novelty, novel, summary, overlap, max_novelty)
+    call = {"layer": layer, "use_raw": bool(use_raw), "batch_key": batch_key}
+    annotated = of_projection(query, target, stored, mapped, call).commit(copy=copy)
     info(f"    finished: obs[{target!r}]; {novel.sum()} cells are unlike the reference")
     return annotated

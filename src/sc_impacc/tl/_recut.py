@@ -5,12 +5,11 @@ from typing import Literal
 
 from anndata import AnnData
 
-from .._core.clusters.cuts import Cuts
 from .._core.settings import METHODS, check_choice
 from .._inputs.arguments import as_threads, check_writable, cluster_counts, is_list
 from .._stored import Stored
-from .._stored.labels import add_each_cut, note_lost_names
-from .._stored.rewriting import empty_cells, naming_of, relabelled
+from .._stored.draft import note_lost_names
+from .._stored.rewriting import with_cuts
 
 
 def recut(
@@ -46,16 +45,14 @@ def recut(
     """
     stored, target = Stored(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)
-    method = stored.params["method"] if method is None else method
-    check_choice("method", method, METHODS)
+    way = stored.params.method if method is None else method
+    check_choice("method", way, METHODS)
     counts = cluster_counts(n_clusters, len(stored.cells))
     with as_threads(n_jobs) as threads:
-        partitioner = stored.partitioner(threads, method, max(counts))
-        cuts = Cuts.of(partitioner, counts, stored.points, empty_cells(stored, threads))
-    naming = naming_of(stored)
-    fields = relabelled(stored, target, cuts.labels, naming.names(counts[0]), cuts.assessment)
-    fields.uns[target]["params"] |= {"method": method}
+        partitioner = stored.partitioner(threads, way, max(counts))
+        cuts = {count: partitioner.labels(count) for count in counts}
+        fields = with_cuts(stored, target, cuts, way, threads)
     if is_list(n_clusters):
-        add_each_cut(fields, target, cuts, naming)
+        fields.add_each_cut(cuts)
     note_lost_names(adata, target)
-    return fields.commit(adata, copy=copy)
+    return fields.commit(copy=copy)

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.consensus.views import Consensus
-from .._core.fit import vote
+from .._core.fit import fit
+from .._core.job import Job
 from .._core.settings import Settings, check_number
 from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, warn
-from ._impacc import SETTING_NAMES, impacc
+from ._impacc import impacc
 
 _FRACTIONS = (0.1, 0.25, 0.5), (0.05, 0.1, 0.2)
 _VOTE_COUNTS = (100, 200, 300, 500), (250, 500, 1000)
@@ -25,7 +25,7 @@ _NEAR_BEST = 1.1
 
 def _default_sizes(settings: Settings, shape: tuple[int, int], axis: int) -> Sequence[float]:
     counts = [count for count in _VOTE_COUNTS[axis] if count <= shape[axis] / 2]
-    return counts if settings.every_cell_votes and len(counts) > 1 else _FRACTIONS[axis]
+    return counts if settings.flavor == "vote" and len(counts) > 1 else _FRACTIONS[axis]
 
 
 @takes_random_state
@@ -63,10 +63,8 @@ def tune(
     call = inspect.signature(impacc).bind(adata, **options)
     call.apply_defaults()
     given = call.arguments
-    base = Settings.of_flavor(**{name: given[name] for name in SETTING_NAMES})
-    names = "layer", "use_raw", "mask_var", "restrict_to", "batch_key", "use_rep"
-    inputs = (given[name] for name in names)
-    selection, seed = Selection.of(adata, base, *inputs), as_seed(given["rng"])
+    base = Settings.of_flavor(**given)
+    selection, seed = Selection.of(adata, base, given), as_seed(given["rng"])
     grid = [
         _default_sizes(base, selection.rows.shape, axis)
         if sizes is None
@@ -84,10 +82,12 @@ def tune(
         matrix = selection.examine(base, seed, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
-            run = vote(matrix, trial, seed, threads, ProgressBars(False))
-            values = Consensus.of(run.votes, threads).confusion(seed)
-            size = run.genes.settings.patch_cells, run.genes.settings.patch_genes
-            records.append((*size, values.max(), values.mean(), len(run.genes.course.confusion)))
+            run = fit(matrix, [1], Job.start(replace(trial, consensus="sparse"), seed, threads))
+            size, values = (
+                (run.course.settings.patch_cells, run.course.settings.patch_genes),
+                run.confusion,
+            )
+            records.append((*size, values.max(), values.mean(), len(run.course.confusion)))
             advance(1)
 
     columns = ["patch_cells", "patch_genes", "max_confusion", "mean_confusion", "n_patches"]

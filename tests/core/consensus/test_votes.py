@@ -9,8 +9,12 @@ from sc_impacc._core.clusters.confidence import assess
 from sc_impacc._core.consensus import votes as vote_table
 from sc_impacc._core.consensus.graph import N_PARTNERS, partner_graph
 from sc_impacc._core.consensus.views import Consensus
-from sc_impacc._core.patches.voting import LearntPatches, vote_dtype
+from sc_impacc._core.patches.voting import GeneVoter, vote_dtype
 from tests.helpers import plain_consensus
+
+
+def assess_by_votes(votes, labels):
+    return assess(Consensus.of(votes), labels, np.empty((len(votes), 0)), [])
 
 
 @st.composite
@@ -43,17 +47,24 @@ def test_confidence_matches_its_definition(votes):
     expected = (
         own / np.maximum(others.sum(axis=1), 1e-6) * np.minimum(mean / np.maximum(core, 1e-6), 1)
     )
-    found = assess(Consensus.of(votes), labels)
+    found = assess_by_votes(votes, labels)
     np.testing.assert_allclose(found.confidence, expected, atol=1e-4)
     np.testing.assert_allclose(
         found.consensus, [mean[labels == k].mean() for k in (0, 1)], atol=1e-5
     )
 
 
+def test_the_consensus_within_a_cluster_is_the_same_with_a_space():
+    rng = np.random.default_rng(0)
+    votes, labels = rng.integers(4, size=(90, 30), dtype=np.int8), np.r_[np.arange(89) % 3, 3]
+    found = assess(Consensus.of(votes), labels, rng.random((90, 2), np.float32), [])
+    np.testing.assert_allclose(found.consensus, assess_by_votes(votes, labels).consensus, atol=1e-6)
+
+
 def test_stability_tells_real_clusters_from_arbitrary_ones():
     rng = np.random.default_rng(0)
     votes = np.vstack([np.full((100, 40), 5), rng.integers(4, size=(400, 40))]).astype(np.int8)
-    stability = assess(Consensus.of(votes), np.repeat([0, 1, 2], [100, 200, 200])).stability
+    stability = assess_by_votes(votes, np.repeat([0, 1, 2], [100, 200, 200])).stability
     assert stability[0] == 1
     assert stability[1:].max() < 0.7
 
@@ -92,7 +103,7 @@ def test_a_cell_votes_for_its_closest_centre_in_any_block(metric, name, scale, s
     )
     genes = [np.sort(rng.permutation(60)[:30]) for _ in range(3)]
     centres = [np.float32(rng.normal(size=(k, 30))) for k in (1, 16, 21)]
-    patches = LearntPatches.collect(genes, centres, metric, (mean, sd) if scale else None)
+    patches = GeneVoter.collect(genes, centres, metric, (mean, sd) if scale else None)
     matrix = sparse.csr_matrix(values)
     votes = patches.cast(matrix)
     for column, chosen, middle in zip(votes.T, genes, centres, strict=True):

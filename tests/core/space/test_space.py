@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from sc_impacc._core.job import Job, quiet
 from sc_impacc._core.numerics.threads import SERIAL
 from sc_impacc._core.space.projection import Space, unit_length
 from sc_impacc._core.space.voting import SpacePatches, as_tiles, discriminant
@@ -39,7 +40,9 @@ def test_parts_are_the_blocks_shares_of_a_dense_projection(pool, n_components):
     rng = np.random.default_rng(0)
     weights = np.float32(rng.uniform(0.5, 2, 105))
     chosen = GeneWeights(np.arange(5, 110), weights, pool.clustered[:, 5:110])
-    space = Space.learn(pool, chosen, n_components, rng, SERIAL)
+    space = Space.learn(
+        pool, chosen, Job(SimpleNamespace(n_components=n_components), 0, rng, SERIAL, quiet)
+    )
     cells = unit_length(pool.clustered.toarray()[:, 5:110] * chosen.weights)
     cells -= cells.mean(axis=0)
     parts = space.parts(pool.clustered)

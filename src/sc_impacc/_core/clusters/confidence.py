@@ -10,7 +10,7 @@ from ..consensus.views import Consensus
 from ..consensus.votes import per_cell, vote_counts
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
-from .groups import best_group, point_sums
+from .groups import Placed, point_sums
 from .tree import Tree
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
@@ -78,6 +78,7 @@ def assess_tree(consensus: Consensus, tree: Tree) -> tuple[np.ndarray, np.ndarra
 
 @dataclass(frozen=True)
 class Assessment:
+    labels: np.ndarray
     confidence: np.ndarray
     consensus: np.ndarray
     """For each cluster, the mean of S between its cells."""
@@ -98,64 +99,51 @@ def _confidence_in_space(
 
     def of_span(agreement: np.ndarray, cells: slice) -> np.ndarray:
         own = labels[cells]
-        cosine = np.einsum("ij,ij->i", points[cells], centres[own])
+        cosine = np.einsum("ij,ij->i", points[cells], unit_length(centres)[own])
         return agreement[np.arange(len(own)), own] ** 0.5 * np.maximum(cosine, 0)
 
     return np.clip(per_cell(votes, shares, threads, of_span), 0, 1).astype(np.float32)
 
 
 def assess(
-    consensus: Consensus,
-    labels: np.ndarray,
-    points: np.ndarray | None = None,
-    empty: np.ndarray | None = None,
+    consensus: Consensus, labels: np.ndarray, points: np.ndarray, empty: np.ndarray
 ) -> Assessment:
-    """`points` are the cells in the learnt space, if there is one."""
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
-    share, mean = consensus.per_cell(labels, partial(_ties, labels, sizes, 1)).T
-    if points is None:
-        confidence = _confidence(share, mean, _cores(mean, labels)[labels])
-    else:
-        counts, centres = (
-            vote_counts(votes, labels, threads),
-            unit_length(point_sums(points, labels)),
-        )
+    if points.size:
+        counts, centres = vote_counts(votes, labels, threads), point_sums(points, labels)
         confidence = _confidence_in_space(votes, points, labels, counts, centres, threads)
-    if empty is not None:
-        confidence[empty] = 0
+        together = np.square(counts, dtype=float).sum(axis=1).mean(axis=0) - sizes
+        within = together / np.maximum(sizes * (sizes - 1), 1)
+    else:
+        share, mean = consensus.per_cell(labels, partial(_ties, labels, sizes, 1)).T
+        confidence = _confidence(share, mean, _cores(mean, labels)[labels])
+        within = np.bincount(labels, mean) / sizes
+    confidence[empty] = 0
     stability = _stability(
         consensus, labels, np.eye(len(sizes)), lambda sums: (sums / sizes).argmax(axis=1)
     )
-    return Assessment(confidence, np.bincount(labels, mean) / sizes, stability)
+    return Assessment(labels, confidence, within, stability)
 
 
-def place(
-    new_votes: np.ndarray,
-    votes: np.ndarray,
-    labels: np.ndarray,
-    table: np.ndarray,
-    points: tuple[np.ndarray, np.ndarray] | None,
-    threads: Threads,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fine groups, labels and confidence for new cells.
+def label_like(
+    new: Placed, known: Placed, labels: np.ndarray, threads: Threads
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and confidence for new cells, given the `labels` of known ones.
 
-    A cell joins whichever holds most of its consensus, among the clusters that are found
-    in its fine group (`table` gives these). `points` are the new and the old cells in the space.
+    A cell joins whichever holds most of its consensus, among the clusters found in its leaf.
     """
-    sizes, counts = np.bincount(labels), vote_counts(votes, labels, threads)
-    found = np.zeros((table.shape[2], len(sizes)))
-    np.add.at(found, (best_group(votes, table, threads), labels), 1)
+    sizes, counts = np.bincount(labels), vote_counts(known.votes, labels, threads)
+    found = np.zeros((max(known.leaves.max(), new.leaves.max()) + 1, len(sizes)))
+    np.add.at(found, (known.leaves, labels), 1)
     candidates = found >= _MIN_CANDIDATE_SHARE * found.max(axis=1, keepdims=True)
-    groups = best_group(new_votes, table, threads)
 
     def choose(sums: np.ndarray, cells: slice) -> np.ndarray:
-        return np.where(candidates[groups[cells]], sums, -1).argmax(axis=1)
+        return np.where(candidates[new.leaves[cells]], sums, -1).argmax(axis=1)
 
-    placed = per_cell(new_votes, counts, threads, choose)
-    if points is not None:
-        centres = unit_length(point_sums(points[1], labels))
-        confidence = _confidence_in_space(new_votes, points[0], placed, counts, centres, threads)
-        return groups, placed, confidence
-    usual = per_cell(votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
-    share, mean = per_cell(new_votes, counts, threads, partial(_ties, placed, sizes, 0)).T
-    return groups, placed, _confidence(share, mean, _cores(usual, labels)[placed])
+    chosen = per_cell(new.votes, counts, threads, choose)
+    if new.points.size:
+        centres = point_sums(known.points, labels)
+        return chosen, _confidence_in_space(new.votes, new.points, chosen, counts, centres, threads)
+    usual = per_cell(known.votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
+    share, mean = per_cell(new.votes, counts, threads, partial(_ties, chosen, sizes, 0)).T
+    return chosen, _confidence(share, mean, _cores(usual, labels)[chosen])

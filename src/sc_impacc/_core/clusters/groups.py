@@ -1,5 +1,7 @@
 """Small, pure groups of cells from a complete vote table."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +12,15 @@ from ..numerics.trees import cut_tree
 
 _TREE_CELLS = 2000  # their tree takes a twentieth of a second
 _MIN_GROUP_SHARE = 1 / 500  # a smaller branch is outliers, and is given no group
+
+
+class Placed(NamedTuple):
+    """What a model says of some cells."""
+
+    votes: np.ndarray
+    points: np.ndarray
+    """In the space. With no space, they have no dimensions."""
+    leaves: np.ndarray
 
 
 def renumbered(labels: np.ndarray) -> np.ndarray:

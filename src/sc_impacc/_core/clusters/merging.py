@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..consensus.votes import vote_counts
+from ..job import Job
 from ..matrix.pool import Pool
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
 from ..space.weights import GeneWeights
-from .groups import best_group, fine_groups, point_sums, renumbered
+from .groups import Placed, best_group, fine_groups, point_sums, renumbered
 from .noise import distinctness, noise_sums
 from .specificity import Specificity
 
-DEFAULT_MAX_LIKENESS = 0.3
 MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
 _BATCH_MARGIN = 2  # a strong batch effect is never wholly taken out of the markers
@@ -35,8 +35,7 @@ class Evidence:
 
     chosen: int
     table: dict[str, np.ndarray]
-    max_likeness: float | None = None
-    beyond_noise: bool | None = None
+    beyond_noise: bool
 
 
 @dataclass(frozen=True)
@@ -45,16 +44,6 @@ class Hierarchy:
     """For `best_group`: gives any cell its fine group."""
     merges: np.ndarray
     """In order, the group that stays and the group that joins it."""
-
-    def cut(self, groups: np.ndarray, n_clusters: int) -> np.ndarray:
-        """Labels for cells of these fine `groups`: fewer clusters if they fill fewer."""
-        owner = np.arange(self.table.shape[2])
-        filled = np.bincount(groups, minlength=len(owner)) > 0
-        for stays, joins in self.merges:
-            if len(np.unique(owner[filled])) <= n_clusters:
-                break
-            owner[owner == joins] = stays
-        return renumbered(owner[groups])
 
 
 def _merge_all(
@@ -155,27 +144,20 @@ def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
 
 
 def build_hierarchy(
-    votes: np.ndarray,
-    points: np.ndarray | None,
-    pool: Pool,
-    compared: GeneWeights,
-    max_likeness: float,
-    rng: np.random.Generator,
-    threads: Threads,
-) -> tuple[Hierarchy, Evidence]:
-    """The hierarchy, and the evidence at each K.
+    votes: np.ndarray, points: np.ndarray, pool: Pool, compared: GeneWeights, job: Job
+) -> tuple[Hierarchy, Placed, Evidence]:
+    """The hierarchy, the cells in it, and the evidence at each K.
 
     `votes` and `points` are the pool's. Expression is compared over the weighed genes.
     """
-    n_cells = len(votes)
+    n_cells, threads = len(votes), job.threads
     wanted = max(_USUAL_GROUPS, int(_GROUPS_A_CLUSTER * (int(votes.max()) + 1)))
     wanted = min(wanted, max(n_cells // _CELLS_PER_GROUP, min(n_cells // 2, 6)))
-    table = fine_groups(votes, wanted, rng, threads)
+    table = fine_groups(votes, wanted, np.random.default_rng(job.seed), threads)
     groups = best_group(votes, table, threads)
     table, groups = table[:, :, np.unique(groups)], renumbered(groups)
 
     markers = Specificity(compared.values, groups, pool.batches)
-    points = np.zeros((n_cells, 1), np.float32) if points is None else points
     merges, measures = _merge_all(votes, points, groups, markers, threads)
     likeness, overlap, specificity = measures.T
     # Types are named relative to the contrast in the data, and deep cells have markers to spare.
@@ -183,7 +165,7 @@ def build_hierarchy(
     likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
 
     distinct, mixed = against_noise(pool, compared.genes, groups, merges, specificity)
-    support = _split_support(likeness, specificity, distinct, max_likeness)
+    support = _split_support(likeness, specificity, distinct, job.settings.max_likeness)
     stands = standing_splits(merges, support) & mixed
     order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
     columns = {
@@ -194,6 +176,5 @@ def build_hierarchy(
     }
     evidence = {"n_clusters": np.arange(len(merges) + 1) + 1}
     evidence |= {name: np.r_[np.nan, values[order][::-1]] for name, values in columns.items()}
-    return Hierarchy(table, merges[order]), Evidence(
-        int(stands.sum()) + 1, evidence, max_likeness, mixed
-    )
+    cells, chosen = Placed(votes, points, groups), int(stands.sum()) + 1
+    return Hierarchy(table, merges[order]), cells, Evidence(chosen, evidence, mixed)

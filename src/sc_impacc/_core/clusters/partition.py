@@ -11,8 +11,8 @@ from ..consensus.votes import vote_counts
 from ..numerics.threads import Threads
 from ..numerics.trees import cut_tree
 from .groups import best_group, cut_past_strays
-from .merging import Hierarchy
 from .refining import refine
+from .tree import cut_merges
 
 SAMPLE_CELLS = 3000  # spectral clustering and k-medoids take seconds at this size
 _MAX_AUTO_CLUSTERS = 25  # each K that the silhouette tries costs a pass over S
@@ -78,7 +78,7 @@ def silhouette(similarity: np.ndarray, labels: np.ndarray) -> float:
     return float(np.where(sizes[labels] > 1, widths, 0).mean())
 
 
-@dataclass
+@dataclass(frozen=True)
 class Partitioner:
     """Cuts one vote table into any number of clusters."""
 
@@ -86,16 +86,11 @@ class Partitioner:
     method: str
     linkage: str
     seed: int
-    hierarchy: Hierarchy | None = None
     max_clusters: int = 0
     """The largest K that will be asked for, if it is over `SAMPLE_CELLS`."""
+    tree: tuple[np.ndarray, np.ndarray] | None = None
+    """Each cell's leaf, and the merges, of a run that has a hierarchy."""
     refines: bool = False
-
-    @cached_property
-    def groups(self) -> np.ndarray:
-        """Each cell's fine group."""
-        assert self.hierarchy is not None
-        return best_group(self.votes, self.hierarchy.table, self.threads)
 
     @property
     def votes(self) -> np.ndarray:
@@ -117,7 +112,7 @@ class Partitioner:
         return self.consensus if is_all else Consensus(self.votes[self._sample], self.threads)
 
     @cached_property
-    def _tree(self) -> np.ndarray:
+    def _linked(self) -> np.ndarray:
         return self._among.tree("average" if self.linkage == "likeness" else self.linkage)
 
     def _cut_sample(self, n_clusters: int) -> np.ndarray:
@@ -132,10 +127,10 @@ class Partitioner:
         if self.method == "kmedoids":
             return k_medoids(1 - self._among.whole(), n_clusters)
         if self.linkage != "ward" and self.consensus.places_any_cell:
-            labels = cut_past_strays(self._tree, n_clusters)
+            labels = cut_past_strays(self._linked, n_clusters)
             if labels.max() + 1 == n_clusters:
                 return labels
-        return cut_tree(self._tree, n_clusters)
+        return cut_tree(self._linked, n_clusters)
 
     def _cut(self, n_clusters: int) -> np.ndarray:
         return self._for_all(self._cut_sample(n_clusters))
@@ -154,22 +149,23 @@ class Partitioner:
         """Exactly `n_clusters` clusters, largest first."""
         if n_clusters == 1:
             return np.zeros(len(self.votes), np.int64)
-        if self.hierarchy and self.method == "hierarchical" and self.linkage == "likeness":
-            labels = self.hierarchy.cut(self.groups, n_clusters)
+        if self.tree and self.method == "hierarchical" and self.linkage == "likeness":
+            labels = cut_merges(*self.tree, n_clusters)
             if labels.max() + 1 == n_clusters:
                 refined = refine(self.votes, labels, self.threads) if self.refines else labels
                 return largest_first(refined)
         return largest_first(self._cut(n_clusters))
 
+    @cached_property
     def leaves_and_merges(self) -> tuple[np.ndarray, np.ndarray]:
         """The hierarchy or, in a run that has none, the top of the tree on 1 - S in its form."""
-        if self.hierarchy is not None:
-            return self.groups, self.hierarchy.merges
+        if self.tree:
+            return self.tree
         n_cells = len(self._sample)
         n_leaves = min(max(min(_USUAL_LEAVES, n_cells // 3), self.max_clusters, 1), n_cells)
-        own = cut_tree(self._tree, n_leaves)
+        own = cut_tree(self._linked, n_leaves)
         heads = np.r_[own, np.zeros(n_cells - 1, np.int64)]
-        pairs = self._tree[:, :2].astype(np.int64)
+        pairs = self._linked[:, :2].astype(np.int64)
         for node, (first, _) in enumerate(pairs, n_cells):
             heads[node] = heads[first]
         return self._for_all(own), heads[pairs[n_cells - n_leaves :]]

@@ -20,6 +20,15 @@ def pruned(merges: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return table[:, :2], table[:, 2]
 
 
+def cut_merges(leaves: np.ndarray, merges: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Labels for cells of these `leaves`: fewer clusters if they fill fewer."""
+    owner = np.arange(len(merges) + 1)
+    among = pruned(merges, np.bincount(leaves, minlength=len(owner)) > 0)[0]
+    for stays, joins in among[: max(len(among) + 1 - n_clusters, 0)]:
+        owner[owner == joins] = stays
+    return renumbered(owner[leaves])
+
+
 def _meeting_steps(merges: np.ndarray) -> np.ndarray:
     """For each two leaves, the merge that joins them."""
     heads = np.arange(len(merges) + 1)
@@ -86,13 +95,8 @@ class Tree:
 
     def parts_of(self, cluster: int, n_parts: int) -> np.ndarray | None:
         """A part for each cell of `cluster`, by undoing its last merges, if it has enough."""
-        own = self.owners == cluster
-        merges, heads = pruned(self.merges, own)[0], np.arange(len(own))
-        if len(merges) < n_parts - 1:
-            return None
-        for stays, joins in merges[: len(merges) - n_parts + 1]:
-            heads[heads == joins] = stays
-        return renumbered(heads[self.leaves[own[self.leaves]]])
+        parts = cut_merges(self.leaves[self.owners[self.leaves] == cluster], self.merges, n_parts)
+        return parts if parts.max() + 1 == n_parts else None
 
     @cached_property
     def _splits_within(self) -> list[tuple[np.ndarray, np.ndarray]]:

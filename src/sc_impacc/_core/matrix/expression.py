@@ -1,16 +1,18 @@
 """What scale the values are on, and the scale on which they are clustered."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
+from ..job import Job
 from ..numerics.jit import kernel, summing_kernel
 from ..numerics.simd import aligned_zeros
 from ..numerics.threads import SERIAL, Threads
-from .rows import BLOCK_ROWS, Rows, csr_from_parts, keep_columns, some_rows
+from .rows import BLOCK_ROWS, Rows, csr_from_parts, keep_columns, some_of, some_rows
 
 Scale = Literal["counts", "linear", "logged", "scaled"]
 UNLOGGED = ("counts", "linear")
@@ -85,29 +87,28 @@ def _first_look(block: sparse.csr_matrix, wanted: np.ndarray) -> tuple[Summary, 
 
 
 def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
-    return survey(rows, np.arange(0), threads)[0]
+    return _joined(rows, rows.map(Summary.of, threads))
 
 
-def survey(
-    rows: Rows, cells: np.ndarray, threads: Threads
-) -> tuple[Summary, list[sparse.csr_matrix]]:
-    """Read every value once, refuse NaN and infinity, and keep the rows of some sorted cells."""
-    parts: list[Summary] = []
-    wanted, blocks = np.zeros(rows.shape[0], bool), []
+def survey(rows: Rows, cells: np.ndarray, threads: Threads) -> tuple[Summary, sparse.csr_matrix]:
+    """The same pass, which also keeps the rows of some sorted cells."""
+    wanted = np.zeros(rows.shape[0], bool)
     wanted[cells] = True
-    for part, block in replace(rows, beside=(wanted,)).map(_first_look, threads):
-        blocks.append(block)
-        if len(bad := np.flatnonzero(~np.isfinite(part.totals))):
-            cell = sum(len(done.totals) for done in parts) + bad[0]
-            kind = "NaN" if np.isnan(part.totals[bad[0]]) else "infinite (beyond float32)"
-            raise ValueError(
-                f"The expression matrix holds {kind} values, first in row "
-                f"{cell if rows.cells is None else rows.cells[cell]}. "
-                "Replace NaN and inf, or drop the cells or genes that have them."
-            )
-        parts.append(part)
-    columns = (np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0]))
-    return Summary(*columns), blocks
+    parts, blocks = zip(*replace(rows, beside=(wanted,)).map(_first_look, threads), strict=True)
+    return _joined(rows, parts), sparse.vstack(blocks, "csr")
+
+
+def _joined(rows: Rows, parts: Iterable[Summary]) -> Summary:
+    """Refuses NaN and infinity."""
+    summary = Summary(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+    if len(bad := np.flatnonzero(~np.isfinite(summary.totals))):
+        kind = "NaN" if np.isnan(summary.totals[bad[0]]) else "infinite (beyond float32)"
+        raise ValueError(
+            f"The expression matrix holds {kind} values, first in row "
+            f"{bad[0] if rows.cells is None else rows.cells[bad[0]]}. "
+            "Replace NaN and inf, or drop the cells or genes that have them."
+        )
+    return summary
 
 
 @kernel
@@ -182,8 +183,8 @@ class Matrix:
     rows: Rows
     summary: Summary
     transform: Transform
-    sample: tuple[np.ndarray, list[sparse.csr_matrix]]
-    """The random cells of the pool, and their rows in blocks, which that pass kept."""
+    sample: tuple[np.ndarray, sparse.csr_matrix]
+    """The random cells of the pool, and their rows, which that pass kept."""
     batches: np.ndarray | None = None
     """Each cell's batch, numbered without gaps, if there are several."""
     embedding: np.ndarray | None = None
@@ -192,6 +193,25 @@ class Matrix:
     @property
     def empty(self) -> np.ndarray:
         return self.summary.detected == 0
+
+    def stack(self, work: Callable[..., tuple[np.ndarray, ...]], job: Job) -> list[np.ndarray]:
+        """One pass of `work(features, batches)`: on transformed rows, or the user's embedding."""
+        if (embedding := self.embedding) is None:
+            rows, advance = (
+                replace(self.rows, beside=(self.batches,)),
+                job.progress("voting", self.rows.shape[0]),
+            )
+            return rows.stack(partial(_transformed, work, self.transform), job.threads, advance)
+
+        def of_span(low: int, high: int) -> tuple[np.ndarray, ...]:
+            return work(embedding[low:high], some_of(self.batches, slice(low, high)))
+
+        parts = job.threads.over(len(embedding), BLOCK_ROWS, of_span)
+        return [np.concatenate(part) for part in zip(*parts, strict=True)]
+
+
+def _transformed(work: Callable, transform: Transform, block: Any, *beside: Any) -> Any:
+    return work(transform(block), *beside)
 
 
 @dataclass(frozen=True)

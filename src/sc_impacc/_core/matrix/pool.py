@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from ..job import Job
 from ..numerics.distances import pairwise, unit_rows
 from ..numerics.entries import Entries
 from ..numerics.threads import Threads
@@ -14,7 +15,7 @@ from ..settings import MIN_GENES, Settings
 from .batches import BatchEffects
 from .expression import GeneStats, Matrix, Scale, Transform, group_means
 from .novelty import Typicality
-from .rows import Rows, keep_columns, some_rows
+from .rows import Rows, keep_columns, some_of, some_rows
 
 _OUTLIER_SHARE = 0.1  # room for rare types, while the pool still resembles the data
 _SPARE_OUTLIERS = 2  # times as many are kept as are wanted, since the sample gives a rough bar
@@ -55,7 +56,7 @@ def random_cells(
     n_cells: int, batches: np.ndarray | None, settings: Settings, seed: int
 ) -> np.ndarray:
     """All of the pool but its outliers. They are known before the first pass, which keeps them."""
-    if n_cells <= settings.pool_size or not settings.every_cell_votes:
+    if n_cells <= settings.most_pooled:
         return np.arange(n_cells)
     size = settings.pool_size - int(_OUTLIER_SHARE * settings.pool_size)
     return sample_cells(n_cells, batches, size, np.random.default_rng([seed, 1]))
@@ -125,29 +126,27 @@ class Pool:
     """Those that take part, as columns of the input. The next two hold only these."""
     clustered: sparse.csr_matrix
     detected: np.ndarray
-    batches: np.ndarray | None = None
+    batches: np.ndarray | None
+    embedding: np.ndarray | None
 
     @cached_property
     def batch_effects(self) -> BatchEffects | None:
         return None if self.batches is None else BatchEffects(self.clustered, self.batches)
 
     @classmethod
-    def draw(
-        cls, matrix: Matrix, settings: Settings, rng: np.random.Generator, threads: Threads
-    ) -> "Pool":
-        cells, given = matrix.sample[0], sparse.vstack(matrix.sample[1], "csr")
+    def draw(cls, matrix: Matrix, job: Job) -> "Pool":
+        cells, given = matrix.sample
         if len(cells) < matrix.rows.shape[0]:
-            count = int(_OUTLIER_SHARE * settings.pool_size)
-            others, rows = _outliers(matrix, given, count, rng, threads)
+            count = int(_OUTLIER_SHARE * job.settings.pool_size)
+            others, rows = _outliers(matrix, given, count, job.rng, job.threads)
             cells, given = np.r_[cells, others], sparse.vstack([given, rows], "csr")
         if len(cells) == matrix.rows.shape[0] and (np.diff(cells) < 0).any():
             cells, given = np.sort(cells), given[np.argsort(cells)]
-        stats = GeneStats.of(given, threads)
-        genes = _usable_genes(stats, settings.min_cells)
+        stats = GeneStats.of(given, job.threads)
+        genes = _usable_genes(stats, job.settings.min_cells)
         blocks = Rows(given).map(
-            lambda block: keep_columns(matrix.transform(block), genes), threads
+            lambda block: keep_columns(matrix.transform(block), genes), job.threads
         )
-        clustered = sparse.vstack(list(blocks), "csr")
-        batches = None if matrix.batches is None else matrix.batches[cells]
-        scale = matrix.summary.scale
-        return cls(cells, given, scale, genes, clustered, stats.detected[genes], batches)
+        clustered, detected = sparse.vstack(list(blocks), "csr"), stats.detected[genes]
+        beside = (some_of(array, cells) for array in (matrix.batches, matrix.embedding))
+        return cls(cells, given, matrix.summary.scale, genes, clustered, detected, *beside)

@@ -4,24 +4,20 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from ..job import Advance
 from ..numerics.jit import kernel
 from ..numerics.threads import SERIAL, Threads, spans
 
 Result = TypeVar("Result")
-Advance = Callable[[int], object]
+Beside = tuple[np.ndarray | None, ...]
 
 BLOCK_ROWS = 2304  # whole tiles of the voting kernel
 _DENSE_BLOCK_VALUES = 4_000_000
-
-
-class Progress(Protocol):
-    def __call__(self, stage: str, total: int) -> Advance:
-        """Announce a stage of `total` steps, and get the function that counts them."""
 
 
 def is_dask(matrix: object) -> bool:
@@ -127,6 +123,10 @@ def slice_rows(matrix: Any, start: int, stop: int) -> Any:
     )
 
 
+def some_of(array: np.ndarray | None, cells: np.ndarray | slice) -> np.ndarray | None:
+    return None if array is None else array[cells]
+
+
 def some_rows(block: sparse.csr_matrix, wanted: np.ndarray) -> sparse.csr_matrix:
     return block if wanted.all() else block[np.flatnonzero(wanted)]
 
@@ -154,7 +154,7 @@ def _work_on_chunk(
     work: Callable[..., Result],
     genes: np.ndarray | None,
     cells: np.ndarray | None,
-    beside: tuple[np.ndarray, ...],
+    beside: Beside,
     *parts: Any,
 ) -> list[Result]:
     """What a Dask worker does with one row of chunks."""
@@ -172,7 +172,7 @@ class Rows:
     matrix: Any
     cells: np.ndarray | None = None
     genes: np.ndarray | None = None
-    beside: tuple[np.ndarray, ...] = ()
+    beside: Beside = ()
     """Arrays with a row for each chosen cell, whose rows are given to `work` after its block."""
 
     def __post_init__(self) -> None:
@@ -187,17 +187,17 @@ class Rows:
             n_genes if self.genes is None else len(self.genes),
         )
 
-    def _beside(self, start: int, stop: int) -> tuple[np.ndarray, ...]:
+    def _beside(self, start: int, stop: int) -> Beside:
         if self.cells is not None:
             start, stop = np.searchsorted(self.cells, [start, stop])
-        return tuple(array[start:stop] for array in self.beside)
+        return tuple(some_of(array, slice(start, stop)) for array in self.beside)
 
     def map(self, work: Callable[..., Result], threads: Threads = SERIAL) -> Iterator[Result]:
         """`work` on each canonical block of rows, in order. It must not change its block."""
         if is_dask(self.matrix):
             return self._map_dask(work, threads)
 
-        def read() -> Iterator[tuple[Any, np.ndarray | None, tuple[np.ndarray, ...]]]:
+        def read() -> Iterator[tuple[Any, np.ndarray | None, Beside]]:
             # Files are read by the calling thread alone.
             for start, stop in spans(self.matrix.shape[0], _block_rows(self.matrix)):
                 cells = _between(self.cells, start, stop)
@@ -234,20 +234,11 @@ class Rows:
 
     def stack(
         self,
-        work: Callable[[sparse.csr_matrix], np.ndarray],
-        threads: Threads = SERIAL,
-        advance: Advance = lambda _: None,
-    ) -> np.ndarray:
-        """The results of `work`, which gives one row for each cell, in one array."""
-        return self.stack_each(partial(_alone, work), threads, advance)[0]
-
-    def stack_each(
-        self,
         work: Callable[..., tuple[np.ndarray, ...]],
         threads: Threads = SERIAL,
         advance: Advance = lambda _: None,
     ) -> list[np.ndarray]:
-        """The same for work that gives several arrays."""
+        """The results of `work`, which gives some arrays with a row for each cell."""
         stacked: list[np.ndarray] = []
         start = 0
         for parts in self.map(work, threads):
@@ -257,10 +248,6 @@ class Rows:
             start += len(parts[0])
             advance(len(parts[0]))
         return stacked
-
-
-def _alone(function: Callable[..., Result], *arguments: Any) -> tuple[Result]:
-    return (function(*arguments),)
 
 
 def _apply(function: Callable[..., Result], *arguments: Any) -> Result:

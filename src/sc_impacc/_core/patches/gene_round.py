@@ -1,60 +1,30 @@
-"""The first round: minipatches of cells and genes, from its set-up to every cell's votes."""
+"""The first round: minipatches of cells and genes, in each of the forms that a route needs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
-from typing import NamedTuple
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from ..job import Job
 from ..matrix.batches import BatchEffects
-from ..matrix.expression import GeneStats, Matrix
+from ..matrix.expression import GeneStats
 from ..matrix.pool import Pool
-from ..matrix.rows import Progress, csr_from_parts
+from ..matrix.rows import csr_from_parts
 from ..numerics import memory
 from ..numerics.distances import Metric
 from ..numerics.entries import Entries
-from ..numerics.threads import SERIAL, Threads
 from ..numerics.tiles import TILE_CELLS, Tile, tile_of
-from ..settings import Settings
-from .gene_scores import is_important
-from .loop import Course, Samplers, patch_steps, run_patches
+from .loop import Course, Samplers, cell_sampler, gene_sampler, patch_steps, take_steps
 from .patch_clustering import Patch, Scaling, cluster_patch
-from .running import EveryCellVotes, MemberVotes
-from .voting import LINEAR_METRICS, LearntPatches, cast_votes, patch_centres
+from .running import EveryCellVotes, MemberVotes, RunningVotes
+from .voting import LINEAR_METRICS, GeneVoter, patch_centres
 
 _BYTES_PER_PATCH_PAIR = 24
 _RARITY_POWER = 0.5  # at 1, outliers fill the high set
 _EARLY_PATCHES = 48  # by then, the patches hold the genes that matter
-
-
-@dataclass(frozen=True)
-class GeneRound:
-    settings: Settings
-    """With the patch size resolved."""
-    course: Course
-    burn_in: int
-    pool_votes: np.ndarray
-    patches: LearntPatches | None = None
-    """If every cell voted. Its genes are columns of the input."""
-
-    @property
-    def scores(self) -> np.ndarray:
-        return self.course.genes.scores
-
-    @property
-    def important(self) -> np.ndarray:
-        return is_important(self.scores, self.settings.important_sd)
-
-    def votes(self, matrix: Matrix, threads: Threads, progress: Progress) -> np.ndarray:
-        """The whole vote table, for which cells outside the pool take one pass."""
-        n_cells = matrix.rows.shape[0]
-        if len(self.pool_votes) == n_cells:
-            return self.pool_votes
-        assert self.patches is not None
-        cast = partial(cast_votes, self.patches, matrix.transform)
-        return matrix.rows.stack(cast, threads, progress("voting", n_cells))
 
 
 def _vote_for_centres(
@@ -62,7 +32,7 @@ def _vote_for_centres(
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
     commonest_first = np.argsort(-pool.detected[patch.genes], kind="stable")
     genes, centres = patch.genes[commonest_first], patch_centres(patch, metric)[:, commonest_first]
-    learnt = LearntPatches.collect([genes], [centres], metric, scaling)
+    learnt = GeneVoter.collect([genes], [centres], metric, scaling)
     return (genes, centres), learnt.cast(pool.clustered, tiles)[:, 0]
 
 
@@ -79,115 +49,94 @@ def _within_batches(pool: Pool, test: str, patch: Patch) -> Patch:
     return replace(patch, excess=excess)
 
 
-def score_genes(
-    pool: Pool,
-    votes: np.ndarray,
-    settings: Settings,
-    rng: np.random.Generator,
-    threads: Threads,
-    progress: Progress,
-) -> GeneRound:
-    """The same round, where each patch takes its clusters from a column of `votes` in turn."""
-    settings = settings.sized(*pool.clustered.shape)
-
-    def cluster(cells: np.ndarray, genes: np.ndarray, number: int) -> Patch:
-        column = np.ascontiguousarray(votes[:, number % votes.shape[1]])
-        labels = np.unique(column[cells], return_inverse=True)[1]
-        patch = Patch(cells, genes, Entries.cut_from(pool.clustered, cells, genes), column, labels)
-        return _within_batches(pool, settings.gene_test, patch)
-
-    running = EveryCellVotes(
-        lambda patch: (None, np.asarray(patch.points)), np.zeros(len(votes)), _RARITY_POWER, rng
-    )
-    samplers = Samplers.of(settings, len(pool.cells), len(pool.genes), rng)
-    advance = progress("gene scores", samplers.burn_in + settings.max_patches)
-    course = run_patches(patch_steps(cluster, samplers, running, settings, threads), advance)
-    return GeneRound(settings, course, samplers.burn_in, votes)
-
-
-class _Started(NamedTuple):
-    settings: Settings
-    burn_in: int
-    running: MemberVotes | EveryCellVotes[tuple[np.ndarray, np.ndarray]]
-    scaling: Scaling
-    steps: Iterator[Course]
-
-
-def _set_up(
-    pool: Pool,
-    settings: Settings,
-    rng: np.random.Generator,
-    threads: Threads,
-    votes_in: Callable[[int], bool],
-) -> _Started:
-    values = pool.clustered
-    settings = settings.sized(*values.shape)
-    n, m = settings.patch_cells, settings.patch_genes
-    what = f"A patch of {n:,} cells and {m:,} genes"
-    memory.require(_BYTES_PER_PATCH_PAIR * n * (n + m), what, "Lower patch_cells or patch_genes.")
-    scaling = None
-    if settings.scale_genes:
-        stats = GeneStats.of(values)
-        scaling = stats.mean, stats.sd
-
-    n_cells, n_genes = values.shape
-    running: MemberVotes | EveryCellVotes[tuple[np.ndarray, np.ndarray]]
-    if settings.every_cell_votes:
-        tiles = None
-        if settings.metric in LINEAR_METRICS:
-            tiles = threads.over(n_cells, TILE_CELLS, partial(tile_of, values))
-        vote = partial(_vote_for_centres, pool, tiles, settings.metric, scaling)
-        running = EveryCellVotes(vote, np.zeros(n_cells), _RARITY_POWER, rng, votes_in)
-    else:
-        running = MemberVotes(n_cells)
-    samplers = Samplers.of(settings, n_cells, n_genes, rng)
-    within = SERIAL if running.lag else threads  # threads share out either the patches or a patch
-
-    def cluster(cells: np.ndarray, genes: np.ndarray, _: int) -> Patch:
-        patch = cluster_patch(
-            values, cells, genes, settings=settings, scaling=scaling, threads=within
+class GeneRound:
+    def __init__(self, pool: Pool, job: Job) -> None:
+        self._pool, self._settings = pool, job.settings.sized(*pool.clustered.shape)
+        self._job = replace(job, settings=self._settings)
+        n, m = self._settings.patch_cells, self._settings.patch_genes
+        what = f"A patch of {n:,} cells and {m:,} genes"
+        memory.require(
+            _BYTES_PER_PATCH_PAIR * n * (n + m), what, "Lower patch_cells or patch_genes."
         )
-        return _within_batches(pool, settings.gene_test, patch)
+        stats = GeneStats.of(pool.clustered) if self._settings.scale_genes else None
+        self._scaling = None if stats is None else (stats.mean, stats.sd)
 
-    steps = patch_steps(cluster, samplers, running, settings, threads)
-    return _Started(settings, samplers.burn_in, running, scaling, steps)
+    def _cluster(self, cells: np.ndarray, genes: np.ndarray, _: int, **options: Any) -> Patch:
+        options |= {"settings": self._settings, "scaling": self._scaling}
+        return cluster_patch(self._pool.clustered, cells, genes, **options)
 
+    def _run(
+        self, cluster: Callable[..., Patch], running: RunningVotes, most: int | None = None
+    ) -> tuple[Course, Iterator[None]]:
+        """Takes the `most` steps after the burn-in, or all, and gives those that are left."""
+        settings, rng, (n_cells, n_genes) = (
+            self._settings,
+            self._job.rng,
+            self._pool.clustered.shape,
+        )
+        samplers = Samplers(
+            cell_sampler(settings, n_cells, rng), gene_sampler(settings, n_genes, rng)
+        )
 
-def run_gene_round(
-    pool: Pool, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
-) -> GeneRound:
-    settings, burn_in, running, scaling, steps = _set_up(
-        pool, settings, rng, threads, lambda _: True
-    )
-    course = run_patches(steps, progress("patches", burn_in + settings.max_patches))
-    if isinstance(running, MemberVotes):
-        return GeneRound(settings, course, burn_in, running.votes())
-    genes, centres = zip(*running.learnt, strict=True)
-    patches = LearntPatches.collect(genes, centres, settings.metric, scaling)
-    patches = patches.on_columns(pool.genes, pool.given.shape[1])
-    return GeneRound(settings, course, burn_in, running.votes(), patches)
+        def within_batches(*draw: Any) -> Patch:
+            return _within_batches(self._pool, settings.gene_test, cluster(*draw))
 
+        course, steps = patch_steps(within_batches, samplers, running, self._job)
+        count = course.burn_in + min(most or settings.max_patches, settings.max_patches)
+        take_steps(islice(steps, most and count), self._job.progress("patches", count))
+        return course, steps
 
-def _now_and_then(turn: int) -> bool:
-    """Where votes only weigh genes and find rare cells, a few are enough."""
-    return turn % (3 if turn < _EARLY_PATCHES else 16) == 0
+    def _every_cell(self, votes_in: Callable[[int], bool]) -> EveryCellVotes:
+        values, metric, tiles = self._pool.clustered, self._settings.metric, None
+        if metric in LINEAR_METRICS:
+            tiles = self._job.threads.over(values.shape[0], TILE_CELLS, partial(tile_of, values))
+        vote = partial(_vote_for_centres, self._pool, tiles, metric, self._scaling)
+        return EveryCellVotes(
+            vote, np.zeros(values.shape[0]), _RARITY_POWER, self._job.rng, votes_in
+        )
 
+    def by_members(self) -> tuple[Course, np.ndarray]:
+        """As published: one patch at a time, in which its own cells vote."""
+        running = MemberVotes(len(self._pool.cells))
+        course, _ = self._run(partial(self._cluster, threads=self._job.threads), running)
+        return course, running.votes()
 
-def start_gene_round(
-    pool: Pool, settings: Settings, rng: np.random.Generator, threads: Threads, progress: Progress
-) -> tuple[np.ndarray, np.ndarray, Callable[[], GeneRound]]:
-    """The first votes and each cell's rarity by them, which is all that the second round needs.
+    def by_every_cell(self) -> tuple[Course, np.ndarray, GeneVoter]:
+        running = self._every_cell(lambda _: True)
+        course, _ = self._run(partial(self._cluster, quick=True), running)
+        genes, centres = zip(*running.learnt, strict=True)
+        voter = GeneVoter.collect(genes, centres, self._settings.metric, self._scaling)
+        return (
+            course,
+            running.votes(),
+            voter.on_columns(self._pool.genes, self._pool.given.shape[1]),
+        )
 
-    The other patches go on aside, for the gene scores. The function waits for them.
-    """
-    settings, burn_in, running, _, steps = _set_up(pool, settings, rng, threads, _now_and_then)
-    assert isinstance(running, EveryCellVotes)
-    count = burn_in + min(_EARLY_PATCHES, settings.max_patches)
-    course = run_patches(islice(steps, count), progress("patches", count))
-    votes, rarity = running.votes(), running.rarity / len(running.learnt)
+    def start(self) -> tuple[Callable[[], Course], np.ndarray, np.ndarray]:
+        """The first votes, and each cell's rarity by them: all that the second round needs.
 
-    def finish() -> GeneRound:
-        run_patches(chain([course], steps), lambda _: None)
-        return GeneRound(settings, course, burn_in, votes)
+        The other patches go on aside, for the gene scores. The function waits for them.
+        """
+        running = self._every_cell(lambda turn: turn % (3 if turn < _EARLY_PATCHES else 16) == 0)
+        course, rest = self._run(partial(self._cluster, quick=True), running, _EARLY_PATCHES)
+        votes, rarity = running.votes(), running.rarity / len(running.learnt)
 
-    return votes, rarity, threads.aside(finish)
+        def finish() -> Course:
+            take_steps(rest)
+            return course
+
+        return self._job.threads.aside(finish), votes, rarity
+
+    def against(self, votes: np.ndarray) -> Course:
+        """Gene scores alone: each patch takes its clusters from a column of `votes` in turn."""
+
+        def cluster(cells: np.ndarray, genes: np.ndarray, number: int) -> Patch:
+            labels = np.unique(votes[cells, number % votes.shape[1]], return_inverse=True)[1]
+            values = Entries.cut_from(self._pool.clustered, cells, genes)
+            return Patch(cells, genes, values, values, labels, number)
+
+        def vote(patch: Patch) -> tuple[None, np.ndarray]:
+            return None, votes[:, patch.number % votes.shape[1]].copy()
+
+        running = EveryCellVotes(vote, np.zeros(len(votes)), _RARITY_POWER, self._job.rng)
+        return self._run(cluster, running)[0]

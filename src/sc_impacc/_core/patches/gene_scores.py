@@ -85,10 +85,6 @@ def importance_threshold(scores: np.ndarray, n_sd: float = 1.0) -> float:
     return float(scores.mean() + n_sd * scores.std(ddof=1))
 
 
-def is_important(scores: np.ndarray, n_sd: float) -> np.ndarray:
-    return scores > importance_threshold(scores, n_sd)
-
-
 class GeneScores:
     """Times in the support over times sampled, leaving out the first `chance_hits` of both."""
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from math import ceil, inf, nan
+from typing import NamedTuple
 
 import numpy as np
 
-from ..matrix.rows import Advance
-from ..numerics.threads import Threads
+from ..job import Advance, Job
 from ..settings import Settings
 from .gene_scores import GeneScores, explained_share, importance_threshold, support
 from .patch_clustering import Patch
@@ -18,54 +19,55 @@ Draw = tuple[np.ndarray, np.ndarray]
 """Cells and genes."""
 
 
-@dataclass(frozen=True)
-class Samplers:
+def cell_sampler(settings: Settings, n_cells: int, rng: np.random.Generator) -> UniformSampler:
+    if not settings.adapt_cells:
+        return UniformSampler(n_cells, settings.patch_cells, rng)
+    return AdaptiveSampler(
+        n_cells,
+        settings.patch_cells,
+        rng,
+        scheme=settings.sampling,
+        memory=settings.cell_memory,
+        threshold=lambda weights: quantile(weights, settings.uncertain_quantile),
+        max_exploited=ceil(settings.max_uncertain_fraction * settings.patch_cells),
+    )
+
+
+def gene_sampler(settings: Settings, n_genes: int, rng: np.random.Generator) -> UniformSampler:
+    if not settings.adapt_genes:
+        return UniformSampler(n_genes, settings.patch_genes, rng)
+    return AdaptiveSampler(
+        n_genes,
+        settings.patch_genes,
+        rng,
+        scheme=settings.sampling,
+        memory=settings.gene_memory,
+        threshold=lambda weights: importance_threshold(weights, settings.important_sd),
+        max_exploited=ceil(settings.max_important_fraction * settings.patch_genes),
+    )
+
+
+class Samplers(NamedTuple):
     cells: UniformSampler
     genes: UniformSampler
-    burn_in: int
-
-    @classmethod
-    def of(
-        cls,
-        settings: Settings,
-        n_cells: int,
-        n_genes: int,
-        rng: np.random.Generator,
-        patch_genes: int | None = None,
-    ) -> "Samplers":
-        cells = UniformSampler(n_cells, settings.patch_cells, rng)
-        genes = UniformSampler(n_genes, patch_genes or settings.patch_genes, rng)
-        if settings.adapt_cells:
-            cells = AdaptiveSampler(
-                n_cells,
-                cells.size,
-                rng,
-                scheme=settings.sampling,
-                memory=settings.cell_memory,
-                threshold=lambda weights: quantile(weights, settings.uncertain_quantile),
-                max_exploited=ceil(settings.max_uncertain_fraction * cells.size),
-            )
-        if settings.adapt_genes:
-            genes = AdaptiveSampler(
-                n_genes,
-                genes.size,
-                rng,
-                scheme=settings.sampling,
-                memory=settings.gene_memory,
-                threshold=lambda weights: importance_threshold(weights, settings.important_sd),
-                max_exploited=ceil(settings.max_important_fraction * genes.size),
-            )
-        return cls(cells, genes, settings.burn_in_epochs * max(cells.n_blocks, genes.n_blocks))
 
 
 @dataclass
 class Course:
     """How a run has gone so far."""
 
+    settings: Settings
+    burn_in: int
     genes: GeneScores
     confusion: list[float] = field(default_factory=list)
     """The stopping quantile of confusion after each patch; NaN before the first vote."""
     converged: bool = False
+
+    @property
+    def important(self) -> np.ndarray:
+        return self.genes.scores > importance_threshold(
+            self.genes.scores, self.settings.important_sd
+        )
 
 
 def _as_shares(need: np.ndarray) -> np.ndarray:
@@ -104,26 +106,26 @@ def patch_steps(
     cluster: Callable[[np.ndarray, np.ndarray, int], Patch],
     samplers: Samplers,
     running: RunningVotes,
-    settings: Settings,
-    threads: Threads,
-) -> Iterator[Course]:
-    """Sample, cluster and count patches until the confusion settles, with a step for each.
+    job: Job,
+) -> tuple[Course, Iterator[None]]:
+    """Steps that sample, cluster and count a patch each, until the confusion settles.
 
     `cluster` takes the cells, the genes and the number of the patch.
     """
-    # In the vote flavour's small patches, a barely detected gene wins once by chance.
-    course = Course(GeneScores(samplers.genes.total, chance_hits=int(settings.every_cell_votes)))
+    settings = job.settings
+    burn_in = settings.burn_in_epochs * max(sampler.n_blocks for sampler in samplers)
+    course = Course(settings, burn_in, GeneScores(samplers.genes.total, running.chance_hits))
     scores, trace = course.genes, course.confusion
 
     def examine(numbered: tuple[int, Draw]) -> tuple[np.ndarray, np.ndarray, object]:
         number, (cells, genes) = numbered
         patch = cluster(cells, genes, number)
-        return genes, _supported(patch, settings), running.cast(patch, number - samplers.burn_in)
+        return genes, _supported(patch, settings), running.cast(patch, number - burn_in)
 
-    def run(draws: Iterable[Draw], patience: float = inf) -> Iterator[Course]:
+    def run(draws: Iterable[Draw], patience: float = inf) -> Iterator[None]:
         calm = 0
         numbered = enumerate(draws, len(trace))
-        for genes, supported, cast in threads.map(examine, numbered, ahead=running.lag):
+        for genes, supported, cast in job.threads.map(examine, numbered, ahead=running.lag):
             scores.add(genes, supported)
             if cast is None:
                 trace.append(trace[-1] if trace else nan)
@@ -132,20 +134,18 @@ def patch_steps(
                 trace.append(quantile(running.confusion(), settings.stop_quantile))
                 settled = len(trace) > 1 and abs(trace[-1] - trace[-2]) < settings.stop_tolerance
                 calm = calm + 1 if settled and not len(running.without_vote()) else 0
-            yield course
+            yield
             if calm == patience:
                 course.converged = True
                 return
 
-    yield from run(
-        (samplers.cells.explore(), samplers.genes.explore()) for _ in range(samplers.burn_in)
+    return course, chain(
+        run((samplers.cells.explore(), samplers.genes.explore()) for _ in range(burn_in)),
+        run(_draws(samplers, running, scores, settings), settings.stop_patience),
+        run(_catch_up(samplers, running)),
     )
-    yield from run(_draws(samplers, running, scores, settings), settings.stop_patience)
-    yield from run(_catch_up(samplers, running))
 
 
-def run_patches(steps: Iterable[Course], advance: Advance) -> Course:
-    """Take all of `steps`, of which there is at least one."""
-    for course in steps:  # noqa: B007  the last one is wanted
+def take_steps(steps: Iterable[None], advance: Advance = lambda _: None) -> None:
+    for _ in steps:
         advance(1)
-    return course

@@ -27,6 +27,7 @@ class Patch:
     points: np.ndarray | Entries
     """The values in the form that the metric compares, or still sparse."""
     labels: np.ndarray
+    number: int = 0
     excess: Excess | None = None
     """What batches add to each cluster's sum of each gene."""
 
@@ -50,12 +51,13 @@ def cluster_patch(
     settings: Settings,
     scaling: Scaling = None,
     threads: Threads = SERIAL,
+    quick: bool = False,
 ) -> Patch:
+    """`quick` allows single precision, which may break ties in another way."""
     values = Entries.cut_from(matrix, cells, genes)
-    if (settings.metric, settings.linkage) == ("pearson", "ward") and settings.every_cell_votes:
-        labels = pearson_ward(values, settings.cut_quantile) if scaling is None else None
-        if labels is not None:
-            return Patch(cells, genes, values, values, labels)
+    is_usual = quick and (settings.metric, settings.linkage, scaling) == ("pearson", "ward", None)
+    if is_usual and (labels := pearson_ward(values, settings.cut_quantile)) is not None:
+        return Patch(cells, genes, values, values, labels)
     stays_sparse = settings.metric == "manhattan" and scaling is None
     points = values if stays_sparse else as_points(values, genes, settings.metric, scaling)
     tree = build_tree(pairwise(points, settings.metric, threads), settings.linkage)

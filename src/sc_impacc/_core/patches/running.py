@@ -18,6 +18,8 @@ Learnt = TypeVar("Learnt")
 class RunningVotes(Protocol):
     lag: int
     """How many patches may be drawn before an earlier one is counted."""
+    chance_hits: int
+    """A gene's first hits that earn it no score."""
 
     def cast(self, patch: Patch, turn: int) -> Any:
         """What `add` needs of a patch, or None if nobody votes. It may run on any thread.
@@ -71,7 +73,7 @@ def _update_pairs(
 class MemberVotes:
     """The paper's: a patch's own cells vote, and the confused are wanted (Algorithm 2)."""
 
-    lag = 0
+    lag = chance_hits = 0
 
     def __init__(self, n_cells: int) -> None:
         self._pairs = np.zeros(n_cells * (n_cells - 1) // 2, np.uint32)
@@ -126,6 +128,7 @@ class EveryCellVotes(Generic[Learnt]):
     """
 
     lag = 7  # keeps eight threads busy, and the weights little behind
+    chance_hits = 1  # in so small a patch, a barely detected gene wins once by chance
 
     def __init__(
         self,

@@ -1,6 +1,6 @@
 """Every cell votes: in each patch it joins the cluster whose centre is closest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -38,7 +38,7 @@ def patch_centres(patch: Patch, metric: Metric) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class LearntPatches:
+class GeneVoter:
     """All that is needed to cast the votes of any cell."""
 
     genes: np.ndarray
@@ -56,7 +56,7 @@ class LearntPatches:
         centres: Sequence[np.ndarray],
         metric: Metric,
         scaling: Scaling,
-    ) -> "LearntPatches":
+    ) -> "GeneVoter":
         n_clusters = np.array([len(patch) for patch in centres])
         padded = np.zeros((len(centres), n_clusters.max(), len(genes[0])), np.float32)
         for target, patch in zip(padded, centres, strict=True):
@@ -99,7 +99,11 @@ class LearntPatches:
                 votes[low:high, patch] = nearest(points, centres, self.metric)
         return votes
 
-    def on_columns(self, columns: np.ndarray, n_columns: int) -> "LearntPatches":
+    def vote(self, block: sparse.csr_matrix, batches: object) -> tuple[np.ndarray, np.ndarray]:
+        """The votes, and positions of no dimensions."""
+        return self.cast(block), np.empty((block.shape[0], 0), np.float32)
+
+    def on_columns(self, columns: np.ndarray, n_columns: int) -> "GeneVoter":
         """The same patches for a wider matrix, in which our genes lie at `columns`."""
         scaling = self.scaling
         if scaling is not None:
@@ -108,20 +112,12 @@ class LearntPatches:
             scaling = mean, sd
         return replace(self, genes=columns[self.genes].astype(np.int32), scaling=scaling)
 
-    def without(self, missing: np.ndarray) -> "LearntPatches":
+    def without(self, missing: np.ndarray) -> "GeneVoter":
         """The same patches, where the genes marked `missing` favour no cluster."""
-        absent = missing[self.genes][:, None]
+        if not (absent := missing[self.genes][:, None]).any():
+            return self
         neutral = np.zeros((), np.float32)
         if self.metric in CORRELATIONS:
             present = np.maximum((~absent).sum(axis=2, keepdims=True), 1)
             neutral = (self.centres * ~absent).sum(axis=2, keepdims=True) / present
         return replace(self, centres=np.where(absent, neutral, self.centres).astype(np.float32))
-
-
-def cast_votes(
-    patches: LearntPatches,
-    prepare: Callable[[sparse.csr_matrix], sparse.csr_matrix],
-    block: sparse.csr_matrix,
-) -> np.ndarray:
-    """The streaming pass's work on one block of the input."""
-    return patches.cast(prepare(block))

@@ -16,6 +16,7 @@ class GivenSpace:
 
     centre: np.ndarray
     radius: float
+    genes = np.arange(0)
 
     @classmethod
     def learn(cls, embedding: np.ndarray) -> "GivenSpace":
@@ -27,3 +28,6 @@ class GivenSpace:
         parts = np.full((len(embedding), 1, embedding.shape[1] + 1), _LIFT, np.float32)
         parts[:, 0, :-1] = (embedding - self.centre) / self.radius
         return parts
+
+    def without(self, missing: np.ndarray) -> "GivenSpace":
+        return self

@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from ..job import Job
 from ..matrix.expression import moments_of, row_moments
 from ..matrix.pool import Pool
-from ..matrix.rows import csr_from_parts, slice_rows
+from ..matrix.rows import BLOCK_ROWS, csr_from_parts, slice_rows
 from ..numerics.jit import summing_kernel
 from ..numerics.products import even_spans, principal_axes
 from ..numerics.simd import WIDE_LANES, gather_packed, halved, packed
@@ -74,6 +75,11 @@ def unit_length(points: np.ndarray) -> np.ndarray:
     return points / np.maximum(lengths, 1e-20)[..., None]
 
 
+def positions(parts: np.ndarray) -> np.ndarray:
+    """Of length 1, so that Euclidean neighbours are those by cosine."""
+    return unit_length(np.einsum("ibj->ij", parts))
+
+
 def _shrunken(values: np.ndarray, axes: np.ndarray, n_components: int) -> np.ndarray:
     """The first component that is left out stands for noise, and the rest lose that much."""
     if len(values) < 2:
@@ -95,14 +101,9 @@ class Space:
     """The mean, and the mean square, of the pool's cells once they have length 1."""
 
     @classmethod
-    def learn(
-        cls,
-        pool: Pool,
-        chosen: GeneWeights,
-        n_components: int,
-        rng: np.random.Generator,
-        threads: Threads,
-    ) -> "Space":
+    def learn(cls, pool: Pool, chosen: GeneWeights, job: Job) -> "Space":
+        n_components, rng, threads = job.settings.n_components, job.rng, job.threads
+
         def of_span(span: tuple[int, int]) -> tuple[sparse.csr_matrix, np.ndarray]:
             kept = slice_rows(chosen.values, *span)
             data = kept.data * chosen.weights.take(kept.indices)
@@ -165,6 +166,12 @@ class Space:
             parts,
         )
         return parts
+
+    def of_pool(self, pool: Pool, threads: Threads) -> np.ndarray:
+        def of_span(low: int, high: int) -> np.ndarray:
+            return self.parts(slice_rows(pool.clustered, low, high), pool.genes)
+
+        return np.concatenate(threads.over(len(pool.cells), BLOCK_ROWS // 2, of_span))
 
     def without(self, missing: np.ndarray) -> "Space":
         """The same space, where the columns marked `missing` count as being at their mean."""

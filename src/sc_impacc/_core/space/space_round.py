@@ -1,24 +1,24 @@
 """The second round: minipatches of cells and blocks of genes, clustered in the learnt space."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from math import ceil
 
 import numpy as np
 
-from ..matrix.expression import Matrix
+from ..job import Job
 from ..matrix.pool import Pool
-from ..matrix.rows import BLOCK_ROWS, Progress, slice_rows
 from ..numerics.communities import jaccard_graph, louvain, neighbourhoods
 from ..numerics.threads import Threads
-from ..patches.loop import Samplers, patch_steps, run_patches
+from ..patches.loop import Samplers, cell_sampler, patch_steps, take_steps
 from ..patches.patch_clustering import Patch
 from ..patches.running import EveryCellVotes
+from ..patches.sampling import UniformSampler
 from ..settings import Settings
 from .correction import learn_correction
 from .given import GivenSpace
-from .projection import Space, unit_length
-from .voter import Voter, positions
+from .projection import Space, positions, unit_length
+from .voter import SpaceVoter
 from .voting import SpacePatches, as_tiles
 
 _N_PATCHES = 64  # twice as many are no more accurate
@@ -50,21 +50,6 @@ def vote_in_space(tiles: np.ndarray, n_cells: int, patch: Patch) -> tuple[SpaceP
     return learnt, learnt.cast(tiles, n_cells)[:, 0]
 
 
-@dataclass(frozen=True)
-class SpaceRound:
-    voter: Voter
-    pool_votes: np.ndarray
-    pool_points: np.ndarray
-
-    def votes_and_points(
-        self, matrix: Matrix, threads: Threads, progress: Progress
-    ) -> list[np.ndarray]:
-        """For all cells, of which those outside the pool take one pass."""
-        if len(self.pool_votes) == matrix.rows.shape[0]:
-            return [self.pool_votes, self.pool_points]
-        return self.voter.over(matrix, threads, progress)
-
-
 def _round_settings(settings: Settings, n_cells: int) -> Settings:
     """Cells by rarity alone, and a fixed number of patches."""
     return replace(
@@ -72,7 +57,6 @@ def _round_settings(settings: Settings, n_cells: int) -> Settings:
         patch_cells=min(_PATCH_CELLS, ceil(_PATCH_SHARE * n_cells)),
         sampling="prob",
         cell_memory=0.0,
-        adapt_genes=False,
         burn_in_epochs=0,
         max_patches=min(settings.max_patches, _N_PATCHES),
         stop_tolerance=0.0,
@@ -87,41 +71,24 @@ def _zoom(parts: np.ndarray, samplers: Samplers, seed: int, threads: Threads) ->
     return max(float(np.mean([patch.labels.max() + 1 for patch in coarse])) / _USUAL_LINEAGES, 1)
 
 
-def _pool_parts(
-    matrix: Matrix, pool: Pool, space: Space | GivenSpace, threads: Threads
-) -> np.ndarray:
-    if isinstance(space, GivenSpace):
-        return space.parts(np.asarray(matrix.embedding)[pool.cells])
-
-    def of_span(low: int, high: int) -> np.ndarray:
-        return space.parts(slice_rows(pool.clustered, low, high), pool.genes)
-
-    return np.concatenate(threads.over(len(pool.cells), BLOCK_ROWS // 2, of_span))
-
-
 def run_space_round(
-    matrix: Matrix,
-    pool: Pool,
-    space: Space | GivenSpace,
-    rarity: np.ndarray,
-    settings: Settings,
-    rng: np.random.Generator,
-    threads: Threads,
-    progress: Progress,
-) -> SpaceRound:
-    """`rarity` is what is known of it so far, and starts the sampling off."""
-    parts, correction = _pool_parts(matrix, pool, space, threads), None
+    pool: Pool, space: Space | GivenSpace, parts: np.ndarray, rarity: np.ndarray, job: Job
+) -> tuple[SpaceVoter, np.ndarray, np.ndarray]:
+    """The voter, and the pool's votes and positions. `rarity` so far starts the sampling off."""
+    rng, correction, (n_cells, n_blocks) = job.rng, None, parts.shape[:2]
     if pool.batches is not None:
         correction = learn_correction(positions(parts), pool.batches, rng)
         parts = correction(parts, pool.batches)
-    n_cells, n_blocks = parts.shape[:2]
-    settings = _round_settings(settings, n_cells)
+    job = replace(job, settings=_round_settings(job.settings, n_cells))
     vote = partial(vote_in_space, as_tiles(parts), n_cells)
     running = EveryCellVotes(vote, _PRIOR_PATCHES * rarity, 1.0, rng)
-    samplers = Samplers.of(settings, n_cells, n_blocks, rng, ceil(_BLOCK_SHARE * n_blocks))
-    seed = int(rng.integers(2**63))
-    cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed, threads), seed)
-    advance = progress("second round", settings.max_patches)
-    run_patches(patch_steps(cluster, samplers, running, settings, threads), advance)
-    voter = Voter(space, correction, SpacePatches.collect(running.learnt), matrix.transform)
-    return SpaceRound(voter, running.votes(), positions(parts))
+    blocks = UniformSampler(n_blocks, ceil(_BLOCK_SHARE * n_blocks), rng)
+    samplers, seed = (
+        Samplers(cell_sampler(job.settings, n_cells, rng), blocks),
+        int(rng.integers(2**63)),
+    )
+    cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed, job.threads), seed)
+    _, steps = patch_steps(cluster, samplers, running, job)
+    take_steps(steps, job.progress("second round", job.settings.max_patches))
+    voter = SpaceVoter(space, SpacePatches.collect(running.learnt), correction)
+    return voter, running.votes(), positions(parts)

@@ -23,8 +23,8 @@ from ..._inputs.arguments import in_memory
 from ..._messages import notice, some, warn
 from ..._stored import Stored
 from ..._stored.expression import Expression, require_expression
+from ..._stored.layout import is_result, mds_key
 from ..._stored.markers import rank_markers
-from ..._stored.names import present_marks
 from ...tl import mds
 from .umap import missing_umap
 
@@ -93,14 +93,8 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
     layouts = {
         n: xy for n, xy in layouts.items() if np.isfinite(xy).any() and not np.isinf(xy).any()
     }
-    if (ours := f"X_{key}_mds") not in layouts:
-        labels = pd.DataFrame(
-            {key: stored.field("obs").array}, index=np.arange(adata.n_obs).astype(str)
-        )
-        scratch = AnnData(
-            obs=labels, obsm={f"{key}_votes": stored.all_votes}, uns={key: stored.uns}
-        )
-        mds(scratch, key=key)
+    if (ours := mds_key(key)) not in layouts:
+        mds(scratch := stored.scratch(), key=key)
         layouts[ours] = scratch.obsm[ours]
     if np.nanmax(layouts[ours]) == np.nanmin(layouts[ours]):
         # cellxgene divides by the range, so one spot would not be drawn at all.
@@ -111,7 +105,7 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
 def _gene_table(expression: Expression, gene_symbols: str | None) -> pd.DataFrame:
     """`var` of the exported matrix, with our fields even where that is `.raw`."""
     stored, var, found = expression.stored, expression.source.var.copy(), expression.columns >= 0
-    genes = stored.genes.assign(cluster=present_marks(stored))
+    genes = stored.genes.assign(cluster=stored.marks)
     for name, fill in ("score", 0.0), ("important", False), ("cluster", ""):
         values = np.full(len(var), fill, genes[name].to_numpy().dtype)
         values[expression.columns[found]] = genes[name].to_numpy()[found]
@@ -164,8 +158,7 @@ def _ascii(name: str) -> str:
 
 def _holds_a_result(path: Path) -> bool:
     with suppress(OSError), h5py.File(path) as file:
-        entries = file.get("uns", {}).values()
-        return any(isinstance(entry, h5py.Group) and "format_version" in entry for entry in entries)
+        return any(map(is_result, file.get("uns", {}).values()))
     return False
 
 

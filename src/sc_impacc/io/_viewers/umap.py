@@ -22,14 +22,14 @@ def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
     if wanted is False or "X_umap" in stored.adata.obsm:
         return None
     n_cells = len(stored.cells)
-    if stored.params.get("space_key") not in list(stored.adata.obsm) or n_cells < _MIN_CELLS:
+    if stored.params.space_key not in list(stored.adata.obsm) or n_cells < _MIN_CELLS:
         if wanted:
             notice(f"no UMAP is added: it needs the learnt space, and {_MIN_CELLS} cells")
         return None
     if wanted is None and n_cells > MAX_CELLS:
         notice(f"no UMAP is added beyond {MAX_CELLS:,} cells, unless it is asked for")
         return None
-    notice(f"adding a UMAP of obsm[{stored.params['space_key']!r}]")
+    notice(f"adding a UMAP of obsm[{stored.params.space_key!r}]")
     import scanpy as sc  # slow to import
 
     scratch = AnnData(np.array(stored.points))

@@ -1,0 +1,119 @@
+"""The fields that depend on where the consensus is cut, shared by every tool that labels."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._core.clusters.confidence import Assessment
+from .._inputs.arguments import Restriction, in_memory, loaded, positions
+from .._inputs.samples import batch_table
+from .._messages import notice, some
+from .fields import Fields, spread
+from .layout import OBS_SUFFIXES, VAR_SUFFIXES, is_result, mds_key
+
+
+class Draft(Fields):
+    """A result under `key`, in the place of all that an earlier one, or a tool run on it, left."""
+
+    def __init__(
+        self, adata: AnnData, key: str, entry: dict[str, Any], within: Restriction | None
+    ) -> None:
+        earlier = loaded(adata.uns[key]) if is_result(adata.uns.get(key)) else {"params": {}}
+        columns = [*(key + suffix for suffix in OBS_SUFFIXES), *earlier.get("extra_columns", ())]
+        arrays = f"{key}_votes", f"{key}_origin", mds_key(key), earlier["params"].get("space_key")
+        super().__init__(
+            adata,
+            obs=dict.fromkeys(columns),
+            var=dict.fromkeys(key + suffix for suffix in VAR_SUFFIXES),
+            obsm=dict.fromkeys(filter(None, arrays)),
+            obsp={f"{key}_consensus": None},
+            uns=dict.fromkeys([f"dendrogram_{key}", *(f"{name}_colors" for name in columns)]),
+        )
+        self.key, self.within = key, within
+        self.entry = self.uns[key] = entry | {"params": dict(entry["params"])}
+
+    def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        return spread(values, self.within.cells if self.within else None, self.adata.n_obs, fill)
+
+    def numbers(self, labels: np.ndarray) -> list[str]:
+        prefix = "-".join(self.within.categories) + "," if self.within else ""
+        return [f"{prefix}{number}" for number in range(labels.max() + 1)]
+
+    def _column(self, labels: np.ndarray, names: list[Any]) -> pd.Categorical:
+        codes = self.spread(labels, -1)
+        if self.within:
+            kept = self.within.before[codes < 0].remove_unused_categories()
+            names = list(dict.fromkeys([*names, *kept.categories]))
+            codes[codes < 0] = kept.set_categories(names).codes
+        return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
+
+    def add_labels(
+        self, assessment: Assessment, names: list[Any], batches: pd.Categorical | None
+    ) -> None:
+        labels, confidence, sizes = (
+            assessment.labels,
+            assessment.confidence,
+            np.bincount(assessment.labels),
+        )
+        self.obs[self.key] = self._column(labels, names)
+        self.obs[f"{self.key}_confidence"] = self.spread(confidence)
+        names = [str(name) for name in names]
+        self.entry["clusters"] = pd.DataFrame(
+            {
+                "n_cells": sizes,
+                "stability": assessment.stability,
+                "consensus": assessment.consensus,
+                "confidence": np.bincount(labels, confidence) / sizes,
+            },
+            index=pd.Index(names, dtype=object),
+        )
+        self.entry["params"]["n_clusters"] = len(names)
+        if batches is not None:
+            self.entry["batches"] = batch_table(labels, names, batches)
+
+    def add_origin(self, table: np.ndarray, names: Sequence[Any]) -> None:
+        self.obsm[f"{self.key}_origin"] = self.spread(table)
+        clusters = np.array([str(name) for name in names], object)
+        self.entry["origin"] = self.entry["origin"] | {"clusters": clusters}
+
+    def add_each_cut(self, cuts: dict[int, np.ndarray]) -> None:
+        columns = {f"{self.key}_k{k}": self._column(c, self.numbers(c)) for k, c in cuts.items()}
+        self.obs |= columns
+        self.entry["extra_columns"] = np.array(list(columns), dtype=object)
+
+    def add_genes(self, genes: dict[str, Any]) -> None:
+        """Store the table of all clustered genes, and copy into `var` the rows that it has."""
+        self.entry["genes"] = genes
+        rows, names = (
+            positions(self.adata.var_names, pd.Index(genes["name"])),
+            self.entry["clusters"].index,
+        )
+        found = rows >= 0
+        codes = np.where(found, names.get_indexer(genes["cluster"][rows]), -1)
+        self.var[f"{self.key}_score"] = np.where(found, genes["score"][rows], 0)
+        self.var[f"{self.key}_important"] = found & genes["important"][rows]
+        self.var[f"{self.key}_cluster"] = pd.Categorical.from_codes(codes, names)
+
+    def add_space(self, points: np.ndarray) -> None:
+        """As `X_<key>`, unless something that is not ours, such as `X_pca`, has that name."""
+        if not points.size:
+            return
+        name = usual = f"X_{self.key}"
+        self.obsm.pop(self.entry["params"].get("use_rep"), None)  # on which this result now rests
+        while name in self.adata.obsm and name not in self.obsm:
+            name += "_space"
+        if name != usual:
+            notice(f"obsm[{usual!r}] is in use, so the learnt space is in obsm[{name!r}]")
+        self.obsm[name], self.entry["params"]["space_key"] = self.spread(points), name
+
+
+def note_lost_names(adata: AnnData, key: str) -> None:
+    """Before new numbers take the place of names that the user gave."""
+    if key in list(adata.obs.columns):
+        names = pd.Categorical(in_memory(adata.obs)[key]).categories
+        if given := [name for name in names if not re.fullmatch(r"(.*,)?[\d+]+", str(name))]:
+            notice(f"numbers replace the names in obs[{key!r}]: {some(given, 3)}")

@@ -1,0 +1,240 @@
+"""How a result follows the user's edits: cells or genes dropped, new names, and joined runs."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.clusters.groups import Placed
+from .._core.clusters.partition import Partitioner
+from .._core.clusters.profiles import Profiles
+from .._core.clusters.tree import Tree
+from .._core.consensus.views import Consensus, require_whole
+from .._core.numerics.threads import SERIAL, Threads
+from .._inputs.arguments import in_memory, positions, with_names
+from .._messages import some, warn
+from .layout import Written
+from .migration import RecoveredOrigin
+from .origin import Origin
+from .profiles import highest_clusters
+
+
+class Stored(Written):
+    """One result, as it is now. Arrays of cells have a row for each of `cells`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._has_strangers:
+            message = (
+                f"These cells do not all come from the run in uns[{self.key!r}], as after "
+                "anndata.concat. The votes of separate runs cannot be compared, so what is made of "
+                "them is meaningless. Cluster the cells together, with tl.impacc(adata, "
+                "batch_key=...), or map one part onto the other with tl.project."
+            )
+            if "score" not in self.entry["genes"]:  # only what the runs share was kept
+                raise ValueError(message)
+            warn(message)
+
+    @cached_property
+    def _has_strangers(self) -> bool:
+        if "origin" in self.entry and self.has("_origin"):
+            runs = self.field("obsm", "_origin")[:, 0]
+            return bool((runs[~np.isnan(runs)] != self.entry["origin"].get("run")).any())
+        if "clusters" not in self.entry or not self.has("_votes"):
+            return False
+        return bool(self._voted.sum() > self.cluster_table["n_cells"].sum())
+
+    @cached_property
+    def origin(self) -> Origin | RecoveredOrigin:
+        if "origin" in self.entry and self.has("_origin") and not self._has_strangers:
+            return Origin(self.field("obsm", "_origin")[self.cells], self.entry)
+        return RecoveredOrigin(self)
+
+    def warn_if_noise(self) -> None:
+        if not self.params.beyond_noise:
+            warn(
+                f"The cells of {self.key!r} look like one population, so their important genes "
+                "may mean nothing: some genes always score highest."
+            )
+
+    @cached_property
+    def _voted(self) -> np.ndarray:
+        return self.all_votes.max(axis=1, initial=-1) >= 0
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The cells that took part: all but those that `restrict_to` left out."""
+        cells = np.flatnonzero(self._voted)
+        if not len(cells):
+            raise ValueError(
+                f"None of these cells took part in {self.key!r}. Choose some that did."
+            )
+        return cells
+
+    @cached_property
+    def votes(self) -> np.ndarray:
+        whole = len(self.cells) == len(self.all_votes)
+        return self.all_votes if whole else self.all_votes[self.cells]
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """In the space. With no space, they have no dimensions."""
+        if (name := self.params.space_key) is None:
+            return np.empty((len(self.cells), 0), np.float32)
+        if name not in self.adata.obsm:
+            raise KeyError(f"obsm[{name!r}] is missing. Run sc_impacc.tl.impacc again.")
+        points = np.asarray(self.adata.obsm[name], np.float32)
+        return points if len(points) == len(self.cells) else points[self.cells]
+
+    def placed(self, threads: Threads) -> Placed:
+        return Placed(self.votes, self.points, self.origin.leaves_and_merges(threads)[0])
+
+    def empty(self, threads: Threads) -> np.ndarray:
+        return self.origin.empty(threads) if self.params.n_empty_cells else np.arange(0)
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether there are labels to follow. Genes and pathways can do without."""
+        has_votes = self.has("_votes") and self._voted.any()
+        return bool(
+            has_votes and self.key in self.obs and self.column.iloc[self.cells].notna().all()
+        )
+
+    @cached_property
+    def clusters(self) -> pd.Categorical:
+        """The present labels of `cells`, which the user may have renamed or merged."""
+        clusters = pd.Categorical(self.column)[self.cells].remove_unused_categories()
+        if clusters.isna().any():
+            raise ValueError(
+                f"obs[{self.key!r}] has missing labels for {clusters.isna().sum():,} cells, as "
+                "after mapping with a dict that lacks some clusters. Give every cell a label, or "
+                "get the numbers back with tl.recut."
+            )
+        return clusters
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.clusters.codes.astype(np.int64)
+
+    @property
+    def names(self) -> np.ndarray:
+        return np.array([str(name) for name in self.clusters.categories], object)
+
+    def clusters_named(self, names: Any, argument: str) -> list[int]:
+        """The positions among the present clusters of one name, or of several."""
+        known = {name: number for number, name in enumerate(self.names)}
+        names = [str(name) for name in (names if pd.api.types.is_list_like(names) else [names])]
+        if unknown := [name for name in names if name not in known]:
+            raise KeyError(
+                f"{argument} names {some(unknown)}, but the clusters of {self.key!r} are "
+                f"{some(known, 30)}."
+            )
+        if not names:
+            raise ValueError(f"{argument} is empty. Name at least one of {some(known, 30)}.")
+        return [known[name] for name in dict.fromkeys(names)]
+
+    def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
+        """Sorted positions in `cells`, evenly spaced, with at most so many from a cluster."""
+        labels = self.labels if labels is None else labels
+        clusters = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+        return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))
+
+    @cached_property
+    def genes(self) -> pd.DataFrame:
+        """Every gene of the clustered matrix, under its present name."""
+        genes = pd.DataFrame(self.entry["genes"])
+        var, score = in_memory(self.adata.var), f"{self.key}_score"
+        same_genes = score in var and np.array_equal(var[score], genes["score"])
+        if same_genes and not self.params.use_raw:
+            genes["name"] = var.index.to_numpy(object)
+        return genes
+
+    def gene_entry(self, marks: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: column.to_numpy() for name, column in self.genes.items()} | {"cluster": marks}
+
+    def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
+        """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""
+        names = self.genes["name"].to_numpy(object)
+        if column is None:
+            return names
+        tables = [
+            with_names(in_memory(holder.var))
+            for holder in (self.adata, self.adata.raw)
+            if holder is not None
+        ]
+        if not any(column in table for table in tables):
+            raise KeyError(
+                f"gene_symbols={column!r} is not a column of var: {some(tables[0], 20)}."
+            )
+        symbols = np.full(len(names), None)
+        for table in tables[:: -1 if self.params.use_raw else 1]:
+            if column in table:
+                found = np.array([*table[column].to_numpy(object), None], object)
+                found = found[positions(names, table.index)]
+                symbols = np.where(pd.isna(symbols) & ~pd.isna(found), found, symbols)
+        return np.where(pd.isna(symbols), names, symbols) if fall_back else symbols
+
+    @cached_property
+    def _moves(self) -> pd.DataFrame:
+        """The cells of each cluster as it was cut, by present cluster."""
+        cut = self.origin.cut
+        moves = pd.crosstab(cut.labels, self.labels)
+        return moves.set_axis(cut.names[moves.index]).set_axis(self.names, axis=1)
+
+    @property
+    def marks(self) -> np.ndarray:
+        """`genes["cluster"]` for the clusters as they are now."""
+        if not self.is_labelled:
+            return self.genes["cluster"].to_numpy(object)
+        if np.count_nonzero(self._moves) > len(self._moves):  # some cluster has been divided
+            return highest_clusters(self, self.labels, self.names)
+        # A cluster that was dropped keeps its name, unless another has taken it.
+        names = dict.fromkeys(self.names, "") | dict(self._moves.idxmax(axis=1))
+        return np.array([names.get(mark, mark) for mark in self.origin.cut.marks], object)
+
+    @property
+    def first_names(self) -> pd.DataFrame:
+        """For each present cluster, the name under which most of its cells were cut."""
+        return pd.DataFrame({"tested": self.names, "cut": list(self._moves.idxmax())}, dtype=object)
+
+    @property
+    def terms(self) -> pd.DataFrame | None:
+        """The table of `tl.kegg`, with any clusters under their present names."""
+        table = self.entry.get("kegg")
+        if table is None or "cluster" not in table or not self.is_labelled:
+            return table
+        cut = tested = pd.Series(*[list(dict.fromkeys(table["cluster"]))] * 2, dtype=object)
+        if (known := self.origin.cut.tested) is not None:
+            if known.astype(object).equals(self.first_names):
+                return table
+            cut = tested.replace(dict(zip(known["tested"], known["cut"], strict=True)))
+        now = cut.map(dict(self._moves.idxmax(axis=1))).fillna(tested)
+        # Clusters that were tested apart stay apart, even if they now share a name.
+        now = now.where(~now.duplicated(keep=False), now + " (" + tested + ")")
+        return table.assign(cluster=table["cluster"].map(now).astype(object))
+
+    def kept_profiles(self, groups: np.ndarray) -> tuple[Profiles | None, bool]:
+        """From the leaves, if each lies within one group; and whether they have all their cells."""
+        if "profiles" not in self.entry or not isinstance(self.origin, Origin):
+            return None, False
+        then, leaves = Profiles(**self.entry["profiles"]), self.origin.leaves_and_merges(SERIAL)[0]
+        now = np.bincount(leaves, minlength=len(then.sizes))
+        intact = bool(((now == then.sizes) | (now == 0)).all())
+        return replace(then, sizes=now).by_label(leaves, groups), intact
+
+    def partitioner(self, threads: Threads, method: str, most: int = 0) -> Partitioner:
+        params, tree = self.params, None
+        if "hierarchy" in self.entry:
+            tree = self.origin.leaves_and_merges(threads)
+        else:
+            what = f"Cutting a paper-flavour result of {len(self.cells):,} cells"
+            require_whole(len(self.cells), what, "Cut a subset of the cells.")
+        consensus = Consensus.of(self.votes, threads)
+        return Partitioner(
+            consensus, method, params.final_linkage, params.rng, most, tree, params.refines
+        )
+
+    def tree(self, threads: Threads) -> Tree:
+        return Tree.holding(self.labels, *self.origin.leaves_and_merges(threads))

@@ -1,0 +1,77 @@
+"""Earlier formats, brought up to date as they are read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.clusters.groups import best_group
+from .._core.matrix.rows import Rows
+from .._core.numerics.threads import Threads
+from .expression import require_expression
+from .origin import Cut
+from .profiles import highest_clusters
+
+if TYPE_CHECKING:
+    from .edits import Stored
+
+FORMAT_VERSION = 2
+
+
+def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
+    if (version := entry["format_version"]) > FORMAT_VERSION:
+        raise ValueError(
+            f"uns[{key!r}] has format {version}, and this sc_impacc reads up to "
+            f"{FORMAT_VERSION}. Upgrade sc_impacc."
+        )
+    if version == 1:  # its cuts are refined, and only its choice of K = 1 tells of noise
+        is_one = {"hierarchy", "n_clusters"} <= entry.keys() and entry["n_clusters"]["chosen"].iloc[
+            0
+        ]
+        entry = entry | {"params": entry["params"] | {"refines": True, "beyond_noise": not is_one}}
+    return entry | {"format_version": FORMAT_VERSION}
+
+
+@dataclass
+class RecoveredOrigin:
+    """Worked out from the other fields, since format 1 kept none."""
+
+    stored: "Stored"
+    totals = None
+
+    def _is_as_cut(self) -> bool:
+        now = pd.Series(np.bincount(self.stored.labels), self.stored.names)
+        if "clusters" not in self.stored.entry:  # a projection
+            return bool(now.index.str.fullmatch(r"(.+,)?\d+").all())
+        then = self.stored.cluster_table["n_cells"]
+        return bool(now.index.isin(then.index).all() and (now <= then[now.index]).all())
+
+    @cached_property
+    def cut(self) -> Cut:
+        """The present clusters, to which the old names are traced by the genes that they mark."""
+        stored = self.stored
+        marks, tested = stored.genes["cluster"].to_numpy(object), stored.entry.get("kegg_clusters")
+        if self._is_as_cut():
+            return Cut(stored.labels, stored.names, marks, tested)
+        pairs = pd.DataFrame(
+            {"then": marks, "now": highest_clusters(stored, stored.labels, stored.names)}
+        )
+        now = pairs[(pairs != "").all(axis=1)].groupby("then")["now"].agg(lambda own: own.mode()[0])
+        if tested is None:
+            tested = pd.DataFrame({"tested": now.index, "cut": now.index})
+        tested = tested.assign(cut=tested["cut"].map(now))
+        return Cut(stored.labels, stored.names, pairs["now"].to_numpy(object), tested)
+
+    def empty(self, threads: Threads) -> np.ndarray:
+        expression = require_expression(self.stored)
+        rows = Rows(expression.source.matrix, self.stored.cells, expression.counted)
+        return rows.stack(lambda block: (np.diff(block.indptr) == 0,), threads)[0]
+
+    def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
+        if (hierarchy := self.stored.entry.get("hierarchy")) is not None:
+            return best_group(self.stored.votes, hierarchy["table"], threads), hierarchy["merges"]
+        return self.stored.partitioner(
+            threads, "hierarchical", len(self.stored.names)
+        ).leaves_and_merges
