@@ -15,7 +15,7 @@ def test_the_product_is_scipys(n_rows, n_inner, n_columns):
     matrix = sparse.random(n_rows, n_inner, 0.3, "csr", np.float32, rng)
     dense = rng.normal(size=(n_inner, n_columns))
     np.testing.assert_allclose(
-        sparse_dot(packed(dense), dense.shape[1], matrix), matrix @ halved(dense), atol=1e-4
+        sparse_dot(packed(halved(dense)), dense.shape[1], matrix), matrix @ halved(dense), atol=1e-4
     )
     np.testing.assert_allclose(halved(dense), dense, rtol=2**-8)
 

@@ -7,28 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics.distances import unit_rows
-from ..numerics.jit import kernel
-from ..numerics.simd import LANES, gather_add, in_lanes
+from ..numerics.products import sparse_dot
+from ..numerics.simd import in_lanes
 from ..numerics.threads import Threads
 from .expression import row_moments
-from .rows import slice_rows
+from .rows import csr_from_parts, slice_rows
 
 _MAD_TO_SD = 1.4826
 _CELLS_AT_ONCE = 1024
-
-
-@kernel
-def _products(
-    data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    width = len(weights) * LANES
-    products = np.zeros((len(indptr) - 1, width), np.float32)
-    for part in range(len(weights)):
-        table = weights[part]
-        for cell in range(len(products)):
-            offset = cell * width + part * LANES
-            gather_add(products, offset, indices, data, indptr[cell], indptr[cell + 1], table)
-    return products
 
 
 @dataclass(frozen=True)
@@ -81,7 +67,11 @@ class Typicality:
         """Each cell's closest profile, its log signal-to-noise ratio there, and its log depth."""
         weights, counted = self._weights
         data = block.data if counted.all() else block.data * counted.take(block.indices)
-        products = _products(data, block.indices, block.indptr, weights)[:, : len(self.profiles)]
+        products = sparse_dot(
+            weights,
+            len(self.profiles),
+            csr_from_parts(data, block.indices, block.indptr, len(counted)),
+        )
         total, squares = row_moments(data, block.indptr).T
         variance = np.maximum(squares - total**2 / counted.sum(), 1e-12)
         explained = np.clip(np.maximum(products.max(axis=1), 0) ** 2 / variance, 1e-3, 1 - 1e-3)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .jit import kernel
-from .simd import WIDE_LANES, gather_packed, halved, packed
+from .simd import LANES, WIDE_LANES, gather_add, gather_packed, halved, packed
 from .threads import Threads
 
 _ROWS_AT_ONCE = 2048  # their scores stay in the second-level cache
@@ -19,15 +19,20 @@ _ROUNDING = 1e-4
 def _multiply(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, tables: np.ndarray, out: np.ndarray
 ) -> None:
+    lanes = out.shape[1] // len(tables)
     for part in range(len(tables)):
         for row in range(len(out)):
-            offset = row * out.shape[1] + part * WIDE_LANES
-            gather_packed(out, offset, indices, data, indptr[row], indptr[row + 1], tables[part])
+            offset, start, stop = row * out.shape[1] + part * lanes, indptr[row], indptr[row + 1]
+            if lanes == LANES:
+                gather_add(out, offset, indices, data, start, stop, tables[part])
+            else:
+                gather_packed(out, offset, indices, data, start, stop, tables[part])
 
 
 def sparse_dot(tables: np.ndarray, width: int, matrix: sparse.csr_matrix) -> np.ndarray:
-    """`matrix @ halved(dense)` in float32, given `packed(dense)` and its number of columns."""
-    out = np.zeros((len(matrix.indptr) - 1, len(tables) * WIDE_LANES), np.float32)
+    """`matrix @ dense` in float32, given `packed(dense)` or `in_lanes(dense.T)`, and its width."""
+    lanes = LANES if tables.shape[2] == LANES else WIDE_LANES
+    out = np.zeros((len(matrix.indptr) - 1, len(tables) * lanes), np.float32)
     _multiply(matrix.data, matrix.indices, matrix.indptr, tables, out)
     return out[:, :width]
 
@@ -60,8 +65,8 @@ def principal_axes(
     width = min(count + _SPARE_VECTORS, n_rows, len(means))
 
     def back(number: int, scores: np.ndarray) -> np.ndarray:
-        product = sparse_dot(packed(scores), scores.shape[1], transposed[number])
-        return product - np.outer(means, halved(scores).sum(axis=0))
+        product = sparse_dot(packed(scores := halved(scores)), scores.shape[1], transposed[number])
+        return product - np.outer(means, scores.sum(axis=0))
 
     def there_and_back(axes: np.ndarray, tables: np.ndarray, last: bool, number: int) -> tuple:
         scores = sparse_dot(tables, axes.shape[1], blocks[number]) - means @ axes
@@ -79,7 +84,9 @@ def principal_axes(
             break
         axes = axes @ (rotation / lengths).astype(np.float32)
         basis = np.hstack([basis, axes])
-        work = partial(there_and_back, halved(axes), packed(axes), step == _KRYLOV_BLOCKS - 1)
+        work = partial(
+            there_and_back, axes := halved(axes), packed(axes), step == _KRYLOV_BLOCKS - 1
+        )
         scores, returned = zip(*threads.map(work, range(len(blocks))), strict=True)
         found.append(scores)
         axes = np.sum(returned, axis=0)
