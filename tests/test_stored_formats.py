@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sc_impacc as si
-from sc_impacc._stored import FORMAT_VERSION
+from sc_impacc._stored.migration import FORMAT_VERSION
 from tests.helpers import assert_same, plain_consensus
 
 STORED = Path(__file__).parent / "stored"

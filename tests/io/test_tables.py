@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sc_impacc as si
-from sc_impacc.io import _records
+from sc_impacc.io._tables import records as _records
 from sc_impacc.io._tables.names import is_description
 
 GENES, CELLS = ["ACTB", "GAPDH", "Néo 1", "MALAT1"], ["a1", "b2", "c3"]

@@ -93,13 +93,9 @@ def as_threads(n_jobs: int | None) -> Threads:
     return Threads(int(n_jobs))
 
 
-def is_list(n_clusters: Any) -> bool:
-    return np.ndim(n_clusters) > 0
-
-
 def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
     """The distinct values of `n_clusters`, in the order given."""
-    counts = list(n_clusters) if is_list(n_clusters) else [n_clusters]
+    counts = list(n_clusters) if np.iterable(n_clusters) else [n_clusters]
     if not counts:
         raise ValueError("n_clusters is empty. Give at least one number, or None to choose it.")
     for count in counts:

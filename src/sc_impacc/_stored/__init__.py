@@ -5,6 +5,5 @@ what the user has done since. `writing` and `rewriting` give the `fields` that t
 """
 
 from .edits import Stored
-from .migration import FORMAT_VERSION
 
-__all__ = ["FORMAT_VERSION", "Stored"]
+__all__ = ["Stored"]

@@ -1,7 +1,6 @@
 """The fields that depend on where the consensus is cut, shared by every tool that labels."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,9 @@ class Draft(Fields):
         return spread(values, self.within.cells if self.within else None, self.adata.n_obs, fill)
 
     def numbers(self, labels: np.ndarray) -> list[str]:
-        prefix = "-".join(self.within.categories) + "," if self.within else ""
+        prefix = (
+            "-".join(self.within.categories) + "," if self.within and self.within.categories else ""
+        )
         return [f"{prefix}{number}" for number in range(labels.max() + 1)]
 
     def _column(self, labels: np.ndarray, names: list[Any]) -> pd.Categorical:
@@ -75,8 +76,11 @@ class Draft(Fields):
         if batches is not None:
             self.entry["batches"] = batch_table(labels, names, batches)
 
-    def add_origin(self, table: np.ndarray, names: Sequence[Any]) -> None:
-        self.obsm[f"{self.key}_origin"] = self.spread(table)
+    def add_origin(self, leaves: Any, totals: Any, labels: np.ndarray, names: Any) -> None:
+        run = np.full(len(labels), self.entry["origin"]["run"])
+        self.obsm[f"{self.key}_origin"] = self.spread(
+            np.c_[run, leaves, labels, totals].astype(np.float32)
+        )
         clusters = np.array([str(name) for name in names], object)
         self.entry["origin"] = self.entry["origin"] | {"clusters": clusters}
 

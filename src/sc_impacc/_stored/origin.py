@@ -40,14 +40,5 @@ class Origin:
     def empty(self, threads: Threads) -> np.ndarray:
         return self.table[:, 3] == 0
 
-    def relabelled(self, labels: np.ndarray) -> np.ndarray:
-        return origin_table(self.table[0, 0], self.table[:, 1], labels, self.table[:, 3])
-
     def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
         return self.table[:, 1].astype(np.int64), self.entry["origin"]["merges"]
-
-
-def origin_table(
-    run: int, leaves: np.ndarray, labels: np.ndarray, totals: np.ndarray
-) -> np.ndarray:
-    return np.column_stack([np.full(len(labels), run), leaves, labels, totals]).astype(np.float32)

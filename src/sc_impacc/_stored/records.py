@@ -40,7 +40,7 @@ class Params:
     batch_key: str | None = None
     use_rep: str | None = None
     space_key: str | None = None
-    restrict_to: np.ndarray | None = None
+    restrict_to: Any = ()
 
     @classmethod
     def read(cls, entry: dict[str, Any]) -> "Params":

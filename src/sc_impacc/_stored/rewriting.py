@@ -24,9 +24,9 @@ def _carried_over(stored: Stored, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
     stale = {"extra_columns", "batches", "kegg_clusters"}
     stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
-    entry, within = {name: p for name, p in stored.entry.items() if name not in stale}, None
-    if (asked := stored.params.restrict_to) is not None:
-        within = Restriction(asked[0], list(asked[1:]), pd.Categorical(stored.column), stored.cells)
+    entry = {name: part for name, part in stored.entry.items() if name not in stale}
+    before = pd.Categorical(stored.obs.get(stored.key, [None] * stored.adata.n_obs))
+    within = Restriction(stored.key, list(stored.params.restrict_to[1:]), before, stored.cells)
     draft = Draft(stored.adata, target, entry, within)
     for suffix in OBS_SUFFIXES[1:]:
         if stored.key + suffix in stored.obs:
@@ -49,7 +49,7 @@ def _relabel(
         assess(consensus, labels, stored.points, stored.empty(threads)), names, batches
     )
     if isinstance(stored.origin, Origin):
-        draft.add_origin(stored.origin.relabelled(labels), names)
+        draft.add_origin(stored.placed(threads).leaves, stored.origin.totals, labels, names)
     texts = np.array([str(name) for name in names], object)
     draft.add_genes(stored.gene_entry(highest_clusters(stored, labels, texts)))
 

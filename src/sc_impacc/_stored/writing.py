@@ -19,7 +19,6 @@ from .draft import Draft
 from .edits import Stored
 from .fields import spread
 from .migration import FORMAT_VERSION
-from .origin import origin_table
 from .records import Traces, as_entry, reference_entry
 
 _N_TRACED_GENES = 10
@@ -115,7 +114,7 @@ def of_run(
 
     draft = Draft(selection.adata, key, entry, selection.restriction)
     draft.add_labels(fitted.assessment, names := draft.numbers(labels), selection.batches)
-    draft.add_origin(origin_table(stamp, leaves, labels, matrix.summary.totals), names)
+    draft.add_origin(leaves, matrix.summary.totals, labels, names)
     draft.add_genes(_genes(selection, fitted, columns, names))
     draft.add_space(points)
     draft.obs[f"{key}_confusion"] = draft.spread(fitted.confusion)
@@ -141,8 +140,7 @@ def of_projection(
     draft.obs |= {f"{key}_{n}": getattr(mapped, n) for n in ("confidence", "novelty", "novel")}
     draft.obsm[f"{key}_votes"] = votes
     if "origin" in entry:
-        table = origin_table(entry["origin"]["run"], leaves, mapped.labels, mapped.summary.totals)
-        draft.add_origin(table, categories)
+        draft.add_origin(leaves, mapped.summary.totals, mapped.labels, categories)
     draft.add_space(points)
     colours = loaded(stored.adata.uns.get(f"{stored.key}_colors"))
     if colours is not None and len(colours) == len(categories):

@@ -17,7 +17,6 @@ from .._inputs.arguments import (
     as_threads,
     check_writable,
     cluster_counts,
-    is_list,
     takes_random_state,
 )
 from .._inputs.samples import one_batch_note
@@ -247,7 +246,7 @@ def impacc(
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
     call |= {"batch_key": batch_key, "use_rep": use_rep}
     fields = of_run(selection, matrix, fitted, call, key_added)
-    if is_list(n_clusters):
+    if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)
     note_lost_names(adata, key_added)
     annotated = fields.commit(copy=copy)

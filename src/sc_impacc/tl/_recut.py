@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
 from anndata import AnnData
 
 from .._core.settings import METHODS, check_choice
-from .._inputs.arguments import as_threads, check_writable, cluster_counts, is_list
+from .._inputs.arguments import as_threads, check_writable, cluster_counts
 from .._stored import Stored
 from .._stored.draft import note_lost_names
 from .._stored.rewriting import with_cuts
@@ -52,7 +53,7 @@ def recut(
         partitioner = stored.partitioner(threads, way, max(counts))
         cuts = {count: partitioner.labels(count) for count in counts}
         fields = with_cuts(stored, target, cuts, way, threads)
-    if is_list(n_clusters):
+    if np.iterable(n_clusters):
         fields.add_each_cut(cuts)
     note_lost_names(adata, target)
     return fields.commit(copy=copy)

@@ -103,7 +103,9 @@ def test_a_cell_votes_for_its_closest_centre_in_any_block(metric, name, scale, s
     )
     genes = [np.sort(rng.permutation(60)[:30]) for _ in range(3)]
     centres = [np.float32(rng.normal(size=(k, 30))) for k in (1, 16, 21)]
-    patches = GeneVoter.collect(genes, centres, metric, (mean, sd) if scale else None)
+    patches = GeneVoter.collect(
+        list(zip(genes, centres, strict=True)), metric, (mean, sd) if scale else None
+    )
     matrix = sparse.csr_matrix(values)
     votes = patches.cast(matrix)
     for column, chosen, middle in zip(votes.T, genes, centres, strict=True):

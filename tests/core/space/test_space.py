@@ -75,17 +75,18 @@ def test_the_discriminant_finds_the_mean_of_least_mahalanobis_distance():
 def test_a_cell_votes_by_the_rule_whatever_cells_come_with_it(n_cells, n_dims, seed):
     rng = np.random.default_rng(seed)
     parts = np.float32(rng.normal(size=(n_cells, 8, n_dims)))
-    singles = [
-        SpacePatches.of_one(
-            rng.permutation(8)[:6], np.float32(rng.normal(size=(300, n_dims))), np.arange(300) % k
+    rules = [
+        (
+            rng.permutation(8)[:6],
+            *discriminant(np.float32(rng.normal(size=(300, n_dims))), np.arange(300) % k),
         )
         for k in (1, 16, 17, 140)
     ]
-    patches = SpacePatches.collect(singles)
+    patches = SpacePatches.collect(rules)
     votes = patches.cast(as_tiles(parts), n_cells)
-    for column, single in zip(votes.T, singles, strict=True):
-        points = unit_length(parts[:, single.blocks[0]].sum(axis=1))
-        scores = points @ single.weights[0].T + single.biases[0]
+    for column, (blocks, weights, biases) in zip(votes.T, rules, strict=True):
+        points = unit_length(parts[:, blocks].sum(axis=1))
+        scores = points @ weights.T + biases
         np.testing.assert_allclose(
             scores[np.arange(n_cells), column], scores.max(axis=1), atol=1e-4
         )

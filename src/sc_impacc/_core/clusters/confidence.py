@@ -30,14 +30,13 @@ def _ties(
     return np.column_stack([own / np.maximum(total, 1e-6), own / others])
 
 
-def _cores(mean: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """For each cluster, the mean consensus with it that its central cells reach."""
-    clusters = np.split(mean[np.argsort(labels)], np.cumsum(np.bincount(labels))[:-1])
-    return np.array([max(np.quantile(cluster, _CORE_QUANTILE), 1e-6) for cluster in clusters])
-
-
-def _confidence(share: np.ndarray, mean: np.ndarray, core: np.ndarray) -> np.ndarray:
-    return np.clip(share * np.minimum(mean / core, 1), 0, 1).astype(np.float32)
+def _confidence(
+    own: np.ndarray, ties: np.ndarray, labels: np.ndarray, usual: np.ndarray
+) -> np.ndarray:
+    """Of cells in their `own` clusters, against the `usual` ties of the cells of `labels`."""
+    clusters = np.split(usual[np.argsort(labels), 1], np.cumsum(np.bincount(labels))[:-1])
+    cores = np.array([max(np.quantile(cluster, _CORE_QUANTILE), 1e-6) for cluster in clusters])
+    return np.clip(ties[:, 0] * np.minimum(ties[:, 1] / cores[own], 1), 0, 1).astype(np.float32)
 
 
 def _stability(
@@ -115,9 +114,9 @@ def assess(
         together = np.square(counts, dtype=float).sum(axis=1).mean(axis=0) - sizes
         within = together / np.maximum(sizes * (sizes - 1), 1)
     else:
-        share, mean = consensus.per_cell(labels, partial(_ties, labels, sizes, 1)).T
-        confidence = _confidence(share, mean, _cores(mean, labels)[labels])
-        within = np.bincount(labels, mean) / sizes
+        ties = consensus.per_cell(labels, partial(_ties, labels, sizes, 1))
+        confidence = _confidence(labels, ties, labels, ties)
+        within = np.bincount(labels, ties[:, 1]) / sizes
     confidence[empty] = 0
     stability = _stability(
         consensus, labels, np.eye(len(sizes)), lambda sums: (sums / sizes).argmax(axis=1)
@@ -144,6 +143,6 @@ def label_like(
     if new.points.size:
         centres = point_sums(known.points, labels)
         return chosen, _confidence_in_space(new.votes, new.points, chosen, counts, centres, threads)
-    usual = per_cell(known.votes, counts, threads, partial(_ties, labels, sizes, 1))[:, 1]
-    share, mean = per_cell(new.votes, counts, threads, partial(_ties, chosen, sizes, 0)).T
-    return chosen, _confidence(share, mean, _cores(usual, labels)[chosen])
+    usual = per_cell(known.votes, counts, threads, partial(_ties, labels, sizes, 1))
+    ties = per_cell(new.votes, counts, threads, partial(_ties, chosen, sizes, 0))
+    return chosen, _confidence(chosen, ties, labels, usual)

@@ -132,9 +132,6 @@ class Partitioner:
                 return labels
         return cut_tree(self._linked, n_clusters)
 
-    def _cut(self, n_clusters: int) -> np.ndarray:
-        return self._for_all(self._cut_sample(n_clusters))
-
     def _for_all(self, of_sample: np.ndarray) -> np.ndarray:
         labels = np.full(len(self.votes), -1)
         labels[self._sample] = of_sample
@@ -154,7 +151,7 @@ class Partitioner:
             if labels.max() + 1 == n_clusters:
                 refined = refine(self.votes, labels, self.threads) if self.refines else labels
                 return largest_first(refined)
-        return largest_first(self._cut(n_clusters))
+        return largest_first(self._for_all(self._cut_sample(n_clusters)))
 
     @cached_property
     def leaves_and_merges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -174,6 +171,9 @@ class Partitioner:
         """K, and the evidence, for runs that have no hierarchy."""
         candidates = np.arange(2, min(_MAX_AUTO_CLUSTERS, len(self._sample) // 2) + 1)
         widths = np.array(
-            [silhouette(self._among.whole(), self._cut(int(k))[self._sample]) for k in candidates]
+            [
+                silhouette(self._among.whole(), self._for_all(self._cut_sample(int(k))))
+                for k in candidates
+            ]
         )
         return int(candidates[widths.argmax()]), {"n_clusters": candidates, "silhouette": widths}

@@ -144,7 +144,7 @@ def spline_mds(
 
     def in_shares(work: Callable[..., None], shape: tuple[int, ...]) -> np.ndarray:
         out, buffers = np.zeros((_SHARES, *shape)), np.empty((_SHARES, len(dissimilarity)))
-        threads.share(lambda share: work(share, buffers[share], out[share]), _SHARES)
+        list(threads.map(lambda share: work(share, buffers[share], out[share]), range(_SHARES)))
         return out.sum(axis=0)
 
     def measure(axes: np.ndarray) -> tuple[np.ndarray, float]:

@@ -242,12 +242,6 @@ def group_sums(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> 
     return sums
 
 
-def group_means(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
-    """Mean expression, groups by genes. An empty group has zeros."""
-    sizes = np.bincount(labels, minlength=n_groups)
-    return group_sums(matrix, labels, n_groups) / np.maximum(sizes, 1)[:, None]
-
-
 @kernel
 def _add_moments(
     data: np.ndarray,

@@ -13,7 +13,7 @@ from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
 from ..settings import MIN_GENES, Settings
 from .batches import BatchEffects
-from .expression import GeneStats, Matrix, Scale, Transform, group_means
+from .expression import GeneStats, Matrix, Scale, Transform, group_sums
 from .novelty import Typicality
 from .rows import Rows, keep_columns, some_of, some_rows
 
@@ -32,8 +32,9 @@ def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.
     genes = np.sort(np.argsort(-stats.sd * stats.varies, kind="stable")[:_PILOT_GENES])
     points = unit_rows(Entries.cut_from(sample, cells, genes).dense())
     labels = cut_tree(build_tree(pairwise(points, "pearson"), "ward"), _PILOT_PROFILES)
-    common = np.bincount(labels) >= _COMMON_SHARE * len(cells)
-    return group_means(sample[cells], labels, _PILOT_PROFILES)[common]
+    sizes = np.bincount(labels)
+    means = group_sums(sample[cells], labels, len(sizes)) / sizes[:, None]
+    return means[sizes >= _COMMON_SHARE * len(cells)]
 
 
 def sample_cells(

@@ -1,5 +1,6 @@
 """One way to stream the rows of a matrix in memory, on disk or in Dask."""
 
+import operator
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
@@ -218,7 +219,7 @@ class Rows:
             cells = _between(self.cells, start, stop)
             if stop > start and (cells is None or len(cells)):
                 beside = self._beside(start, stop)
-                tasks.append(dask.delayed(_apply)(shared, cells, beside, *parts))
+                tasks.append(dask.delayed(operator.call)(shared, cells, beside, *parts))
         local = {} if dask.config.get("scheduler", None) else {"num_workers": threads.count}
         for results in dask.compute(*tasks, **local):
             yield from results
@@ -229,7 +230,7 @@ class Rows:
             cells = self.cells
         elif self.cells is not None:
             cells = self.cells[cells]
-        blocks = Rows(self.matrix, cells, self.genes).map(_unchanged, threads)
+        blocks = Rows(self.matrix, cells, self.genes).map(copy, threads)
         return sparse.vstack(list(blocks), format="csr")
 
     def stack(
@@ -248,11 +249,3 @@ class Rows:
             start += len(parts[0])
             advance(len(parts[0]))
         return stacked
-
-
-def _apply(function: Callable[..., Result], *arguments: Any) -> Result:
-    return function(*arguments)
-
-
-def _unchanged(block: sparse.csr_matrix) -> sparse.csr_matrix:
-    return block

@@ -126,7 +126,7 @@ def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
             *parts, aligned_zeros((m, MIN_LANES)), lows[share::shares].copy(), condensed
         )
 
-    threads.share(fill, shares)
+    list(threads.map(fill, range(shares)))
     return condensed
 
 

@@ -106,11 +106,6 @@ class Threads:
         """Start `work`, which may itself use these threads, and give the way to wait for it."""
         return partial(_first_result, deque([_Task(work, self._pool)]))
 
-    def share(self, work: Callable[[int], Result], n_shares: int) -> list[Result]:
-        """`work(0)`, `work(1)`, ...: for short work, as the calling thread takes part."""
-        others = deque(_Task(partial(work, share), self._pool) for share in range(1, n_shares))
-        return [work(0), *(_first_result(others) for _ in range(1, n_shares))]
-
     def over(self, length: int, step: int, work: Callable[[int, int], Result]) -> list[Result]:
         """Call `work(start, stop)` on consecutive spans of `range(length)`."""
         if length <= step:

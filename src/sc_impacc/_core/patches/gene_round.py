@@ -32,7 +32,7 @@ def _vote_for_centres(
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
     commonest_first = np.argsort(-pool.detected[patch.genes], kind="stable")
     genes, centres = patch.genes[commonest_first], patch_centres(patch, metric)[:, commonest_first]
-    learnt = GeneVoter.collect([genes], [centres], metric, scaling)
+    learnt = GeneVoter.collect([(genes, centres)], metric, scaling)
     return (genes, centres), learnt.cast(pool.clustered, tiles)[:, 0]
 
 
@@ -104,8 +104,7 @@ class GeneRound:
     def by_every_cell(self) -> tuple[Course, np.ndarray, GeneVoter]:
         running = self._every_cell(lambda _: True)
         course, _ = self._run(partial(self._cluster, quick=True), running)
-        genes, centres = zip(*running.learnt, strict=True)
-        voter = GeneVoter.collect(genes, centres, self._settings.metric, self._scaling)
+        voter = GeneVoter.collect(running.learnt, self._settings.metric, self._scaling)
         return (
             course,
             running.votes(),

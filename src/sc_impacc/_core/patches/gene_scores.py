@@ -24,13 +24,8 @@ def _explained_share(
     scratch: np.ndarray,
 ) -> None:
     """`sums` starts at minus what batches explain. The shares end up in `scratch[0]`."""
-    n, shares, detected, totals, squares = (
-        len(labels),
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-    )
+    n = len(labels)
+    shares, detected, totals, squares = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(n):
         group = sums[labels[i]]
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from math import ceil, inf, nan
 from typing import NamedTuple
@@ -13,43 +14,38 @@ from ..settings import Settings
 from .gene_scores import GeneScores, explained_share, importance_threshold, support
 from .patch_clustering import Patch
 from .running import RunningVotes
-from .sampling import AdaptiveSampler, UniformSampler, quantile
+from .sampling import UniformSampler, quantile
 
 Draw = tuple[np.ndarray, np.ndarray]
 """Cells and genes."""
 
 
+class Samplers(NamedTuple):
+    cells: UniformSampler
+    genes: UniformSampler
+
+
 def cell_sampler(settings: Settings, n_cells: int, rng: np.random.Generator) -> UniformSampler:
-    if not settings.adapt_cells:
-        return UniformSampler(n_cells, settings.patch_cells, rng)
-    return AdaptiveSampler(
-        n_cells,
-        settings.patch_cells,
-        rng,
-        scheme=settings.sampling,
-        memory=settings.cell_memory,
-        threshold=lambda weights: quantile(weights, settings.uncertain_quantile),
-        max_exploited=ceil(settings.max_uncertain_fraction * settings.patch_cells),
+    plain = UniformSampler(n_cells, settings.patch_cells, rng)
+    high = partial(quantile, level=settings.uncertain_quantile), settings.max_uncertain_fraction
+    return (
+        plain.adapting(settings.sampling, settings.cell_memory, *high)
+        if settings.adapt_cells
+        else plain
     )
 
 
 def gene_sampler(settings: Settings, n_genes: int, rng: np.random.Generator) -> UniformSampler:
-    if not settings.adapt_genes:
-        return UniformSampler(n_genes, settings.patch_genes, rng)
-    return AdaptiveSampler(
-        n_genes,
-        settings.patch_genes,
-        rng,
-        scheme=settings.sampling,
-        memory=settings.gene_memory,
-        threshold=lambda weights: importance_threshold(weights, settings.important_sd),
-        max_exploited=ceil(settings.max_important_fraction * settings.patch_genes),
+    plain = UniformSampler(n_genes, settings.patch_genes, rng)
+    high = (
+        partial(importance_threshold, n_sd=settings.important_sd),
+        settings.max_important_fraction,
     )
-
-
-class Samplers(NamedTuple):
-    cells: UniformSampler
-    genes: UniformSampler
+    return (
+        plain.adapting(settings.sampling, settings.gene_memory, *high)
+        if settings.adapt_genes
+        else plain
+    )
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Which cells, or which genes, go into the next patch (Algorithm 3)."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -25,17 +26,26 @@ def weighted_draw(weights: np.ndarray, size: int, rng: np.random.Generator) -> n
     return np.argpartition(clocks, size)[:size]
 
 
+@dataclass
 class UniformSampler:
     """Draws `size` of `total` items with no memory, and needs no burn-in."""
 
+    total: int
+    size: int
+    rng: np.random.Generator
     n_blocks = 0
-
-    def __init__(self, total: int, size: int, rng: np.random.Generator) -> None:
-        self.total, self.size, self.rng = total, size, rng
 
     def explore(self) -> np.ndarray:
         """A burn-in draw."""
         return np.sort(self.rng.choice(self.total, self.size, replace=False))
+
+    def adapting(
+        self, scheme: str, memory: float, high: Threshold, most: float
+    ) -> "AdaptiveSampler":
+        """The high set fills at `most` this share of a draw."""
+        return AdaptiveSampler(
+            self.total, self.size, self.rng, scheme, memory, high, ceil(most * self.size)
+        )
 
     def learn(self, evidence: np.ndarray) -> None:
         """Take in one number for each item: the higher, the more it is wanted."""
@@ -45,25 +55,18 @@ class UniformSampler:
         return self.explore()
 
 
+@dataclass
 class AdaptiveSampler(UniformSampler):
     """Covers every item in disjoint blocks, then favours those of high weight."""
 
-    def __init__(
-        self,
-        total: int,
-        size: int,
-        rng: np.random.Generator,
-        *,
-        scheme: str,
-        memory: float,
-        threshold: Threshold,
-        max_exploited: int,
-    ) -> None:
-        super().__init__(total, size, rng)
-        self.scheme, self.memory, self.threshold = scheme, memory, threshold
-        self.max_exploited = max_exploited
-        self.n_blocks = ceil(total / size)
-        self.weights = np.full(total, 1 / total)
+    scheme: str
+    memory: float
+    threshold: Threshold
+    max_exploited: int
+
+    def __post_init__(self) -> None:
+        self.n_blocks = ceil(self.total / self.size)
+        self.weights = np.full(self.total, 1 / self.total)
         self._blocks: list[np.ndarray] = []
 
     def explore(self) -> np.ndarray:

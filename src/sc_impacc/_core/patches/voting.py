@@ -24,6 +24,14 @@ def vote_dtype(n_clusters: int) -> np.dtype:
     return np.min_scalar_type(-max(n_clusters, 1))
 
 
+def stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Padded with rows of zeros."""
+    padded = np.zeros((len(tables), *max(table.shape for table in tables)), np.float32)
+    for target, table in zip(padded, tables, strict=True):
+        target[: len(table)] = table
+    return padded
+
+
 def patch_centres(patch: Patch, metric: Metric) -> np.ndarray:
     """Each cluster's mean or, where the metric may not suit a mean, its medoid."""
     points = patch.points
@@ -51,17 +59,12 @@ class GeneVoter:
 
     @classmethod
     def collect(
-        cls,
-        genes: Sequence[np.ndarray],
-        centres: Sequence[np.ndarray],
-        metric: Metric,
-        scaling: Scaling,
+        cls, rules: Sequence[tuple[np.ndarray, ...]], metric: Metric, scaling: Scaling
     ) -> "GeneVoter":
-        n_clusters = np.array([len(patch) for patch in centres])
-        padded = np.zeros((len(centres), n_clusters.max(), len(genes[0])), np.float32)
-        for target, patch in zip(padded, centres, strict=True):
-            target[: len(patch)] = patch
-        return cls(np.array(genes, np.int32), padded, n_clusters, metric, scaling)
+        """Each rule is a patch's genes and centres."""
+        genes, centres = zip(*rules, strict=True)
+        n_clusters = np.array([len(own) for own in centres])
+        return cls(np.array(genes, np.int32), stacked(centres), n_clusters, metric, scaling)
 
     @cached_property
     def linear_form(self) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from .correction import learn_correction
 from .given import GivenSpace
 from .projection import Space, positions, unit_length
 from .voter import SpaceVoter
-from .voting import SpacePatches, as_tiles
+from .voting import SpacePatches, as_tiles, discriminant
 
 _N_PATCHES = 64  # twice as many are no more accurate
 _PATCH_CELLS = 600  # a few cells for each of a hundred types
@@ -45,9 +45,9 @@ def cluster_in_space(
     return Patch(cells, blocks, None, points, labels)
 
 
-def vote_in_space(tiles: np.ndarray, n_cells: int, patch: Patch) -> tuple[SpacePatches, np.ndarray]:
-    learnt = SpacePatches.of_one(patch.genes, np.asarray(patch.points), patch.labels)
-    return learnt, learnt.cast(tiles, n_cells)[:, 0]
+def vote_in_space(tiles: np.ndarray, n_cells: int, patch: Patch) -> tuple[tuple, np.ndarray]:
+    rule = patch.genes, *discriminant(np.asarray(patch.points), patch.labels)
+    return rule, SpacePatches.collect([rule]).cast(tiles, n_cells)[:, 0]
 
 
 def _round_settings(settings: Settings, n_cells: int) -> Settings:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..numerics.jit import kernel
 from ..numerics.simd import WIDE_LANES, aligned_zeros, gather_wide, keep_higher
-from ..patches.voting import vote_dtype
+from ..patches.voting import stacked, vote_dtype
 
 TILE_CELLS = WIDE_LANES  # one patch's points of a tile, 13 kB, stay in the first-level cache
 _SHRINKAGE = 0.3  # a few hundred cells give a rough covariance
@@ -99,20 +99,11 @@ class SpacePatches:
     n_clusters: np.ndarray
 
     @classmethod
-    def of_one(cls, blocks: np.ndarray, points: np.ndarray, labels: np.ndarray) -> "SpacePatches":
-        weights, biases = (
-            np.ascontiguousarray(part[None], np.float32) for part in discriminant(points, labels)
-        )
-        return cls(blocks[None].astype(np.int64), weights, biases, np.array([labels.max() + 1]))
-
-    @classmethod
-    def collect(cls, singles: Sequence["SpacePatches"]) -> "SpacePatches":
-        n_clusters = np.concatenate([patch.n_clusters for patch in singles])
-        shape = len(singles), n_clusters.max(), singles[0].weights.shape[2]
-        weights, biases = np.zeros(shape, np.float32), np.zeros(shape[:2], np.float32)
-        for row, (patch, count) in enumerate(zip(singles, n_clusters, strict=True)):
-            weights[row, :count], biases[row, :count] = patch.weights[0], patch.biases[0]
-        return cls(np.vstack([patch.blocks for patch in singles]), weights, biases, n_clusters)
+    def collect(cls, rules: Sequence[tuple[np.ndarray, ...]]) -> "SpacePatches":
+        """Each rule is a patch's blocks, and its `discriminant`."""
+        blocks, weights, biases = zip(*rules, strict=True)
+        n_clusters = np.array([len(own) for own in biases])
+        return cls(np.array(blocks, np.int64), stacked(weights), stacked(biases), n_clusters)
 
     def cast(self, tiles: np.ndarray, n_cells: int) -> np.ndarray:
         """The vote table. A cell's votes do not depend on the cells beside it."""
