@@ -121,3 +121,9 @@ def test_cells_between_two_types_have_the_lowest_confidence():
     adata.X = counts
     si.tl.impacc(adata, 2)
     assert roc_auc_score(np.arange(200) >= 6, adata.obs["impacc_confidence"]) > 0.95
+
+
+def test_no_seed_attaches_a_few_fetal_cells_to_the_neurons(panel):
+    brain = panel("brain")
+    scores = [ari(si.tl.impacc(brain, 4, rng=seed, copy=True)) for seed in range(30)]
+    assert sorted(scores)[1] >= 0.95

@@ -23,7 +23,10 @@ _GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more tha
 _CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
 # With these, markers rank the groups that never share a vote, and votes those with no markers.
 _CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.05, 0.04
-_COSINE_WEIGHT = 0.04  # breaks the near-ties among such groups, so that seeds agree
+_COSINE_WEIGHT = 0.04
+# Groups that seldom share a vote do so by the luck of the patches, while their positions hardly
+# change with the seed. So for the order of merges, overlap counts for less and position for more.
+_ORDER_FLOOR, _POSITION_WEIGHT = 0.1, 0.7
 _SHARE_WEIGHT = 0.4  # of two splits with weak markers, the larger is undone first
 _DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by their dropouts
 _LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to stop
@@ -68,17 +71,16 @@ def _merge_all(
         among = np.ix_(live, live)
         overlap = together[among] / np.outer(sizes[live], sizes[live])
         directions = unit_length(centres[live])
-        floor = _CONSENSUS_FLOOR + _COSINE_WEIGHT * directions @ directions.T
-        closeness, difference = np.sqrt(overlap + floor), specificity[among] + _SPECIFICITY_FLOOR
-        np.fill_diagonal(closeness, -np.inf)
+        cosine, difference = directions @ directions.T, specificity[among] + _SPECIFICITY_FLOOR
+        pull = np.sqrt(overlap + _ORDER_FLOOR) * np.exp(_POSITION_WEIGHT * np.maximum(cosine, 0))
+        np.fill_diagonal(pull, -np.inf)
         share = np.minimum.outer(sizes[live], sizes[live]) / len(groups)
-        urgency = closeness / (difference + _SHARE_WEIGHT * share)
+        urgency = pull / (difference + _SHARE_WEIGHT * share)
         pair = np.unravel_index(urgency.argmax(), urgency.shape)
         stays, joins = np.sort(live[list(pair)])
         merges.append((stays, joins))
-        measures.append(
-            (closeness[pair] / difference[pair], overlap[pair], specificity[stays, joins])
-        )
+        closeness = np.sqrt(overlap[pair] + _CONSENSUS_FLOOR + _COSINE_WEIGHT * cosine[pair])
+        measures.append((closeness / difference[pair], overlap[pair], specificity[stays, joins]))
         together[stays] += together[joins]
         together[:, stays] += together[:, joins]
         sizes[stays] += sizes[joins]
