@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..job import Advance
 from ..numerics.jit import kernel
+from ..numerics.simd import count_bits
 from ..numerics.threads import SERIAL, Threads, spans
 
 Result = TypeVar("Result")
@@ -51,6 +52,34 @@ def _is_canonical(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray) -> 
     return faults == 0
 
 
+@kernel
+def _put_in_order(
+    data: np.ndarray,
+    indices: np.ndarray,
+    indptr: np.ndarray,
+    sums: np.ndarray,
+    marks: np.ndarray,
+    values: np.ndarray,
+    columns: np.ndarray,
+) -> np.ndarray:
+    """By a bit for each column: joined data are unsorted, and a sort would slow every pass."""
+    starts, count, one = np.zeros_like(indptr), 0, np.uint64(1)
+    for row in range(len(indptr) - 1):
+        for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            column = np.uint64(indices[i])
+            sums[column] += data[i]
+            marks[column >> np.uint64(6)] |= one << (column & np.uint64(63))
+        for word in range(len(marks)):
+            bits, marks[word] = marks[word], 0
+            while bits:
+                place = 64 * word + count_bits(~bits & (bits - one))
+                values[count], columns[count], sums[place] = sums[place], place, 0
+                count += values[count] != 0
+                bits &= bits - one
+        starts[row + 1] = count
+    return starts
+
+
 def canonical(block: Any) -> sparse.csr_matrix:
     """Float32 CSR with sorted, unique, non-zero entries. May share memory with `block`."""
     with np.errstate(over="ignore"):  # an overflow is reported as an infinite value
@@ -60,12 +89,15 @@ def canonical(block: Any) -> sparse.csr_matrix:
         data = block.data[: block.indptr[-1]].astype(np.float32, copy=False)
     indices = block.indices[: len(data)].astype(np.int32, copy=False)
     indptr = block.indptr.astype(np.int32, copy=False)
-    matrix = csr_from_parts(data, indices, indptr, block.shape[1])
     if not _is_canonical(data, indices, indptr):
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-    return matrix
+        values, columns = np.empty_like(data), np.empty_like(indices)
+        sums, marks = (
+            np.zeros(block.shape[1], np.float32),
+            np.zeros(block.shape[1] // 64 + 1, np.uint64),
+        )
+        indptr = _put_in_order(data, indices, indptr, sums, marks, values, columns)
+        data, indices = values[: indptr[-1]], columns[: indptr[-1]]
+    return csr_from_parts(data, indices, indptr, block.shape[1])
 
 
 @kernel
@@ -132,10 +164,10 @@ def some_rows(block: sparse.csr_matrix, wanted: np.ndarray) -> sparse.csr_matrix
     return block if wanted.all() else block[np.flatnonzero(wanted)]
 
 
-def _block_rows(matrix: Any) -> int:
+def _block_rows(matrix: Any, most: int) -> int:
     if sparse.issparse(matrix) or hasattr(matrix, "format"):
-        return BLOCK_ROWS
-    return int(np.clip(_DENSE_BLOCK_VALUES // max(matrix.shape[1], 1), 64, BLOCK_ROWS))
+        return most
+    return int(np.clip(_DENSE_BLOCK_VALUES // max(matrix.shape[1], 1), 64, most))
 
 
 def _select(block: Any, cells: np.ndarray | None, genes: np.ndarray | None) -> sparse.csr_matrix:
@@ -154,6 +186,7 @@ def _between(cells: np.ndarray | None, start: int, stop: int) -> np.ndarray | No
 def _work_on_chunk(
     work: Callable[..., Result],
     genes: np.ndarray | None,
+    block_rows: int,
     cells: np.ndarray | None,
     beside: Beside,
     *parts: Any,
@@ -163,7 +196,7 @@ def _work_on_chunk(
         chunk = parts[0].tocsr() if len(parts) == 1 else sparse.hstack(parts, format="csr")
     else:
         chunk = np.hstack(parts)
-    return list(Rows(chunk, cells, genes, beside).map(work))
+    return list(Rows(chunk, cells, genes, beside, block_rows).map(work))
 
 
 @dataclass(frozen=True)
@@ -175,6 +208,7 @@ class Rows:
     genes: np.ndarray | None = None
     beside: Beside = ()
     """Arrays with a row for each chosen cell, whose rows are given to `work` after its block."""
+    block_rows: int = BLOCK_ROWS
 
     def __post_init__(self) -> None:
         if sparse.issparse(self.matrix):
@@ -200,7 +234,9 @@ class Rows:
 
         def read() -> Iterator[tuple[Any, np.ndarray | None, Beside]]:
             # Files are read by the calling thread alone.
-            for start, stop in spans(self.matrix.shape[0], _block_rows(self.matrix)):
+            for start, stop in spans(
+                self.matrix.shape[0], _block_rows(self.matrix, self.block_rows)
+            ):
                 cells = _between(self.cells, start, stop)
                 if cells is None or len(cells):
                     yield slice_rows(self.matrix, start, stop), cells, self._beside(start, stop)
@@ -211,7 +247,9 @@ class Rows:
         import dask
 
         # One graph node holds what every task shares, so it is sent once.
-        shared = dask.delayed(partial(_work_on_chunk, work, self.genes), traverse=False)
+        shared = dask.delayed(
+            partial(_work_on_chunk, work, self.genes, self.block_rows), traverse=False
+        )
         chunks = self.matrix.to_delayed()
         edges = np.cumsum([0, *self.matrix.chunks[0]])
         tasks = []
