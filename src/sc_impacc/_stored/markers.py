@@ -28,9 +28,9 @@ def rank_markers(
         others = np.setdiff1d(every if reference is None else reference, cluster)
         if not len(others):
             continue
-        scores = markers.scores(cluster, others)
+        scores = markers.scores(cluster, markers.rivals(cluster, others))
         best = allowed[np.argsort(-scores[allowed], kind="stable")[:n_genes]]
-        detected, outside = (part[best] for part in markers.outside(cluster, others))
+        detected, outside = markers.outside(cluster, others, best)
         rates, sizes = (found.profiles.detected[cluster, best], detected), found.profiles.sizes
         means = np.array([found.profiles.means[cluster, best], outside])
         both = np.array([sizes[cluster], sizes[others].sum()])

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..space.projection import unit_length
 from .profiles import Profiles
 
 _VARIANCE_FLOOR = 0.1  # of a detected value's usual square, or a few cells would give any effect
 _HARDEST = 0.1  # this quantile stands for the closest other clusters
+_RIVALS = 20  # against all of an atlas, the best genes would be those of the whole tissue
 _TINY = 1e-9
 
 
@@ -27,6 +29,17 @@ class Markers:
     def _levels(self) -> np.ndarray:
         """Means above zero or, in centred data, above the lowest."""
         return self.profiles.means - self.profiles.means.min(axis=0, initial=0)
+
+    @cached_property
+    def _likeness(self) -> np.ndarray:
+        directions = unit_length(self._levels)
+        return directions @ directions.T
+
+    def rivals(self, group: int, others: np.ndarray) -> np.ndarray:
+        """Those of `others` from which a marker must tell the group: all, or the closest."""
+        if len(others) <= _RIVALS:
+            return others
+        return others[np.argsort(-self._likeness[group, others], kind="stable")[:_RIVALS]]
 
     def differences(self, group: int, others: np.ndarray) -> np.ndarray:
         """Others by genes. They lose as much as batches explain, but never gain by them."""
@@ -51,11 +64,14 @@ class Markers:
             return each[0]
         return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
 
-    def outside(self, group: int, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def outside(
+        self, group: int, others: np.ndarray, genes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The detection rate among all cells of `others`, and their mean, batches aside."""
         shares = self.profiles.sizes[others] / self.profiles.sizes[others].sum()
-        means = self.profiles.means[group] - self.differences(group, others).astype(np.float64)
-        return shares @ self.profiles.detected[others], shares @ means
+        own = Markers(self.profiles.of_genes(genes))
+        means = own.profiles.means[group] - own.differences(group, others).astype(np.float64)
+        return shares @ own.profiles.detected[others], shares @ means
 
 
 def log2_fold_change(

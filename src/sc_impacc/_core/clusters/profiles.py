@@ -42,9 +42,15 @@ class Profiles:
     def joined(self, members: np.ndarray) -> "Profiles":
         """Of unions, where `members` is unions by groups, and boolean."""
         cells = members * self.sizes
-        shares = (cells / np.maximum(cells.sum(axis=1, keepdims=True), 1)).astype(np.float32)
+        shares = sparse.csr_matrix(
+            cells / np.maximum(cells.sum(axis=1, keepdims=True), 1), dtype=np.float32
+        )
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(cells.sum(axis=1), *(shares @ part for part in parts if part is not None))
+
+    def of_genes(self, genes: np.ndarray) -> "Profiles":
+        parts = self.detected, self.means, self.squares, self.by_batch
+        return Profiles(self.sizes, *(part[:, genes] for part in parts if part is not None))
 
     def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":
         """Given each cell's group and label, unless some group has cells of two labels."""
