@@ -25,9 +25,7 @@ def main():
     result, rows, cores = adata.uns["impacc"], Rows(adata.X), usable_cores()
     transform = Transform(True, result["params"]["depth"])
     voter = SpaceVoter(Space(**result["space"]), SpacePatches(**result["patches"]))
-    profiles = Typicality(
-        result["profiles"]["means"][:LANES, :1].repeat(adata.n_vars, 1), np.zeros(LANES)
-    )
+    profiles = Typicality(adata.X[:LANES].toarray(), np.zeros(LANES))
     logged = list(rows.map(transform))
     tiles = [as_tiles(voter.space.parts(block)) for block in logged]
 

@@ -11,7 +11,7 @@ RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get
 HELPERS = 1
 ROOMS = [
     *("numerics", "settings", "job", "matrix", "patches", "space", "consensus", "clusters"),
-    *("model", "flavours", "reference", "fit"),
+    *("model", "routes", "branches", "levels", "refit", "reference", "flavours", "fit"),
 ]
 
 
@@ -46,7 +46,7 @@ def test_imports_point_one_way_between_the_rooms_of_core():
 
 def test_only_stored_knows_how_a_result_lies():
     """Elsewhere, `uns` is for Scanpy's colours, and no field's name is put together."""
-    raw = {"entry", "part", "field", "origin", "gene_entry"}
+    raw = {"entry", "required", "field", "origin", "gene_entry"}
     suffixes = ("_votes", "_origin", "_consensus", "_mds", "_confidence", "_confusion", "_novelty")
     for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("_stored/*.py")):
         source = path.read_text(encoding="utf-8")

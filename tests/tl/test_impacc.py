@@ -45,7 +45,7 @@ def test_every_field(adata, flavor):
     assert adata.var["impacc_cluster"][~important].isna().all()
 
     result = adata.uns["impacc"]
-    assert (result["format_version"], result["params"]["flavor"]) == (2, flavor)
+    assert (result["format_version"], result["params"]["flavor"]) == (3, flavor)
     assert list(result["n_clusters"].query("chosen")["n_clusters"]) == [3]
     assert list(result["clusters"]["n_cells"]) == [90, 60, 30]
     assert (result["clusters"]["stability"] > 0.95).all()
@@ -189,7 +189,7 @@ def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
 
 
 @pytest.mark.parametrize(
-    "failing", ["sc_impacc._core.patches.loop.support", "sc_impacc._stored.writing._spread_pairs"]
+    "failing", ["sc_impacc._core.patches.loop.support", "sc_impacc._stored.draft._spread_pairs"]
 )
 def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
     def interrupt(*_):
@@ -204,7 +204,7 @@ def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
 
 def test_a_failure_while_writing_is_rolled_back(clustered, monkeypatch):
     before = contents(clustered)
-    monkeypatch.setattr("sc_impacc._stored.writing._spread_pairs", lambda *_: sparse.eye(2).tocsr())
+    monkeypatch.setattr("sc_impacc._stored.draft._spread_pairs", lambda *_: sparse.eye(2).tocsr())
     with pytest.raises(ValueError, match="obsp"):
         si.tl.impacc(clustered, 2, rng=3)
     assert_same(contents(clustered), before)

@@ -15,6 +15,7 @@ import sc_impacc as si
 from sc_impacc._core.matrix.expression import summarise
 from sc_impacc._core.matrix.rows import Rows
 from sc_impacc._inputs.diagnosis import diagnose
+from sc_impacc._stored.records import read_profiles
 from tests.helpers import ari, assert_same, planted
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -105,8 +106,8 @@ def test_shares_give_the_clusters_of_counts(blood, total, n_genes):
     shares = si.tl.impacc(blood[:, :n_genes], copy=True)
     depths = [each.uns["impacc"]["params"]["depth"] for each in (shares, counts)]
     assert depths[0] == pytest.approx(depths[1], rel=1e-4)
-    profiles = [each.uns["impacc"]["profiles"] for each in (shares, counts)]
-    np.testing.assert_allclose(*(part["sizes"] @ part["means"] for part in profiles), rtol=1e-3)
+    profiles = [read_profiles(each.uns["impacc"]["profiles"]) for each in (shares, counts)]
+    np.testing.assert_allclose(*(part.sizes @ part.means for part in profiles), rtol=1e-3)
     assert ari(shares) > 0.55
 
 

@@ -23,8 +23,6 @@ class Fit(NamedTuple):
     cuts: dict[int, np.ndarray]
     """Labels for each K. The first are assessed."""
     assessment: Assessment
-    profiles: Profiles
-    """Of the leaves."""
     marked: np.ndarray
     """For each gene, the cluster in which it is highest."""
     reference: Reference | None
@@ -32,24 +30,25 @@ class Fit(NamedTuple):
     confusion: np.ndarray
 
 
+def _marked(found: Found, pool: Pool, labels: np.ndarray) -> np.ndarray:
+    if of_clusters := found.profiles.by_label(found.cells.leaves, labels):
+        return of_clusters.highest()[np.searchsorted(found.profiled, pool.genes)]
+    return Profiles.of(pool.clustered, labels[pool.cells], np.bincount(labels)).highest()
+
+
 def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
     """`counts` are the numbers of clusters that are asked for. With none, K is chosen."""
     pool = Pool.draw(matrix, job)
     found = FLAVOURS[job.settings.flavor](matrix, pool, max(counts, default=0), job)
-    consensus, (_, points, leaves) = found.partitioner.consensus, found.cells
-    form, n_cells = job.settings.consensus, matrix.rows.matrix.shape[0]
-    pairs = job.threads.aside(
-        lambda: (consensus.kept(form, n_cells, job.seed), consensus.confusion(job.seed))
-    )
-
     cuts = {count: found.partitioner.labels(count) for count in counts or [found.evidence.chosen]}
-    labels = next(iter(cuts.values()))
-    assessment = assess(consensus, labels, points, matrix.empty)
-
-    profiles = Profiles.of(pool.clustered, leaves[pool.cells], np.bincount(leaves), pool.batches)
-    of_clusters = profiles.by_label(leaves, labels) or Profiles.of(
-        pool.clustered, labels[pool.cells], np.bincount(labels)
+    labels, consensus, course = (
+        next(iter(cuts.values())),
+        found.partitioner.consensus,
+        found.course(),
     )
-    marked, course = of_clusters.highest(), found.course()
-    reference = Reference.learn(found, matrix.transform, pool, profiles, course, job.threads)
-    return Fit(found, pool.genes, course, cuts, assessment, profiles, marked, reference, *pairs())
+
+    of_genes = job.threads.aside(lambda: (_marked(found, pool, labels), found.reference(course)))
+    assessment = assess(consensus, labels, found.cells.points, matrix.empty, found.levels)
+    kept = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
+    pairs = kept, consensus.confusion(job.seed)
+    return Fit(found, pool.genes, course, cuts, assessment, *of_genes(), *pairs)

@@ -1,6 +1,7 @@
 """From the pool to every cell's votes and leaf, as each flavour does it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,22 +9,37 @@ import numpy as np
 from .clusters.groups import Placed
 from .clusters.merging import Evidence, is_mixed
 from .clusters.partition import Partitioner
+from .clusters.profiles import Profiles
 from .consensus.views import Consensus
 from .job import Job
+from .levels import WIDE_BLOCK, deepen
 from .matrix.expression import Matrix
 from .matrix.pool import Pool
-from .model import Model, learn
+from .numerics import memory
 from .patches.gene_round import GeneRound
 from .patches.loop import Course
+from .reference import Reference
+from .routes import learn
 
 
 class Found(NamedTuple):
     cells: Placed
     partitioner: Partitioner
     evidence: Evidence
+    levels: list[int]
+    """The number of patches on each."""
+    profiles: Profiles
+    """Of the leaves."""
+    profiled: np.ndarray
+    """Their genes, which hold the pool's."""
     course: Callable[[], Course]
-    model: Model | None
+    reference: Callable[[Course], Reference | None]
     """None in the paper flavour, where only a patch's own cells can vote."""
+
+
+def _profiles(pool: Pool, leaves: np.ndarray) -> tuple[Profiles, np.ndarray]:
+    sizes = np.bincount(leaves)
+    return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches), pool.genes
 
 
 def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
@@ -34,19 +50,38 @@ def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
     chosen, table = (most, {}) if most else partitioner.best_by_silhouette()
     cells = Placed(votes, np.empty((len(votes), 0), np.float32), leaves)
     evidence = Evidence(chosen, table, is_mixed(pool, leaves, merges))
-    return Found(cells, partitioner, evidence, lambda: course, None)
+    return Found(
+        cells,
+        partitioner,
+        evidence,
+        [votes.shape[1]],
+        *_profiles(pool, leaves),
+        lambda: course,
+        lambda _: None,
+    )
 
 
 def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
-    model, cells, evidence, course = learn(pool, job)
-    if len(pool.cells) < matrix.rows.shape[0]:
-        cells = Placed(*matrix.stack(model.place, job))
+    first, course = learn(pool, job)
+    (model, evidence, _), witnesses = deepen(matrix, pool, first, job)
+    if model.grafts:
+        cells = Placed(*matrix.stack(model.place, job, WIDE_BLOCK))
+        memory.give_back()
+        profiles = _profiles(Pool.of(witnesses, pool.scale, pool.transform, job), cells.leaves)
+    else:
+        is_pooled = len(pool.cells) == matrix.rows.shape[0]
+        cells = first.cells if is_pooled else Placed(*matrix.stack(model.place, job))
+        profiles = _profiles(pool, cells.leaves)
     settings, consensus = job.settings, Consensus.of(cells.votes, job.threads)
-    tree = cells.leaves, model.hierarchy.merges
+    tree, levels = (
+        (cells.leaves, model.hierarchy.merges),
+        model.patches_by_level(first.cells.votes.shape[1]),
+    )
     partitioner = Partitioner(
         consensus, settings.method, settings.final_linkage, job.seed, most, tree
     )
-    return Found(cells, partitioner, evidence, course, model)
+    reference = partial(Reference.learn, model, first, pool, threads=job.threads)
+    return Found(cells, partitioner, evidence, levels, *profiles, course, reference)
 
 
 FLAVOURS = {"paper": _as_published, "vote": _by_model}

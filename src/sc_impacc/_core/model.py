@@ -1,70 +1,141 @@
-"""What is learnt from a pool, and the three routes by which it is."""
+"""What is learnt from a pool: one value, which places any cell on every level."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .clusters.groups import Placed, best_group
-from .clusters.merging import Evidence, Hierarchy, build_hierarchy
-from .job import Job
-from .matrix.pool import Pool
-from .patches.gene_round import GeneRound
-from .patches.loop import Course
-from .patches.voting import GeneVoter
-from .space.given import GivenSpace
-from .space.projection import Space
-from .space.space_round import run_space_round
+from .clusters.merging import Hierarchy
+from .matrix.expression import Transform
+from .matrix.rows import some_of
+from .patches.voting import GeneVoter, vote_dtype
 from .space.voter import SpaceVoter
-from .space.weights import weigh_genes
+
+BRANCH_PATCHES = 32  # half of the root's are as accurate within a branch
+
+
+class Layers(NamedTuple):
+    """Some cells' votes and positions on each level, and their leaves."""
+
+    votes: list[np.ndarray]
+    points: list[np.ndarray]
+    leaves: np.ndarray
+
+    @classmethod
+    def of(cls, cells: Placed, levels: Sequence[int]) -> "Layers":
+        """`levels` has the number of patches on each."""
+        points = np.hsplit(cells.points * np.float32(len(levels) ** 0.5), len(levels))
+        return cls(np.hsplit(cells.votes, np.cumsum(levels)[:-1]), points, cells.leaves)
+
+    def joined(self) -> Placed:
+        """Every level counts alike in a position, which keeps length 1."""
+        if len(self.votes) == 1:
+            return Placed(self.votes[0], self.points[0], self.leaves)
+        scale = np.float32(len(self.points) ** -0.5)
+        return Placed(np.hstack(self.votes), np.hstack(self.points) * scale, self.leaves)
+
+
+class Branch(NamedTuple):
+    model: "Model"
+    leaves: np.ndarray
+    """For each leaf of that model, the one that it becomes."""
+
+
+@dataclass(frozen=True)
+class Graft:
+    """Models that take over the cells of some leaves."""
+
+    owners: np.ndarray
+    """For each leaf so far, its branch or -1."""
+    leaves: np.ndarray
+    """And the leaf that it becomes, if it has no branch."""
+    branches: tuple[Branch, ...]
+
+    @property
+    def n_levels(self) -> int:
+        return max(branch.model.n_levels for branch in self.branches)
+
+    def below(
+        self, above: Layers, n_votes: int, found: Sequence[tuple[np.ndarray, Layers] | None]
+    ) -> Layers:
+        """With the levels of the cells that each branch `found`, whose votes start at `n_votes`.
+
+        Branches never share a number. A cell with no model on a level repeats the one above.
+        """
+        firsts = np.cumsum([n_votes, *(branch.model.n_votes for branch in self.branches)])
+        last = above.votes[-1][:, :BRANCH_PATCHES].astype(vote_dtype(firsts[-1]))
+        votes = [last.copy() for _ in range(self.n_levels)]
+        points = [above.points[-1].copy() for _ in votes]
+        leaves = self.leaves[above.leaves]
+        for branch, first, part in zip(self.branches, firsts, found, strict=False):
+            if part is None:
+                continue
+            cells, own = part
+            leaves[cells] = branch.leaves[own.leaves]
+            for level in range(self.n_levels):
+                last_own = min(level, len(own.votes) - 1)
+                votes[level][cells] = own.votes[last_own] + first
+                width = own.points[last_own].shape[1]
+                points[level][cells, :width], points[level][cells, width:] = own.points[last_own], 0
+        return Layers(above.votes + votes, above.points + points, leaves)
 
 
 @dataclass(frozen=True)
 class Model:
+    transform: Transform
     voter: SpaceVoter | GeneVoter
     hierarchy: Hierarchy
+    """Its table gives the leaves before any graft, and its merges join those after all."""
+    grafts: tuple[Graft, ...] = ()
+
+    @cached_property
+    def n_levels(self) -> int:
+        return 1 + sum(graft.n_levels for graft in self.grafts)
+
+    @cached_property
+    def n_votes(self) -> int:
+        below = (branch.model.n_votes for graft in self.grafts for branch in graft.branches)
+        return self.voter.n_votes + sum(below)
+
+    def patches_by_level(self, n_first: int) -> list[int]:
+        return [n_first] + [min(n_first, BRANCH_PATCHES)] * (self.n_levels - 1)
+
+    def layers(self, features: Any, batches: np.ndarray | None) -> Layers:
+        if not self.grafts:
+            votes, points = self.voter.vote(self.transform(features), batches)
+            return Layers([votes], [points], best_group(votes, self.hierarchy.table))
+        above, graft = self.above.layers(features, batches), self.grafts[-1]
+        owners, found = graft.owners[above.leaves], []  # type: ignore[var-annotated]
+        for number, (model, _) in enumerate(graft.branches):
+            cells = np.flatnonzero(owners == number)
+            found.append(
+                (cells, model.layers(features[cells], some_of(batches, cells)))
+                if len(cells)
+                else None
+            )
+        return graft.below(above, self.above.n_votes, found)
 
     def place(self, features: Any, batches: np.ndarray | None) -> Placed:
-        """Any cells, given their transformed expression or the user's embedding."""
-        votes, points = self.voter.vote(features, batches)
-        return Placed(votes, points, best_group(votes, self.hierarchy.table))
+        """Any cells, given their rows of the input or of the user's embedding."""
+        return self.layers(features, batches).joined()
 
+    @cached_property
+    def above(self) -> "Model":
+        """Without the last graft, for placing cells."""
+        return replace(self, grafts=self.grafts[:-1])
 
-class Learnt(NamedTuple):
-    model: Model
-    cells: Placed
-    evidence: Evidence
-    course: Callable[[], Course]
-    """Of the first round, which may still be running."""
-
-
-def _in_learnt_space(pool: Pool, job: Job) -> Learnt:
-    course, first_votes, rarity = GeneRound(pool, job.spawn()).start()
-    weights = weigh_genes(pool, first_votes, job.threads)
-    space = Space.learn(pool, weights, job)
-    parts = space.of_pool(pool, job.threads)
-    voter, votes, points = run_space_round(pool, space, parts, rarity, job)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return Learnt(Model(voter, hierarchy), cells, evidence, course)
-
-
-def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> Learnt:
-    space, rarity = GivenSpace.learn(embedding), np.full(len(embedding), 1 / len(embedding))
-    voter, votes, points = run_space_round(pool, space, space.parts(embedding), rarity, job)
-    course, weights = GeneRound(pool, job).against(votes), weigh_genes(pool, votes, job.threads)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return Learnt(Model(voter, hierarchy), cells, evidence, lambda: course)
-
-
-def _by_genes(pool: Pool, job: Job) -> Learnt:
-    course, votes, voter = GeneRound(pool, job).by_every_cell()
-    points, weights = np.empty((len(votes), 0), np.float32), weigh_genes(pool, votes, job.threads)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return Learnt(Model(voter, hierarchy), cells, evidence, lambda: course)
-
-
-def learn(pool: Pool, job: Job) -> Learnt:
-    if pool.embedding is not None:
-        return _in_given_space(pool, pool.embedding, job)
-    return (_in_learnt_space if job.settings.has_space else _by_genes)(pool, job)
+    def without(self, missing: np.ndarray) -> "Model":
+        """For cells that lack the genes marked `missing`."""
+        grafts = (
+            replace(
+                graft,
+                branches=tuple(
+                    Branch(model.without(missing), leaves) for model, leaves in graft.branches
+                ),
+            )
+            for graft in self.grafts
+        )
+        return replace(self, voter=self.voter.without(missing), grafts=tuple(grafts))

@@ -8,17 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from .clusters.groups import Placed
-from .clusters.profiles import Profiles
 from .clusters.tree import cut_merges
-from .flavours import Found
 from .job import Progress
-from .matrix.expression import Transform
+from .matrix.expression import Transform, group_sums
 from .matrix.novelty import Typicality
 from .matrix.pool import Pool, sample_cells
 from .matrix.rows import Rows, canonical, csr_from_parts, some_of
-from .model import Model
+from .model import Branch, Model
 from .numerics.threads import Threads
 from .patches.loop import Course
+from .routes import Learnt
 from .space.correction import learn_correction
 from .space.projection import positions
 from .space.voter import SpaceVoter
@@ -37,6 +36,49 @@ class Query:
     """Numbered from 1, as the reference is batch 0."""
 
 
+def _sources(targets: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` leaves, one that `targets` maps to it, or -1."""
+    sources = np.full(count, -1)
+    sources[targets] = np.arange(len(targets))
+    return sources
+
+
+def _meeting(
+    model: Model,
+    points: list[np.ndarray],
+    leaves: np.ndarray,
+    features: Any,
+    batches: np.ndarray,
+    rng: np.random.Generator,
+) -> Model:
+    """On every level, `batches` of new cells are moved onto known `points`, of these `leaves`."""
+    if not (len(leaves) and len(batches) and isinstance(model.voter, SpaceVoter)):
+        return model
+    if not model.grafts:
+        new = positions(model.voter.space.parts(model.transform(features)))
+        both = np.vstack([points[0][:, : new.shape[1]], new])
+        codes = np.concatenate([np.zeros(len(leaves), np.int32), batches])
+        correction = learn_correction(both, codes, rng, anchored=True)
+        return replace(model, voter=replace(model.voter, correction=correction))
+    graft = model.grafts[-1]
+    n_leaves = 1 + max(graft.leaves.max(), *(branch.leaves.max() for branch in graft.branches))
+    before = _sources(graft.leaves, n_leaves)
+    for number, branch in enumerate(graft.branches):
+        before[branch.leaves] = np.flatnonzero(graft.owners == number)[0]
+    above = _meeting(model.above, points, before[leaves], features, batches, rng)
+    owners, branches = graft.owners[above.place(features, batches).leaves], []
+    for number, (own, targets) in enumerate(graft.branches):
+        within, cells = _sources(targets, n_leaves)[leaves], np.flatnonzero(owners == number)
+        below = [level[within >= 0] for level in points[above.n_levels :]]
+        branches.append(
+            Branch(
+                _meeting(own, below, within[within >= 0], features[cells], batches[cells], rng),
+                targets,
+            )
+        )
+    return replace(above, grafts=(*above.grafts, replace(graft, branches=tuple(branches))))
+
+
 @dataclass(frozen=True)
 class Reference:
     transform: Transform
@@ -45,24 +87,16 @@ class Reference:
 
     @classmethod
     def learn(
-        cls,
-        found: Found,
-        transform: Transform,
-        pool: Pool,
-        leaves: Profiles,
-        course: Course,
-        threads: Threads,
-    ) -> "Reference | None":
-        """Cells are judged by the favoured clusters, and the genes of highest score."""
-        if found.model is None:
-            return None
-        scores, merges = course.genes.scores, found.model.hierarchy.merges
-        owners = cut_merges(np.arange(len(leaves.sizes)), merges, found.evidence.chosen)
-        means = leaves.joined(owners == np.arange(owners.max() + 1)[:, None]).means
+        cls, model: Model, first: Learnt, pool: Pool, course: Course, threads: Threads
+    ) -> "Reference":
+        """Cells are judged by the `first` level's clusters, and the genes of highest score."""
+        labels = cut_merges(first.cells.leaves, first.model.hierarchy.merges, first.evidence.chosen)
+        sizes, scores = np.bincount(labels), course.genes.scores
+        means = group_sums(pool.clustered, labels, len(sizes)) / sizes[:, None]
         top = scores >= np.sort(scores)[-min(_MIN_PROFILE_GENES, len(scores))]
         means[:, ~(top | course.important)] = np.nan
         typicality = Typicality.learn(pool.clustered, means, threads, strict=True)
-        return cls(transform, found.model, typicality.on_columns(pool.genes, pool.given.shape[1]))
+        return cls(pool.transform, model, typicality.on_columns(pool.genes, pool.given.shape[1]))
 
     @property
     def genes(self) -> np.ndarray:
@@ -72,32 +106,38 @@ class Reference:
 
     def without(self, missing: np.ndarray) -> "Reference":
         profiles = np.where(missing, np.float32("nan"), self.typicality.profiles)
-        model = replace(self.model, voter=self.model.voter.without(missing))
-        return Reference(self.transform, model, replace(self.typicality, profiles=profiles))
+        return Reference(
+            self.transform, self.model.without(missing), replace(self.typicality, profiles=profiles)
+        )
 
     def _aligned(self, columns: np.ndarray, block: sparse.csr_matrix) -> sparse.csr_matrix:
         indices, width = columns[block.indices].astype(np.int32), self.typicality.profiles.shape[1]
-        return self.transform(canonical(csr_from_parts(block.data, indices, block.indptr, width)))
+        return canonical(csr_from_parts(block.data, indices, block.indptr, width))
 
     def _judge(self, columns: np.ndarray, block: Any, embedding: Any, batches: Any) -> tuple:
         values = self._aligned(columns, block)
         features = values if embedding is None else embedding
-        return self.typicality.novelty(values), *self.model.place(features, batches)
+        return self.typicality.novelty(self.transform(values)), *self.model.place(features, batches)
 
-    def meeting(self, query: Query, known: np.ndarray, seed: int, threads: Threads) -> "Reference":
-        """The same, which first moves each batch of the query onto the `known` positions."""
-        voter, rng = self.model.voter, np.random.default_rng(seed)
-        if query.batches is None or not isinstance(voter, SpaceVoter):
+    def meeting(self, query: Query, known: Placed, seed: int, threads: Threads) -> "Reference":
+        """The same, which first moves each batch of the query onto the `known` cells."""
+        if query.batches is None:
             return self
-        fixed = known[sample_cells(len(known), None, _CORRECTED_CELLS, rng)]
+        rng = np.random.default_rng(seed)
+        fixed = sample_cells(
+            len(known.leaves), None, _CORRECTED_CELLS * self.model.n_levels**2, rng
+        )
         cells = sample_cells(len(query.batches), query.batches - 1, _CORRECTED_CELLS, rng)
         features = some_of(query.embedding, cells)
         if features is None:
             features = self._aligned(query.columns, query.rows.take(cells, threads))
-        points = np.vstack([fixed, positions(voter.space.parts(features))])
-        codes = np.concatenate([np.zeros(len(fixed), np.int32), query.batches[cells]])
-        voter = replace(voter, correction=learn_correction(points, codes, rng, anchored=True))
-        return replace(self, model=replace(self.model, voter=voter))
+        points = np.hsplit(
+            known.points[fixed] * np.float32(self.model.n_levels**0.5), self.model.n_levels
+        )
+        model = _meeting(
+            self.model, points, known.leaves[fixed], features, query.batches[cells], rng
+        )
+        return replace(self, model=model)
 
     def place(
         self, query: Query, threads: Threads, progress: Progress

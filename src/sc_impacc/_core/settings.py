@@ -18,6 +18,7 @@ FINAL_LINKAGES = ("likeness", *LINKAGES)
 MIN_CELLS = 6
 MIN_GENES = 3
 _MIN_PATCH = 3
+_AUTO_LEVELS = 3  # tissues, their lineages and their types
 
 FLAVORS: dict[str, dict[str, Any]] = {
     "paper": {
@@ -113,6 +114,7 @@ class Settings:
     stop_patience: int
     pool_size: int
     n_components: int
+    levels: Any
     method: str
     final_linkage: str
     max_likeness: Any
@@ -173,6 +175,13 @@ class Settings:
         check_count("stop_patience", self.stop_patience, 1)
         check_count("pool_size", self.pool_size, 50)
         check_count("n_components", self.n_components, 0)
+        if self.levels != "auto":
+            check_count('levels, unless it is "auto",', self.levels, 1)
+            if self.levels > 1 and not self.has_space:
+                raise ValueError(
+                    f"levels={self.levels} learns a space for each branch, which needs "
+                    "flavor='vote' and n_components above 0. Change those, or leave levels out."
+                )
         if self.final_linkage == "likeness" and not self._every_cell_votes:
             raise ValueError(
                 "final_linkage='likeness' needs every cell to vote: use flavor='vote'."
@@ -190,6 +199,10 @@ class Settings:
     @property
     def has_space(self) -> bool:
         return self._every_cell_votes and self.n_components > 0
+
+    @property
+    def most_levels(self) -> int:
+        return self.levels if self.levels != "auto" else _AUTO_LEVELS if self.has_space else 1
 
     @property
     def most_pooled(self) -> float:

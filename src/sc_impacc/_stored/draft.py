@@ -6,13 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from .._core.clusters.confidence import Assessment
+from .._core.patches.voting import NO_VOTE
 from .._inputs.arguments import Restriction, in_memory, loaded, positions
 from .._inputs.samples import batch_table
 from .._messages import notice, some
 from .fields import Fields, spread
 from .layout import OBS_SUFFIXES, VAR_SUFFIXES, is_result, mds_key
+
+
+def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
+    """A matrix over all cells, from one over those that took part."""
+    if cells is None or len(cells) == n_cells:
+        return matrix
+    if sparse.issparse(matrix):
+        pairs = matrix.tocoo()
+        return sparse.csr_matrix((pairs.data, (cells[pairs.row], cells[pairs.col])), (n_cells,) * 2)
+    full = np.zeros((n_cells, n_cells), matrix.dtype)
+    full[np.ix_(cells, cells)] = matrix
+    return full
 
 
 class Draft(Fields):
@@ -101,6 +115,12 @@ class Draft(Fields):
         self.var[f"{self.key}_score"] = np.where(found, genes["score"][rows], 0)
         self.var[f"{self.key}_important"] = found & genes["important"][rows]
         self.var[f"{self.key}_cluster"] = pd.Categorical.from_codes(codes, names)
+
+    def add_votes(self, votes: np.ndarray, consensus: Any, confusion: np.ndarray) -> None:
+        cells = self.within.cells if self.within else None
+        self.obs[f"{self.key}_confusion"] = self.spread(confusion)
+        self.obsm[f"{self.key}_votes"] = self.spread(votes, NO_VOTE)
+        self.obsp[f"{self.key}_consensus"] = _spread_pairs(consensus, cells, self.adata.n_obs)
 
     def add_space(self, points: np.ndarray) -> None:
         """As `X_<key>`, unless something that is not ours, such as `X_pca`, has that name."""

@@ -19,6 +19,7 @@ from .layout import Written
 from .migration import RecoveredOrigin
 from .origin import Origin
 from .profiles import highest_clusters
+from .records import read_profiles
 
 
 class Stored(Written):
@@ -219,7 +220,10 @@ class Stored(Written):
         """From the leaves, if each lies within one group; and whether they have all their cells."""
         if "profiles" not in self.entry or not isinstance(self.origin, Origin):
             return None, False
-        then, leaves = Profiles(**self.entry["profiles"]), self.origin.leaves_and_merges(SERIAL)[0]
+        then, leaves = (
+            read_profiles(self.entry["profiles"]),
+            self.origin.leaves_and_merges(SERIAL)[0],
+        )
         now = np.bincount(leaves, minlength=len(then.sizes))
         intact = bool(((now == then.sizes) | (now == 0)).all())
         return replace(then, sizes=now).by_label(leaves, groups), intact

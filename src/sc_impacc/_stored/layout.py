@@ -57,7 +57,7 @@ class Written:
     def params(self) -> Params:
         return Params.read(self.entry["params"])
 
-    def part(self, name: str, remedy: str = "Run sc_impacc.tl.impacc on these cells.") -> Any:
+    def required(self, name: str, remedy: str = "Run sc_impacc.tl.impacc on these cells.") -> Any:
         if name not in self.entry:
             raise KeyError(f"uns[{self.key!r}] holds no {name!r}. {remedy}")
         return self.entry[name]
@@ -77,6 +77,17 @@ class Written:
         if votes.dtype.kind == "f":  # a join has added cells, as NaN
             votes = np.nan_to_num(votes, nan=-1).astype(np.int16)
         return np.ascontiguousarray(votes)
+
+    @property
+    def levels(self) -> list[int]:
+        """The number of patches on each."""
+        return list(self.params.level_patches) or [self.all_votes.shape[1]]
+
+    @property
+    def profiled_genes(self) -> np.ndarray:
+        """The rows of the gene table that can be markers: those that took part on any level."""
+        kept = self.entry.get("profiles", {})
+        return kept["genes"] if "genes" in kept else np.flatnonzero(self.entry["genes"]["used"])
 
     @property
     def column(self) -> pd.Series:
@@ -102,7 +113,7 @@ class Written:
 
     @property
     def traces(self) -> Traces:
-        return Traces(**self.part("traces"))
+        return Traces(**self.required("traces"))
 
     @property
     def evidence(self) -> pd.DataFrame | None:
@@ -111,7 +122,7 @@ class Written:
 
     @property
     def cluster_table(self) -> pd.DataFrame:
-        return self.part("clusters")
+        return self.required("clusters")
 
     @property
     def batch_table(self) -> pd.DataFrame | None:
@@ -119,12 +130,12 @@ class Written:
 
     @property
     def reference(self) -> Reference:
-        self.part("patches", "Cluster the reference with tl.impacc(flavor='vote').")
+        self.required("patches", "Cluster the reference with tl.impacc(flavor='vote').")
         return read_reference(self.entry, self.params)
 
     @property
     def embedding_width(self) -> int:
-        return len(self.part("space")["centre"])
+        return len(self.required("space")["centre"])
 
     def scratch(self) -> AnnData:
         """The labels and the votes alone, for a tool that must not write into the user's data."""

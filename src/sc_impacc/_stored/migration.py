@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 
 from .._core.clusters.groups import best_group
+from .._core.clusters.partition import Partitioner
+from .._core.clusters.profiles import Profiles
+from .._core.consensus.views import Consensus
 from .._core.matrix.rows import Rows
 from .._core.numerics.threads import Threads
 from .expression import require_expression
 from .origin import Cut
 from .profiles import highest_clusters
+from .records import profiles_entry
 
 if TYPE_CHECKING:
     from .edits import Stored
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
@@ -31,6 +35,11 @@ def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
             0
         ]
         entry = entry | {"params": entry["params"] | {"refines": True, "beyond_noise": not is_one}}
+    if version == 2 and "means" in entry.get(
+        "profiles", ()
+    ):  # dense, over the genes that took part
+        genes = np.flatnonzero(entry["genes"]["used"])
+        entry = entry | {"profiles": profiles_entry(Profiles(**entry["profiles"]), genes)}
     return entry | {"format_version": FORMAT_VERSION}
 
 
@@ -70,8 +79,9 @@ class RecoveredOrigin:
         return rows.stack(lambda block: (np.diff(block.indptr) == 0,), threads)[0]
 
     def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
-        if (hierarchy := self.stored.entry.get("hierarchy")) is not None:
-            return best_group(self.stored.votes, hierarchy["table"], threads), hierarchy["merges"]
-        return self.stored.partitioner(
-            threads, "hierarchical", len(self.stored.names)
-        ).leaves_and_merges
+        stored = self.stored
+        if (hierarchy := stored.entry.get("hierarchy")) is not None and len(stored.levels) == 1:
+            return best_group(stored.votes, hierarchy["table"], threads), hierarchy["merges"]
+        consensus, params = Consensus.of(stored.votes, threads), stored.params
+        options = "hierarchical", params.final_linkage, params.rng, len(stored.names)
+        return Partitioner(consensus, *options).leaves_and_merges

@@ -1,5 +1,6 @@
 """What each cell was when its result was written, which follows it through any subsetting."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.numerics.threads import Threads
+
+_STAMPED_CELLS = 1000
 
 
 class Cut(NamedTuple):
@@ -42,3 +45,8 @@ class Origin:
 
     def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
         return self.table[:, 1].astype(np.int64), self.entry["origin"]["merges"]
+
+
+def stamp(votes: np.ndarray) -> int:
+    """Tells apart the cells of runs that are joined later. Float32 holds it."""
+    return zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24

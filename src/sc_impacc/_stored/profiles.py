@@ -13,7 +13,7 @@ from .expression import find_expression, require_expression
 if TYPE_CHECKING:
     from .edits import Stored
 
-_SAMPLED_CELLS = 10_000
+_SAMPLED_CELLS, _LEAST_CELLS = 10_000, 50  # in all, and of a group
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,15 @@ def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
     expression = None if kept and intact else find_expression(stored)
     if kept and (expression is None or expression.scaled_since):
         scale = "log2" if stored.params.log else stored.params.scale
-        return GeneProfiles(kept, np.flatnonzero(stored.genes["used"]), scale)
+        return GeneProfiles(kept, stored.profiled_genes, scale)
     expression, sizes = expression or require_expression(stored), np.bincount(groups)
-    most = len(groups) if len(groups) <= _SAMPLED_CELLS else _SAMPLED_CELLS // len(sizes) + 1
+    most = (
+        len(groups)
+        if len(groups) <= _SAMPLED_CELLS
+        else max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)
+    )
     sample = stored.sample(most, groups)
-    genes = np.flatnonzero(stored.genes["used"] & (expression.columns >= 0))
+    genes = stored.profiled_genes[expression.columns[stored.profiled_genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
     profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))
     return GeneProfiles(profiles, genes, "log2" if expression.transform.log else expression.scale)

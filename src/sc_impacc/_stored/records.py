@@ -4,17 +4,21 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._core.clusters.merging import Hierarchy
+from .._core.clusters.merging import Evidence, Hierarchy
+from .._core.clusters.profiles import Profiles
 from .._core.matrix.expression import Transform
 from .._core.matrix.novelty import Typicality
-from .._core.model import Model
+from .._core.model import Branch, Graft, Model
 from .._core.patches.voting import GeneVoter
 from .._core.reference import Reference
 from .._core.space.given import GivenSpace
 from .._core.space.projection import Space
 from .._core.space.voter import SpaceVoter
 from .._core.space.voting import SpacePatches
+
+_SPARSE_PARTS = "detected", "means", "squares"
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Params:
     n_empty_cells: int = 0
     max_likeness: float = np.nan
     refines: bool = False
+    level_patches: Any = ()
     layer: str | None = None
     batch_key: str | None = None
     use_rep: str | None = None
@@ -65,20 +70,43 @@ def as_entry(record: Any, *left_out: str) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def _model_entry(model: Model) -> dict[str, Any]:
+    voter, entry = model.voter, {"hierarchy": as_entry(model.hierarchy)}
+    if isinstance(voter, GeneVoter):
+        scaling = {} if voter.scaling is None else {"scaling": np.array(voter.scaling)}
+        return entry | {"patches": as_entry(voter, "metric") | scaling}
+    entry |= {"space": as_entry(voter.space), "patches": as_entry(voter.patches)}
+    grafts = {str(number): _graft_entry(graft) for number, graft in enumerate(model.grafts)}
+    return entry | ({"grafts": grafts} if grafts else {})
+
+
+def _graft_entry(graft: Graft) -> dict[str, Any]:
+    branches = {
+        str(number): _model_entry(model)
+        | {"transform": as_entry(model.transform), "leaves": leaves}
+        for number, (model, leaves) in enumerate(graft.branches)
+    }
+    return as_entry(graft) | {"branches": branches}
+
+
 def reference_entry(reference: Reference) -> dict[str, Any]:
     """Genes count within the mask."""
-    voter = reference.model.voter
-    entry = {
-        "hierarchy": as_entry(reference.model.hierarchy),
-        "typicality": as_entry(reference.typicality),
-    }
-    if isinstance(voter, SpaceVoter):
-        return entry | {"space": as_entry(voter.space), "patches": as_entry(voter.patches)}
-    scaling = {} if voter.scaling is None else {"scaling": np.array(voter.scaling)}
-    return entry | {"patches": as_entry(voter, "metric") | scaling}
+    return _model_entry(reference.model) | {"typicality": as_entry(reference.typicality)}
 
 
-def read_reference(entry: dict[str, Any], params: Params) -> Reference:
+def _in_order(numbered: dict[str, Any]) -> list[Any]:
+    return [numbered[name] for name in sorted(numbered, key=int)]
+
+
+def _read_graft(entry: dict[str, Any], params: Params) -> Graft:
+    branches = (
+        Branch(_read_model(own, Transform(**own["transform"]), params), own["leaves"])
+        for own in _in_order(entry["branches"])
+    )
+    return Graft(entry["owners"], entry["leaves"], tuple(branches))
+
+
+def _read_model(entry: dict[str, Any], transform: Transform, params: Params) -> Model:
     voter: SpaceVoter | GeneVoter
     if "space" in entry:
         space = (Space if params.use_rep is None else GivenSpace)(**entry["space"])
@@ -87,5 +115,33 @@ def read_reference(entry: dict[str, Any], params: Params) -> Reference:
         raise ValueError("A metric given as a function is not stored. Refit with a named metric.")
     else:
         voter = GeneVoter(**entry["patches"], metric=params.metric)
-    model = Model(voter, Hierarchy(**entry["hierarchy"]))
-    return Reference(Transform(params.log, params.depth), model, Typicality(**entry["typicality"]))
+    grafts = tuple(_read_graft(graft, params) for graft in _in_order(entry.get("grafts", {})))
+    return Model(transform, voter, Hierarchy(**entry["hierarchy"]), grafts)
+
+
+def read_reference(entry: dict[str, Any], params: Params) -> Reference:
+    transform = Transform(params.log, params.depth)
+    model = _read_model(
+        entry, transform if params.use_rep is None else Transform(log=False), params
+    )
+    return Reference(transform, model, Typicality(**entry["typicality"]))
+
+
+def profiles_entry(profiles: Profiles, genes: np.ndarray) -> dict[str, Any]:
+    """Only for the genes that a leaf has, which in an atlas are few."""
+    present = profiles.detected > 0
+    packed = {name: getattr(profiles, name)[present] for name in _SPARSE_PARTS}
+    return as_entry(profiles) | packed | {"present": np.packbits(present, axis=1), "genes": genes}
+
+
+def read_profiles(entry: dict[str, Any]) -> Profiles:
+    present = np.unpackbits(entry["present"], axis=1, count=len(entry["genes"])).view(bool)
+    parts = np.zeros((len(_SPARSE_PARTS), *present.shape), np.float32)
+    for part, name in zip(parts, _SPARSE_PARTS, strict=True):
+        part[present] = entry[name]
+    return Profiles(entry["sizes"], parts[0], parts[1], parts[2], entry.get("by_batch"))
+
+
+def evidence_table(evidence: Evidence) -> pd.DataFrame:
+    table = pd.DataFrame(evidence.table).astype({"n_clusters": int})
+    return table.assign(chosen=table["n_clusters"] == evidence.chosen)

@@ -19,6 +19,9 @@ from .layout import OBS_SUFFIXES, mds_key
 from .origin import Origin
 from .profiles import highest_clusters
 
+Voted = tuple[np.ndarray, np.ndarray, list[int]]
+"""Votes, positions and the patches of each level, in the place of the stored ones."""
+
 
 def _carried_over(stored: Stored, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
@@ -40,14 +43,18 @@ def _carried_over(stored: Stored, target: str) -> Draft:
 
 
 def _relabel(
-    draft: Draft, stored: Stored, labels: np.ndarray, names: list[Any], threads: Threads
+    draft: Draft,
+    stored: Stored,
+    labels: np.ndarray,
+    names: list[Any],
+    threads: Threads,
+    voted: Voted | None = None,
 ) -> None:
-    consensus, batches = Consensus.of(stored.votes, threads), None
+    (votes, points, levels), batches = voted or (stored.votes, stored.points, stored.levels), None
     if stored.params.batch_key in list(stored.obs):
         batches = batch_column(stored.adata, stored.params.batch_key, stored.cells)
-    draft.add_labels(
-        assess(consensus, labels, stored.points, stored.empty(threads)), names, batches
-    )
+    assessment = assess(Consensus.of(votes, threads), labels, points, stored.empty(threads), levels)
+    draft.add_labels(assessment, names, batches)
     if isinstance(stored.origin, Origin):
         draft.add_origin(stored.placed(threads).leaves, stored.origin.totals, labels, names)
     texts = np.array([str(name) for name in names], object)
@@ -64,8 +71,13 @@ def with_cuts(
 
 
 def with_some_changed(
-    stored: Stored, target: str, labels: np.ndarray, names: list[Any], threads: Threads
-) -> Fields:
+    stored: Stored,
+    target: str,
+    labels: np.ndarray,
+    names: list[Any],
+    threads: Threads,
+    voted: Voted | None = None,
+) -> Draft:
     """The other clusters keep their colours."""
     column = pd.Categorical(stored.column)
     outside = column.categories[np.unique(np.delete(column.codes, stored.cells))]
@@ -75,7 +87,7 @@ def with_some_changed(
         raise ValueError(f"{some(taken)} would name two clusters. Rename the one that has it.")
     if is_new.any():  # a file cannot hold categories of mixed types
         names = list(texts)
-    _relabel(fields := _carried_over(stored, target), stored, labels, names, threads)
+    _relabel(fields := _carried_over(stored, target), stored, labels, names, threads, voted)
     if f"{stored.key}_colors" in stored.adata.uns:
         colours = inherited_colours(stored.adata, stored.key, column, fields.obs[target])
         fields.uns[f"{target}_colors"] = colours

@@ -1,28 +1,25 @@
 """The fields of a new result: of a run, or of cells that were projected onto one."""
 
-import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from .._core.clusters.groups import Placed
 from .._core.fit import Fit
 from .._core.matrix.expression import Matrix, Summary
 from .._core.patches.loop import Course
-from .._core.patches.voting import NO_VOTE
 from .._inputs.arguments import loaded
 from .._inputs.selection import Selection
 from .draft import Draft
 from .edits import Stored
 from .fields import spread
 from .migration import FORMAT_VERSION
-from .records import Traces, as_entry, reference_entry
+from .origin import stamp
+from .records import Traces, as_entry, evidence_table, profiles_entry, reference_entry
 
 _N_TRACED_GENES = 10
-_STAMPED_CELLS = 1000
 _INHERITED = "format_version", "hierarchy", "origin"
 
 
@@ -39,18 +36,6 @@ class Mapped(NamedTuple):
     max_novelty: float
 
 
-def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
-    """A matrix over all cells, from one over those that took part."""
-    if cells is None:
-        return matrix
-    if sparse.issparse(matrix):
-        pairs = matrix.tocoo()
-        return sparse.csr_matrix((pairs.data, (cells[pairs.row], cells[pairs.col])), (n_cells,) * 2)
-    full = np.zeros((n_cells, n_cells), matrix.dtype)
-    full[np.ix_(cells, cells)] = matrix
-    return full
-
-
 def _of_call(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
     given = {name: value for name, value in call.items() if value is not None}
     return given | {"scale": summary.scale, "n_empty_cells": int((summary.detected == 0).sum())}
@@ -63,6 +48,7 @@ def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]
         "log_requested": str(settings.log),
         "beyond_noise": fitted.found.evidence.beyond_noise,
     }
+    params["level_patches"] = np.array(fitted.found.levels)
     if callable(params["metric"]):
         params["metric"] = "callable"
     if restriction := selection.restriction:
@@ -99,28 +85,23 @@ def of_run(
     """`call` has the arguments that are no settings, but are stored with them."""
     found, columns = fitted.found, np.flatnonzero(selection.mask)[fitted.genes]
     (votes, points, leaves), labels = found.cells, fitted.assessment.labels
-    stamp = zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24  # which float32 holds
     entry = {
         "format_version": FORMAT_VERSION,
         "params": _params(selection, matrix, fitted) | _of_call(call, matrix.summary),
         "traces": _traces(fitted.course, columns)._asdict(),
-        "origin": {"run": stamp, "merges": found.partitioner.leaves_and_merges[1]},
-        "profiles": as_entry(fitted.profiles),
+        "origin": {"run": stamp(votes), "merges": found.partitioner.leaves_and_merges[1]},
+        "profiles": profiles_entry(found.profiles, np.flatnonzero(selection.mask)[found.profiled]),
         **(reference_entry(fitted.reference) if fitted.reference else {}),
     }
     if found.evidence.table:
-        table = pd.DataFrame(found.evidence.table).astype({"n_clusters": int})
-        entry["n_clusters"] = table.assign(chosen=table["n_clusters"] == found.evidence.chosen)
+        entry["n_clusters"] = evidence_table(found.evidence)
 
     draft = Draft(selection.adata, key, entry, selection.restriction)
     draft.add_labels(fitted.assessment, names := draft.numbers(labels), selection.batches)
     draft.add_origin(leaves, matrix.summary.totals, labels, names)
     draft.add_genes(_genes(selection, fitted, columns, names))
     draft.add_space(points)
-    draft.obs[f"{key}_confusion"] = draft.spread(fitted.confusion)
-    draft.obsm[f"{key}_votes"] = draft.spread(votes, NO_VOTE)
-    pairs = _spread_pairs(fitted.consensus, selection.rows.cells, selection.adata.n_obs)
-    draft.obsp[f"{key}_consensus"] = pairs
+    draft.add_votes(votes, fitted.consensus, fitted.confusion)
     return draft
 
 

@@ -85,6 +85,7 @@ def impacc(
     stop_patience: int = 5,
     pool_size: int = 10_000,
     n_components: int = 50,
+    levels: int | Literal["auto"] = "auto",
     method: Literal["hierarchical", "spectral", "kmedoids"] = "hierarchical",
     final_linkage: str | None = None,
     max_likeness: float | None = None,
@@ -183,6 +184,10 @@ def impacc(
         The vote flavour learns both rounds on at most so many cells.
     n_components
         The most dimensions of the vote flavour's space. 0 leaves the second round out.
+    levels
+        The most levels. Below the first, a branch of the tree is learnt again with genes, a space
+        and patches of its own, if one space could not hold it, as in an atlas of many tissues.
+        "auto" allows three. 1 is a single space.
     method
         How the consensus is cut into clusters.
     final_linkage
@@ -254,6 +259,13 @@ def impacc(
     (info if counts else notice)(
         f"found {n_found} cluster{'s' * (n_found > 1)}: obs[{key_added!r}]"
     )
+    if (n_levels := len(fitted.found.levels)) > 1:
+        notice(
+            f"one space could not hold these cells, so branches of the tree were learnt again, on "
+            f"{n_levels} levels in all; levels=1 keeps to one"
+        )
+    else:
+        info("    one level was enough" if settings.most_levels > 1 else "    on one level")
     if note := one_batch_note(
         Written(adata if annotated is None else annotated, key_added).batch_table
     ):

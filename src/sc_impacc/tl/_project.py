@@ -138,9 +138,10 @@ def project(
     info("projecting cells onto the reference")
     with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
         _check_scale((summary := summarise(rows, threads)).scale, stored.params.scale)
-        model = model.without(missing).meeting(asked, stored.points, stored.params.rng, threads)
+        known = stored.placed(threads)
+        model = model.without(missing).meeting(asked, known, stored.params.rng, threads)
         cells, novelty = model.place(asked, threads, bars)
-        labels, confidence = label_like(cells, stored.placed(threads), stored.labels, threads)
+        labels, confidence = label_like(cells, known, stored.labels, stored.levels, threads)
     confidence[empty := summary.detected == 0] = 0
     if batches is not None:
         novelty -= pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()

@@ -8,13 +8,15 @@ from scipy.spatial.distance import cdist
 from sc_impacc._core.clusters.confidence import assess
 from sc_impacc._core.consensus import votes as vote_table
 from sc_impacc._core.consensus.graph import N_PARTNERS, partner_graph
+from sc_impacc._core.consensus.tally import Tally
 from sc_impacc._core.consensus.views import Consensus
+from sc_impacc._core.numerics.threads import SERIAL
 from sc_impacc._core.patches.voting import GeneVoter, vote_dtype
 from tests.helpers import plain_consensus
 
 
 def assess_by_votes(votes, labels):
-    return assess(Consensus.of(votes), labels, np.empty((len(votes), 0)), [])
+    return assess(Consensus.of(votes), labels, np.empty((len(votes), 0)), [], [votes.shape[1]])
 
 
 @st.composite
@@ -57,7 +59,9 @@ def test_confidence_matches_its_definition(votes):
 def test_the_consensus_within_a_cluster_is_the_same_with_a_space():
     rng = np.random.default_rng(0)
     votes, labels = rng.integers(4, size=(90, 30), dtype=np.int8), np.r_[np.arange(89) % 3, 3]
-    found = assess(Consensus.of(votes), labels, rng.random((90, 2), np.float32), [])
+    found = assess(
+        Consensus.of(votes), labels, rng.random((90, 2), np.float32), [], [votes.shape[1]]
+    )
     np.testing.assert_allclose(found.consensus, assess_by_votes(votes, labels).consensus, atol=1e-6)
 
 
@@ -117,3 +121,13 @@ def test_a_cell_votes_for_its_closest_centre_in_any_block(metric, name, scale, s
     np.testing.assert_array_equal(
         np.vstack([patches.cast(matrix[:cut]), patches.cast(matrix[cut:])]), votes
     )
+
+
+@given(st.integers(0, 99), st.sampled_from([3, 2000]))
+def test_a_tally_sums_the_consensus_by_cluster(seed, n_votes):
+    rng = np.random.default_rng(seed)
+    votes = rng.choice(rng.integers(n_votes, size=5), (80, 70)).astype(np.int16)
+    labels, tally = np.arange(80) % 7, Tally.of(votes, np.arange(80) % 7, SERIAL)
+    sums = plain_consensus(votes) @ np.eye(7)[labels]
+    np.testing.assert_allclose(tally.per_cell(votes, lambda own, _: own, SERIAL), sums, atol=1e-4)
+    np.testing.assert_allclose(tally.between(), np.eye(7)[labels].T @ sums, atol=1e-4)

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from sc_impacc._core.job import Job, quiet
+from sc_impacc._core.matrix.expression import GeneStats
 from sc_impacc._core.numerics.threads import SERIAL
 from sc_impacc._core.space.projection import Space, unit_length
 from sc_impacc._core.space.voting import SpacePatches, as_tiles, discriminant
@@ -21,7 +22,11 @@ from tests.helpers import planted
 def pool():
     values = planted(n_genes=120).X.log1p()
     return SimpleNamespace(
-        clustered=values, cells=np.arange(180), genes=np.arange(120), batch_effects=None
+        clustered=values,
+        cells=np.arange(180),
+        genes=np.arange(120),
+        batch_effects=None,
+        stats=GeneStats.of(values),
     )
 
 

@@ -1,19 +1,22 @@
 """How firmly each cell belongs to its cluster, and how stable each cluster is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from ..consensus.tally import Tally
 from ..consensus.views import Consensus
-from ..consensus.votes import per_cell, vote_counts
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
 from .groups import Placed, point_sums
 from .tree import Tree
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
+_NEARLY_AS_WELL = 0.95
 _MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
 
 
@@ -63,13 +66,7 @@ def _stability(
 def assess_tree(consensus: Consensus, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
     """Each node's stability, and for each merge the mean of S between its two sides."""
     leaves, members = tree.leaves, tree.members
-
-    def by_leaf(sums: np.ndarray, cells: slice) -> np.ndarray:
-        totals = np.zeros((1, members.shape[1], members.shape[1]))
-        np.add.at(totals[0], leaves[cells], sums)
-        return totals
-
-    together, sizes = consensus.per_cell(leaves, by_leaf).sum(axis=0), np.bincount(leaves)
+    together, sizes = consensus.between(leaves), np.bincount(leaves)
     first, second = members[tree.children.T]
     overlap = (first @ together * second).sum(axis=1) / (first @ sizes) / (second @ sizes)
     return _stability(consensus, leaves, members, tree.descend), overlap
@@ -86,33 +83,62 @@ class Assessment:
 
 
 def _confidence_in_space(
-    votes: np.ndarray,
-    points: np.ndarray,
+    new: Placed,
+    own: np.ndarray,
+    known: Placed,
     labels: np.ndarray,
-    counts: np.ndarray,
-    centres: np.ndarray,
+    tally: Tally,
+    levels: Sequence[int],
     threads: Threads,
 ) -> np.ndarray:
-    """Agreement of the patches, times closeness to the centre. Neither grows with cluster size."""
-    shares = counts / np.maximum(counts.sum(axis=2, keepdims=True), 1)
+    """Agreement of the patches, times closeness to the centre. Neither grows with cluster size.
 
-    def of_span(agreement: np.ndarray, cells: slice) -> np.ndarray:
-        own = labels[cells]
-        cosine = np.einsum("ij,ij->i", points[cells], unit_length(centres)[own])
-        return agreement[np.arange(len(own)), own] ** 0.5 * np.maximum(cosine, 0)
+    A cluster is judged on the first level whose patches hold it about as well as any do.
+    """
+    columns = [slice(*span) for span in pairwise(np.cumsum([0, *levels]))]
+    tallies = [tally.of_patches(span) for span in columns]
+    shares = [level.shares() for level in tallies]
+    held = np.array(
+        [
+            np.ravel(level.counts.multiply(share.counts).sum(axis=0)) / level.n_patches
+            for level, share in zip(tallies, shares, strict=True)
+        ]
+    )
+    judged_on = (held >= _NEARLY_AS_WELL * held.max(axis=0)).argmax(axis=0)[own]
+    centres = unit_length(point_sums(known.points, labels).reshape(held.shape[1], len(levels), -1))
+    points, confidence = (
+        new.points.reshape(len(own), len(levels), -1),
+        np.empty(len(own), np.float32),
+    )
+    for level in np.unique(judged_on):
+        cells = np.flatnonzero(judged_on == level)
 
-    return np.clip(per_cell(votes, shares, threads, of_span), 0, 1).astype(np.float32)
+        def of_span(
+            agreement: np.ndarray, span: slice, cells: Any = cells, level: int = level
+        ) -> np.ndarray:
+            clusters = own[cells[span]]
+            cosine = np.einsum("ij,ij->i", points[cells[span], level], centres[clusters, level])
+            return (len(levels) * agreement[np.arange(len(clusters)), clusters]) ** 0.5 * cosine
+
+        confidence[cells] = shares[level].per_cell(
+            new.votes[cells, columns[level]], of_span, threads
+        )
+    return np.clip(confidence, 0, 1)
 
 
 def assess(
-    consensus: Consensus, labels: np.ndarray, points: np.ndarray, empty: np.ndarray
+    consensus: Consensus,
+    labels: np.ndarray,
+    points: np.ndarray,
+    empty: np.ndarray,
+    levels: Sequence[int],
 ) -> Assessment:
+    """`levels` has the number of patches on each."""
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
     if points.size:
-        counts, centres = vote_counts(votes, labels, threads), point_sums(points, labels)
-        confidence = _confidence_in_space(votes, points, labels, counts, centres, threads)
-        together = np.square(counts, dtype=float).sum(axis=1).mean(axis=0) - sizes
-        within = together / np.maximum(sizes * (sizes - 1), 1)
+        tally, cells = Tally.of(votes, labels, threads), Placed(votes, points, labels)
+        confidence = _confidence_in_space(cells, labels, cells, labels, tally, levels, threads)
+        within = (tally.between().diagonal() - sizes) / np.maximum(sizes * (sizes - 1), 1)
     else:
         ties = consensus.per_cell(labels, partial(_ties, labels, sizes, 1))
         confidence = _confidence(labels, ties, labels, ties)
@@ -125,13 +151,13 @@ def assess(
 
 
 def label_like(
-    new: Placed, known: Placed, labels: np.ndarray, threads: Threads
+    new: Placed, known: Placed, labels: np.ndarray, levels: Sequence[int], threads: Threads
 ) -> tuple[np.ndarray, np.ndarray]:
     """Labels and confidence for new cells, given the `labels` of known ones.
 
     A cell joins whichever holds most of its consensus, among the clusters found in its leaf.
     """
-    sizes, counts = np.bincount(labels), vote_counts(known.votes, labels, threads)
+    sizes, tally = np.bincount(labels), Tally.of(known.votes, labels, threads)
     found = np.zeros((max(known.leaves.max(), new.leaves.max()) + 1, len(sizes)))
     np.add.at(found, (known.leaves, labels), 1)
     candidates = found >= _MIN_CANDIDATE_SHARE * found.max(axis=1, keepdims=True)
@@ -139,10 +165,9 @@ def label_like(
     def choose(sums: np.ndarray, cells: slice) -> np.ndarray:
         return np.where(candidates[new.leaves[cells]], sums, -1).argmax(axis=1)
 
-    chosen = per_cell(new.votes, counts, threads, choose)
+    chosen = tally.per_cell(new.votes, choose, threads)
     if new.points.size:
-        centres = point_sums(known.points, labels)
-        return chosen, _confidence_in_space(new.votes, new.points, chosen, counts, centres, threads)
-    usual = per_cell(known.votes, counts, threads, partial(_ties, labels, sizes, 1))
-    ties = per_cell(new.votes, counts, threads, partial(_ties, chosen, sizes, 0))
+        return chosen, _confidence_in_space(new, chosen, known, labels, tally, levels, threads)
+    usual = tally.per_cell(known.votes, partial(_ties, labels, sizes, 1), threads)
+    ties = tally.per_cell(new.votes, partial(_ties, chosen, sizes, 0), threads)
     return chosen, _confidence(chosen, ties, labels, usual)

@@ -6,11 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..consensus.views import CompleteConsensus, Consensus
-from ..consensus.votes import per_cell, vote_counts
+from ..consensus.votes import CELLS_AT_ONCE, look_up, vote_counts
 from ..numerics.threads import SERIAL, Threads
 from ..numerics.trees import cut_tree
 
-_TREE_CELLS = 2000  # their tree takes a twentieth of a second
 _MIN_GROUP_SHARE = 1 / 500  # a smaller branch is outliers, and is given no group
 
 
@@ -34,12 +33,15 @@ def point_sums(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def best_group(votes: np.ndarray, table: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
-    return per_cell(votes, table, threads, lambda means, _: means.argmax(axis=1))
+    def of_span(low: int, high: int) -> np.ndarray:
+        return look_up(votes[low:high], table).argmax(axis=1)
+
+    return np.concatenate(threads.over(len(votes), CELLS_AT_ONCE, of_span))
 
 
-def _centre_table(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> np.ndarray:
+def _centre_table(votes: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """A table for `best_group` that finds the nearest mean of one-hot votes."""
-    shares = vote_counts(votes, labels, threads) / np.bincount(labels)
+    shares = vote_counts(votes, labels) / np.bincount(labels)
     return (shares - 0.5 * (shares**2).sum(axis=1, keepdims=True)).astype(np.float32)
 
 
@@ -59,9 +61,9 @@ def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:
 
 
 def fine_groups(
-    votes: np.ndarray, n_groups: int, rng: np.random.Generator, threads: Threads
+    votes: np.ndarray, n_groups: int, n_cells: int, rng: np.random.Generator, threads: Threads
 ) -> np.ndarray:
-    """A table for `best_group` that gives at most `n_groups`, by average linkage."""
-    sample = CompleteConsensus(votes, threads).sample(_TREE_CELLS, rng)
+    """A table for `best_group` that gives at most `n_groups`, by average linkage on `n_cells`."""
+    sample = CompleteConsensus(votes, threads).sample(n_cells, rng)
     labels = cut_past_strays(Consensus(votes[sample], threads).tree("average"), n_groups)
-    return _centre_table(votes[sample[labels >= 0]], labels[labels >= 0], threads)
+    return _centre_table(votes[sample[labels >= 0]], labels[labels >= 0])

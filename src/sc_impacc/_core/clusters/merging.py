@@ -19,6 +19,7 @@ _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy populat
 _BATCH_MARGIN = 2  # a strong batch effect is never wholly taken out of the markers
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
 _USUAL_GROUPS = 64
+_TREE_CELLS = 2000  # their tree takes a twentieth of a second
 _GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
 _CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
 # With these, markers rank the groups that never share a vote, and votes those with no markers.
@@ -59,7 +60,7 @@ def _merge_all(
     """Merge the two most alike groups until one is left. Each merge has three measures."""
     sizes = np.bincount(groups).astype(np.float64)
     live = np.arange(len(sizes))
-    counts = vote_counts(votes, groups, threads).reshape(-1, len(live)).astype(np.float64)
+    counts = vote_counts(votes, groups).reshape(-1, len(live)).astype(np.float64)
     together, specificity = counts.T @ counts / votes.shape[1], np.zeros((len(live),) * 2)
     for group, row in enumerate(
         threads.map(lambda g: markers.against(g, live[:g]), range(len(live)))
@@ -146,16 +147,24 @@ def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
 
 
 def build_hierarchy(
-    votes: np.ndarray, points: np.ndarray, pool: Pool, compared: GeneWeights, job: Job
+    votes: np.ndarray,
+    points: np.ndarray,
+    pool: Pool,
+    compared: GeneWeights,
+    job: Job,
+    detail: float = 1,
 ) -> tuple[Hierarchy, Placed, Evidence]:
     """The hierarchy, the cells in it, and the evidence at each K.
 
     `votes` and `points` are the pool's. Expression is compared over the weighed genes.
+    `detail` scales the number of fine groups, and of the cells from which they are found.
     """
     n_cells, threads = len(votes), job.threads
-    wanted = max(_USUAL_GROUPS, int(_GROUPS_A_CLUSTER * (int(votes.max()) + 1)))
+    wanted = max(int(detail * _USUAL_GROUPS), int(_GROUPS_A_CLUSTER * (int(votes.max()) + 1)))
     wanted = min(wanted, max(n_cells // _CELLS_PER_GROUP, min(n_cells // 2, 6)))
-    table = fine_groups(votes, wanted, np.random.default_rng(job.seed), threads)
+    table = fine_groups(
+        votes, wanted, int(detail * _TREE_CELLS), np.random.default_rng(job.seed), threads
+    )
     groups = best_group(votes, table, threads)
     table, groups = table[:, :, np.unique(groups)], renumbered(groups)
 

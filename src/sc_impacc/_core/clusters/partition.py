@@ -137,7 +137,7 @@ class Partitioner:
         labels[self._sample] = of_sample
         placed = labels >= 0
         if not placed.all():
-            counts = vote_counts(self.votes[placed], labels[placed], self.threads)
+            counts = vote_counts(self.votes[placed], labels[placed])
             shares = counts / np.bincount(labels[placed])
             labels[~placed] = best_group(self.votes[~placed], shares, self.threads)
         return labels

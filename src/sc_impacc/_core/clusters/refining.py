@@ -33,7 +33,7 @@ def refine(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> np.ndarra
     That slides an arbitrary border to where cells are few. No cell crosses a clean
     gap, and a cluster that is being absorbed keeps its most loyal cells.
     """
-    counts = vote_counts(votes, labels, threads)
+    counts = vote_counts(votes, labels)
     floors = np.ceil(_KEPT_SHARE * np.bincount(labels)).astype(int)
     open_borders = gaps(votes, labels, counts) < _CLEAN_GAP
     np.fill_diagonal(open_borders, True)
@@ -54,5 +54,5 @@ def refine(votes: np.ndarray, labels: np.ndarray, threads: Threads) -> np.ndarra
         if (moved == labels).all():
             break
         labels = moved
-        counts = vote_counts(votes, labels, threads)
+        counts = vote_counts(votes, labels)
     return labels

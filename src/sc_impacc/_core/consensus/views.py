@@ -12,6 +12,7 @@ from ..numerics.threads import SERIAL, Threads
 from ..numerics.trees import build_tree
 from ..patches.sampling import weighted_draw
 from .graph import partner_graph, search_nearby, strongest
+from .tally import Tally
 from .votes import (
     PAIRS_AT_ONCE,
     ConsensusWith,
@@ -19,7 +20,6 @@ from .votes import (
     confusion_of,
     consensus,
     look_up,
-    per_cell,
     vote_counts,
 )
 
@@ -68,6 +68,12 @@ class Consensus:
             self._by_rows(lambda s, low: work((members @ s.T).T, slice(low, low + len(s))))
         )
 
+    def between(self, labels: np.ndarray) -> np.ndarray:
+        """The sum of S over all pairs of cells of each two clusters."""
+        totals = np.zeros((labels.max() + 1,) * 2)
+        np.add.at(totals, labels, self.per_cell(labels, lambda sums, _: sums))
+        return totals
+
     def confusion(self, seed: int) -> np.ndarray:
         return np.concatenate(self._by_rows(lambda block, _: confusion_of(block)))
 
@@ -91,8 +97,10 @@ class CompleteConsensus(Consensus):
     places_any_cell = True
 
     def per_cell(self, labels: np.ndarray, work: OfSums) -> np.ndarray:
-        counts = vote_counts(self.votes, labels, self.threads)
-        return per_cell(self.votes, counts, self.threads, work)
+        return Tally.of(self.votes, labels, self.threads).per_cell(self.votes, work, self.threads)
+
+    def between(self, labels: np.ndarray) -> np.ndarray:
+        return Tally.of(self.votes, labels, self.threads).between()
 
     def confusion(self, seed: int) -> np.ndarray:
         """In large data, against a sample."""
@@ -108,7 +116,7 @@ class CompleteConsensus(Consensus):
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Drawn so that the cells of small patch clusters are not lost."""
-        counts = vote_counts(self.votes, np.zeros(len(self.votes), np.int64), self.threads)
+        counts = vote_counts(self.votes, np.zeros(len(self.votes), np.int64))
         rarity = look_up(self.votes, 1 / np.maximum(counts, 1))[:, 0]
         return np.sort(weighted_draw(rarity, size, rng))
 

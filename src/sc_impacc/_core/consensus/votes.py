@@ -22,7 +22,6 @@ from ..patches.voting import NO_VOTE
 
 PAIRS_AT_ONCE = 1_000_000
 _COLUMNS_AT_ONCE = 192
-_CELLS_TO_SHARE = 20_000
 CELLS_AT_ONCE = 32_768
 
 OfSums = Callable[[np.ndarray, slice], np.ndarray]
@@ -128,15 +127,10 @@ def _count_votes(votes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> n
     return counts
 
 
-def vote_counts(votes: np.ndarray, labels: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
+def vote_counts(votes: np.ndarray, labels: np.ndarray, n_votes: int = 0) -> np.ndarray:
     """Patches by patch clusters by groups: how many of a group cast each complete vote."""
-    shape = (labels.max() + 1, votes.shape[1], int(votes.max()) + 1)
-
-    def of_span(low: int, high: int) -> np.ndarray:
-        return _count_votes(votes[low:high], labels[low:high], np.zeros(shape, np.int32))
-
-    step = max(_CELLS_TO_SHARE, -(-len(votes) // threads.count))
-    return np.sum(threads.over(len(votes), step, of_span), axis=0).transpose(1, 2, 0)
+    shape = labels.max() + 1, votes.shape[1], n_votes or int(votes.max()) + 1
+    return _count_votes(votes, labels, np.zeros(shape, np.int32)).transpose(1, 2, 0)
 
 
 @kernel
@@ -163,13 +157,3 @@ def look_up(votes: np.ndarray, table: np.ndarray) -> np.ndarray:
     table = np.pad(table, [(0, 0), (0, max(int(votes.max(initial=0)) + 1 - n_votes, 0)), (0, 0)])
     tables = in_lanes(table.reshape(-1, n_groups).T).reshape(-1, n_patches, table.shape[1], LANES)
     return _look_up(np.ascontiguousarray(votes), tables)[:, :n_groups] / np.float32(n_patches)
-
-
-def per_cell(votes: np.ndarray, table: np.ndarray, threads: Threads, work: OfSums) -> np.ndarray:
-    """`work(look_up(...), cells)` on spans of cells."""
-
-    def of_span(low: int, high: int) -> np.ndarray:
-        return work(look_up(votes[low:high], table), slice(low, high))
-
-    step = 16 * CELLS_AT_ONCE // max(table.shape[2], 16) + 1
-    return np.concatenate(threads.over(len(votes), step, of_span))

@@ -1,9 +1,9 @@
 """What scale the values are on, and the scale on which they are clustered."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -176,6 +176,30 @@ class Transform:
         return Transform(self.log)(chosen)
 
 
+class Part(NamedTuple):
+    """Some cells of the input, with all that is known of them."""
+
+    cells: np.ndarray
+    given: sparse.csr_matrix
+    batches: np.ndarray | None
+    embedding: np.ndarray | None
+
+    @property
+    def features(self) -> Any:
+        return self.given if self.embedding is None else self.embedding
+
+    def some(self, rows: np.ndarray) -> "Part":
+        return Part(*(None if field is None else field[rows] for field in self))  # type: ignore[arg-type]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Part"]) -> "Part":
+        if len(parts) == 1:
+            return parts[0]
+        cells, given, *beside = zip(*parts, strict=True)
+        others = (None if own[0] is None else np.concatenate(own) for own in beside)
+        return cls(np.concatenate(cells), sparse.vstack(given, "csr"), *others)
+
+
 @dataclass(frozen=True)
 class Matrix:
     """The input, what a first pass found in it, and how it is to be transformed."""
@@ -194,24 +218,22 @@ class Matrix:
     def empty(self) -> np.ndarray:
         return self.summary.detected == 0
 
-    def stack(self, work: Callable[..., tuple[np.ndarray, ...]], job: Job) -> list[np.ndarray]:
-        """One pass of `work(features, batches)`: on transformed rows, or the user's embedding."""
+    def part(self, cells: np.ndarray, given: sparse.csr_matrix) -> Part:
+        return Part(cells, given, some_of(self.batches, cells), some_of(self.embedding, cells))
+
+    def stack(
+        self, work: Callable[..., tuple[np.ndarray, ...]], job: Job, block_rows: int = BLOCK_ROWS
+    ) -> list[np.ndarray]:
+        """One pass of `work(features, batches)`: on the rows, or on the user's embedding."""
         if (embedding := self.embedding) is None:
-            rows, advance = (
-                replace(self.rows, beside=(self.batches,)),
-                job.progress("voting", self.rows.shape[0]),
-            )
-            return rows.stack(partial(_transformed, work, self.transform), job.threads, advance)
+            rows = replace(self.rows, beside=(self.batches,), block_rows=block_rows)
+            return rows.stack(work, job.threads, job.progress("voting", rows.shape[0]))
 
         def of_span(low: int, high: int) -> tuple[np.ndarray, ...]:
             return work(embedding[low:high], some_of(self.batches, slice(low, high)))
 
-        parts = job.threads.over(len(embedding), BLOCK_ROWS, of_span)
+        parts = job.threads.over(len(embedding), block_rows, of_span)
         return [np.concatenate(part) for part in zip(*parts, strict=True)]
-
-
-def _transformed(work: Callable, transform: Transform, block: Any, *beside: Any) -> Any:
-    return work(transform(block), *beside)
 
 
 @dataclass(frozen=True)

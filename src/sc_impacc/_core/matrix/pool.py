@@ -13,9 +13,9 @@ from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
 from ..settings import MIN_GENES, Settings
 from .batches import BatchEffects
-from .expression import GeneStats, Matrix, Scale, Transform, group_sums
+from .expression import GeneStats, Matrix, Part, Scale, Transform, group_sums
 from .novelty import Typicality
-from .rows import Rows, keep_columns, some_of, some_rows
+from .rows import Rows, keep_columns, some_rows
 
 _OUTLIER_SHARE = 0.1  # room for rare types, while the pool still resembles the data
 _SPARE_OUTLIERS = 2  # times as many are kept as are wanted, since the sample gives a rough bar
@@ -104,11 +104,15 @@ def _outliers(
     return np.flatnonzero(np.concatenate(wanted))[worst], sparse.vstack(blocks, "csr")[worst]
 
 
+class TooFewGenes(ValueError):
+    pass
+
+
 def _usable_genes(stats: GeneStats, min_cells: int) -> np.ndarray:
     used = np.flatnonzero(stats.varies & (stats.detected >= min_cells))
     if len(used) < MIN_GENES:
         detected = f" and are detected in min_cells={min_cells} cells" if min_cells else ""
-        raise ValueError(
+        raise TooFewGenes(
             f"Too few genes: {len(used)} vary between cells{detected}, and clustering needs "
             f"{MIN_GENES}. Check that the matrix, layer and mask_var hold the expression values."
         )
@@ -122,13 +126,15 @@ class Pool:
     cells: np.ndarray
     given: sparse.csr_matrix
     """As in the input, on `scale`."""
+    batches: np.ndarray | None
+    embedding: np.ndarray | None
     scale: Scale
+    transform: Transform
     genes: np.ndarray
     """Those that take part, as columns of the input. The next two hold only these."""
     clustered: sparse.csr_matrix
-    detected: np.ndarray
-    batches: np.ndarray | None
-    embedding: np.ndarray | None
+    stats: GeneStats
+    """Of `clustered`."""
 
     @cached_property
     def batch_effects(self) -> BatchEffects | None:
@@ -143,11 +149,27 @@ class Pool:
             cells, given = np.r_[cells, others], sparse.vstack([given, rows], "csr")
         if len(cells) == matrix.rows.shape[0] and (np.diff(cells) < 0).any():
             cells, given = np.sort(cells), given[np.argsort(cells)]
-        stats = GeneStats.of(given, job.threads)
+        return cls.of(matrix.part(cells, given), matrix.summary.scale, matrix.transform, job)
+
+    @classmethod
+    def of(cls, part: Part, scale: Scale, transform: Transform, job: Job) -> "Pool":
+        stats = GeneStats.of(part.given, job.threads)
         genes = _usable_genes(stats, job.settings.min_cells)
-        blocks = Rows(given).map(
-            lambda block: keep_columns(matrix.transform(block), genes), job.threads
-        )
-        clustered, detected = sparse.vstack(list(blocks), "csr"), stats.detected[genes]
-        beside = (some_of(array, cells) for array in (matrix.batches, matrix.embedding))
-        return cls(cells, given, matrix.summary.scale, genes, clustered, detected, *beside)
+
+        def prepared(block: sparse.csr_matrix) -> sparse.csr_matrix:
+            return keep_columns(transform(block), genes)
+
+        if job.threads.count == 1:  # joining blocks would be one more copy
+            clustered = prepared(part.given)
+        else:
+            clustered = sparse.vstack(list(Rows(part.given).map(prepared, job.threads)), "csr")
+        return cls(*part, scale, transform, genes, clustered, GeneStats.of(clustered, job.threads))
+
+    def narrowed(self, genes: np.ndarray, values: sparse.csr_matrix) -> "Pool":
+        """To the `values` of some sorted genes."""
+        stats = GeneStats(*(part[genes] for part in vars(self.stats).values()))
+        return replace(self, genes=self.genes[genes], clustered=values, stats=stats)
+
+    @property
+    def part(self) -> Part:
+        return Part(self.cells, self.given, self.batches, self.embedding)

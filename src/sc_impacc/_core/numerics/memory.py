@@ -1,5 +1,8 @@
 """Refuse work that cannot fit, before it starts."""
 
+import ctypes
+import sys
+
 import psutil
 
 from . import cgroups
@@ -17,3 +20,9 @@ def require(n_bytes: float, what: str, remedy: str) -> None:
             f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, and "
             f"{available / 1e9:,.1f} GB is available. {remedy}"
         )
+
+
+def give_back() -> None:
+    """After many small arrays are freed: glibc would keep their pages from the large ones."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

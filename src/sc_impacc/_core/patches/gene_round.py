@@ -10,7 +10,6 @@ import numpy as np
 
 from ..job import Job
 from ..matrix.batches import BatchEffects
-from ..matrix.expression import GeneStats
 from ..matrix.pool import Pool
 from ..matrix.rows import csr_from_parts
 from ..numerics import memory
@@ -30,7 +29,7 @@ _EARLY_PATCHES = 48  # by then, the patches hold the genes that matter
 def _vote_for_centres(
     pool: Pool, tiles: list[Tile] | None, metric: Metric, scaling: Scaling, patch: Patch
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-    commonest_first = np.argsort(-pool.detected[patch.genes], kind="stable")
+    commonest_first = np.argsort(-pool.stats.detected[patch.genes], kind="stable")
     genes, centres = patch.genes[commonest_first], patch_centres(patch, metric)[:, commonest_first]
     learnt = GeneVoter.collect([(genes, centres)], metric, scaling)
     return (genes, centres), learnt.cast(pool.clustered, tiles)[:, 0]
@@ -58,7 +57,7 @@ class GeneRound:
         memory.require(
             _BYTES_PER_PATCH_PAIR * n * (n + m), what, "Lower patch_cells or patch_genes."
         )
-        stats = GeneStats.of(pool.clustered) if self._settings.scale_genes else None
+        stats = pool.stats if self._settings.scale_genes else None
         self._scaling = None if stats is None else (stats.mean, stats.sd)
 
     def _cluster(self, cells: np.ndarray, genes: np.ndarray, _: int, **options: Any) -> Patch:
@@ -114,7 +113,7 @@ class GeneRound:
     def start(self) -> tuple[Callable[[], Course], np.ndarray, np.ndarray]:
         """The first votes, and each cell's rarity by them: all that the second round needs.
 
-        The other patches go on aside, for the gene scores. The function waits for them.
+        The function runs the other patches, for the gene scores.
         """
         running = self._every_cell(lambda turn: turn % (3 if turn < _EARLY_PATCHES else 16) == 0)
         course, rest = self._run(partial(self._cluster, quick=True), running, _EARLY_PATCHES)
@@ -124,7 +123,7 @@ class GeneRound:
             take_steps(rest)
             return course
 
-        return self._job.threads.aside(finish), votes, rarity
+        return finish, votes, rarity
 
     def against(self, votes: np.ndarray) -> Course:
         """Gene scores alone: each patch takes its clusters from a column of `votes` in turn."""

@@ -106,6 +106,10 @@ class GeneVoter:
         """The votes, and positions of no dimensions."""
         return self.cast(block), np.empty((block.shape[0], 0), np.float32)
 
+    @property
+    def n_votes(self) -> int:
+        return self.centres.shape[1]
+
     def on_columns(self, columns: np.ndarray, n_columns: int) -> "GeneVoter":
         """The same patches for a wider matrix, in which our genes lie at `columns`."""
         scaling = self.scaling

@@ -60,13 +60,14 @@ class Correction:
     log_weights: np.ndarray
     """Batches by centres."""
     offsets: np.ndarray
-    """Batches by centres by components."""
+    """Batches by centres by components. A batch that was not seen is not moved."""
 
     def __call__(self, parts: np.ndarray, batches: np.ndarray) -> np.ndarray:
         """The moved parts. Each block takes an equal share of a cell's move."""
         totals = parts.sum(axis=1)
         points, moves = unit_length(totals), np.zeros_like(totals)
         scores = np.empty(len(self.centres), np.float32)
+        batches = np.minimum(batches, len(self.offsets) - 1)
         _offsets(points, batches, self.centres, self.log_weights, self.offsets, scores, moves)
         moves *= (totals * points).sum(axis=1, keepdims=True) / np.float32(parts.shape[1])
         return parts - moves[:, None]
@@ -113,7 +114,8 @@ def _fit_offsets(
 def learn_correction(
     points: np.ndarray, batches: np.ndarray, rng: np.random.Generator, *, anchored: bool = False
 ) -> Correction:
-    """`points` have length 1, and every batch has some. `anchored` moves the rest onto batch 0."""
+    """`points` have length 1. `anchored` moves the other batches onto batch 0."""
+    present, batches = np.unique(batches, return_inverse=True)
     points, sizes = points[np.argsort(batches, kind="stable")], np.bincount(batches)
     ends = np.cumsum(sizes)
     spans = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
@@ -139,5 +141,7 @@ def learn_correction(
         middles, offsets = _fit_offsets(sums, counts, expected, anchored)
         for span, own in zip(spans, offsets.astype(np.float32), strict=True):
             moved[span] = unit_length(points[span] - shares[span] @ own)
-    log_weights = np.log(counts + _PRIOR_SHARE * expected + 1e-9)
-    return Correction(*(part.astype(np.float32) for part in (middles, log_weights, offsets)))
+    log_weights = np.zeros((present[-1] + 2, len(middles)), np.float32)
+    moves = np.zeros((len(log_weights), *middles.shape), np.float32)
+    log_weights[present], moves[present] = np.log(counts + _PRIOR_SHARE * expected + 1e-9), offsets
+    return Correction(middles.astype(np.float32), log_weights, moves)

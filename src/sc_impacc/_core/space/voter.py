@@ -27,5 +27,9 @@ class SpaceVoter:
     def genes(self) -> np.ndarray:
         return self.space.genes
 
+    @property
+    def n_votes(self) -> int:
+        return int(self.patches.n_clusters.max())
+
     def without(self, missing: np.ndarray) -> "SpaceVoter":
         return replace(self, space=self.space.without(missing))

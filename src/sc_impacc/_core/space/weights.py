@@ -15,6 +15,8 @@ _N_GENES = 4000  # anything from 2,000 up does as well
 _VARIANCE_FLOOR = 0.05  # or a gene seen in a few cells would outweigh the rest
 # Mild, so that sibling types which the first round never parted keep their genes.
 _SHARE_FLOOR, _SHARE_POWER = 0.01, 0.125
+_BRANCH_GENES, _HIDDEN_SHARE = 2500, 0.3
+_N_BINS, _MIN_BIN = 30, 50  # of genes by their mean
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def variance_parts(
     What batches explain counts as within, so a gene that marks a sample weighs little.
     """
     values, n_cells = pool.clustered, len(votes)
-    stats = GeneStats.of(values, threads)
+    stats = pool.stats
     total, effects = stats.sd**2 * (n_cells - 1) / n_cells, pool.batch_effects
 
     def of_patch(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,12 +53,52 @@ def variance_parts(
     return np.maximum(between, 0), within
 
 
+def _weights(share: np.ndarray, within: np.ndarray) -> np.ndarray:
+    weights = (share + _SHARE_FLOOR) ** _SHARE_POWER / np.sqrt(within + _VARIANCE_FLOOR)
+    return weights.astype(np.float32)
+
+
 def weigh_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
     patches = np.unique(np.linspace(0, votes.shape[1] - 1, _N_PATCHES).astype(int))
     between, within = variance_parts(pool, votes[:, patches], threads)
     share = between / np.maximum(between + within, 1e-300)
     genes = np.sort(np.argsort(-share, kind="stable")[:_N_GENES])
-    weights = (share[genes] + _SHARE_FLOOR) ** _SHARE_POWER / np.sqrt(
-        within[genes] + _VARIANCE_FLOOR
+    return GeneWeights(
+        genes, _weights(share[genes], within[genes]), keep_columns(pool.clustered, genes)
     )
-    return GeneWeights(genes, weights.astype(np.float32), keep_columns(pool.clustered, genes))
+
+
+def _usual_variance(variance: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """That of the genes of about the same mean."""
+    level, width = np.abs(means) + 1e-12, max(len(means) // _N_BINS, min(len(means), _MIN_BIN))
+    bins = np.argsort(level, kind="stable")[len(level) % width :].reshape(-1, width)
+    middles = np.log(level[bins[:, width // 2]]), np.median((variance / level)[bins], axis=1)
+    return np.interp(np.log(level), *middles) * level
+
+
+def dispersed_genes(
+    values: sparse.csr_matrix, stats: GeneStats, batches: np.ndarray | None, count: int
+) -> GeneWeights:
+    """With no votes to go by, all of a gene's variance beyond the usual counts as between."""
+    usable, variance = np.flatnonzero(stats.varies | ~stats.varies.any()), stats.sd**2
+    if batches is not None:
+        sizes = np.bincount(batches)
+        means = group_sums(values, batches, len(sizes)) / np.maximum(sizes, 1)[:, None]
+        variance = np.maximum(variance - sizes @ (means - stats.mean) ** 2 / len(batches), 1e-12)
+    variance = variance[usable]
+    within = np.minimum(_usual_variance(variance, stats.mean[usable]), variance)
+    best = np.sort(
+        np.argsort((within - variance) / (within + _VARIANCE_FLOOR), kind="stable")[:count]
+    )
+    weights = _weights(1 - within[best] / variance[best], within[best])
+    return GeneWeights(usable[best], weights, keep_columns(values, usable[best]))
+
+
+def weigh_branch_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
+    """Fewer genes, and some credit for unusual variance: the votes may have missed a small type."""
+    between, within = variance_parts(pool, votes, threads)
+    hidden = _HIDDEN_SHARE * np.maximum(within - _usual_variance(within, pool.stats.mean), 0)
+    share = (between + hidden) / (between + within + _SHARE_FLOOR)
+    genes = np.sort(np.argsort(-share, kind="stable")[:_BRANCH_GENES])
+    weights = _weights(share[genes], (within - hidden)[genes])
+    return GeneWeights(genes, weights, keep_columns(pool.clustered, genes))

@@ -1,0 +1,95 @@
+"""One tree, and one table of evidence, from a hierarchy and those of its branches."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .merging import Evidence
+from .tree import cut_merges, pruned
+
+_BELOW_CUT, _STANDS, _ABOVE_BRANCH = range(3)
+
+
+class Splits(NamedTuple):
+    """Merges in order, with the evidence against each."""
+
+    merges: np.ndarray
+    evidence: Evidence
+
+    def column(self, name: str) -> np.ndarray:
+        return self.evidence.table[name][:0:-1]
+
+    @property
+    def stands(self) -> np.ndarray:
+        return np.arange(len(self.merges))[::-1] < self.evidence.chosen - 1
+
+
+def separate_branches(splits: Splits, max_overlap: float) -> np.ndarray:
+    """For each leaf, its piece of the tree, cut from the root down while the sides lie apart."""
+    apart = splits.stands & (splits.column("overlap") < max_overlap)
+    is_open = np.ones(len(apart) + 1, bool)
+    for i, (stays, joins) in reversed(list(enumerate(splits.merges))):
+        apart[i] = is_open[stays] = is_open[joins] = is_open[stays] and apart[i]
+    order = np.argsort(apart, kind="stable")
+    return cut_merges(np.arange(len(is_open)), splits.merges[order], int(apart.sum()) + 1)
+
+
+def _above(merges: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """Which merges hold any of the `marked` leaves."""
+    marked, above = marked.copy(), np.zeros(len(merges), bool)
+    for i, (stays, joins) in enumerate(merges):
+        above[i] = marked[stays] = marked[stays] | marked[joins]
+    return above
+
+
+def graft(
+    trunk: Splits, owners: np.ndarray, branches: Sequence[Splits], n_leaves: Sequence[int]
+) -> tuple[Splits, np.ndarray, list[np.ndarray]]:
+    """The leaves of each of `owners` give way to the top `n_leaves` of that branch's tree.
+
+    Returns the whole, and the leaves there of the trunk's and of each branch's. The clusters
+    stay the cut at their K. Splits that lead to a branch come first, and then the least alike.
+    """
+    heads = np.array([np.flatnonzero(owners == number)[0] for number in range(len(branches))])
+    kept = owners < 0
+    kept[heads] = True
+    numbers = np.cumsum(kept) - 1
+    among, steps = pruned(trunk.merges, kept)
+    ranks = np.where(_above(among, owners >= 0), _ABOVE_BRANCH, trunk.stands[steps])
+    parts, maps, count = [(trunk, numbers[among], steps, ranks)], [], int(kept.sum())
+    for head, branch, wanted in zip(heads, branches, n_leaves, strict=True):
+        coarse = cut_merges(np.arange(len(branch.merges) + 1), branch.merges, wanted)
+        steps = np.arange(len(branch.merges) - coarse.max(), len(branch.merges))
+        root = coarse[branch.merges[-1, 0]]  # which stays to the end, and so takes the head's place
+        maps.append(np.where(coarse == root, numbers[head], count + coarse - (coarse > root)))
+        parts.append(
+            (branch, maps[-1][branch.merges[steps]], steps, branch.stands[steps].astype(int))
+        )
+        count += coarse.max()
+
+    def in_turn(own: Splits, steps: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+        """Rising along each rank of a tree's own order, which therefore holds."""
+        turns = np.zeros(len(steps))
+        for rank in _BELOW_CUT, _STANDS:
+            turns[ranks == rank] = -np.minimum.accumulate(
+                own.column("likeness")[steps][ranks == rank]
+            )
+        return turns
+
+    ranks = np.concatenate([part[3] for part in parts])
+    order = np.lexsort((np.concatenate([in_turn(own, *rest) for own, _, *rest in parts]), ranks))
+    table = {
+        name: np.r_[
+            np.nan, np.concatenate([own.column(name)[at] for own, _, at, _ in parts])[order][::-1]
+        ]
+        for name in trunk.evidence.table
+    }
+    table["n_clusters"] = np.arange(count) + 1
+    evidence = Evidence(int((ranks > _BELOW_CUT).sum()) + 1, table, True)
+    merges = np.vstack([part[1] for part in parts])[order]
+    return (
+        Splits(merges, evidence),
+        numbers[np.where(owners < 0, np.arange(len(owners)), heads[owners])],
+        maps,
+    )

@@ -1,0 +1,55 @@
+"""A cheap look at one cluster: whether, by its own genes, it hides several types."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..matrix.expression import GeneStats
+from ..matrix.pool import Pool
+from ..matrix.rows import some_of
+from ..numerics.communities import jaccard_graph, louvain, neighbourhoods
+from ..space.projection import unit_length
+from ..space.weights import dispersed_genes
+from .specificity import Specificity
+
+_CELLS, _GENES, _COMPONENTS = 600, 400, 12  # one patch, and room for a dozen pieces
+_POWER_STEPS = 3
+_N_EDGES, _N_NEIGHBOURS, _RESOLUTION = 4, 10, 0.15  # the coarsest cut of the second round
+_MAX_LEAK = 0.01  # of a piece's neighbours; the states of one type give several times that
+_MIN_PIECE = 8  # cells; a gene that fewer have cannot mark one
+_SURE_MARKERS = 0.2  # a specificity that types have, and states do not
+_MIN_SHARE = 0.1  # outside the largest piece; a few outliers are no reason to learn again
+
+
+def _components(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    axes = rng.standard_normal((values.shape[1], 3 * _COMPONENTS // 2), np.float32)
+    for _ in range(_POWER_STEPS):
+        axes = np.linalg.qr(values.T @ (values @ axes))[0]
+    cells, lengths, _ = np.linalg.svd(values @ axes, full_matrices=False)
+    noise = lengths[_COMPONENTS] if len(lengths) > _COMPONENTS else 0
+    return unit_length(cells[:, :_COMPONENTS] * np.sqrt(lengths[:_COMPONENTS] ** 2 - noise**2))
+
+
+def hides_types(pool: Pool, cells: np.ndarray, rng: np.random.Generator) -> bool:
+    """Its cells fall into pieces that lie apart, or that have markers of their own."""
+    cells = rng.permutation(cells)[:_CELLS]
+    batches, values = some_of(pool.batches, cells), some_of(pool.embedding, cells)
+    expression = pool.clustered[cells]
+    stats = GeneStats.of(expression)
+    stats = replace(stats, varies=stats.varies & (stats.detected >= _MIN_PIECE))
+    genes = dispersed_genes(expression, stats, batches, _GENES)
+    if values is None:
+        values = unit_length(genes.values.toarray() * genes.weights)
+    for own in [slice(None)] if batches is None else np.unique(batches)[:, None] == batches:
+        values[own] -= values[own].mean(axis=0)
+    if not values.any():
+        return False
+    members, distances = neighbourhoods(_components(values, rng), _N_NEIGHBOURS)
+    nearest = (np.ascontiguousarray(part[:, : _N_EDGES + 1]) for part in (members, distances))
+    pieces = louvain(jaccard_graph(*nearest), _RESOLUTION)
+    sizes = np.bincount(pieces)
+    leaks = np.bincount(pieces, (pieces[members[:, 1:]] != pieces[:, None]).mean(axis=1)) / sizes
+    others = np.setdiff1d(np.flatnonzero(sizes >= _MIN_PIECE), sizes.argmax())
+    markers = Specificity(genes.values, pieces, batches).against(int(sizes.argmax()), others)
+    distinct = (leaks[others] < _MAX_LEAK) | (markers >= _SURE_MARKERS)
+    return bool(sizes[others[distinct]].sum() > _MIN_SHARE * len(cells))

@@ -1,0 +1,156 @@
+"""The levels below the first, for any number of cells: a pass or two finds each branch its pool."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .branches import Grown, branch_job, first_branches, grafted, grow
+from .clusters.groups import Placed, point_sums
+from .clusters.tree import cut_merges
+from .job import Job
+from .matrix.expression import Matrix, Part
+from .matrix.pool import Pool
+from .matrix.rows import BLOCK_ROWS
+from .model import Model
+from .numerics import memory
+from .routes import Learnt
+from .space.projection import unit_length
+
+WIDE_BLOCK = 3 * BLOCK_ROWS  # so that each branch has enough of a block's cells to pay for a call
+_POOLED_VALUES = 160_000_000  # 1.3 GB, for the random cells of all branches together
+_RARE_SHARE = 0.25  # of a sampled pool's size, added to it
+_WELL_SAMPLED = 0.5  # with this share of a branch in its pool, a rare type is there already
+
+Chooser = Callable[[int, Part], np.ndarray]
+"""Given a branch and some of its cells, says which to keep."""
+
+
+def _choose(
+    model: Model, owners: np.ndarray, keep: Chooser, block: Any, cells: Any, *beside: Any
+) -> dict[int, Part]:
+    part = Part(cells, block, *beside)
+    branches, chosen = owners[model.place(part.features, part.batches).leaves], {}
+    for number in np.unique(branches).tolist():
+        own = part.some(np.flatnonzero(branches == number))
+        chosen[number] = (
+            own if (wanted := keep(number, own)).all() else own.some(np.flatnonzero(wanted))
+        )
+    return chosen
+
+
+def _gather(
+    matrix: Matrix, model: Model, owners: np.ndarray, keep: Chooser, job: Job
+) -> list[list[Part]]:
+    """One pass, which sends every cell to its branch. The pieces are joined only when needed."""
+    n_cells = matrix.rows.shape[0]
+    rows = replace(
+        matrix.rows,
+        beside=(np.arange(n_cells), matrix.batches, matrix.embedding),
+        block_rows=WIDE_BLOCK,
+    )
+    pieces: list[list[Part]] = [[] for _ in range(owners.max() + 1)]
+    advance = job.progress("finding the branches", n_cells)
+    for chosen in rows.map(partial(_choose, model, owners, keep), job.threads):
+        for number, piece in chosen.items():
+            pieces[number].append(piece)
+        advance(min(WIDE_BLOCK, n_cells))
+    return pieces
+
+
+def _by_lot(lots: np.ndarray, rates: np.ndarray, number: int, part: Part) -> np.ndarray:
+    return lots[part.cells] < rates[number]
+
+
+def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.ndarray:
+    """The share of each branch that its pool can take, as the first level's pool foretells it."""
+    random = np.isin(pool.cells, matrix.sample[0])
+    sizes = np.bincount(branches[random], minlength=branches.max() + 1)
+    sizes = np.maximum(sizes, 1) * matrix.rows.shape[0] / random.sum()
+    room, caps = _POOLED_VALUES / matrix.summary.detected.mean(), np.geomspace(most / 20, most, 50)
+    fitting = np.minimum.outer(caps, sizes).sum(axis=1) <= room
+    return caps[max(fitting.sum() - 1, 0)] / sizes
+
+
+class _Pilot:
+    """A first model of a branch. A rare type fits its clusters badly, or lies in a small one."""
+
+    def __init__(self, grown: Grown, part: Part, rate: float) -> None:
+        self._model, merges = grown.model, grown.model.hierarchy.merges
+        self._clusters = cut_merges(np.arange(len(merges) + 1), merges, grown.evidence.chosen)
+        _, points, leaves = cells = self._model.place(part.features, part.batches)
+        self._centres = unit_length(point_sums(points, self._clusters[leaves]))
+        self._sizes = np.maximum(np.bincount(self._clusters[leaves]), 1)
+        self._least = np.quantile(self._need(cells), 1 - _RARE_SHARE * rate / (1 - rate))
+
+    def _need(self, cells: Placed) -> np.ndarray:
+        own = self._clusters[cells.leaves]
+        return (1 - np.einsum("ij,ij->i", cells.points, self._centres[own])) / self._sizes[own]
+
+    def rare(self, part: Part) -> np.ndarray:
+        return self._need(self._model.place(part.features, part.batches)) > self._least
+
+
+def _rare(by_lot: Chooser, pilots: list[_Pilot | None], number: int, part: Part) -> np.ndarray:
+    pilot = pilots[number]
+    return (
+        np.zeros(len(part.cells), bool)
+        if pilot is None
+        else pilot.rare(part) & ~by_lot(number, part)
+    )
+
+
+def _pools(
+    matrix: Matrix, pool: Pool, learnt: Learnt, owners: np.ndarray, job: Job
+) -> list[list[Part]]:
+    branches = owners[learnt.cells.leaves]
+    if len(pool.cells) == matrix.rows.shape[0]:
+        return [[pool.part.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]
+    rates = _rates(matrix, pool, branches, job.settings.pool_size)
+    lots = np.random.default_rng([job.seed, 3]).random(matrix.rows.shape[0], np.float32)
+    pieces = _gather(matrix, learnt.model, owners, by_lot := partial(_by_lot, lots, rates), job)
+
+    def pilot(number: int) -> _Pilot | None:
+        if rates[number] >= _WELL_SAMPLED or not pieces[number]:
+            return None
+        part = Part.joined(pieces[number])
+        grown = grow(part, pool, 1, branch_job(job, number, learnt.cells.points.shape[1]))
+        return grown and _Pilot(grown, part, rates[number])
+
+    if any(pilots := list(job.threads.map(pilot, range(len(pieces))))):
+        rare = _gather(matrix, learnt.model, owners, partial(_rare, by_lot, pilots), job)
+        pieces = [sampled + others for sampled, others in zip(pieces, rare, strict=True)]
+    return pieces
+
+
+def deepen(matrix: Matrix, pool: Pool, learnt: Learnt, job: Job) -> tuple[Grown, Part]:
+    """The model with all its levels, and the pool's cells with enough cells of every deep leaf."""
+    trunk, levels = Grown(learnt.model, learnt.evidence), job.settings.most_levels
+    if levels == 1 or (owners := first_branches(matrix.rows.shape[0], pool, learnt, job)) is None:
+        return trunk, pool.part
+    pieces = _pools(matrix, pool, learnt, owners, job)
+    sizes = [sum(len(piece.cells) for piece in own) for own in pieces]
+    below: list[Grown | None] = [None] * len(pieces)
+
+    def of_branch(number: int) -> list[Part]:
+        if not pieces[number]:
+            return []
+        part, pieces[number] = Part.joined(pieces[number]), []  # their memory is needed again
+        own = branch_job(job, number, learnt.cells.points.shape[1])
+        below[number] = grown = grow(part, pool, levels - 1, own)
+        wanted = np.setdiff1d(grown.witnesses if grown else [], pool.cells)
+        return [part.some(np.flatnonzero(np.isin(part.cells, wanted)))]
+
+    largest_first, parts = np.argsort(sizes, kind="stable")[::-1].tolist(), [pool.part]
+    advance = job.progress("branches", sum(sizes))
+    for number, kept in zip(
+        largest_first, job.threads.map(of_branch, largest_first, len(sizes)), strict=True
+    ):
+        parts += kept
+        advance(sizes[number])
+    witnesses = Part.joined(parts)
+    parts.clear()
+    memory.give_back()
+    return grafted(trunk, owners, below), witnesses
