@@ -10,7 +10,7 @@ import pytest
 
 import sc_impacc as si
 from sc_impacc._stored.migration import FORMAT_VERSION
-from tests.helpers import assert_same, plain_consensus
+from tests.helpers import ari, assert_same, plain_consensus
 
 STORED = Path(__file__).parent / "stored"
 KEYS = ["vote", "paper", "vote_R", "paper_R"]
@@ -125,3 +125,12 @@ def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options, by_scipy, m
     assert list(now.obs[key]) == list(then.obs[key])
     np.testing.assert_array_equal(now.obsm[f"{key}_votes"], then.obsm[f"{key}_votes"])
     np.testing.assert_array_equal(now.var[f"{key}_score"], then.var[f"{key}_score"])
+
+
+@pytest.mark.parametrize("key", ["batches", "rep"])
+def test_a_level_can_be_grafted_onto_format_2(key):
+    adata = ad.read_h5ad(STORED / "format_2_answers.h5ad")
+    si.tl.recut(adata, 1, key=key)
+    si.tl.split(adata, "0", 4, refit=True, key=key)
+    assert ari(adata, key) > 0.85
+    assert adata.uns[key]["format_version"] == FORMAT_VERSION

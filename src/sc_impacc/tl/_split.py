@@ -1,23 +1,32 @@
 """`split`: dividing some clusters, while the other cells keep their labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
 
+from .._core.branches import Grown
 from .._core.clusters.partition import Partitioner, largest_first
 from .._core.consensus.views import Consensus
+from .._core.job import Job
+from .._core.model import Layers
 from .._core.numerics.threads import Threads
-from .._core.settings import check_count
+from .._core.refit import Refit, Source, learn_again
+from .._core.settings import check_choice, check_count
 from .._inputs.arguments import as_threads, check_writable
 from .._messages import notice, warn
 from .._stored import Stored
+from .._stored.grafts import source_of, trunk_and_job, with_new_level
 from .._stored.rewriting import with_some_changed
+
+_MIN_REFIT_CELLS = 12  # two fine groups
 
 
 def _parts_by_consensus(stored: Stored, cluster: int, n_parts: int, threads: Threads) -> np.ndarray:
     votes, name = stored.votes[stored.labels == cluster], str(stored.clusters.categories[cluster])
     remedy = f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))"
+    remedy = f"refit=True, or {remedy}" if stored.params.space_key else remedy
     if len(np.unique(votes, axis=0)) < n_parts:
         raise ValueError(
             f"The {len(votes)} cells of {name!r} vote too much alike to give {n_parts} clusters. "
@@ -32,50 +41,103 @@ def _parts_by_consensus(stored: Stored, cluster: int, n_parts: int, threads: Thr
     return Partitioner(consensus, "hierarchical", linkage, seed, n_parts).labels(n_parts)
 
 
+def _parts_by_tree(
+    stored: Stored, chosen: list[int], n_parts: int, threads: Threads
+) -> Iterator[np.ndarray]:
+    tree = stored.tree(threads)
+    for cluster in chosen:
+        parts = tree.parts_of(cluster, n_parts)
+        yield _parts_by_consensus(stored, cluster, n_parts, threads) if parts is None else parts
+
+
+def _learnt_afresh(
+    stored: Stored, chosen: list[int], n_parts: int | None, trunk: Grown, source: Source, job: Job
+) -> Refit:
+    cells, labels = stored.placed(job.threads), stored.labels
+    counts = np.zeros((len(trunk.model.hierarchy.merges) + 1, labels.max() + 1), int)
+    np.add.at(counts, (cells.leaves, labels), 1)
+    holders, owners = (
+        np.where(counts.any(axis=1), counts.argmax(axis=1), -1),
+        np.full(len(counts), -1),
+    )
+    members = [np.flatnonzero(labels == cluster) for cluster in chosen]
+    for number, cluster in enumerate(chosen):
+        owners[holders == cluster] = number
+        if len(members[number]) < _MIN_REFIT_CELLS or number not in owners:
+            raise ValueError(
+                f"{stored.names[cluster]!r} cannot be learnt afresh: that takes {_MIN_REFIT_CELLS} "
+                "cells, and most of some leaf of the tree. Leave refit out, or merge it first."
+            )
+    found = learn_again(
+        trunk, Layers.of(cells, stored.levels), owners, members, n_parts, source, job
+    )
+    for cluster, parts in zip(chosen, found.parts, strict=True):
+        if (count := parts.max() + 1) < (n_parts or 2):
+            asked = f"only {count} of the {n_parts} parts" if n_parts else "one population"
+            warn(f"Learnt afresh, {stored.names[cluster]!r} shows {asked}.")
+    return found
+
+
+def _divided(stored: Stored, parts: dict[int, np.ndarray]) -> tuple[np.ndarray, list[Any]]:
+    before = stored.labels
+    labels, names = np.empty_like(before), []  # type: ignore[var-annotated]
+    for cluster, name in enumerate(stored.clusters.categories):
+        own = largest_first(parts[cluster]) if cluster in parts else np.zeros(1, int)
+        labels[before == cluster] = len(names) + own
+        names += [f"{name},{part}" for part in range(own.max() + 1)] if own.any() else [name]
+    return labels, names
+
+
 def split(
     adata: AnnData,
     clusters: str | Sequence[str],
-    n_clusters: int = 2,
+    n_clusters: int | None = 2,
     *,
+    refit: bool = False,
     key: str = "impacc",
     key_added: str | None = None,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Divide clusters along the stored tree, with no new patches. `pl.tree` shows how they would.
+    """Divide clusters along the stored tree, as `pl.tree` shows, or by learning them afresh.
 
     Parameters
     ----------
     clusters
         One name or several. Cluster "3" becomes "3,0", "3,1", ..., largest first.
     n_clusters
-        The parts of each.
+        The parts of each. With `refit`, None chooses their number.
+    refit
+        Learn each cluster afresh, with genes, a space and patches of its own, and graft its tree
+        onto the result as a new level. This finds differences that the whole run was too coarse
+        for. It needs the values that were clustered, and uses the run's options and seed.
     key, key_added, n_jobs, copy
         As in `recut`.
 
     Returns
     -------
     None, or the copy. The other cells keep their labels and colours. Confidence and the tables
-    of clusters are new, and any enrichment by cluster is dropped.
+    of clusters are new, and any enrichment by cluster is dropped. `refit` also renews
+    the votes, the consensus and the space, and drops the embedding of `tl.mds`.
     """
     stored, target = Stored(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)
     chosen = stored.clusters_named(clusters, "clusters")
-    check_count("n_clusters", n_clusters, 2)
-    before = stored.labels
-    labels, names, made = np.empty_like(before), [], []  # type: ignore[var-annotated]
+    check_choice("refit", refit, (True, False))
+    if n_clusters is not None or not refit:
+        check_count("n_clusters", n_clusters, 2)
     with as_threads(n_jobs) as threads:
-        tree = stored.tree(threads)
-        for cluster, name in enumerate(stored.clusters.categories):
-            labels[before == cluster] = len(names)
-            if cluster not in chosen:
-                names.append(name)
-                continue
-            if (parts := tree.parts_of(cluster, n_clusters)) is None:
-                parts = _parts_by_consensus(stored, cluster, n_clusters, threads)
-            labels[before == cluster] += (parts := largest_first(parts))
-            names += [f"{name},{part}" for part in range(n_clusters)]
-            made += [f"{name},{part} ({size:,})" for part, size in enumerate(np.bincount(parts))]
-        annotated = with_some_changed(stored, target, labels, names, threads).commit(copy=copy)
-    notice(f"new clusters in obs[{target!r}], and their cells: {'; '.join(made)}")
+        if refit:
+            (trunk, job), source = trunk_and_job(stored, threads), source_of(stored)
+            found = _learnt_afresh(stored, chosen, n_clusters, trunk, source, job)
+            labels, names = _divided(stored, dict(zip(chosen, found.parts, strict=True)))
+            draft = with_new_level(stored, target, found, source, labels, names, job)
+        else:
+            parts = _parts_by_tree(stored, chosen, n_clusters or 2, threads)
+            labels, names = _divided(stored, dict(zip(chosen, parts, strict=True)))
+            draft = with_some_changed(stored, target, labels, names, threads)
+    sizes = zip(names, np.bincount(labels), strict=True)
+    made = [f"{name} ({size:,})" for name, size in sizes if str(name) not in stored.names]
+    annotated = draft.commit(copy=copy)
+    notice(f"new clusters in obs[{target!r}], and their cells: {'; '.join(made) or 'none'}")
     return annotated

@@ -1,0 +1,62 @@
+"""Learning some clusters of a finished run afresh, and grafting their trees onto it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .branches import Grown, branch_job, branch_pool, grafted
+from .clusters.groups import Placed
+from .clusters.tree import cut_merges
+from .job import Job
+from .matrix.expression import Part, Scale, Transform
+from .matrix.pool import sample_cells
+from .model import Layers
+from .numerics.threads import spans
+from .routes import learn_branch
+
+
+class Source(NamedTuple):
+    read: Callable[[np.ndarray], Part]
+    """Gives sorted cells of the run, in its columns."""
+    scale: Scale
+    transform: Transform
+    batches: np.ndarray | None
+
+
+class Refit(NamedTuple):
+    grown: Grown
+    cells: Placed
+    parts: list[np.ndarray]
+    """For each cluster, the new labels of its cells."""
+
+
+def learn_again(
+    trunk: Grown,
+    above: Layers,
+    owners: np.ndarray,
+    members: list[np.ndarray],
+    n_parts: int | None,
+    source: Source,
+    job: Job,
+) -> Refit:
+    """Each cluster has `members`, and `owners` marks its leaves."""
+    read, scale, transform, batches = source
+    below, found, parts = [], [], []  # type: ignore[var-annotated]
+    for number, cells in enumerate(members):
+        own = replace(branch_job(job, number, above.points[-1].shape[1]), threads=job.threads)
+        codes = None if batches is None else np.unique(batches[cells], return_inverse=True)[1]
+        pooled = cells[sample_cells(len(cells), codes, job.settings.pool_size, own.rng)]
+        model, _, evidence = learn_branch(branch_pool(read(pooled), scale, transform, own), own)
+        blocks = (read(cells[low:high]) for low, high in spans(len(cells), job.settings.pool_size))
+        placed = (model.place(block.features, block.batches) for block in blocks)
+        votes, points, leaves = map(np.concatenate, zip(*placed, strict=True))
+        parts.append(cut_merges(leaves, model.hierarchy.merges, n_parts or evidence.chosen))
+        below.append(Grown(model, replace(evidence, chosen=int(parts[-1].max()) + 1)))
+        found.append((cells, Layers([votes], [points], leaves)))
+    if any(not len(branch.model.hierarchy.merges) for branch in below):
+        raise ValueError("The new patches find nothing to divide these cells by.")
+    grown = grafted(trunk, owners, below)
+    layers = grown.model.grafts[-1].below(above, trunk.model.n_votes, found)
+    return Refit(grown, layers.joined(), parts)

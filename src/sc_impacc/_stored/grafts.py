@@ -1,0 +1,117 @@
+"""What learning some clusters afresh needs of a stored result, and the fields that it changes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.branches import Grown
+from .._core.clusters.merging import Evidence
+from .._core.clusters.profiles import Profiles
+from .._core.consensus.views import Consensus
+from .._core.job import Job
+from .._core.matrix.expression import UNLOGGED, Part
+from .._core.matrix.rows import Rows, canonical, csr_from_parts, keep_columns, some_of
+from .._core.numerics.threads import Threads
+from .._core.refit import Refit, Source
+from .._core.settings import Settings
+from .._inputs.samples import batch_column, given_embedding
+from .draft import Draft
+from .edits import Stored
+from .expression import require_expression
+from .layout import mds_key
+from .origin import Origin, stamp
+from .records import evidence_table, profiles_entry, reference_entry
+from .rewriting import with_some_changed
+
+_PROFILED_CELLS, _LEAST_OF_A_LEAF = 10_000, 100
+
+
+def trunk_and_job(stored: Stored, threads: Threads) -> tuple[Grown, Job]:
+    if "space" not in stored.entry or not isinstance(stored.origin, Origin):
+        raise ValueError(
+            f"refit=True adds a level to a run with a learnt space, and {stored.key!r} is none: "
+            "it is of the paper flavour, n_components=0, a projection, joined runs or release 0.1. "
+            "Run tl.impacc on these cells, or on some of them with restrict_to."
+        )
+    table, given = stored.required("n_clusters"), stored.entry["params"]
+    columns = {name: table[name].to_numpy() for name in table.columns.drop("chosen")}
+    evidence = Evidence(int(table["chosen"].to_numpy().argmax()) + 1, columns, True)
+    unsized = {
+        "patch_cells": None,
+        "patch_genes": None,
+        "cut_quantile": None,
+        "uncertain_quantile": None,
+    }
+    metric = {"metric": None} if given["metric"] == "callable" else {}
+    settings = Settings.of_flavor(**given | unsized | metric | {"levels": 1})
+    return Grown(stored.reference.model, evidence), Job.start(settings, stored.params.rng, threads)
+
+
+def source_of(stored: Stored) -> Source:
+    expression, params = require_expression(stored), stored.params
+    if expression.scale != params.scale and not {expression.scale, params.scale} <= set(UNLOGGED):
+        raise ValueError(
+            f"refit=True needs the values that were clustered, which were {params.scale}, but "
+            f"they now look {expression.scale}. Put them back in X, raw or a layer named 'counts'."
+        )
+    columns = expression.columns[stored.genes["in_mask"]]
+    targets = np.flatnonzero(columns >= 0)[np.argsort(columns[columns >= 0])].astype(np.int32)
+    rows = Rows(expression.source.matrix, stored.cells, expression.counted)
+    batches = embedding = None
+    if params.batch_key is not None:
+        batches = batch_column(stored.adata, params.batch_key, stored.cells).codes.astype(np.int32)
+    if params.use_rep is not None:
+        embedding = given_embedding(stored.adata, params.use_rep, stored.cells)
+
+    def read(cells: np.ndarray) -> Part:
+        block = rows.take(cells)
+        given = canonical(
+            csr_from_parts(block.data, targets[block.indices], block.indptr, len(columns))
+        )
+        return Part(cells, given, some_of(batches, cells), some_of(embedding, cells))
+
+    return Source(read, params.scale, stored.reference.transform, batches)  # type: ignore[arg-type]
+
+
+def _profiles(stored: Stored, source: Source, leaves: np.ndarray, n_leaves: int) -> dict[str, Any]:
+    part = source.read(stored.sample(max(_PROFILED_CELLS // n_leaves, _LEAST_OF_A_LEAF), leaves))
+    rows = np.flatnonzero(stored.genes["in_mask"])
+    seen = np.bincount(part.given.indices, minlength=len(rows)) >= max(
+        stored.entry["params"]["min_cells"], 1
+    )
+    genes = np.flatnonzero(seen | np.isin(rows, stored.profiled_genes))
+    values, sizes = (
+        keep_columns(source.transform(part.given), genes),
+        np.bincount(leaves, minlength=n_leaves),
+    )
+    return profiles_entry(Profiles.of(values, leaves[part.cells], sizes, part.batches), rows[genes])
+
+
+def with_new_level(
+    stored: Stored,
+    target: str,
+    found: Refit,
+    source: Source,
+    labels: np.ndarray,
+    names: list[Any],
+    job: Job,
+) -> Draft:
+    (model, evidence, _), (votes, points, leaves) = found.grown, found.cells
+    merges, levels = model.hierarchy.merges, model.patches_by_level(stored.levels[0])
+    profiles = _profiles(stored, source, leaves, len(merges) + 1)
+    draft = with_some_changed(stored, target, labels, names, job.threads, (votes, points, levels))
+    draft.entry.pop("mds", None)
+    draft.entry |= reference_entry(replace(stored.reference, model=model)) | {
+        "n_clusters": evidence_table(evidence),
+        "origin": {"run": stamp(votes), "merges": merges},
+        "profiles": profiles,
+    }
+    draft.entry["params"]["level_patches"] = np.array(levels)
+    draft.add_origin(leaves, stored.origin.totals, labels, names)
+    consensus = Consensus.of(votes, job.threads)
+    kept = consensus.kept(job.settings.consensus, stored.adata.n_obs, job.seed)
+    draft.add_votes(votes, kept, consensus.confusion(job.seed))
+    draft.obsm[mds_key(target)] = None
+    draft.obsm[draft.entry["params"]["space_key"]] = draft.spread(points)
+    return draft
