@@ -202,3 +202,10 @@ def test_six_human_studies_in_one_matrix(shared):
     atlas = joined(HUMAN, "inner")
     si.tl.impacc(atlas)
     assert (study_means(atlas.obs, atlas.obs["impacc"]) > [0.66, 0.7]).all()
+
+
+def test_without_its_origin_a_deep_result_borrows_no_evidence(deep):
+    del deep.obsm["impacc_origin"]
+    tree = si.get.tree(deep)
+    assert tree["likeness"].isna().all()
+    assert tree["n_cells"][tree["level"] == "cut"].sum() == deep.n_obs

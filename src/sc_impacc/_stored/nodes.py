@@ -11,6 +11,7 @@ from .._core.clusters.tree import Tree
 from .._core.consensus.views import Consensus
 from .._inputs.arguments import as_threads
 from .edits import Stored
+from .origin import Origin
 from .profiles import group_profiles
 
 _EVIDENCE = "likeness", "specificity", "distinctness"
@@ -19,7 +20,8 @@ _EVIDENCE = "likeness", "specificity", "distinctness"
 def _evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
     """For each merge. The last one of the hierarchy makes K = 2."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
-    if (table := stored.evidence) is not None:
+    is_own_tree = isinstance(stored.origin, Origin) or len(stored.levels) == 1
+    if (table := stored.evidence) is not None and is_own_tree:
         counts = np.where(tree.origins < 0, 0, len(table) - tree.origins)
         table = table.set_index("n_clusters").reindex(counts)
         columns |= {name: table[name].to_numpy() for name in _EVIDENCE if name in table}
