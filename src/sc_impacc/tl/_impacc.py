@@ -99,8 +99,8 @@ def impacc(
     """Cluster cells by minipatch consensus, and score the genes behind the clusters.
 
     Give it raw counts. Five options matter: `layer` or `use_raw`, if the counts are not in `X`;
-    `batch_key`, for several samples; `n_clusters`, if you know it; `restrict_to`, to look inside
-    some clusters; and `rng`, to try another seed. The others are for studying the method.
+    `batch_key`, for several samples; `n_clusters`, if you know it; `restrict_to`, to cluster only
+    some cells; and `rng`, to try another seed. The others are for studying the method.
 
     IMPACC (Gan & Allen, arXiv:2110.02388) clusters many small patches of cells and
     genes, and learns as it goes which of each to sample. By default it does so twice: the
@@ -181,7 +181,8 @@ def impacc(
         [q, c] Stop once this quantile of confusion has moved by less than the
         tolerance so many times running.
     pool_size
-        The vote flavour learns both rounds on at most so many cells.
+        The vote flavour learns both rounds on at most so many cells, and each branch on about
+        as many.
     n_components
         The most dimensions of the vote flavour's space. 0 leaves the second round out.
     levels
@@ -224,7 +225,7 @@ def impacc(
     `obsp["impacc_consensus"]`
         The consensus S, whole or sparse.
     `obsm["impacc_votes"]`
-        Each cell's cluster in each patch of the last round, or -1.
+        Each cell's cluster in each patch of the last round, level by level, or -1.
     `obsm["impacc_origin"]`
         Each cell's place in the tree, by which later tools follow subsets and new names.
     `obsm["X_impacc"]`
