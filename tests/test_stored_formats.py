@@ -134,3 +134,9 @@ def test_a_level_can_be_grafted_onto_format_2(key):
     si.tl.split(adata, "0", 4, refit=True, key=key)
     assert ari(adata, key) > 0.85
     assert adata.uns[key]["format_version"] == FORMAT_VERSION
+
+
+def test_the_tree_of_a_large_paper_result_is_refused_for_memory(released, monkeypatch):
+    monkeypatch.setattr("sc_impacc._core.numerics.memory.available_bytes", lambda: 1000)
+    with pytest.raises(MemoryError, match="subset of the cells"):
+        si.get.tree(released, key="paper")

@@ -10,7 +10,7 @@ import pandas as pd
 from .._core.clusters.groups import best_group
 from .._core.clusters.partition import Partitioner
 from .._core.clusters.profiles import Profiles
-from .._core.consensus.views import Consensus
+from .._core.consensus.views import Consensus, require_whole
 from .._core.matrix.rows import Rows
 from .._core.numerics.threads import Threads
 from .expression import require_expression
@@ -31,13 +31,10 @@ def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade sc_impacc."
         )
     if version == 1:  # its cuts are refined, and only its choice of K = 1 tells of noise
-        is_one = {"hierarchy", "n_clusters"} <= entry.keys() and entry["n_clusters"]["chosen"].iloc[
-            0
-        ]
+        has_evidence = {"hierarchy", "n_clusters"} <= entry.keys()
+        is_one = has_evidence and entry["n_clusters"]["chosen"].iloc[0]
         entry = entry | {"params": entry["params"] | {"refines": True, "beyond_noise": not is_one}}
-    if version == 2 and "means" in entry.get(
-        "profiles", ()
-    ):  # dense, over the genes that took part
+    if version == 2 and "means" in entry.get("profiles", ()):  # dense, over the used genes
         genes = np.flatnonzero(entry["genes"]["used"])
         entry = entry | {"profiles": profiles_entry(Profiles(**entry["profiles"]), genes)}
     return entry | {"format_version": FORMAT_VERSION}
@@ -83,5 +80,8 @@ class RecoveredOrigin:
         if (hierarchy := stored.entry.get("hierarchy")) is not None and len(stored.levels) == 1:
             return best_group(stored.votes, hierarchy["table"], threads), hierarchy["merges"]
         consensus, params = Consensus.of(stored.votes, threads), stored.params
+        if not consensus.places_any_cell:
+            what = f"The tree of a paper-flavour result of {len(stored.cells):,} cells"
+            require_whole(len(stored.cells), what, "Take a subset of the cells.")
         options = "hierarchical", params.final_linkage, params.rng, len(stored.names)
         return Partitioner(consensus, *options).leaves_and_merges
