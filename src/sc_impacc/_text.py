@@ -16,6 +16,10 @@ Parsed = TypeVar("Parsed")
 
 DAMAGED = (EOFError, gzip.BadGzipFile, zlib.error, BadZipFile)
 
+MAX_TEXT_BYTES = 50e9
+MAX_GZIP_BYTES = 5e9
+MAX_XLSX_BYTES = 500e6
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,6 +46,21 @@ def starts_with(path: Path, magic: bytes) -> bool:
 
 def is_gzip(path: Path) -> bool:
     return starts_with(path, b"\x1f\x8b")
+
+
+def is_workbook(path: Path) -> bool:
+    return starts_with(path, b"PK\x03\x04")
+
+
+def check_size(path: Path, remedy: str) -> None:
+    limit = (
+        MAX_XLSX_BYTES if is_workbook(path) else MAX_GZIP_BYTES if is_gzip(path) else MAX_TEXT_BYTES
+    )
+    if (size := path.stat().st_size) > limit:
+        raise TextError(
+            f"at {size / 1e9:,.1f} GB it is over the limit of {limit / 1e9:g} GB for such a file. "
+            + remedy
+        )
 
 
 def first_bytes(path: Path, count: int) -> bytes:

@@ -108,3 +108,54 @@ def test_a_list_of_the_wrong_length_is_never_shifted_to_fit(tmp_path):
     for cells in "GGGGGGGGGGGG-1\n" + barcodes(), "barcode\n" + "\n".join(CELLS[1:]):
         with pytest.raises(ValueError, match=r"4 x 3, but genes\.tsv lists 4 features"):
             si.io.read(write(tmp_path, "matrix.mtx barcodes.tsv genes.tsv", cells=cells))
+
+
+@pytest.mark.parametrize("ids", [IDS, ["a.1", "b.1", "c.1", "d.1"], SYMBOLS])
+@pytest.mark.parametrize(
+    "other",
+    [
+        "chr1:{n}00-{n}90\tchr1:{n}00-{n}90\tPeaks\tchr1\t{n}00\t{n}90",
+        "NegControlProbe_{n}\tNegControlProbe_{n}\tNegative Control Probe\t\t\t",
+        "x{n}\ty{n}\tA Type Of Tomorrow\t\t\t",
+    ],
+    ids=["peaks", "controls", "unknown"],
+)
+def test_genes_outnumbered_by_other_features(tmp_path, ids, other):
+    values = [{"i": i, "s": s, "n": n} for n, (i, s) in enumerate(zip(ids, SYMBOLS, strict=True))]
+    genes = lines("{i}\t{s}\tGene Expression\tchr2\t7{n}0\t7{n}9", None, values)
+    genes += lines(other, None, [{"n": n} for n in range(1, 31)])
+    counts = np.vstack([COUNTS.T, np.ones((30, 3), int)])
+    write(tmp_path, "matrix.mtx.gz barcodes.tsv.gz features.tsv.gz", genes, counts=counts)
+    assert list(assert_read(tmp_path).var["gene_ids"]) == ids
+
+
+@pytest.mark.parametrize("thrice", [False, True])
+def test_alevin_fry(tmp_path, thrice):
+    (folder := tmp_path / "alevin").mkdir()
+    genes = lines("{i}") + (lines("{i}-U") + lines("{i}-A")) * thrice
+    counts = np.hstack([COUNTS // 3, COUNTS // 2, COUNTS - COUNTS // 3 - COUNTS // 2])
+    names = "quants_mat.mtx quants_mat_rows.txt quants_mat_cols.txt"
+    for path in tmp_path, folder, write(folder, names, genes, counts=counts if thrice else COUNTS):
+        assert_read(path, IDS)
+
+
+@pytest.mark.parametrize(
+    ("names", "counts"),
+    [
+        ("m.mtx m_colnames.txt m_rownames.txt", COUNTS.T),
+        ("m.mtx rownames.txt colnames.txt", COUNTS),
+    ],
+)
+def test_lists_that_are_named_by_their_axis(tmp_path, names, counts):
+    assert_read(write(tmp_path, names, lines("{s}"), counts=counts))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_too_large_is_refused_unread(tmp_path, monkeypatch):
+    assert_read(path := write(tmp_path, "matrix.mtx barcodes.tsv genes.tsv"))
+    path.write_text(f"%%MatrixMarket matrix coordinate integer general\n4 3 {10**13}\n1 1 1\n")
+    with pytest.raises(MemoryError, match="10,000,000,000,000 entries"):
+        si.io.read(path)
+    monkeypatch.setattr("sc_impacc._text.MAX_TEXT_BYTES", 10)
+    with pytest.raises(ValueError, match=r"matrix\.mtx: .* over the limit .* Split it"):
+        si.io.read(path)

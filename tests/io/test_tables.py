@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sc_impacc as si
-from sc_impacc.io._tables import records as _records
 from sc_impacc.io._tables.names import is_description
 
 GENES, CELLS = ["ACTB", "GAPDH", "Néo 1", "MALAT1"], ["a1", "b2", "c3"]
@@ -239,7 +238,7 @@ def test_files_that_are_no_table(read, content, words):
 
 
 def test_size_limit(read, monkeypatch):
-    monkeypatch.setattr(_records, "MAX_TEXT_BYTES", 10)
+    monkeypatch.setattr("sc_impacc._text.MAX_TEXT_BYTES", 10)
     with pytest.raises(ValueError, match="over the limit"):
         read(text())
 

@@ -1,4 +1,4 @@
-"""Signs that the values are not what clustering assumes, each with the call that mends it."""
+"""Signs that the values are not what clustering assumes, each with the call that fixes it."""
 
 from collections.abc import Iterator
 
@@ -11,10 +11,10 @@ from .._core.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary,
 from .._core.matrix.rows import Rows
 from .._messages import notice, some, warn
 from .arguments import Source, count_layers, in_memory
+from .features import are_controls, are_spike_ins, has_gene_type, has_other_type
 
 _CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"
-_GENE_FEATURES = "gene expression", "gex", "rna"
 _LARGE_FOR_SCALED = 200
 _MIN_PART, _MIN_PART_CELLS = 0.01, 5
 # Barcodes are shallow under a fifth of the deep cells' counts, and empty if a fifth are so.
@@ -23,24 +23,28 @@ _TOO_FEW_COUNTS, _WHOLE_TRANSCRIPTOME = 100, 5000
 _AMBIENT_DISPERSION, _AMBIENT_GENES = 1.25, 100
 
 
-def genes_only(source: Source, adata: AnnData, mask: np.ndarray, *, given: bool) -> np.ndarray:
-    """`mask` without antibodies, peaks, guides and the like, unless the user has `given` it."""
+def _other_features(source: Source, adata: AnnData) -> Iterator[tuple[np.ndarray, pd.Series, str]]:
+    """By each sign: those that are no genes, what they are, and how that is known."""
     columns = {*source.var, *in_memory(adata.var)}
     for column in (name for name in _FEATURE_COLUMNS if name in columns):
         kinds = pd.Series(source.symbols(column, adata.var), dtype=object)
-        is_gene = kinds.map(lambda kind: str(kind).lower() in _GENE_FEATURES).to_numpy(bool)
-        others = mask & ~is_gene & kinds.notna().to_numpy()
-        if not (others.any() and (mask & is_gene).any()):
+        if has_gene_type(kinds).any():  # CELLxGENE has biotypes there
+            yield has_other_type(kinds), kinds, f"features that var[{column!r}] marks as"
+    names = source.var.index.to_series()
+    yield are_controls(names) | are_spike_ins(names), names, "controls and spike-ins, such as"
+
+
+def genes_only(source: Source, adata: AnnData, mask: np.ndarray, *, given: bool) -> np.ndarray:
+    """`mask` without antibodies, peaks, controls and the like, unless the user has `given` it."""
+    for flagged, kinds, sign in _other_features(source, adata):
+        if not ((others := mask & flagged).any() and (mask & ~flagged).any()):
             continue
-        named = some(kinds[others].unique())
-        found = f"{others.sum():,} features that var[{column!r}] marks as {named}"
-        if not given:
+        found = f"{others.sum():,} {sign} {some(kinds[others].unique())}"
+        if given:
+            warn(f"mask_var holds {found}, which may drown the genes. Take them out of it.")
+        else:
             notice(f"left out {found}")
-            return mask & ~others
-        warn(
-            f"mask_var holds {found}, which may drown the genes. To leave them out, add "
-            f"& (adata.var[{column!r}] == {kinds[is_gene].iloc[0]!r}) to it."
-        )
+            mask = mask & ~others
     return mask
 
 

@@ -17,6 +17,7 @@ from .._text import DAMAGED, first_bytes, is_gzip
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
 from ._containers.saving import mend
 from ._containers.tenx import genome_groups, read_10x
+from ._features import without_controls
 from ._matrix_market.mtx import read_mtx
 from ._matrix_market.siblings import is_matrix, matrix_in
 from ._tables.table import read_table
@@ -41,7 +42,7 @@ def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
     with h5py.File(path) as root:
         is_anndata = "obs" in root and "var" in root
         if not is_anndata and genome_groups(root):
-            return read_10x(root, genome)
+            return without_controls(read_10x(root, genome))
         if genome is not None:
             raise ValueError("genome= is for 10x h5 files. Leave it out")
         if "mod" in root:
@@ -82,12 +83,13 @@ def read(
 ) -> AnnData:
     """Read h5ad, zarr, h5mu, 10x h5, an mtx file or folder, or a count table (text or xlsx).
 
-    Any file may be gzipped. Of several modalities, the RNA is read. The lists of genes and
-    barcodes are found beside an mtx file. What anndata could not write again is mended.
+    Any file may be gzipped. Of several modalities, the RNA is read, and an instrument's control
+    probes are left out. The lists of genes and barcodes are found beside an mtx file. What
+    anndata could not write again is fixed.
 
     A table's form is detected. Where that is ambiguous, the error names the place and
-    the option that settles it. Text over 50 GB, gzip over 5 GB and xlsx over 0.5 GB
-    are refused.
+    the option that settles it. Tables and mtx files over 50 GB, or 5 GB if gzipped, and xlsx over
+    0.5 GB are refused.
 
     Parameters
     ----------
@@ -136,10 +138,11 @@ def read(
             meant = "10x h5 files" if name == "genome" else "count tables"
             raise ValueError(f"{name}= is for {meant}, and {path.name} is not one. Leave it out.")
     if kind == "table":
-        return mend(read_table(path, **table))  # type: ignore[arg-type]
+        return mend(without_controls(read_table(path, **table)))  # type: ignore[arg-type]
     try:
         if kind == "mtx":
-            return mend(read_mtx(matrix_in(path) if path.is_dir() else path, genes))
+            matrix = matrix_in(path) if path.is_dir() else path
+            return mend(without_controls(read_mtx(matrix, genes)))
         path = path.absolute()  # it is opened again later, perhaps from another folder
         return mend(read_zarr(path, lazy) if kind == "zarr" else _read_hdf5(path, lazy, genome))
     except PermissionError:

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ..._text import TextError, clean, decoded, open_text
+from ..._inputs.features import has_gene_type
+from ..._text import TextError, check_size, clean, decoded, open_text
 from .._tables.names import heading_kind, is_annotation, names_kind
 from .._tables.numbers import numbers_the_rows
 from .._tables.records import text_records
 
 _ROWS_TO_JUDGE = 5000
 _STABLE_ID = re.compile(r"(\w+_)?(ENS[A-Z]*[GT]|FBgn|WBGene|AT[\dCM]G)\d+|\d+$")
-_FEATURE_TYPE = re.compile(r"Gene Expression|Peaks|Custom|.* Capture")
+_FEATURE_TYPE = re.compile(r"Gene Expression|Peaks|Custom|.* (Capture|Probe|Codeword)")
+_MOST_TYPES = 12
 # What R and pandas write for want of a heading. Unlike a true one, it may also be a name.
 _PLACEHOLDER = re.compile(r"|x|V\d|\d|index|names?|id|Unnamed: \d", re.IGNORECASE)
 
@@ -41,6 +44,7 @@ class NameList:
     @classmethod
     def read(cls, path: Path) -> "NameList":
         try:
+            check_size(path, "Check that it is the list.")
             rows = decoded(path, None, lambda e: _rows(path, e), lambda rows: (r[0] for r in rows))
         except TextError as error:
             raise ValueError(f"{path.name}, beside it: {error}") from None
@@ -110,10 +114,19 @@ def as_obs(table: pd.DataFrame) -> pd.DataFrame:
     return _annotations(table.drop(columns=[column]), table[column])
 
 
-def as_var(table: pd.DataFrame) -> pd.DataFrame:
-    """Indexed by symbol if there is one, with `gene_ids` and any `feature_types`."""
-    kinds = _first(table, lambda _, values: _mostly(_FEATURE_TYPE, values))
-    rest = table.drop(columns=[kinds] if kinds is not None and table.shape[1] > 1 else [])
+def _types_column(table: pd.DataFrame) -> str | int | None:
+    """One known type is enough, since peaks or controls may outnumber the genes."""
+    for name in table.columns if table.shape[1] > 1 else ():
+        kinds = table[name].unique()
+        if len(kinds) <= _MOST_TYPES and any(map(_FEATURE_TYPE.fullmatch, kinds)):
+            return name
+    return None
+
+
+def _ids_and_symbols(rest: pd.DataFrame) -> list[str | int]:
+    """Among columns with no heading they come first, before any place in the genome."""
+    unnamed = [name for name in rest if not isinstance(name, str)]
+    rest = rest.drop(columns=[name for name in unnamed[2:] if rest[name].str.isdecimal().all()])
     symbols = _first(
         rest,
         lambda heading, _: heading_kind(heading) and re.search("name|symbol", heading, re.I),
@@ -130,10 +143,18 @@ def as_var(table: pd.DataFrame) -> pd.DataFrame:
         symbols = _first(
             others, lambda _, values: _varied(values) and not _mostly(_STABLE_ID, values)
         )
-    ids, symbols = (
+    return [
         next(name for name in (*order, rest.columns[0]) if name is not None)
         for order in ((ids, symbols), (symbols, ids))
-    )
+    ]
+
+
+def as_var(table: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by symbol if there is one, with `gene_ids` and any `feature_types`."""
+    kinds = _types_column(table)
+    rest = table if kinds is None else table.drop(columns=[kinds])
+    is_gene = np.zeros(0, bool) if kinds is None else has_gene_type(table[kinds])
+    ids, symbols = _ids_and_symbols(rest[is_gene] if is_gene.any() else rest)
     names = table[symbols].where(~table[symbols].isin(["", "NA"]), table[ids])
     var = _annotations(rest.drop(columns=list({ids, symbols})), names)
     var = var.assign(gene_ids=table[ids].to_numpy())

@@ -1,20 +1,27 @@
-"""A Matrix Market file with its two lists, as Cell Ranger, STARsolo, kallisto or Parse write."""
+"""A Matrix Market file with its two lists, as Cell Ranger and many other pipelines write."""
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
-from scipy.io import mmread
+from scipy.io import mminfo, mmread
 
-from ..._messages import notice, some
-from ..._text import warn_of_dates
+from ..._core.numerics import memory
+from ..._messages import notice
+from ..._text import check_size, warn_of_dates
+from .._features import without_other_types
+from .._tables.names import names_kind
 from .lists import NameList, as_obs, as_var
-from .siblings import sibling
+from .siblings import names_the_rows, sibling
 
-_CELLS_AS_ROWS = re.compile(r"cells_x_|^count_matrix\.|^DGE\.")
+_CELLS_AS_ROWS = re.compile(r"cells_x_|^count_matrix\.|^DGE\.|quants_mat\.")
+_NAMES_TO_JUDGE = 5000
+_BYTES_AN_ENTRY = 28  # as it is read, as float32, and as CSR
 
 
 def _genes_axis(
@@ -31,26 +38,48 @@ def _genes_axis(
     )
 
 
+def _lists(path: Path, stated: str | None) -> tuple[NameList, NameList, str | None]:
+    """Of cells and of genes, and where the genes are if that is known."""
+    cells, genes = (NameList.read(sibling(path, role)) for role in ("barcodes", "genes"))
+    if not names_the_rows(genes.path):
+        return cells, genes, stated
+    signs = [names_kind([row[-1] for row in own.rows[:_NAMES_TO_JUDGE]]) for own in (genes, cells)]
+    are_columns = signs[0] == "cells" or signs[1] == "genes" or _CELLS_AS_ROWS.search(path.name)
+    if stated == "columns" or (stated is None and are_columns):
+        return genes, cells, "columns"
+    return cells, genes, stated
+
+
+def _with_symbols(var: pd.DataFrame, listed: Path) -> pd.DataFrame:
+    """kallisto keeps them in a list of their own."""
+    path = listed.with_name(listed.name.replace(".genes.", ".genes.names."))
+    if path != listed and path.exists() and len(var) in (names := NameList.read(path)).lengths:
+        return var.set_axis(as_var(names.table(len(var))).index)
+    return var
+
+
+def _splicing_summed(counts: sparse.csr_matrix, var: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
+    """alevin-fry may give each gene thrice: spliced, unspliced and ambiguous."""
+    ids, third = var["gene_ids"].to_numpy(object), len(var) // 3
+    if list(ids[third:]) != [*(ids[:third] + "-U"), *(ids[:third] + "-A")]:
+        return counts, var
+    notice("summed each gene's spliced, unspliced and ambiguous counts")
+    return counts[:, :third] + counts[:, third : 2 * third] + counts[:, 2 * third :], var[:third]
+
+
 def read_mtx(path: Path, stated: str | None) -> AnnData:
     """`stated` says whether genes are "rows" or "columns"."""
-    cells, genes = (NameList.read(sibling(path, role)) for role in ("barcodes", "genes"))
-    matrix = sparse.coo_matrix(mmread(path), dtype=np.float32)
-    axis = _genes_axis(path, matrix.shape, cells, genes, stated)
+    remedy = "Split it by sample, or convert it to h5ad, which can be streamed."
+    check_size(path, remedy)
+    cells, genes, stated = _lists(path, stated)
+    n_rows, n_columns, n_entries, *_ = mminfo(path)
+    axis = _genes_axis(path, (n_rows, n_columns), cells, genes, stated)
+    memory.require(_BYTES_AN_ENTRY * n_entries, f"{path.name}, of {n_entries:,} entries,", remedy)
+    matrix = sparse.coo_matrix(mmread(path, spmatrix=False), dtype=np.float32)
     counts = (matrix if axis else matrix.T).tocsr()
     obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes.table(counts.shape[1]))
-    symbols = genes.path.with_name(genes.path.name.replace(".genes.", ".genes.names."))  # kallisto
-    if (
-        symbols != genes.path
-        and symbols.exists()
-        and len(var) in (names := NameList.read(symbols)).lengths
-    ):
-        var.index = as_var(names.table(len(var))).index
-    var.index = make_index_unique(var.index)
+    counts, var = _splicing_summed(counts, _with_symbols(var, genes.path))
+    var = var.set_axis(make_index_unique(var.index))
     warn_of_dates(list(var.index))
     notice(f"read {path.name} with {cells.path.name} and {genes.path.name}")
-    if "feature_types" in var:
-        is_gene = (var["feature_types"] == "Gene Expression").to_numpy()
-        if is_gene.any() and not is_gene.all():
-            notice(f"left out {some(var['feature_types'][~is_gene].unique())}")
-            counts, var = counts[:, is_gene], var[is_gene]
-    return AnnData(counts, obs=obs, var=var)
+    return without_other_types(AnnData(counts, obs=obs, var=var))

@@ -7,8 +7,11 @@ from pathlib import Path
 from ..._messages import some
 
 _ROLES = {
-    "barcodes": ("barcodes", "barcode", "cells", "cell", "cellnames", "colnames", "metadata"),
-    "genes": ("features", "feature", "genes", "gene", "genenames", "rownames"),
+    "barcodes": (
+        *("barcodes", "barcode", "cells", "cell", "cellnames"),
+        *("colnames", "cols", "columns", "metadata"),
+    ),
+    "genes": ("features", "feature", "genes", "gene", "genenames", "rownames", "rows"),
 }
 _FILLERS = {"all", "names", "name", "list", "id", "ids", "info", "meta"}
 _LIST_SUFFIX = re.compile(r"\.(tsv|csv|txt|tab)(\.gz)?$", re.IGNORECASE)
@@ -21,13 +24,12 @@ def is_matrix(path: Path) -> bool:
 
 
 def matrix_in(folder: Path) -> Path:
-    """Its only matrix, or its only one of Cell Ranger's name."""
-    found = {
-        _MATRIX_SUFFIX.sub("", p.name): p for p in sorted(folder.iterdir())[::-1] if is_matrix(p)
-    }
+    """Its only matrix, or its only one of Cell Ranger's name. With none, one a folder down."""
+    paths = [*filter(is_matrix, folder.glob("*"))] or [*filter(is_matrix, folder.glob("*/*"))]
+    found = {_MATRIX_SUFFIX.sub("", str(path)): path for path in sorted(paths, reverse=True)}
     usual = [path for stem, path in found.items() if stem.endswith("matrix")] or [*found.values()]
     if len(usual) != 1:
-        listed = f": {some(path.name for path in usual)}" * bool(usual)
+        listed = f": {some(path.relative_to(folder) for path in usual)}" * bool(usual)
         raise ValueError(
             f"it is no zarr store, and holds {len(usual)} mtx files{listed}. Name one file"
         )
@@ -69,3 +71,8 @@ def sibling(matrix: Path, role: str) -> Path:
             "its two lists to a folder of their own"
         )
     return best[0]
+
+
+def names_the_rows(path: Path) -> bool:
+    """Such a list's name tells its axis, and not what it holds."""
+    return bool({"rows", "rownames"} & _words(path).keys())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..._messages import some
 from ..._text import TextError, clean
 from .header import find_header, is_comment, is_marked, n_filled
-from .names import heading_kind, is_annotation
+from .names import heading_kind, is_annotation, is_cell_number, is_field
 from .numbers import is_missing, looks_numeric, numbers_the_rows
 from .records import Record
 
@@ -43,8 +43,12 @@ def _headings(head: Record | None, columns: list[list[str]]) -> list[str]:
     return headings
 
 
-def _name_column(headings: list[str], first: int, texts: list[int]) -> int:
-    heading = headings[first]
+def _name_column(headings: list[str], present: list[int], texts: list[int]) -> int:
+    first, heading = present[0], headings[present[0]]
+    if any(is_field(headings[i]) for i in present) and (
+        of_cells := [i for i in present if heading_kind(headings[i]) == "cells"]
+    ):
+        return next((i for i in of_cells if i in texts), of_cells[0])
     if heading_kind(heading) or heading.lower() in ("", "id", "name"):
         return first
     if first in texts and not is_annotation(heading):
@@ -59,6 +63,8 @@ def _name_column(headings: list[str], first: int, texts: list[int]) -> int:
 
 def _annotation_columns(headings: list[str], candidates: list[int], texts: list[int]) -> list[int]:
     named = {i for i in candidates if is_annotation(headings[i])}
+    if any(is_field(heading) or heading_kind(heading) == "genes" for heading in headings):
+        named |= {i for i in candidates if is_cell_number(headings[i])}
     # "GC" is also a gene, so it is an annotation only beside another.
     named |= {i for i in candidates if headings[i].upper() == "GC" and named & {i - 1, i + 1}}
     return sorted(named | (set(texts) & set(candidates)))
@@ -81,7 +87,7 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
     texts = [i for i in present if _is_text(columns[i])]
     if numbers_the_rows(map(str.strip, columns[present[0]])) and texts and texts[0] == present[1]:
         del present[0]
-    name_column = _name_column(headings, present[0], texts)
+    name_column = _name_column(headings, present, texts)
     present.remove(name_column)
     annotations = _annotation_columns(headings, present, texts)
     values = sorted(set(present) - set(annotations))

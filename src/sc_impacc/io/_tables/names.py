@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 _GENE_HEADING = re.compile(
-    r"(hgnc|mgi|external|ensembl|entrez)?(genes?|features?|symbol|transcript|ensembl|entrez)"
+    r"(hgnc|mgi|external|ensembl|entrez)?(genes?|features?|symbol|transcript|ensembl|entrez|bioproduct)"
     r"(ids?|names?|symbols?|shortname)?"
 )
 _CELL_HEADING = re.compile(r"(cells?|barcodes?|samples?)(ids?|names?|barcodes?|index)?|bcwells")
@@ -17,7 +17,12 @@ _DESCRIPTIONS = re.compile(
     r"|(s|g2m|doublet|scrublet)scores?|phase|sizefactors?|lib(rary)?size"
     r"|(pseudo)?time(point)?|age|sex|basemean|(avg)?log2?(fc|foldchanges?)|lfcse|p(val(ue)?)?adj|pval(ue)?"
     r"|fdr|highlyvariable|dispersions(norm)?"
+    r"|fov(id|name)?|slide(id)?|sample(tag|name)|(cell|nucleus)?(area|volume)(um2)?|aspectratio|height"
+    r"|[xy](centroid|centre|center)|(centroid|centre|center)[xy]((local|global)(px|mm))?|(min|max)[xy]"
+    r"|(transcript|control(probe|codeword)?|(unassigned|deprecated)codeword)counts"
 )
+_STAIN = re.compile(r"(Mean|Max)[._][A-Za-z].*")
+_FIELD = re.compile(r"fov(id|name)?|slide(id)?")
 _ANNOTATIONS = re.compile(
     r"chr|chrom|chromosome|start|end|stop|strand|width|gccontent|biotype|description"
     r"|(gene|effective|transcript|exon)?length"
@@ -52,7 +57,16 @@ def heading_kind(heading: str) -> str | None:
 
 def is_description(name: str) -> bool:
     """A measure or a label that tools keep beside the counts, such as Seurat's nCount_RNA."""
-    return bool(_DESCRIPTIONS.fullmatch(_letters(name)))
+    return bool(_DESCRIPTIONS.fullmatch(_letters(name)) or _STAIN.fullmatch(name))
+
+
+def is_field(heading: str) -> bool:
+    """A part of an image, within which an instrument numbers its cells from the start."""
+    return bool(_FIELD.fullmatch(_letters(heading)))
+
+
+def is_cell_number(heading: str) -> bool:
+    return _letters(heading) in ("cellid", "cellindex")
 
 
 def is_annotation(heading: str) -> bool:

@@ -7,12 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._text import DAMAGED, TextError, is_gzip, open_text, starts_with, without_marks
+from ..._text import DAMAGED, TextError, open_text, without_marks
 from .numbers import looks_numeric
 
-MAX_TEXT_BYTES = 50e9
-MAX_GZIP_BYTES = 5e9
-MAX_XLSX_BYTES = 500e6
 SAMPLE_LINES = 200
 
 _DELIMITERS = "\t;,| "
@@ -22,21 +19,6 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "s
 class Record(NamedTuple):
     line: int
     fields: list[str]
-
-
-def is_workbook(path: Path) -> bool:
-    return starts_with(path, b"PK\x03\x04")
-
-
-def check_size(path: Path) -> None:
-    limit = (
-        MAX_XLSX_BYTES if is_workbook(path) else MAX_GZIP_BYTES if is_gzip(path) else MAX_TEXT_BYTES
-    )
-    if (size := path.stat().st_size) > limit:
-        raise TextError(
-            f"at {size / 1e9:,.1f} GB it is over the limit of {limit / 1e9:g} GB for such a table. "
-            "Convert it to h5ad or 10x mtx, which store only the non-zeros."
-        )
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Record]:

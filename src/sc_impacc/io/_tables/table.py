@@ -15,7 +15,7 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from ..._messages import notice, some, warn
-from ..._text import DAMAGED, TextError, clean, decoded, warn_of_dates
+from ..._text import DAMAGED, TextError, check_size, clean, decoded, is_workbook, warn_of_dates
 from .header import is_comment
 from .layout import Layout, find_layout
 from .names import heading_kind, is_description, is_not_data, names_kind
@@ -23,13 +23,11 @@ from .numbers import decimal_mark_in, is_missing, looks_numeric, parse, parse_ro
 from .records import (
     SAMPLE_LINES,
     Record,
-    check_size,
     delimiter_of,
-    is_workbook,
     sheet_records,
     text_records,
 )
-from .shapes import is_long, measures_among, widened
+from .shapes import by_field, is_long, measures_among, widened
 
 
 class _OtherDecimalMark(Exception):
@@ -205,6 +203,12 @@ def _unique(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     return frame
 
 
+def _with_antibodies_marked(var: pd.DataFrame) -> pd.DataFrame:
+    if not (is_antibody := var.index.str.endswith("|pAbO")).any():  # BD Rhapsody's mark
+        return var
+    return var.assign(feature_types=np.where(is_antibody, "Antibody Capture", "Gene Expression"))
+
+
 def _assemble(
     body: _Body, matrix: sparse.csr_matrix, rows: pd.DataFrame, genes: str, *, quiet: bool
 ) -> AnnData:
@@ -224,8 +228,7 @@ def _assemble(
             **dict(zip(var.index[measures], counts[:, measures].toarray().T, strict=True))
         )
         counts, var = counts[:, ~measures], var[~measures]
-    if (is_antibody := var.index.str.endswith("|pAbO")).any():  # BD Rhapsody's mark
-        var = var.assign(feature_types=np.where(is_antibody, "Antibody Capture", "Gene Expression"))
+    var = _with_antibodies_marked(var)
     warn_of_dates(list(var.index))
     return AnnData(counts, obs=_unique(obs, "cell"), var=_unique(var, "gene"))
 
@@ -243,16 +246,23 @@ def read_table(
 ) -> AnnData:
     """See `read`. `quiet` is for a layout that is known."""
     try:
-        check_size(path)
+        check_size(path, "Convert it to h5ad or 10x mtx, which store only the non-zeros.")
         if is_workbook(path):
             body = _settle_marks(partial(sheet_records, path, sheet), header, decimal)
         else:
             body = _read_text(path, encoding, delimiter, header, decimal)
         matrix, rows = body.matrix(), _annotations(body)
-        if is_long(matrix, rows):
-            return AnnData(*widened(matrix, rows, body.layout.headings[body.layout.name_column]))
+        headings = body.layout.headings
+        heading, values = (
+            headings[body.layout.name_column],
+            [headings[i] for i in body.layout.values],
+        )
+        if is_long(matrix, rows, heading):
+            counts, obs, var = widened(matrix, rows, heading, values)
+            return AnnData(counts, obs, _with_antibodies_marked(var))
+        matrix, rows = by_field(matrix, rows, heading)
         how = "as stated" if genes else "judged by the names"
-        genes = genes or _orientation(body, [body.layout.headings[i] for i in body.layout.values])
+        genes = genes or _orientation(body, values)
     except TextError as error:
         raise ValueError(f"Cannot read {path.name}: {error}") from None
     except DAMAGED as error:

@@ -1,0 +1,35 @@
+"""Which features are genes: by the type that a pipeline gave them, or by a control's name."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+_GENE_TYPES = "gene expression", "gex", "rna"
+_NO_TYPES = "", "na", "nan", "none", "unknown"
+# Of CosMx, Xenium and MERSCOPE. The digits or the underscore keep genes such as blanks apart.
+_CONTROL = re.compile(
+    r"(NegPrb|NegProbe|Negative|FalseCode|SystemControl|Blank)[-_. ]?\d+"
+    r"|(NegControl(Probe|Codeword)|(Unassigned|Deprecated)Codeword|Intergenic.Region)[-_.].+",
+    re.IGNORECASE,
+)
+_SPIKE_IN = re.compile(r"ERCC[-_.]\d{5}", re.IGNORECASE)
+
+
+def has_gene_type(types: Iterable[object]) -> np.ndarray:
+    return np.array([str(kind).lower() in _GENE_TYPES for kind in types], bool)
+
+
+def has_other_type(types: Iterable[object]) -> np.ndarray:
+    """A feature with no type, as CellBender may write, is taken for a gene."""
+    names = ("" if pd.isna(kind) else str(kind).lower() for kind in types)  # type: ignore[call-overload]
+    return np.array([name not in _GENE_TYPES + _NO_TYPES for name in names], bool)
+
+
+def are_controls(names: Iterable[object]) -> np.ndarray:
+    return np.array([bool(_CONTROL.fullmatch(str(name))) for name in names], bool)
+
+
+def are_spike_ins(names: Iterable[object]) -> np.ndarray:
+    return np.array([bool(_SPIKE_IN.fullmatch(str(name))) for name in names], bool)
