@@ -39,6 +39,27 @@ def test_a_type_of_one_batch_stays_apart_and_is_named(samples, capsys):
     assert "clusters from one batch alone: 2 (1)" in "".join(capsys.readouterr())
 
 
+@pytest.mark.parametrize("design", ["nested", "crossed"])
+def test_several_columns(design, tmp_path, capsys):
+    cells = in_batches(planted((400, 300, 200)), 2)
+    donors = np.random.default_rng(1).integers(4, size=cells.n_obs)
+    donors += 4 * cells.obs["batch"].to_numpy() * (design == "nested")
+    own = (np.arange(300) - 140) // 20 == donors[:, None]
+    cells.X = sparse.csr_matrix(cells.X + np.random.default_rng(2).poisson(4 * own))
+    cells.obs["donor"] = donors
+    cells = cells[(cells.obs["cell_type"] != "2") | (cells.obs["batch"] == 1)].copy()
+    assert ari(si.tl.impacc(cells, batch_key="batch", copy=True)) < 0.8
+    si.tl.impacc(cells, batch_key=["donor", "batch"])
+    assert ari(cells) > 0.97
+    assert "clusters from one batch alone: 2 (batch 1)" in "".join(capsys.readouterr())
+    cells.write_h5ad(tmp_path / "a.h5ad")
+    again = si.tl.recut(ad.read_h5ad(tmp_path / "a.h5ad"), 2, copy=True)
+    by_column = again.uns["impacc"]["batches"].groupby("column", observed=True)["n_cells"].sum()
+    assert dict(by_column) == {"batch": cells.n_obs, "donor": cells.n_obs}
+    si.tl.split(again, "0", refit=True)
+    assert ari(si.tl.project(cells, again, batch_key=("donor", "batch"), copy=True)) > 0.6
+
+
 @pytest.mark.parametrize("n_batches", [2, 10])
 def test_one_population_in_batches_is_one_cluster(n_batches):
     cells = one_population(np.random.default_rng(0).lognormal(0, 1.5, 2000), 800, 2000)
@@ -145,7 +166,8 @@ def test_projection_corrects_a_new_sample(samples):
     ("options", "error", "words"),
     [
         ({"batch_key": "donor"}, KeyError, "not a column of obs: 'cell_type'"),
-        ({"batch_key": ["a", "b"]}, TypeError, "one column"),
+        ({"batch_key": ["cell_type", "b"]}, KeyError, "'b' is not a column"),
+        ({"batch_key": np.arange(180)}, TypeError, "must name a column of obs, or list several"),
         ({"batch_key": "gaps"}, ValueError, "missing values for 1 cells, such as 'cell7'"),
         ({"batch_key": "barcode"}, ValueError, "nearly one for every cell"),
         ({"batch_key": "cell_type", "flavor": "paper"}, ValueError, "flavor='vote'"),

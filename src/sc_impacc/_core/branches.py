@@ -98,7 +98,8 @@ def _deeper_branches(pool: Pool, learnt: Learnt, job: Job) -> np.ndarray:
 def branch_job(job: Job, number: int, n_components: int) -> Job:
     """On one thread, and with random numbers that do not depend on the other branches."""
     seed = int(np.random.default_rng([job.seed, 2, number]).integers(2**63))
-    return Job.start(replace(job.settings, n_components=n_components), seed, SERIAL, quiet)
+    settings = replace(job.settings, n_components=n_components)
+    return Job.start(settings, seed, SERIAL, quiet, job.factors)
 
 
 def branch_pool(part: Part, scale: Scale, transform: Transform, job: Job) -> Pool:

@@ -59,7 +59,7 @@ def _meeting(
         both = np.vstack([points[0][:, : new.shape[1]], new])
         codes = np.concatenate([np.zeros(len(leaves), np.int32), batches])
         correction = learn_correction(both, codes, rng, anchored=True)
-        return replace(model, voter=replace(model.voter, correction=correction))
+        return replace(model, voter=replace(model.voter, corrections=(correction,)))
     graft = model.grafts[-1]
     n_leaves = 1 + max(graft.leaves.max(), *(branch.leaves.max() for branch in graft.branches))
     before = _sources(graft.leaves, n_leaves)

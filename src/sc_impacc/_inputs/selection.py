@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from .._core.consensus.views import require_whole
+from .._core.job import Factors
 from .._core.matrix.expression import Matrix, Transform, survey
 from .._core.matrix.pool import random_cells
 from .._core.matrix.rows import Rows
@@ -16,8 +16,9 @@ from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
 from .._messages import info, notice, warn
 from .arguments import Restriction, Source, in_memory
+from .batches import Batches, batch_keys
 from .diagnosis import diagnose, genes_only
-from .samples import batch_codes, batch_column, given_embedding
+from .embedding import given_embedding
 
 _SCALES = {
     "counts": "are counts",
@@ -36,9 +37,7 @@ class Selection:
     mask: np.ndarray
     restriction: Restriction | None
     rows: Rows
-    batches: pd.Categorical | None
-    codes: np.ndarray | None
-    """Of the batches, if there are several."""
+    batches: Batches | None
     embedding: np.ndarray | None
 
     @classmethod
@@ -67,7 +66,7 @@ class Selection:
             )
         if settings.consensus == "dense":
             what = f"consensus='dense', for {adata.n_obs:,} cells,"
-            remedy = "Leave it out, and take sample of S from get.consensus."
+            remedy = "Leave it out, and take a block of S from get.consensus."
             memory.require(4 * adata.n_obs**2, what, remedy)
         rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
         for name, value in ("batch_key", batch_key), ("use_rep", use_rep):
@@ -76,12 +75,19 @@ class Selection:
                     f"{name} acts on the second round, which needs flavor='vote' and "
                     f"n_components above 0. Change those, or leave {name} out."
                 )
-        batches = codes = None
-        if batch_key is not None:
-            batches = batch_column(adata, batch_key, cells)
-            codes = batch_codes(batches, batch_key) if len(batches.categories) > 1 else None
+        keys = batch_keys(batch_key)
+        batches = Batches.checked(in_memory(adata.obs), keys, cells) if keys else None
         embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
-        return cls(adata, source, mask, restriction, rows, batches, codes, embedding)
+        return cls(adata, source, mask, restriction, rows, batches, embedding)
+
+    @property
+    def codes(self) -> np.ndarray | None:
+        """Of the batches, if there are several."""
+        return self.batches.codes if self.batches and self.batches.codes.any() else None
+
+    @property
+    def factors(self) -> Factors:
+        return self.batches.factors if self.batches else ()
 
     def examine(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
         """Read the values, choose their transform, and tell the user what matters."""

@@ -11,7 +11,7 @@ from scipy import sparse
 from .._core.clusters.confidence import Assessment
 from .._core.patches.voting import NO_VOTE
 from .._inputs.arguments import Restriction, in_memory, loaded, positions
-from .._inputs.samples import batch_table
+from .._inputs.batches import Batches
 from .._messages import notice, some
 from .fields import Fields, spread
 from .layout import OBS_SUFFIXES, VAR_SUFFIXES, is_result, mds_key
@@ -66,9 +66,7 @@ class Draft(Fields):
             codes[codes < 0] = kept.set_categories(names).codes
         return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
 
-    def add_labels(
-        self, assessment: Assessment, names: list[Any], batches: pd.Categorical | None
-    ) -> None:
+    def add_labels(self, assessment: Assessment, names: list[Any], batches: Batches | None) -> None:
         labels, confidence, sizes = (
             assessment.labels,
             assessment.confidence,
@@ -88,7 +86,7 @@ class Draft(Fields):
         )
         self.entry["params"]["n_clusters"] = len(names)
         if batches is not None:
-            self.entry["batches"] = batch_table(labels, names, batches)
+            self.entry["batches"] = batches.table(labels, names)
 
     def add_origin(self, leaves: Any, totals: Any, labels: np.ndarray, names: Any) -> None:
         run = np.full(len(labels), self.entry["origin"]["run"])

@@ -14,6 +14,7 @@ from .._core.clusters.tree import Tree
 from .._core.consensus.views import Consensus, require_whole
 from .._core.numerics.threads import SERIAL, Threads
 from .._inputs.arguments import in_memory, positions, with_names
+from .._inputs.batches import Batches
 from .._messages import some, warn
 from .layout import Written
 from .migration import RecoveredOrigin
@@ -88,6 +89,12 @@ class Stored(Written):
             raise KeyError(f"obsm[{name!r}] is missing. Run sc_impacc.tl.impacc again.")
         points = np.asarray(self.adata.obsm[name], np.float32)
         return points if len(points) == len(self.cells) else points[self.cells]
+
+    @cached_property
+    def batches(self) -> Batches | None:
+        """Of `cells`, by those columns of the run that `obs` still has."""
+        keys = [key for key in self.params.batch_keys if key in self.obs]
+        return Batches.of(self.obs, keys, self.cells) if keys else None
 
     def placed(self, threads: Threads) -> Placed:
         return Placed(self.votes, self.points, self.origin.leaves_and_merges(threads)[0])

@@ -15,7 +15,8 @@ from .._core.matrix.rows import Rows, canonical, csr_from_parts, keep_columns, s
 from .._core.numerics.threads import Threads
 from .._core.refit import Refit, Source
 from .._core.settings import Settings
-from .._inputs.samples import batch_column, given_embedding
+from .._inputs.batches import Batches
+from .._inputs.embedding import given_embedding
 from .draft import Draft
 from .edits import Stored
 from .expression import require_expression
@@ -45,7 +46,9 @@ def trunk_and_job(stored: Stored, threads: Threads) -> tuple[Grown, Job]:
     }
     metric = {"metric": None} if given["metric"] == "callable" else {}
     settings = Settings.of_flavor(**given | unsized | metric | {"levels": 1})
-    return Grown(stored.reference.model, evidence), Job.start(settings, stored.params.rng, threads)
+    factors = stored.batches.factors if stored.batches else ()
+    job = Job.start(settings, stored.params.rng, threads, factors=factors)
+    return Grown(stored.reference.model, evidence), job
 
 
 def source_of(stored: Stored) -> Source:
@@ -59,8 +62,8 @@ def source_of(stored: Stored) -> Source:
     targets = np.flatnonzero(columns >= 0)[np.argsort(columns[columns >= 0])].astype(np.int32)
     rows = Rows(expression.source.matrix, stored.cells, expression.counted)
     batches = embedding = None
-    if params.batch_key is not None:
-        batches = batch_column(stored.adata, params.batch_key, stored.cells).codes.astype(np.int32)
+    if params.batch_keys:
+        batches = Batches.checked(stored.obs, params.batch_keys, stored.cells).codes
     if params.use_rep is not None:
         embedding = given_embedding(stored.adata, params.use_rep, stored.cells)
 

@@ -31,10 +31,9 @@ class GeneProfiles:
 
 
 def _batches(stored: "Stored", sample: np.ndarray) -> np.ndarray | None:
-    obs = stored.obs
-    if (name := stored.params.batch_key) is None or name not in obs:
+    if stored.batches is None:
         return None
-    codes = pd.factorize(obs[name].iloc[stored.cells[sample]], use_na_sentinel=False)[0]
+    codes = pd.factorize(stored.batches.codes[sample])[0]
     return codes if codes.any() else None
 
 

@@ -17,6 +17,7 @@ from .._core.space.given import GivenSpace
 from .._core.space.projection import Space
 from .._core.space.voter import SpaceVoter
 from .._core.space.voting import SpacePatches
+from .._inputs.batches import batch_keys
 
 _SPARSE_PARTS = "detected", "means", "squares"
 
@@ -42,10 +43,14 @@ class Params:
     refines: bool = False
     level_patches: Any = ()
     layer: str | None = None
-    batch_key: str | None = None
+    batch_key: Any = None
     use_rep: str | None = None
     space_key: str | None = None
     restrict_to: Any = ()
+
+    @property
+    def batch_keys(self) -> list[str]:
+        return batch_keys(self.batch_key)
 
     @classmethod
     def read(cls, entry: dict[str, Any]) -> "Params":

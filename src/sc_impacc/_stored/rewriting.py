@@ -10,7 +10,6 @@ from .._core.clusters.confidence import assess
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.arguments import Restriction
-from .._inputs.samples import batch_column
 from .._messages import some
 from .draft import Draft
 from .edits import Stored
@@ -50,11 +49,9 @@ def _relabel(
     threads: Threads,
     voted: Voted | None = None,
 ) -> None:
-    (votes, points, levels), batches = voted or (stored.votes, stored.points, stored.levels), None
-    if stored.params.batch_key in list(stored.obs):
-        batches = batch_column(stored.adata, stored.params.batch_key, stored.cells)
+    votes, points, levels = voted or (stored.votes, stored.points, stored.levels)
     assessment = assess(Consensus.of(votes, threads), labels, points, stored.empty(threads), levels)
-    draft.add_labels(assessment, names, batches)
+    draft.add_labels(assessment, names, stored.batches)
     if isinstance(stored.origin, Origin):
         draft.add_origin(stored.placed(threads).leaves, stored.origin.totals, labels, names)
     texts = np.array([str(name) for name in names], object)

@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from .. import get
 from .._files import replacing
-from .._inputs.samples import one_batch_note
+from .._inputs.batches import one_batch_note
 from .._stored import Stored
 
 KEY = "impacc"

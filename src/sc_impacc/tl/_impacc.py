@@ -19,7 +19,7 @@ from .._inputs.arguments import (
     cluster_counts,
     takes_random_state,
 )
-from .._inputs.samples import one_batch_note
+from .._inputs.batches import BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, warn
 from .._stored.draft import note_lost_names
@@ -54,7 +54,7 @@ def impacc(
     use_raw: bool = False,
     mask_var: str | np.ndarray | None = None,
     restrict_to: tuple[str, Sequence[str]] | None = None,
-    batch_key: str | None = None,
+    batch_key: BatchKey = None,
     use_rep: str | None = None,
     log: bool | Literal["auto"] = "auto",
     normalize: bool | None = None,
@@ -128,8 +128,10 @@ def impacc(
         `(obs column, categories)`: sub-cluster these cells, as Scanpy's Leiden does.
         The other cells keep their label, and the default key gains "_R".
     batch_key
-        The column of `obs` that names each cell's sample. The result is then the types that
-        the samples share: genes are judged within batches, and batches meet in the space.
+        The column of `obs` that names each cell's sample, or several columns, nested or crossed,
+        such as `["sample", "condition"]`. The result is then the types that the samples share:
+        genes are judged within batches, and batches meet in the space. Leave it out for sorted
+        populations, whose differences it would remove.
     use_rep
         A key of `obsm`, such as "X_scVI", to take the place of the learnt space. Genes are
         still scored, against the second round's patches, so `metric`, `linkage`,
@@ -247,10 +249,10 @@ def impacc(
     info(f"running IMPACC (flavor={flavor!r})")
     with threads, ProgressBars(progress) as bars:
         matrix = selection.examine(settings, seed, threads)
-        fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars))
+        fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars, selection.factors))
     _report(fitted, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
-    call |= {"batch_key": batch_key, "use_rep": use_rep}
+    call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
     fields = of_run(selection, matrix, fitted, call, key_added)
     if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)

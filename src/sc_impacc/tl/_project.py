@@ -9,8 +9,16 @@ from .._core.matrix.expression import UNLOGGED, summarise
 from .._core.matrix.rows import Rows
 from .._core.reference import Query
 from .._core.settings import check_number
-from .._inputs.arguments import Source, as_threads, check_adata, check_writable, positions
-from .._inputs.samples import batch_codes, batch_column, given_embedding
+from .._inputs.arguments import (
+    Source,
+    as_threads,
+    check_adata,
+    check_writable,
+    in_memory,
+    positions,
+)
+from .._inputs.batches import Batches, BatchKey, batch_keys, stored_form
+from .._inputs.embedding import given_embedding
 from .._messages import ProgressBars, info, some, warn
 from .._stored import Stored
 from .._stored.writing import Mapped, of_projection
@@ -35,7 +43,7 @@ def _query_embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
     return embedding
 
 
-def _query_batches(stored: Stored, query: AnnData, batch_key: str | None) -> np.ndarray | None:
+def _query_batches(stored: Stored, query: AnnData, batch_key: BatchKey) -> np.ndarray | None:
     """Numbered from 1, as the reference is batch 0."""
     if batch_key is None:
         if stored.params.batch_key is not None:
@@ -46,7 +54,7 @@ def _query_batches(stored: Stored, query: AnnData, batch_key: str | None) -> np.
             "batch_key needs the learnt space, which this reference lacks. Cluster it again "
             "with tl.impacc, with n_components above 0."
         )
-    return batch_codes(batch_column(query, batch_key, None), batch_key) + 1
+    return Batches.checked(in_memory(query.obs), batch_keys(batch_key), None).codes + 1
 
 
 def _check_overlap(overlap: float, least: float, reference: np.ndarray, query: pd.Index) -> None:
@@ -77,7 +85,7 @@ def project(
     key_added: str | None = None,
     layer: str | None = None,
     use_raw: bool = False,
-    batch_key: str | None = None,
+    batch_key: BatchKey = None,
     min_overlap: float = 0.5,
     max_novelty: float = 3.5,
     n_jobs: int | None = None,
@@ -148,7 +156,11 @@ def project(
     novel = (novelty > max_novelty) | empty
 
     mapped = Mapped(cells, labels, confidence, novelty, novel, summary, overlap, max_novelty)
-    call = {"layer": layer, "use_raw": bool(use_raw), "batch_key": batch_key}
+    call = {
+        "layer": layer,
+        "use_raw": bool(use_raw),
+        "batch_key": stored_form(batch_keys(batch_key)),
+    }
     annotated = of_projection(query, target, stored, mapped, call).commit(copy=copy)
     info(f"    finished: obs[{target!r}]; {novel.sum()} cells are unlike the reference")
     return annotated

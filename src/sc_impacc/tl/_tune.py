@@ -82,7 +82,8 @@ def tune(
         matrix = selection.examine(base, seed, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
-            run = fit(matrix, [1], Job.start(replace(trial, consensus="sparse"), seed, threads))
+            lean = replace(trial, consensus="sparse")
+            run = fit(matrix, [1], Job.start(lean, seed, threads, factors=selection.factors))
             size, values = (
                 (run.course.settings.patch_cells, run.course.settings.patch_genes),
                 run.confusion,

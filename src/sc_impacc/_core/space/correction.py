@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..job import Factors
 from ..numerics.jit import summing_kernel
-from .projection import unit_length
+from .projection import positions, unit_length
 
 _CELLS_A_CENTRE, _MAX_CENTRES = 30, 50  # with 30, a rare type shares one with its sibling
 _WIDTH = 0.1  # of a soft cluster, in squared distance; Harmony's
@@ -145,3 +146,21 @@ def learn_correction(
     moves = np.zeros((len(log_weights), *middles.shape), np.float32)
     log_weights[present], moves[present] = np.log(counts + _PRIOR_SHARE * expected + 1e-9), offsets
     return Correction(middles.astype(np.float32), log_weights, moves)
+
+
+def learn_corrections(
+    parts: np.ndarray, batches: np.ndarray, factors: Factors, rng: np.random.Generator
+) -> tuple[tuple[Correction, ...], np.ndarray]:
+    """A move for each factor in turn, and the moved parts.
+
+    Those of fewest levels come first. Each level then has the most cells by which to tell a large
+    effect, such as a treatment's, and little is left for the small samples.
+    """
+    corrections = []
+    for levels in sorted(factors, key=np.max) or [np.arange(batches.max() + 1)]:
+        if np.ptp(levels[batches]):
+            own = learn_correction(positions(parts), levels[batches], rng)
+            rows = np.r_[np.minimum(levels, len(own.offsets) - 1), -1]
+            corrections.append(Correction(own.centres, own.log_weights[rows], own.offsets[rows]))
+            parts = corrections[-1](parts, batches)
+    return tuple(corrections), parts

@@ -15,7 +15,7 @@ from ..patches.patch_clustering import Patch
 from ..patches.running import EveryCellVotes
 from ..patches.sampling import UniformSampler
 from ..settings import Settings
-from .correction import learn_correction
+from .correction import Correction, learn_corrections
 from .given import GivenSpace
 from .projection import Space, positions, unit_length
 from .voter import SpaceVoter
@@ -75,10 +75,10 @@ def run_space_round(
     pool: Pool, space: Space | GivenSpace, parts: np.ndarray, rarity: np.ndarray, job: Job
 ) -> tuple[SpaceVoter, np.ndarray, np.ndarray]:
     """The voter, and the pool's votes and positions. `rarity` so far starts the sampling off."""
-    rng, correction, (n_cells, n_blocks) = job.rng, None, parts.shape[:2]
+    rng, (n_cells, n_blocks) = job.rng, parts.shape[:2]
+    corrections: tuple[Correction, ...] = ()
     if pool.batches is not None:
-        correction = learn_correction(positions(parts), pool.batches, rng)
-        parts = correction(parts, pool.batches)
+        corrections, parts = learn_corrections(parts, pool.batches, job.factors, rng)
     job = replace(job, settings=_round_settings(job.settings, n_cells))
     vote = partial(vote_in_space, as_tiles(parts), n_cells)
     running = EveryCellVotes(vote, _PRIOR_PATCHES * rarity, 1.0, rng)
@@ -90,5 +90,5 @@ def run_space_round(
     cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed, job.threads), seed)
     _, steps = patch_steps(cluster, samplers, running, job)
     take_steps(steps, job.progress("second round", job.settings.max_patches))
-    voter = SpaceVoter(space, SpacePatches.collect(running.learnt), correction)
+    voter = SpaceVoter(space, SpacePatches.collect(running.learnt), corrections)
     return voter, running.votes(), positions(parts)

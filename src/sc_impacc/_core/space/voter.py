@@ -15,12 +15,12 @@ from .voting import SpacePatches, as_tiles
 class SpaceVoter:
     space: Space | GivenSpace
     patches: SpacePatches
-    correction: Correction | None = None
+    corrections: tuple[Correction, ...] = ()
 
     def vote(self, features: Any, batches: Any) -> tuple[np.ndarray, np.ndarray]:
         parts = self.space.parts(features)
-        if self.correction is not None:
-            parts = self.correction(parts, batches)
+        for correction in self.corrections:
+            parts = correction(parts, batches)
         return self.patches.cast(as_tiles(parts), len(parts)), positions(parts)
 
     @property
