@@ -114,3 +114,28 @@ def with_batch_effects(adata, n_batches, strength=0.5, seed=0):
     counts.eliminate_zeros()
     shifted.obs["batch"] = pd.Categorical(batches)
     return shifted
+
+
+def mixtures(lines, n_cells=600, shift=0.2, seed=0):
+    """Three lines' RNA, pure and in four mixtures, at four depths and in two batches."""
+    rng, types = np.random.default_rng(seed), lines.obs["cell_type"]
+    pure = np.array(
+        [np.ravel(lines.X[(types == t).to_numpy()].sum(axis=0)) for t in sorted(set(types))[:3]]
+    )
+    shares = np.vstack([np.eye(3), 0.16 + 0.52 * np.eye(3), np.full(3, 1 / 3)])
+    kinds, batches = rng.integers(len(shares), size=n_cells), rng.integers(2, size=n_cells)
+    means = (shares @ (pure / pure.sum(axis=1, keepdims=True)))[kinds]
+    means *= rng.lognormal(0, shift, (2, lines.n_vars))[batches]
+    means *= rng.choice([2500, 5000, 10_000, 20_000], n_cells)[:, None]
+    obs = pd.DataFrame(
+        {"cell_type": pd.Categorical(kinds), "batch": pd.Categorical(batches)},
+        [f"well{i}" for i in range(n_cells)],
+    )
+    return ad.AnnData(sparse.csr_matrix(rng.poisson(means).astype(np.float32)), obs, lines.var[[]])
+
+
+def cut_into_samples(adata, count=8, seed=0):
+    """Each batch as `count` random samples, in `obs["sample"]`."""
+    numbers = np.random.default_rng(seed).integers(count, size=adata.n_obs)
+    adata.obs["sample"] = [f"{b} {n}" for b, n in zip(adata.obs["batch"], numbers, strict=True)]
+    return adata

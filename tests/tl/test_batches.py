@@ -9,7 +9,7 @@ from scipy import sparse
 
 import sc_impacc as si
 from benchmarks.common import best_f1, majority_label
-from benchmarks.synthetic import one_population, with_batch_effects
+from benchmarks.synthetic import cut_into_samples, mixtures, one_population, with_batch_effects
 from tests.helpers import N_MARKERS, ari, assert_same, contents, in_batches, planted
 
 
@@ -232,3 +232,16 @@ def test_every_tool_follows_a_run_with_batches(samples, tmp_path, options):
     assert si.pl.convergence(samples, show=False)[0].has_data()
     sizes = {"patch_cells": [50], "patch_genes": [50], "max_confusion": 1}
     assert si.tl.tune(samples[1:], batch_key="batch", **sizes, **options)["chosen"].all()
+
+
+def test_mixtures_that_differ_in_level_alone(panel):
+    cells = mixtures(panel("mixology_5cl"))
+    si.tl.impacc(cells, batch_key="batch")
+    assert ari(cells) > 0.8
+    assert ari(si.tl.recut(cells, 7, copy=True)) > 0.9
+
+
+def test_samples_within_conditions(shared):
+    cells = cut_into_samples(ad.read_h5ad(shared / "batches/kang_full.h5ad"))
+    si.tl.impacc(cells, batch_key=["sample", "batch"])
+    assert ari(cells) > 0.7

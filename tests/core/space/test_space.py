@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from sc_impacc._core.job import Job, quiet
 from sc_impacc._core.matrix.expression import GeneStats
 from sc_impacc._core.numerics.threads import SERIAL
+from sc_impacc._core.space.axes import thinning
 from sc_impacc._core.space.projection import Space, unit_length
 from sc_impacc._core.space.voting import SpacePatches, as_tiles, discriminant
 from sc_impacc._core.space.weights import GeneWeights, variance_parts
@@ -26,6 +27,8 @@ def pool():
         cells=np.arange(180),
         genes=np.arange(120),
         batch_effects=None,
+        transform=SimpleNamespace(log=True),
+        scale="counts",
         stats=GeneStats.of(values),
     )
 
@@ -46,18 +49,22 @@ def test_parts_are_the_blocks_shares_of_a_dense_projection(pool, n_components):
     weights = np.float32(rng.uniform(0.5, 2, 105))
     chosen = GeneWeights(np.arange(5, 110), weights, pool.clustered[:, 5:110])
     space = Space.learn(
-        pool, chosen, Job(SimpleNamespace(n_components=n_components), 0, rng, SERIAL, quiet)
+        pool, chosen, Job(SimpleNamespace(n_components=n_components), 0, rng, SERIAL, quiet, ())
     )
     cells = unit_length(pool.clustered.toarray()[:, 5:110] * chosen.weights)
-    cells -= cells.mean(axis=0)
+    mean = cells.mean(axis=0)
+    cells -= mean
     parts = space.parts(pool.clustered)
     assert parts.shape == (180, 8, n_components)
     for block in range(8):
         own = space.blocks == block
-        np.testing.assert_allclose(parts[:, block], cells[:, own] @ space.loadings[own], atol=1e-5)
-    leading = np.linalg.svd(cells, full_matrices=False)[2][:2]
+        expected = cells[:, own] @ space.loadings[own]
+        expected[:, -1] += mean[own] @ space.loadings[own, -1]  # the lift is not centred
+        np.testing.assert_allclose(parts[:, block], expected, atol=1e-5)
+    blind = np.linalg.qr(np.column_stack([mean, thinning(chosen.values, weights)]))[0]
+    leading = np.linalg.svd(cells - cells @ blind @ blind.T, full_matrices=False)[2][:2]
     np.testing.assert_allclose(
-        np.abs(leading @ unit_length(space.loadings.T)[:2].T), np.eye(2), atol=2**-8
+        np.abs(leading @ unit_length(space.loadings.T)[:2].T), np.eye(2), atol=2**-7
     )
     assert np.isfinite(space.parts(sparse.csr_matrix((1, 120), dtype=np.float32))).all()
 
@@ -97,3 +104,15 @@ def test_a_cell_votes_by_the_rule_whatever_cells_come_with_it(n_cells, n_dims, s
         )
     cut = rng.integers(1, n_cells)
     np.testing.assert_array_equal(patches.cast(as_tiles(parts[cut:]), n_cells - cut), votes[cut:])
+
+
+def test_thinning_points_the_way_that_thinned_cells_move():
+    counts, rng = planted((400,), n_genes=200).X.toarray(), np.random.default_rng(0)
+
+    def logged(values):
+        return np.log2(1 + 300 * values / values.sum(axis=1, keepdims=True))
+
+    thinned = np.mean([logged(rng.binomial(counts.astype(int), 0.9)) for _ in range(50)], axis=0)
+    moved = (thinned - logged(counts)).mean(axis=0)
+    way = thinning(sparse.csr_matrix(logged(counts)), np.ones(200, np.float32))
+    assert unit_length(np.array([moved, way])).prod(axis=0).sum() > 0.9

@@ -18,6 +18,8 @@ MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
 _BATCH_MARGIN = 2  # a strong batch effect is never wholly taken out of the markers
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
+_GAP_OVERLAP, _GAP_DISTINCTNESS = 0.025, 1.2  # patches part the two, and well beyond noise
+_GAP_SUPPORT = 0.05  # enough to stand, and too little to carry a weak split above it
 _USUAL_GROUPS = 64
 _TREE_CELLS = 2000  # their tree takes a twentieth of a second
 _GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
@@ -29,6 +31,7 @@ _COSINE_WEIGHT = 0.04
 # change with the seed. So for the order of merges, overlap counts for less and position for more.
 _ORDER_FLOOR, _POSITION_WEIGHT = 0.1, 0.7
 _SHARE_WEIGHT = 0.4  # of two splits with weak markers, the larger is undone first
+_DOUBTFUL_CELLS = 4  # markers of so few count half, or a given K is spent on contaminants
 _DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by their dropouts
 _LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to stop
 
@@ -67,7 +70,9 @@ def _merge_all(
     ):
         specificity[group, :group] = specificity[:group, group] = row
 
-    merges, measures, centres = [], [], point_sums(points, groups).astype(np.float64)
+    merges, measures = [], []
+    # Centred, since the lift would make all positions alike.
+    centres = point_sums(unit_length(points - points.mean(axis=0)), groups).astype(np.float64)
     while len(live) > 1:
         among = np.ix_(live, live)
         overlap = together[among] / np.outer(sizes[live], sizes[live])
@@ -75,8 +80,9 @@ def _merge_all(
         cosine, difference = directions @ directions.T, specificity[among] + _SPECIFICITY_FLOOR
         pull = np.sqrt(overlap + _ORDER_FLOOR) * np.exp(_POSITION_WEIGHT * np.maximum(cosine, 0))
         np.fill_diagonal(pull, -np.inf)
-        share = np.minimum.outer(sizes[live], sizes[live]) / len(groups)
-        urgency = pull / (difference + _SHARE_WEIGHT * share)
+        smaller = np.minimum.outer(sizes[live], sizes[live])
+        credit = smaller / (smaller + _DOUBTFUL_CELLS)
+        urgency = pull / (credit * difference + _SHARE_WEIGHT * smaller / len(groups))
         pair = np.unravel_index(urgency.argmax(), urgency.shape)
         stays, joins = np.sort(live[list(pair)])
         merges.append((stays, joins))
@@ -93,10 +99,19 @@ def _merge_all(
 
 
 def _split_support(
-    likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
+    likeness: np.ndarray,
+    overlap: np.ndarray,
+    specificity: np.ndarray,
+    distinct: np.ndarray,
+    max_likeness: float,
 ) -> np.ndarray:
-    """Positive for a split whose halves are unlike, and differ by markers or beyond noise."""
+    """Positive for a split whose halves are unlike, and differ by markers or beyond noise.
+
+    Types that differ in level alone have no markers. A gap between them stands in for those.
+    """
     support = np.log(max(max_likeness, 1e-300) / likeness)
+    has_gap = (overlap < _GAP_OVERLAP) & (distinct >= _GAP_DISTINCTNESS) & (support > -np.log(2))
+    support = np.where(has_gap, np.maximum(support, _GAP_SUPPORT), support)
     real = (distinct >= 1) | (specificity >= MIN_SPECIFICITY)
     return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
 
@@ -176,7 +191,7 @@ def build_hierarchy(
     likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
 
     distinct, mixed = against_noise(pool, compared.genes, groups, merges, specificity)
-    support = _split_support(likeness, specificity, distinct, job.settings.max_likeness)
+    support = _split_support(likeness, overlap, specificity, distinct, job.settings.max_likeness)
     stands = standing_splits(merges, support) & mixed
     order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
     columns = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_LIFT = 0.5  # of the usual radius: close to cosine far out, and Euclidean near the centre
+LIFT = 0.5  # of the usual radius: close to cosine far out, and Euclidean near the centre
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class GivenSpace:
 
     def parts(self, embedding: np.ndarray) -> np.ndarray:
         """As one block, since its components are not genes to leave out."""
-        parts = np.full((len(embedding), 1, embedding.shape[1] + 1), _LIFT, np.float32)
+        parts = np.full((len(embedding), 1, embedding.shape[1] + 1), LIFT, np.float32)
         parts[:, 0, :-1] = (embedding - self.centre) / self.radius
         return parts
 

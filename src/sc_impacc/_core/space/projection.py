@@ -1,4 +1,4 @@
-"""The learnt space: weighted genes, cells of length 1, and shrunken principal components.
+"""The learnt space: weighted genes, cells of length 1, and their projection on some axes.
 
 Genes are dealt into blocks, and a cell's *parts* are each block's share of its position.
 A patch adds up the parts of some blocks, which is the same as leaving the other genes out.
@@ -19,10 +19,10 @@ from ..numerics.jit import summing_kernel
 from ..numerics.products import even_spans, principal_axes
 from ..numerics.simd import WIDE_LANES, gather_packed, halved, packed
 from ..numerics.threads import Threads
+from .axes import can_lift, lifted, shrunken, thinning
 from .weights import GeneWeights
 
 _N_BLOCKS = 8  # six of them can be chosen in 28 ways
-_WHITENING = 0.25  # so that the lineages' large components do not drown those of sibling types
 
 
 @summing_kernel
@@ -80,15 +80,6 @@ def positions(parts: np.ndarray) -> np.ndarray:
     return unit_length(np.einsum("ibj->ij", parts))
 
 
-def _shrunken(values: np.ndarray, axes: np.ndarray, n_components: int) -> np.ndarray:
-    """The first component that is left out stands for noise, and the rest lose that much."""
-    if len(values) < 2:
-        return axes if len(values) else np.zeros((len(axes), 1))
-    count = min(n_components, len(values) - 1)
-    signal = np.maximum(1 - (values[count] / values[:count]) ** 2, 1e-6)
-    return axes[:, :count] * np.sqrt(signal) * (values[0] / values[:count]) ** _WHITENING
-
-
 @dataclass(frozen=True)
 class Space:
     genes: np.ndarray
@@ -99,6 +90,8 @@ class Space:
     means: np.ndarray
     squares: np.ndarray
     """The mean, and the mean square, of the pool's cells once they have length 1."""
+    has_lift: bool = False
+    """Whether the last component is left uncentred."""
 
     @classmethod
     def learn(cls, pool: Pool, chosen: GeneWeights, job: Job) -> "Space":
@@ -116,8 +109,14 @@ class Space:
             *threads.map(of_span, pairwise(even_spans(len(pool.cells)))), strict=True
         )
         _, means, squares, _ = np.sum(moments, axis=0).T / len(pool.cells)
-        axes = principal_axes(list(parts), means, n_components, rng, threads)
-        loadings = halved(_shrunken(*axes, n_components))
+        values, axes = principal_axes(list(parts), means, n_components, rng, threads)
+        is_logged = pool.transform.log or pool.scale == "logged"
+        if has_lift := is_logged and can_lift(values, len(means), n_components):
+            thinned = [thinning(chosen.values, chosen.weights)] if pool.scale == "counts" else []
+            loadings = lifted(values / len(pool.cells) ** 0.5, axes, means, thinned, n_components)
+        else:
+            loadings = shrunken(values, axes, n_components)
+        loadings = halved(loadings)
         # Dealt like cards from the most important down, so that no block lacks them.
         n_blocks = min(_N_BLOCKS, len(means))
         hands = rng.permuted(np.tile(np.arange(n_blocks), (len(means), 1)), axis=1).ravel()
@@ -126,7 +125,10 @@ class Space:
             pool.genes[chosen.genes].astype(np.int32),
             chosen.weights,
             blocks.astype(np.uint8),
-            *(part.astype(np.float32) for part in (loadings, means, squares)),
+            loadings.astype(np.float32),
+            means.astype(np.float32),
+            squares.astype(np.float32),
+            has_lift,
         )
 
     @property
@@ -138,6 +140,8 @@ class Space:
         present = self.weights > 0
         centred = self.loadings * (self.means * present)[:, None]
         offsets = np.array([centred[self.blocks == b].sum(axis=0) for b in range(self.n_blocks)])
+        if self.has_lift:
+            offsets[:, -1] -= np.bincount(self.blocks, self.loadings[:, -1] * self.means)
         length = np.float32(1 if present.all() else np.sqrt(self.squares[present].sum()))
         return packed(self.loadings), offsets, length
 
