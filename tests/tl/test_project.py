@@ -80,3 +80,12 @@ def test_half_of_a_pancreas_onto_the_other(panel):
         )
         >= 0.95
     )
+
+
+def test_a_sorted_query_keeps_its_type_with_batch_key(panel):
+    cells = panel("pbmc3k")
+    sorted_out = cells.obs["cell_type"].str.contains("FCGR3A") & (np.arange(cells.n_obs) % 2 == 0)
+    reference, query = si.tl.impacc(cells[~sorted_out], copy=True), cells[sorted_out].copy()
+    query.obs["sample"] = "sorted"
+    si.tl.project(query, reference, batch_key="sample")
+    assert majority_label(reference)[query.obs["impacc"]].str.contains("FCGR3A").mean() > 0.85

@@ -18,7 +18,7 @@ from .model import Branch, Model
 from .numerics.threads import Threads
 from .patches.loop import Course
 from .routes import Learnt
-from .space.correction import learn_correction
+from .space.correction import learn_mapping
 from .space.projection import positions
 from .space.voter import SpaceVoter
 
@@ -33,7 +33,6 @@ class Query:
     """For each of its genes, the reference's."""
     embedding: np.ndarray | None
     batches: np.ndarray | None
-    """Numbered from 1, as the reference is batch 0."""
 
 
 def _sources(targets: np.ndarray, count: int) -> np.ndarray:
@@ -56,9 +55,7 @@ def _meeting(
         return model
     if not model.grafts:
         new = positions(model.voter.space.parts(model.transform(features)))
-        both = np.vstack([points[0][:, : new.shape[1]], new])
-        codes = np.concatenate([np.zeros(len(leaves), np.int32), batches])
-        correction = learn_correction(both, codes, rng, anchored=True)
+        correction = learn_mapping(points[0][:, : new.shape[1]], new, batches, rng)
         return replace(model, voter=replace(model.voter, corrections=(correction,)))
     graft = model.grafts[-1]
     n_leaves = 1 + max(graft.leaves.max(), *(branch.leaves.max() for branch in graft.branches))
@@ -127,7 +124,7 @@ class Reference:
         fixed = sample_cells(
             len(known.leaves), None, _CORRECTED_CELLS * self.model.n_levels**2, rng
         )
-        cells = sample_cells(len(query.batches), query.batches - 1, _CORRECTED_CELLS, rng)
+        cells = sample_cells(len(query.batches), query.batches, _CORRECTED_CELLS, rng)
         features = some_of(query.embedding, cells)
         if features is None:
             features = self._aligned(query.columns, query.rows.take(cells, threads))

@@ -44,7 +44,6 @@ def _query_embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
 
 
 def _query_batches(stored: Stored, query: AnnData, batch_key: BatchKey) -> np.ndarray | None:
-    """Numbered from 1, as the reference is batch 0."""
     if batch_key is None:
         if stored.params.batch_key is not None:
             warn("The reference was corrected for batches and the query is not. Pass batch_key.")
@@ -54,7 +53,7 @@ def _query_batches(stored: Stored, query: AnnData, batch_key: BatchKey) -> np.nd
             "batch_key needs the learnt space, which this reference lacks. Cluster it again "
             "with tl.impacc, with n_components above 0."
         )
-    return Batches.checked(in_memory(query.obs), batch_keys(batch_key), None).codes + 1
+    return Batches.checked(in_memory(query.obs), batch_keys(batch_key), None).codes
 
 
 def _check_overlap(overlap: float, least: float, reference: np.ndarray, query: pd.Index) -> None:

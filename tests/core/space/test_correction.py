@@ -5,7 +5,7 @@ from scipy.special import softmax
 
 from sc_impacc._core.matrix.batches import BatchEffects
 from sc_impacc._core.matrix.pool import sample_cells
-from sc_impacc._core.space.correction import learn_correction
+from sc_impacc._core.space.correction import learn_correction, learn_mapping
 from sc_impacc._core.space.projection import unit_length
 
 
@@ -28,13 +28,22 @@ def gaps(points, types, batches):
     return np.linalg.norm(means[:, 0] - means[:, 1], axis=1)
 
 
-@pytest.mark.parametrize("anchored", [False, True])
-def test_batches_meet_in_every_type(cells, anchored):
+def test_batches_meet_in_every_type(cells):
     points, types, batches = cells
-    correction = learn_correction(points, batches, np.random.default_rng(0), anchored=anchored)
-    moved = correction(points[:, None], batches)[:, 0]
-    assert (gaps(moved, types, batches) < 0.3 * gaps(*cells)).all()
-    assert np.array_equal(moved[batches == 0], points[batches == 0]) == anchored
+    moved = learn_correction(points, batches, np.random.default_rng(0))(points[:, None], batches)
+    assert (gaps(moved[:, 0], types, batches) < 0.3 * gaps(*cells)).all()
+
+
+@pytest.mark.parametrize("held", [[0, 1, 2, 3], [2]], ids=["whole", "sorted"])
+def test_a_query_meets_its_own_types_in_the_reference(cells, held):
+    points, types, batches = cells
+    new = (batches == 1) & np.isin(types, held)
+    mapping = learn_mapping(
+        points[batches == 0], points[new], batches[new], np.random.default_rng(0)
+    )
+    moved = mapping(points[:, None], batches)[:, 0]
+    assert (gaps(moved, types, batches) < 0.3 * gaps(*cells))[held].all()
+    np.testing.assert_array_equal(moved[batches == 0], points[batches == 0])
 
 
 def test_the_move_is_the_mixtures_mean_offset(cells):

@@ -8,6 +8,7 @@ centres for each batch, so that a cell is moved by its position and its batch al
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from ..job import Factors
 from ..numerics.jit import summing_kernel
@@ -22,7 +23,7 @@ _PRIOR_CELLS = 5.0  # with fewer in a cluster, a batch mostly takes its usual of
 _PRIOR_SHARE = 0.2  # likewise with a fifth of its share: those cells may be another type's strays
 _LONGEST = 2.5  # times a batch's median offset: two types of one batch each lie further apart
 _MEAN_WEIGHT = 0.01  # a batch's mean also reflects its types, so it is the last resort
-_ANCHOR = 1000  # a reference's weight in each centre, against a query's
+_MAPPING_WIDTH = 0.02  # with wider clusters, a sorted type drifts to its commoner sibling
 _NEGLIGIBLE = 7.0  # a cluster whose log weight is this much under the best is passed over
 
 
@@ -84,18 +85,16 @@ def _first_centres(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _fit_offsets(
-    sums: np.ndarray, counts: np.ndarray, expected: np.ndarray, anchored: bool
+    sums: np.ndarray, counts: np.ndarray, expected: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cluster's centre, and each batch's offset from it. `anchored` keeps batch 0 in place."""
+    """Each cluster's centre, and each batch's offset from it."""
     means = sums / (counts[:, :, None] + 1e-9)
     trust = counts / (counts + _PRIOR_CELLS + _PRIOR_SHARE * expected) + 1e-9
-    pull = trust.copy()
-    pull[0] *= _ANCHOR if anchored else 1
-    pull /= pull.sum(axis=0)
+    pull = trust / trust.sum(axis=0)
     # A cluster that a batch has to itself says nothing of that batch's usual offset. A batch
     # that shares none can only be moved by its mean.
     shared, sizes = counts * np.maximum(1 - pull, 0) + 1e-9, counts.sum(axis=1, keepdims=True)
-    origin = sums[0].sum(axis=0) / sizes[0] if anchored else sums.sum(axis=(0, 1)) / sizes.sum()
+    origin = sums.sum(axis=(0, 1)) / sizes.sum()
     by_mean, usual = sums.sum(axis=1) - sizes * origin, np.zeros(means.shape[::2])
     for _ in range(_SOLVING_ROUNDS):
         centres = np.einsum("bk,bkd->kd", pull, means - usual[:, None])
@@ -103,19 +102,17 @@ def _fit_offsets(
         usual = np.einsum("bk,bkd->bd", shared, gaps) + _MEAN_WEIGHT * by_mean
         usual /= shared.sum(axis=1, keepdims=True) + _MEAN_WEIGHT * sizes
         usual *= sizes / (sizes + _PRIOR_CELLS)
-        usual[0] *= not anchored
     offsets = usual[:, None] + trust[:, :, None] * (gaps - usual[:, None])
     lengths = np.linalg.norm(offsets, axis=2) + 1e-9
     median = np.quantile(lengths, 0.5, axis=1, weights=shared, method="inverted_cdf")
     offsets *= np.minimum(_LONGEST * median[:, None] / lengths, 1)[:, :, None]
-    offsets[0] *= not anchored
     return centres, offsets
 
 
 def learn_correction(
-    points: np.ndarray, batches: np.ndarray, rng: np.random.Generator, *, anchored: bool = False
+    points: np.ndarray, batches: np.ndarray, rng: np.random.Generator
 ) -> Correction:
-    """`points` have length 1. `anchored` moves the other batches onto batch 0."""
+    """`points` have length 1."""
     present, batches = np.unique(batches, return_inverse=True)
     points, sizes = points[np.argsort(batches, kind="stable")], np.bincount(batches)
     ends = np.cumsum(sizes)
@@ -139,7 +136,7 @@ def learn_correction(
             log_bonus += (wanted - log_bonus) / (1 + diversity)
             centres = unit_length(shares.T @ moved)
         sums = np.array([shares[span].T @ points[span] for span in spans])
-        middles, offsets = _fit_offsets(sums, counts, expected, anchored)
+        middles, offsets = _fit_offsets(sums, counts, expected)
         for span, own in zip(spans, offsets.astype(np.float32), strict=True):
             moved[span] = unit_length(points[span] - shares[span] @ own)
     log_weights = np.zeros((present[-1] + 2, len(middles)), np.float32)
@@ -164,3 +161,32 @@ def learn_corrections(
             corrections.append(Correction(own.centres, own.log_weights[rows], own.offsets[rows]))
             parts = corrections[-1](parts, batches)
     return tuple(corrections), parts
+
+
+def _soft(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return softmax((2 * points @ centres.T - (centres**2).sum(axis=1)) / _MAPPING_WIDTH, axis=1)
+
+
+def learn_mapping(
+    known: np.ndarray, new: np.ndarray, batches: np.ndarray, rng: np.random.Generator
+) -> Correction:
+    """Moves each batch of `new` cells onto the `known` ones, which stay where they are.
+
+    As in Symphony (Kang et al. 2021), the centres are the reference's alone and no mix is asked
+    for. So the move does not depend on which types a batch holds, and a sorted one stays put.
+    """
+    centres = _first_centres(known, rng)
+    for _ in range(_SOLVING_ROUNDS):
+        shares = _soft(known, centres)
+        centres = shares.T @ known / (shares.sum(axis=0)[:, None] + 1e-9)
+    offsets = np.zeros((batches.max() + 2, *centres.shape), np.float32)
+    for batch in np.unique(batches):
+        moved = points = new[batches == batch]
+        for _ in range(_ROUNDS):
+            shares = _soft(moved, centres)
+            gaps, counts = points - shares @ centres, shares.sum(axis=0)[:, None]
+            usual = gaps.sum(axis=0) / (len(points) + _PRIOR_CELLS)
+            prior = _PRIOR_CELLS + _PRIOR_SHARE * counts.mean()
+            offsets[batch] = (shares.T @ gaps + prior * usual) / (counts + prior)
+            moved = points - shares @ offsets[batch]
+    return Correction(centres.astype(np.float32), np.zeros(offsets.shape[:2], np.float32), offsets)
