@@ -1,3 +1,5 @@
+import warnings
+
 import anndata as ad
 import numpy as np
 import pytest
@@ -89,3 +91,60 @@ def test_a_sorted_query_keeps_its_type_with_batch_key(panel):
     query.obs["sample"] = "sorted"
     si.tl.project(query, reference, batch_key="sample")
     assert majority_label(reference)[query.obs["impacc"]].str.contains("FCGR3A").mean() > 0.85
+
+
+@pytest.mark.parametrize("left", [0, 2], ids=["all", "but for strays"])
+def test_cells_of_a_type_dropped_from_the_reference_are_novel(clustered, left):
+    dropped = np.flatnonzero(clustered.obs["cell_type"] == "1")[left:]
+    reference, query = clustered[np.delete(np.arange(180), dropped)].copy(), planted(seed=1)
+    with pytest.warns(UserWarning, match="dropped from the reference"):
+        si.tl.project(query, reference)
+    novel = query.obs.groupby("cell_type", observed=True)["impacc_novel"].mean()
+    assert novel["1"] == 1
+    assert novel[["0", "2"]].max() < 0.1
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_random_sample_of_the_reference_has_lost_no_type(clustered):
+    query = si.tl.project(planted(seed=1), clustered[::3], copy=True)
+    assert query.obs["impacc_novel"].mean() < 0.1
+
+
+@pytest.mark.parametrize("batch_key", [None, "sample"])
+def test_another_tissue_does_not_fit_and_another_protocol_does(panel, shared, batch_key):
+    blood, pancreas = panel("pbmc3k"), ad.read_h5ad(shared / "batches/pancreas_2tech.h5ad")
+    blood.obs["sample"], pancreas.obs["sample"] = "blood", pancreas.obs["batch"]
+    reference = si.tl.impacc(panel("baron_human1"), copy=True)
+    with pytest.warns(UserWarning, match="as a whole does not fit"):
+        si.tl.project(blood, reference, batch_key=batch_key)
+    assert blood.obs["impacc_novel"].mean() > 0.7
+    first = (pancreas.obs["batch"] == "baron").to_numpy()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*as a whole")
+        si.tl.project(
+            pancreas[first].copy(), si.tl.impacc(pancreas[~first], copy=True), batch_key=batch_key
+        )
+
+
+def test_an_embedding_by_another_model_is_noticed(adata):
+    query = planted(seed=1)
+    for cells, order in (adata, [0, 1, 2]), (query, [1, 0, 2]):
+        noise = np.random.default_rng(0).normal(size=(180, 3))
+        cells.obsm["X_pca"] = (10 * np.eye(3)[cells.obs["cell_type"].cat.codes] + noise)[:, order]
+    si.tl.impacc(adata, use_rep="X_pca")
+    with pytest.warns(UserWarning, match="embedding does not fit"):
+        si.tl.project(query, adata)
+    assert list(query.obs["impacc_novel"])[:20] == list(query.obs["cell_type"] != "2")[:20]
+
+
+@pytest.mark.parametrize("named_by_id", ["query", "reference"])
+def test_genes_are_matched_by_a_column_of_either_side(adata, named_by_id):
+    both = {"query": planted(seed=1), "reference": adata}
+    both[named_by_id].var = adata.var.assign(symbol=adata.var_names).set_axis(
+        "ID" + adata.var_names
+    )
+    si.tl.impacc(adata)
+    with pytest.raises(KeyError, match="neither var"):
+        si.tl.project(**both, gene_symbols="name")
+    si.tl.project(**both, gene_symbols="symbol")
+    assert list(both["query"].obs["impacc"]) == list(both["query"].obs["cell_type"])

@@ -81,6 +81,8 @@ class Reference:
     transform: Transform
     model: Model
     typicality: Typicality
+    homes: np.ndarray | None = None
+    """For each leaf, the profile by which its cells are judged. By default, their closest."""
 
     @classmethod
     def learn(
@@ -103,9 +105,12 @@ class Reference:
 
     def without(self, missing: np.ndarray) -> "Reference":
         profiles = np.where(missing, np.float32("nan"), self.typicality.profiles)
-        return Reference(
-            self.transform, self.model.without(missing), replace(self.typicality, profiles=profiles)
-        )
+        typicality = replace(self.typicality, profiles=profiles)
+        return replace(self, model=self.model.without(missing), typicality=typicality)
+
+    def judging_by_leaf(self, means: np.ndarray, genes: np.ndarray) -> "Reference":
+        """For cells that are placed by more than their expression, which may then disagree."""
+        return replace(self, homes=self.typicality.closest(means, genes))
 
     def _aligned(self, columns: np.ndarray, block: sparse.csr_matrix) -> sparse.csr_matrix:
         indices, width = columns[block.indices].astype(np.int32), self.typicality.profiles.shape[1]
@@ -114,7 +119,9 @@ class Reference:
     def _judge(self, columns: np.ndarray, block: Any, embedding: Any, batches: Any) -> tuple:
         values = self._aligned(columns, block)
         features = values if embedding is None else embedding
-        return self.typicality.novelty(self.transform(values)), *self.model.place(features, batches)
+        cells = self.model.place(features, batches)
+        homes = some_of(self.homes, cells.leaves)
+        return self.typicality.novelty(self.transform(values), homes), *cells
 
     def meeting(self, query: Query, known: Placed, seed: int, threads: Threads) -> "Reference":
         """The same, which first moves each batch of the query onto the `known` cells."""
@@ -135,6 +142,10 @@ class Reference:
             self.model, points, known.leaves[fixed], features, query.batches[cells], rng
         )
         return replace(self, model=model)
+
+    def values(self, query: Query, cells: np.ndarray, threads: Threads) -> sparse.csr_matrix:
+        """Of some of its cells, as `typicality` takes them."""
+        return self.transform(self._aligned(query.columns, query.rows.take(cells, threads)))
 
     def place(
         self, query: Query, threads: Threads, progress: Progress

@@ -10,7 +10,7 @@ import pandas as pd
 from .._core.clusters.groups import Placed
 from .._core.clusters.partition import Partitioner
 from .._core.clusters.profiles import Profiles
-from .._core.clusters.tree import Tree
+from .._core.clusters.tree import Tree, emptied_leaves
 from .._core.consensus.views import Consensus, require_whole
 from .._core.numerics.threads import SERIAL, Threads
 from .._inputs.arguments import in_memory, positions, with_names
@@ -162,17 +162,21 @@ class Stored(Written):
     def gene_entry(self, marks: np.ndarray) -> dict[str, np.ndarray]:
         return {name: column.to_numpy() for name, column in self.genes.items()} | {"cluster": marks}
 
+    @property
+    def _gene_tables(self) -> list[pd.DataFrame]:
+        holders = self.adata, self.adata.raw
+        return [with_names(in_memory(holder.var)) for holder in holders if holder is not None]
+
+    def has_gene_column(self, column: str | None) -> bool:
+        return any(column in table for table in self._gene_tables)
+
     def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
         """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""
         names = self.genes["name"].to_numpy(object)
         if column is None:
             return names
-        tables = [
-            with_names(in_memory(holder.var))
-            for holder in (self.adata, self.adata.raw)
-            if holder is not None
-        ]
-        if not any(column in table for table in tables):
+        tables = self._gene_tables
+        if not self.has_gene_column(column):
             raise KeyError(
                 f"gene_symbols={column!r} is not a column of var: {some(tables[0], 20)}."
             )
@@ -234,6 +238,21 @@ class Stored(Written):
         now = np.bincount(leaves, minlength=len(then.sizes))
         intact = bool(((now == then.sizes) | (now == 0)).all())
         return replace(then, sizes=now).by_label(leaves, groups), intact
+
+    @property
+    def leaf_means(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """As the run saw them, and their columns among the genes in the mask."""
+        if "profiles" not in self.entry:
+            return None
+        columns = np.cumsum(self.genes["in_mask"].to_numpy()) - 1
+        return read_profiles(self.entry["profiles"]).means, columns[self.profiled_genes]
+
+    def emptied_leaves(self, threads: Threads) -> np.ndarray:
+        """For each leaf, whether the user has dropped its cells."""
+        leaves, merges = self.origin.leaves_and_merges(threads)
+        now = np.bincount(leaves, minlength=len(merges) + 1)
+        unknown = np.where(now > 0, now, np.median(now[now > 0]))  # format 1 kept no sizes
+        return emptied_leaves(self.entry.get("profiles", {}).get("sizes", unknown), now, merges)
 
     def partitioner(self, threads: Threads, method: str, most: int = 0) -> Partitioner:
         params, tree = self.params, None

@@ -7,6 +7,9 @@ import numpy as np
 
 from .groups import renumbered
 
+_LEFT_SHARE, _LEFT_CELLS = 0.05, 10  # strays, which dropping a type by other labels leaves
+_MISSED_CELLS = 4  # fewer may all miss a random sample
+
 
 def pruned(merges: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The merges among the `kept` leaves alone, and the position of each in `merges`."""
@@ -125,3 +128,16 @@ class Tree:
             open_leaves[np.ix_(cells[one < other], first)] = False
             open_leaves[np.ix_(cells[one >= other], second)] = False
         return open_leaves.argmax(axis=1)
+
+
+def emptied_leaves(then: np.ndarray, now: np.ndarray, merges: np.ndarray) -> np.ndarray:
+    """Given the leaves' sizes: those of a branch that lost its cells while its sibling did not."""
+    then, now, heads = then.astype(float), now.astype(float), np.arange(len(then))
+    emptied = np.zeros(len(then), bool)
+    for pair in merges:
+        expected = then[pair] * (now[pair] / np.maximum(then[pair], 1))[::-1]
+        is_gone = now[pair] < np.minimum(_LEFT_SHARE * expected, _LEFT_CELLS)
+        emptied |= np.isin(heads, pair[is_gone & (expected >= _MISSED_CELLS)])
+        then[pair[0]], now[pair[0]] = then[pair].sum(), now[pair].sum()
+        heads[heads == pair[1]] = pair[0]
+    return emptied

@@ -10,11 +10,12 @@ from ..numerics.distances import unit_rows
 from ..numerics.products import sparse_dot
 from ..numerics.simd import in_lanes
 from ..numerics.threads import Threads
-from .expression import row_moments
+from .expression import group_sums, row_moments
 from .rows import csr_from_parts, slice_rows
 
 _MAD_TO_SD = 1.4826
 _CELLS_AT_ONCE = 1024
+_N_MARKERS, _TINY = 20, 1e-9
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,16 @@ class Typicality:
         weights[:, counted] = unit_rows(np.ascontiguousarray(self.profiles[:, counted]))
         return in_lanes(weights), counted
 
-    def _fit(self, block: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each cell's closest profile, its log signal-to-noise ratio there, and its log depth."""
+    def closest(self, means: np.ndarray, genes: np.ndarray) -> np.ndarray:
+        """The best profile for each row of `means`, whose columns are these `genes`."""
+        whole = np.zeros((len(means), self.profiles.shape[1]), np.float32)
+        whole[:, genes] = means
+        return self._fit(sparse.csr_matrix(whole))[0]
+
+    def _fit(
+        self, block: sparse.csr_matrix, groups: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's closest or given profile, and its log signal-to-noise ratio and depth."""
         weights, counted = self._weights
         data = block.data if counted.all() else block.data * counted.take(block.indices)
         products = sparse_dot(
@@ -74,11 +83,31 @@ class Typicality:
         )
         total, squares = row_moments(data, block.indptr).T
         variance = np.maximum(squares - total**2 / counted.sum(), 1e-12)
-        explained = np.clip(np.maximum(products.max(axis=1), 0) ** 2 / variance, 1e-3, 1 - 1e-3)
+        groups = products.argmax(axis=1) if groups is None else groups
+        shared = np.maximum(products[np.arange(len(groups)), groups], 0)
+        explained = np.clip(shared**2 / variance, 1e-3, 1 - 1e-3)
         depth = np.log1p(np.diff(block.indptr))
-        return products.argmax(axis=1), np.log(explained / (1 - explained)), depth
+        return groups, np.log(explained / (1 - explained)), depth
 
-    def novelty(self, block: sparse.csr_matrix) -> np.ndarray:
+    def novelty(self, block: sparse.csr_matrix, groups: np.ndarray | None = None) -> np.ndarray:
         """Standard deviations by which each cell's fit falls short of the usual."""
-        closest, fit, depth = self._fit(block)
+        closest, fit, depth = self._fit(block, groups)
         return ((self.offsets[closest] + self.slope * depth - fit) / self.spread).astype(np.float32)
+
+    def marker_share(self, block: sparse.csr_matrix) -> float:
+        """How much these cells have of the markers of their closest profiles, from 0 to 1.
+
+        Another protocol lowers the fit as much as another tissue does, but it keeps the markers.
+        """
+        counted, closest = self._weights[1], self._fit(block)[0]
+        profiles, sizes = self.profiles[:, counted], np.bincount(closest)
+        if profiles.min() < 0 or len(profiles) < 2:  # with no zero or no rival, nothing marks
+            return 0.0
+        sums, shares = group_sums(block, closest, len(sizes))[:, counted], np.zeros(len(sizes))
+        for group in np.flatnonzero(sums.any(axis=1)):
+            own = profiles[group] + _TINY
+            lead = own - np.median(np.delete(profiles, group, axis=0), axis=0)
+            top = np.argsort(-lead * np.abs(lead) / own)[:_N_MARKERS]
+            found = sums[group, top] * own.sum() / sums[group].sum()
+            shares[group] = np.minimum(found / own[top], 1).mean()
+        return float(sizes @ shares / sizes.sum())
