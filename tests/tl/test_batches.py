@@ -245,3 +245,16 @@ def test_samples_within_conditions(shared):
     cells = cut_into_samples(ad.read_h5ad(shared / "batches/kang_full.h5ad"))
     si.tl.impacc(cells, batch_key=["sample", "batch"])
     assert ari(cells) > 0.7
+
+
+def test_batches_that_share_no_type_draw_a_warning(adata):
+    adata.obs["sorted"] = "tube " + adata.obs["cell_type"].astype(str)
+    with pytest.warns(UserWarning, match="'tube 0'.*share no type.*leave batch_key out"):
+        si.tl.impacc(adata, batch_key="sorted")
+
+
+@pytest.mark.filterwarnings("error:.*share no type")
+@pytest.mark.parametrize("name", ["ding_pbmc", "pancreas_2tech", "villani_dc"])
+def test_protocols_that_share_types_draw_none(shared, name):
+    cells = ad.read_h5ad(shared / f"batches/{name}.h5ad")
+    assert si.tl.impacc(cells, batch_key="batch", copy=True).obs["impacc"].nunique() > 3

@@ -13,6 +13,7 @@ from .matrix.expression import Matrix
 from .matrix.pool import Pool
 from .patches.loop import Course
 from .reference import Reference
+from .space.sharing import lone_batches
 
 
 class Fit(NamedTuple):
@@ -28,6 +29,7 @@ class Fit(NamedTuple):
     reference: Reference | None
     consensus: np.ndarray | sparse.csr_matrix
     confusion: np.ndarray
+    lone_batches: np.ndarray
 
 
 def _marked(found: Found, pool: Pool, labels: np.ndarray) -> np.ndarray:
@@ -51,4 +53,5 @@ def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
     assessment = assess(consensus, labels, found.cells.points, matrix.empty, found.levels)
     kept = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
     pairs = kept, consensus.confusion(job.seed)
-    return Fit(found, pool.genes, course, cuts, assessment, *of_genes(), *pairs)
+    lone = lone_batches(pool, job.seed)
+    return Fit(found, pool.genes, course, cuts, assessment, *of_genes(), *pairs, lone)

@@ -19,15 +19,21 @@ from .._inputs.arguments import (
     cluster_counts,
     takes_random_state,
 )
-from .._inputs.batches import BatchKey, batch_keys, one_batch_note, stored_form
+from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
-from .._messages import ProgressBars, info, notice, warn
+from .._messages import ProgressBars, info, notice, some, warn
 from .._stored.draft import note_lost_names
 from .._stored.layout import Written
 from .._stored.writing import of_run
 
 
-def _report(fitted: Fit, *, chose: bool) -> None:
+def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
+    if batches is not None and len(fitted.lone_batches):
+        warn(
+            f"The batches {some(batches.names[fitted.lone_batches])} seem to share no type with "
+            "the others, as sorted populations or other tissues would. Correcting for them then "
+            "removes real differences and mixes their types. If so, leave batch_key out."
+        )
     course, evidence = fitted.course, fitted.found.evidence
     if (extra := len(course.confusion) - course.burn_in - course.settings.max_patches) > 0:
         warn(f"max_patches left some cells unsampled, so {extra} patches were added to label them.")
@@ -250,7 +256,7 @@ def impacc(
     with threads, ProgressBars(progress) as bars:
         matrix = selection.examine(settings, seed, threads)
         fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars, selection.factors))
-    _report(fitted, chose=not counts)
+    _report(fitted, selection.batches, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
     call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
     fields = of_run(selection, matrix, fitted, call, key_added)
