@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import scanpy as sc
 from scipy import sparse
 
 import sc_impacc as si
@@ -258,3 +259,23 @@ def test_batches_that_share_no_type_draw_a_warning(adata):
 def test_protocols_that_share_types_draw_none(shared, name):
     cells = ad.read_h5ad(shared / f"batches/{name}.h5ad")
     assert si.tl.impacc(cells, batch_key="batch", copy=True).obs["impacc"].nunique() > 3
+
+
+def test_conditions_within_a_cluster_keep_their_fold_change(shared):
+    cells = ad.read_h5ad(shared / "wide/kang_ifnb.h5ad")
+    si.tl.impacc(cells, batch_key="batch")
+    conditions = cells.obs["batch"].astype(str)
+    cells.obs["impacc"] = conditions.where(
+        cells.obs["impacc"] == "0", cells.obs["impacc"].astype(str)
+    )
+    control, stimulated = sorted(set(conditions))
+    with pytest.warns(UserWarning, match="ranking of .* is flattened.*'batch'"):
+        table = si.get.markers(cells, stimulated, reference=control, n_genes=None).set_index("gene")
+    sc.pp.normalize_total(cells)
+    sc.pp.log1p(cells)
+    groups = (
+        cells[cells.obs["impacc"] == name, "ISG15"].X.mean() for name in (stimulated, control)
+    )
+    expected = np.log2(np.divide(*np.expm1(list(groups))))
+    assert expected > 4
+    assert table.loc["ISG15", "log2_fold_change"] == pytest.approx(expected, abs=0.05)

@@ -148,3 +148,4 @@ def test_genes_are_matched_by_a_column_of_either_side(adata, named_by_id):
         si.tl.project(**both, gene_symbols="name")
     si.tl.project(**both, gene_symbols="symbol")
     assert list(both["query"].obs["impacc"]) == list(both["query"].obs["cell_type"])
+    assert si.get.markers(both["query"])["gene"].isin(both["query"].var_names).all()

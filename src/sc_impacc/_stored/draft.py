@@ -15,6 +15,7 @@ from .._inputs.batches import Batches
 from .._messages import notice, some
 from .fields import Fields, spread
 from .layout import OBS_SUFFIXES, VAR_SUFFIXES, is_result, mds_key
+from .origin import gene_stamp
 
 
 def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
@@ -29,13 +30,29 @@ def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
     return full
 
 
+def _traced(adata: AnnData, key: str) -> dict[str, Any]:
+    """What a result left in `obs` and `obsm`, after `anndata.concat` dropped its record."""
+    if f"{key}_votes" not in adata.obsm:
+        return {"params": {}}
+    spaces = (
+        name
+        for name in sorted(adata.obsm, reverse=True)
+        if re.fullmatch(rf"X_{re.escape(key)}(_space)*", name)
+        and np.nanmax(np.abs(np.asarray(adata.obsm[name]))) <= 1  # as no PCA or UMAP is
+    )
+    cuts = [
+        name for name in adata.obs.columns if re.fullmatch(rf"{re.escape(key)}_k\d+", str(name))
+    ]
+    return {"params": {"space_key": next(spaces, None)}, "extra_columns": cuts}
+
+
 class Draft(Fields):
     """A result under `key`, in the place of all that an earlier one, or a tool run on it, left."""
 
     def __init__(
         self, adata: AnnData, key: str, entry: dict[str, Any], within: Restriction | None
     ) -> None:
-        earlier = loaded(adata.uns[key]) if is_result(adata.uns.get(key)) else {"params": {}}
+        earlier = loaded(adata.uns[key]) if is_result(adata.uns.get(key)) else _traced(adata, key)
         columns = [*(key + suffix for suffix in OBS_SUFFIXES), *earlier.get("extra_columns", ())]
         arrays = f"{key}_votes", f"{key}_origin", mds_key(key), earlier["params"].get("space_key")
         super().__init__(
@@ -43,6 +60,7 @@ class Draft(Fields):
             obs=dict.fromkeys(columns),
             var=dict.fromkeys(key + suffix for suffix in VAR_SUFFIXES),
             obsm=dict.fromkeys(filter(None, arrays)),
+            varm={f"{key}_origin": None},
             obsp={f"{key}_consensus": None},
             uns=dict.fromkeys([f"dendrogram_{key}", *(f"{name}_colors" for name in columns)]),
         )
@@ -110,6 +128,7 @@ class Draft(Fields):
         )
         found = rows >= 0
         codes = np.where(found, names.get_indexer(genes["cluster"][rows]), -1)
+        self.varm[f"{self.key}_origin"] = np.c_[np.full(len(rows), gene_stamp(genes)), rows]
         self.var[f"{self.key}_score"] = np.where(found, genes["score"][rows], 0)
         self.var[f"{self.key}_important"] = found & genes["important"][rows]
         self.var[f"{self.key}_cluster"] = pd.Categorical.from_codes(codes, names)

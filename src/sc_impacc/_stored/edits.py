@@ -18,7 +18,7 @@ from .._inputs.batches import Batches
 from .._messages import some, warn
 from .layout import Written
 from .migration import RecoveredOrigin
-from .origin import Origin
+from .origin import Origin, gene_stamp
 from .profiles import highest_clusters
 from .records import read_profiles
 
@@ -28,14 +28,14 @@ class Stored(Written):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._has_strangers:
+        if (is_torn := self.is_torn) or self._has_strangers:
             message = (
                 f"These cells do not all come from the run in uns[{self.key!r}], as after "
                 "anndata.concat. The votes of separate runs cannot be compared, so what is made of "
                 "them is meaningless. Cluster the cells together, with tl.impacc(adata, "
                 "batch_key=...), or map one part onto the other with tl.project."
             )
-            if "score" not in self.entry["genes"]:  # only what the runs share was kept
+            if is_torn:
                 raise ValueError(message)
             warn(message)
 
@@ -150,14 +150,34 @@ class Stored(Written):
         return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))
 
     @cached_property
+    def _var_rows(self) -> np.ndarray | None:
+        """For each row of `var`, its row in the gene table or -1, if known without names."""
+        genes, var = self.entry["genes"], in_memory(self.adata.var)
+        if self.params.use_raw:
+            return None
+        if (name := f"{self.key}_origin") in self.adata.varm:
+            stamps, rows = np.asarray(self.adata.varm[name]).T
+            if (ours := stamps == gene_stamp(genes)).any():
+                return np.where(ours, rows, -1).astype(np.int64)
+        is_same = np.array_equal(var.get(f"{self.key}_score", ()), genes["score"])
+        return np.arange(len(var)) if is_same else None
+
+    @cached_property
     def genes(self) -> pd.DataFrame:
         """Every gene of the clustered matrix, under its present name."""
-        genes = pd.DataFrame(self.entry["genes"])
-        var, score = in_memory(self.adata.var), f"{self.key}_score"
-        same_genes = score in var and np.array_equal(var[score], genes["score"])
-        if same_genes and not self.params.use_raw:
-            genes["name"] = var.index.to_numpy(object)
-        return genes
+        names = np.array(self.entry["genes"]["name"], object)
+        if (rows := self._var_rows) is not None:
+            now = self.adata.var_names.to_numpy(object)[rows >= 0]
+            names[pd.Index(names).isin(now)] += " (dropped)"  # or it would pass for its namesake
+            names[rows[rows >= 0]] = now
+        return pd.DataFrame(self.entry["genes"] | {"name": names})
+
+    @cached_property
+    def has_gene(self) -> np.ndarray:
+        """For each of `genes`, whether `var` or `raw` still has it. With none left, all count."""
+        names = self.genes["name"].to_numpy()
+        found = np.any([positions(names, table.index) >= 0 for table in self._gene_tables], axis=0)
+        return found | ~found.any()
 
     def gene_entry(self, marks: np.ndarray) -> dict[str, np.ndarray]:
         return {name: column.to_numpy() for name, column in self.genes.items()} | {"cluster": marks}

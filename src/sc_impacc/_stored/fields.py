@@ -18,6 +18,7 @@ class Fields:
     obs: dict[str, Any] = field(default_factory=dict)
     var: dict[str, Any] = field(default_factory=dict)
     obsm: dict[str, Any] = field(default_factory=dict)
+    varm: dict[str, Any] = field(default_factory=dict)
     obsp: dict[str, Any] = field(default_factory=dict)
     uns: dict[str, Any] = field(default_factory=dict)
 
@@ -32,7 +33,7 @@ class Fields:
         try:
             for slot, frame in frames.items():
                 setattr(adata, slot, frame)  # which also turns a view into an AnnData of its own
-            for slot in ("obsm", "obsp", "uns"):
+            for slot in ("obsm", "varm", "obsp", "uns"):
                 for name, value in getattr(self, slot).items():
                     replaced.append((slot, name, getattr(adata, slot).get(name)))
                     _set(getattr(adata, slot), name, value)

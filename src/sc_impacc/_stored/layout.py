@@ -1,6 +1,6 @@
 """The fields of one result, as they were written."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from .migration import upgraded
 from .records import Params, Traces, read_reference
 
 OBS_SUFFIXES = "", "_confusion", "_confidence", "_novelty", "_novel"
+_GENE_COLUMNS = {"name", "in_mask", "used", "score", "important", "cluster"}
 VAR_SUFFIXES = "_score", "_important", "_cluster"
 
 
@@ -57,6 +58,14 @@ class Written:
     def params(self) -> Params:
         return Params.read(self.entry["params"])
 
+    @property
+    def is_torn(self) -> bool:
+        """As when a join of runs has kept only what they share."""
+        has_params = all(
+            f.name in self.entry["params"] for f in fields(Params) if f.default is MISSING
+        )
+        return not (has_params and self.entry["genes"].keys() >= _GENE_COLUMNS)
+
     def required(self, name: str, remedy: str = "Run sc_impacc.tl.impacc on these cells.") -> Any:
         if name not in self.entry:
             raise KeyError(f"uns[{self.key!r}] holds no {name!r}. {remedy}")
@@ -91,7 +100,8 @@ class Written:
 
     @property
     def column(self) -> pd.Series:
-        return self.field("obs")
+        """As categories, though the user may have left numbers or text there."""
+        return self.field("obs").astype("category")
 
     @property
     def confidence(self) -> np.ndarray:

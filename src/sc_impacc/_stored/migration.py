@@ -34,7 +34,8 @@ def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
         has_evidence = {"hierarchy", "n_clusters"} <= entry.keys()
         is_one = has_evidence and entry["n_clusters"]["chosen"].iloc[0]
         entry = entry | {"params": entry["params"] | {"refines": True, "beyond_noise": not is_one}}
-    if version == 2 and "means" in entry.get("profiles", ()):  # dense, over the used genes
+    is_whole = "used" in entry["genes"] and {"sizes", "means"} <= entry.get("profiles", {}).keys()
+    if version == 2 and is_whole:  # dense, over the used genes
         genes = np.flatnonzero(entry["genes"]["used"])
         entry = entry | {"profiles": profiles_entry(Profiles(**entry["profiles"]), genes)}
     return entry | {"format_version": FORMAT_VERSION}

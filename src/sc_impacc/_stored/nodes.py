@@ -38,6 +38,7 @@ def _genes(stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None) -
     for first, second in tree.children:
         scores = markers.scores(first, np.array([second]))
         for node, own in (first, scores), (second, -scores):
+            own = own * stored.has_gene[found.genes]
             best = np.argsort(-own, kind="stable")[:n_genes]
             genes[node] = [str(name) for name in labels[found.genes[best[own[best] > 0]]]]
     return genes

@@ -50,3 +50,8 @@ class Origin:
 def stamp(votes: np.ndarray) -> int:
     """Tells apart the cells of runs that are joined later. Float32 holds it."""
     return zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24
+
+
+def gene_stamp(genes: Any) -> int:
+    """Likewise for the rows of a gene table."""
+    return stamp(np.asarray(genes["score"], np.float64)[None])

@@ -34,6 +34,8 @@ class Mapped(NamedTuple):
     summary: Summary
     overlap: float
     max_novelty: float
+    gene_names: np.ndarray
+    """For each of the reference's genes, the query's name if it has one."""
 
 
 def _of_call(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
@@ -112,7 +114,7 @@ def of_projection(
     params = {name: value for name, value in stored.entry["params"].items() if name not in own}
     entry = {
         **{name: part for name, part in stored.entry.items() if name in _INHERITED},
-        "genes": stored.gene_entry(stored.marks),
+        "genes": stored.gene_entry(stored.marks) | {"name": mapped.gene_names},
         "params": params | _of_call(call, mapped.summary),
         "projection": {"gene_overlap": mapped.overlap, "max_novelty": mapped.max_novelty},
     }

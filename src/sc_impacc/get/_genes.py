@@ -9,7 +9,7 @@ from .._stored import Stored
 def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     """The genes whose score is above mean + 1 sd (or the run's `important_sd`), best first.
 
-    The table covers the whole clustered matrix, also `.raw` or genes dropped since.
+    Genes that were dropped since, from both `var` and `raw`, are left out.
 
     Returns
     -------
@@ -19,5 +19,7 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     stored = Stored(adata, key)
     stored.warn_if_noise()
     table = stored.genes.assign(cluster=stored.marks)
-    table = table[table["important"]].sort_values("score", ascending=False, kind="stable")
+    table = table[table["important"] & stored.has_gene].sort_values(
+        "score", ascending=False, kind="stable"
+    )
     return table.set_index("name")[["score", "cluster"]].rename_axis("gene")

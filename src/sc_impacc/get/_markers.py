@@ -24,7 +24,8 @@ def markers(
 
     There are effect sizes and no p-values, since the same cells made the clusters. The run kept
     what is needed, so `X` is not read. Only if cells were dropped or relabelled one by one is a
-    sample of 10,000 read again. With `batch_key`, a gene gets no credit for a batch's effect.
+    sample of 10,000 read again. Genes that were dropped since are left out. With `batch_key`,
+    a gene's score gets no credit for a batch's effect, and it warns if that flattens a ranking.
 
     Parameters
     ----------
@@ -48,8 +49,8 @@ def markers(
         the 20 closest at most. Over 1 is
         a clear marker, and 0 or less is none.
     `log2_fold_change`
-        As Scanpy's, against the cells of the other clusters. A side that lacks the gene counts
-        as having half a cell of it.
+        As Scanpy's, against the cells of the other clusters and whatever their batches. A side
+        that lacks the gene counts as having half a cell of it.
     `detected_in`, `detected_out`
         The share of cells that have the gene. For scaled input, these three are NaN.
     `impacc_score`

@@ -130,7 +130,7 @@ def coloured(
     if palette is not None:
         colours = palette_colours(palette, categories.categories)
     is_new = palette is not None or f"{name}_colors" not in adata.uns
-    if is_new and not adata.is_view and column.dtype == "category":
+    if is_new and not adata.is_view and adata.obs[name].dtype == "category":
         adata.uns[f"{name}_colors"] = colours
     return categories, colours
 

@@ -127,7 +127,7 @@ def consensus(
     taken: list[str] = []
     for row, name in enumerate(names):
         strip = strip_at((0, 1.01 + row * _STRIP_STEP, 1, _STRIP))
-        if is_continuous(obs[name]):
+        if name != key and is_continuous(obs[name]):
             values = obs[name].to_numpy(float, na_value=np.nan)[None, cells]
             margin.colour_bar(name, strip.imshow(values, aspect="auto", interpolation="nearest"))
         else:

@@ -36,7 +36,9 @@ def gene_scores(
     check_count("n_genes", n_genes, 0)
     stored.warn_if_noise()
     genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))
-    genes = genes[genes["used"]].sort_values("score", ascending=False, kind="stable")
+    genes = genes.assign(present=stored.has_gene)[genes["used"]].sort_values(
+        "score", ascending=False, kind="stable"
+    )
     scores, important = genes["score"].to_numpy(), genes["important"].to_numpy()
     ranks, n_sd = np.arange(1, len(genes) + 1), stored.params.important_sd
 
@@ -70,8 +72,9 @@ def gene_scores(
         columnspacing=1,
     )
     step = _LINE_INCHES * ax.figure.dpi / ax.bbox.height
-    for row, name in enumerate(genes["name"][: min(n_genes, int(1 / step))]):
+    named = genes.assign(rank=ranks)[genes["present"]].head(min(n_genes, int(1 / step)))
+    for row, (rank, name) in enumerate(zip(named["rank"], named["name"], strict=True)):
         place = (1.04, 1 - (row + 0.5) * step)
-        label = f"{row + 1}  {literal(name)}"
+        label = f"{rank}  {literal(name)}"
         ax.text(*place, label, transform=ax.transAxes, va="center", size=FONT_SIZE)
     return canvas.finish(ax)

@@ -43,7 +43,7 @@ def _values(stored: Stored, name: str, gene_symbols: str | None) -> tuple[pd.Ser
     """A column of `obs`, or a gene, for all cells, and what its numbers mean."""
     obs = stored.obs
     if name in obs:
-        return obs[name], name
+        return stored.column if name == stored.key else obs[name], name
     known = stored.genes["name"][stored.gene_labels(gene_symbols) == name]
     gene = known.iloc[0] if len(known) else name
     expression = best_expression(stored, ((s, gene in s.var.index) for s in sources(stored)))

@@ -215,7 +215,10 @@ def project(
     _warn_of_orphans(orphans)
     novel |= unplaced
 
-    mapped = Mapped(cells, labels, confidence, novelty, novel, summary, overlap, max_novelty)
+    own_names = stored.genes["name"].to_numpy(object, copy=True)
+    own_names[np.flatnonzero(stored.genes["in_mask"])[shared]] = source.var.index[columns[shared]]
+    measures = confidence, novelty, novel, summary, overlap, max_novelty
+    mapped = Mapped(cells, labels, *measures, own_names)
     call = {
         "layer": layer,
         "use_raw": bool(use_raw),

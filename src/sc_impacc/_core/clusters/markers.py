@@ -1,6 +1,6 @@
 """Which genes mark a group of cells against others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from .profiles import Profiles
 _VARIANCE_FLOOR = 0.1  # of a detected value's usual square, or a few cells would give any effect
 _HARDEST = 0.1  # this quantile stands for the closest other clusters
 _RIVALS = 20  # against all of an atlas, the best genes would be those of the whole tissue
+_N_BEST, _KEPT_SHARE, _WEAK_SCORE = 10, 0.5, 0.3
 _TINY = 1e-9
 
 
@@ -64,14 +65,27 @@ class Markers:
             return each[0]
         return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
 
-    def outside(
-        self, group: int, others: np.ndarray, genes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The detection rate among all cells of `others`, and their mean, batches aside."""
-        shares = self.profiles.sizes[others] / self.profiles.sizes[others].sum()
-        own = Markers(self.profiles.of_genes(genes))
-        means = own.profiles.means[group] - own.differences(group, others).astype(np.float64)
-        return shares @ own.profiles.detected[others], shares @ means
+    def outside(self, others: np.ndarray, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The detection rate among all cells of `others`, and their mean."""
+        shares, rows = (
+            self.profiles.sizes[others] / self.profiles.sizes[others].sum(),
+            others[:, None],
+        )
+        return shares @ self.profiles.detected[rows, genes], shares @ self.profiles.means[
+            rows, genes
+        ]
+
+    def is_flattened(self, group: int, others: np.ndarray, scores: np.ndarray) -> bool:
+        """Whether the genes that would be markers have lost most of their score to batches."""
+        if self.profiles.by_batch is None:
+            return False
+        plain = self._plain.scores(group, others)
+        best = np.argsort(-plain)[:_N_BEST]
+        return bool(plain[best].mean() > max(scores[best].mean() / _KEPT_SHARE, _WEAK_SCORE))
+
+    @cached_property
+    def _plain(self) -> "Markers":
+        return Markers(replace(self.profiles, by_batch=None))
 
 
 def log2_fold_change(
