@@ -60,7 +60,14 @@ def test_inputs_that_cannot_be_joined(inputs, capsys):
     renamed.var_names, logged.X = "ENSG" + renamed.var_names, logged.X.log1p()
     renamed.write_h5ad("renamed.h5ad")
     logged.write_h5ad("logged.h5ad")
+    inputs[1][:0].write_h5ad("empty.h5ad")
+    inputs[1].X.data[0] = np.nan
+    inputs[1].write_h5ad("holed.h5ad")
     for arguments, words in [
+        (["empty.h5ad"], "empty.h5ad: it has 0 cells"),
+        (["holed.h5ad"], "error: holed: "),
+        (["b.h5ad", "--layer", "counts"], "a: There is no layer"),
+        (["b.h5ad", "--flavor", "paper"], "Pass --no-batch"),
         (["renamed.h5ad"], "share no gene"),
         (["logged.h5ad"], "a looks counts, logged looks logged"),
         (["./a.h5ad"], "given twice"),
@@ -72,5 +79,47 @@ def test_inputs_that_cannot_be_joined(inputs, capsys):
         assert not Path("out.h5ad").exists()
 
 
-def test_inputs_of_one_name_are_told_apart_by_their_folders():
-    assert input_names(["s1/outs/m.h5", "s2/outs/m.h5"]) == ["s1_outs_m", "s2_outs_m"]
+@pytest.mark.parametrize(
+    ("paths", "names"),
+    [
+        ("s1/outs/m.h5 s2/outs/m.h5", "s1 s2"),
+        ("s1/outs/filtered_feature_bc_matrix s2/outs/filtered_feature_bc_matrix.h5", "s1 s2"),
+        ("d/day0.5.csv.gz d/day1.5.csv.gz", "day0.5 day1.5"),
+        ("GSM1_a_matrix.mtx.gz GSM2_b_filtered_feature_bc_matrix.h5", "GSM1_a GSM2_b"),
+        ("wt/r1.h5ad wt/r2.h5ad ko/r1.h5ad", "wt_r1 wt_r2 ko_r1"),
+        ("a.csv a.h5ad", "a.csv a.h5ad"),
+    ],
+)
+def test_each_input_has_the_name_of_its_sample(paths, names):
+    assert input_names(paths.split()) == names.split()
+
+
+def test_sorted_populations_draw_a_warning_and_no_batch_keeps_them(capsys):
+    cells, files = planted(), ["0.h5ad", "1.h5ad", "2.h5ad"]
+    for name in files:
+        cells[cells.obs["cell_type"] == name[0]].write_h5ad(name)
+    assert main(["run", *files, "-o", "mixed.h5ad", "--no-umap"]) == 0
+    assert "If so, pass --no-batch" in capsys.readouterr().err
+    for flavor in "vote", "paper":
+        options = "--no-batch", "--flavor", flavor, "-k3", "--no-umap"
+        assert main(["run", *files, "-o", f"{flavor}.h5ad", *options]) == 0
+        joined = ad.read_h5ad(f"{flavor}.h5ad")
+        assert ari(joined) == 1
+        assert list(joined.obs["batch"]) == list(joined.obs["cell_type"])
+
+
+def test_several_batch_keys():
+    cells = ad.read_h5ad("both.h5ad")
+    cells.obs["lane"] = np.arange(cells.n_obs) % 2
+    cells.write_h5ad("both.h5ad")
+    keys = "--batch-key", "lane", "--batch-key", "batch"
+    assert main(["run", "both.h5ad", "-o", "out.h5ad", "--no-umap", *keys]) == 0
+    assert set(ad.read_h5ad("out.h5ad").uns["impacc"]["batches"]["column"]) == {"lane", "batch"}
+
+
+def test_a_carriage_return_in_a_name_does_not_end_its_row():
+    cells = planted()
+    cells.obs_names = ["a\r=1+1", *cells.obs_names[1:]]
+    cells.write_h5ad("cr.h5ad")
+    assert main(["run", "cr.h5ad", "-o", "out.h5ad", "--tables", "t", "--no-umap"]) == 0
+    assert list(pd.read_csv("t/cells.csv")["cell"]) == list(cells.obs_names)

@@ -18,6 +18,7 @@ _AS_FLAGS = {
     "log=True": "--log yes",
     "log=False": "--log no",
     "gene_sets=": "--enrich ",
+    "leave batch_key out": "pass --no-batch",
     "rng must": "--seed must",
 }
 _OPTIONS = (

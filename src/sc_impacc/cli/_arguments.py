@@ -59,7 +59,8 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace existing files")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
-    add = run.add_argument_group("clustering").add_argument
+    clustering = run.add_argument_group("clustering")
+    add = clustering.add_argument
     add(
         "-k",
         "--n-clusters",
@@ -68,7 +69,18 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="a number, or several like 4,6,8 (default: chosen from the data)",
     )
     add("--flavor", choices=("vote", "paper"), default="vote", help="default: vote")
-    add("--batch-key", metavar="COLUMN", help="the column of obs that names each cell's sample")
+    batches = clustering.add_mutually_exclusive_group().add_argument
+    batches(
+        "--batch-key",
+        action="append",
+        metavar="COLUMN",
+        help="the column of obs that names each cell's sample; repeat it for several columns",
+    )
+    batches(
+        "--no-batch",
+        action="store_true",
+        help="join several inputs without correcting for them, as sorted populations need",
+    )
     add("--layer", help="cluster this layer instead of X")
     add("--use-raw", action="store_true", help="cluster .raw instead of X")
     add("--mask-var", metavar="COLUMN", help="use only the genes marked in this column of var")

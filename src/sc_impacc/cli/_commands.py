@@ -20,7 +20,7 @@ from ..datasets._registry import registry
 from ..io._containers.saving import check_savable, save
 from ..io._viewers.cellxgene import gene_sets_path
 from ..io._viewers.umap import missing_umap
-from ._joining import input_names, join
+from ._joining import blaming, input_names, join
 from ._outputs import FIGURES, KEY, TABLES, summary, write_figures, write_tables
 
 LAZY_BYTES = 1e9
@@ -51,7 +51,7 @@ def _check_outputs(arguments: Namespace) -> None:
         (arguments.tables, TABLES, "csv"),
     ):
         if folder and folder.is_dir():
-            batched = arguments.batch_key is not None or len(arguments.input) > 1
+            batched = arguments.batch_key or (len(arguments.input) > 1 and not arguments.no_batch)
             optional = {"enrichment": arguments.enrich is not None, "batches": batched}
             wanted = [name for name in names if optional.get(name, True)]
             files += [folder / f"{name}.{suffix}" for name in wanted]
@@ -104,13 +104,23 @@ def _load(arguments: Namespace) -> tuple[AnnData, dict[str, Any]]:
             "Several inputs are joined in memory. For --lazy or --scheduler, save them as one "
             "file and pass --batch-key."
         )
-    names = input_names(arguments.input)
-    inputs = {
-        name: _load_one(given, arguments)
-        for name, given in zip(names, arguments.input, strict=True)
+    if arguments.flavor == "paper" and not arguments.no_batch:
+        raise ValueError(
+            "Several inputs are corrected as batches, which --flavor paper cannot do. "
+            "Pass --no-batch to cluster them as they are."
+        )
+    inputs = {}
+    for name, given in zip(input_names(arguments.input), arguments.input, strict=True):
+        with blaming(given):
+            inputs[name] = _load_one(given, arguments)
+            if not all(shape := inputs[name].shape):
+                raise ValueError(f"it has {shape[0]} cells and {shape[1]} genes. Leave it out.")
+    adata, keys = join(inputs, **options)
+    return adata, {
+        "layer": None,
+        "use_raw": False,
+        "batch_key": None if arguments.no_batch else keys,
     }
-    adata, batch_key = join(inputs, **options)
-    return adata, {"layer": None, "use_raw": False, "batch_key": batch_key}
 
 
 @contextmanager

@@ -1,5 +1,10 @@
 """Several inputs as one AnnData, in which each is a batch."""
 
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -8,24 +13,54 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._core.matrix.expression import UNLOGGED, summarise
+from .._core.matrix.expression import UNLOGGED, Scale, summarise
 from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, positions
 from .._messages import notice, some, warn
 
 _GOOD_OVERLAP = 0.5
+_SUFFIXES = re.compile(r"(\.(h5ad|h5mu|h5|zarr|mtx|csv|tsv|txt|tab|xlsx|st|gz))+$", re.IGNORECASE)
+_BOILERPLATE = re.compile(
+    r"(^|[._-])((sample_)?(filtered|raw|cell)_(feature|gene)(_bc)?_matri(x|ces)(_h5)?"
+    r"|(count_)?matrix|quants_mat|cells_x_genes|exprMat_file|Expression_Data)$"
+    r"|^(outs|count|Solo\.out|Gene|GeneFull|filtered|alevin|af_quant|counts_(un)?filtered)$"
+)
+
+
+def _telling_parts(path: Path) -> list[str]:
+    """Its folders and its name, without what a pipeline gives to every sample alike."""
+    parts = (_SUFFIXES.sub("", part) for part in Path(os.path.abspath(path)).parts[1:])  # noqa: PTH100
+    return [name for part in parts if (name := _BOILERPLATE.sub("", part).strip("._-"))]
 
 
 def input_names(paths: list[str]) -> list[str]:
-    """Each file's name without its suffixes, with as many folders as tell the files apart."""
-    parts = [Path(path).absolute().parts for path in paths]
+    """The last part of each path that tells the inputs apart, or as many parts as it takes."""
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("An input is given twice. Name each file once.")
-    for depth in range(1, max(map(len, parts))):
-        names = ["_".join([*own[-depth:-1], own[-1].partition(".")[0]]) for own in parts]
-        if len(set(names)) == len(names):
+    parts = [_telling_parts(Path(path)) for path in paths]
+    while all(parts) and len({own[-1] for own in parts}) == 1:
+        parts = [own[:-1] for own in parts]
+    for depth in range(1, max(map(len, parts)) + 1):
+        names = ["_".join(own[-depth:]) for own in parts]
+        if all(names) and len(set(names)) == len(names):
             return names
     return paths
+
+
+@contextmanager
+def blaming(given: str) -> Iterator[None]:
+    """Errors and warnings say which input they are about."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except (ValueError, TypeError, KeyError) as error:
+        text = str(error.args[0] if isinstance(error, KeyError) else error)
+        raise ValueError(f"{given}: {text}") from error
+    finally:
+        for warning in caught:
+            if warning.category is UserWarning:
+                warn(f"{given}: {warning.message}")
 
 
 def _shared_genes(sources: dict[str, Source]) -> list[np.ndarray]:
@@ -45,8 +80,7 @@ def _shared_genes(sources: dict[str, Source]) -> list[np.ndarray]:
     return list(found)
 
 
-def _check_scales(matrices: dict[str, sparse.csr_matrix]) -> None:
-    scales = {name: summarise(Rows(matrix)).scale for name, matrix in matrices.items()}
+def _check_scales(scales: dict[str, Scale]) -> None:
     if len({"unlogged" if scale in UNLOGGED else scale for scale in scales.values()}) > 1:
         listed = ", ".join(f"{name} looks {scale}" for name, scale in scales.items())
         raise ValueError(f"The inputs are on different scales: {listed}. Give counts for all.")
@@ -61,7 +95,7 @@ def _report_slots(name: str, adata: AnnData, layer: str | None, use_raw: bool) -
         notice(f"the join leaves out, of {name}: {some(lost, 12)}")
 
 
-def _joined_obs(inputs: dict[str, AnnData], batch_key: str | None) -> tuple[pd.DataFrame, str]:
+def _joined_obs(inputs: dict[str, AnnData], keys: list[str]) -> tuple[pd.DataFrame, list[str]]:
     obs = pd.concat([adata.obs for adata in inputs.values()])
     for column in obs.columns[obs.dtypes == "object"]:  # mixed or missing values cannot be saved
         obs[column] = obs[column].map(str, na_action="ignore").astype("category")
@@ -71,38 +105,43 @@ def _joined_obs(inputs: dict[str, AnnData], batch_key: str | None) -> tuple[pd.D
             pd.Index(obs.index.to_numpy(object) + "-" + origin.to_numpy())
         )
         notice("cell names repeat, so each now ends in the name of its input")
-    key = batch_key or "batch"
-    if batch_key in obs:
+    for key in obs.columns.intersection(keys):
         if len(lacking := origin[obs[key].isna().to_numpy()].unique()):
             raise ValueError(
                 f"The column {key!r} has missing values in {some(lacking)}. "
                 "Fill them in, or leave --batch-key out to make each input one batch."
             )
+    key, *others = keys or ["batch"]
+    if keys and key in obs:
         origin += ": " + obs[key].astype(str).to_numpy(object)
     while key in obs:
         key += "_input"
     obs[key] = pd.Categorical(origin, origin.unique())
     notice(f"the {origin.nunique()} batches are in obs[{key!r}]")
-    return obs, key
+    return obs, [key, *others]
 
 
 def join(
-    inputs: dict[str, AnnData], layer: str | None, use_raw: bool, batch_key: str | None
-) -> tuple[AnnData, str]:
-    """The named values of each input as `X`, and the column that holds the batches.
+    inputs: dict[str, AnnData], layer: str | None, use_raw: bool, batch_key: list[str] | None
+) -> tuple[AnnData, list[str]]:
+    """The named values of each input as `X`, and the columns that hold the batches.
 
-    A `batch_key` that the inputs have divides each of them further.
+    If the inputs have the first of `batch_key`, it divides each of them further.
     """
-    sources = {name: Source.of(adata, layer, use_raw) for name, adata in inputs.items()}
-    matrices = {name: Rows(source.matrix).take() for name, source in sources.items()}
-    _check_scales(matrices)
+    sources, matrices, scales = {}, {}, {}
+    for name, adata in inputs.items():
+        with blaming(name):
+            sources[name] = Source.of(adata, layer, use_raw)
+            matrices[name] = Rows(sources[name].matrix).take()
+            scales[name] = summarise(Rows(matrices[name])).scale
+    _check_scales(scales)
     columns = _shared_genes(sources)
     for name, adata in inputs.items():
         _report_slots(name, adata, layer, use_raw)
-    obs, key = _joined_obs(inputs, batch_key)
+    obs, keys = _joined_obs(inputs, batch_key or [])
     var = next(iter(sources.values())).var.iloc[columns[0]].copy()
     for source, own in zip(sources.values(), columns, strict=True):
         for column in source.var.columns.difference(var.columns):
             var[column] = source.var[column].array[own]
     parts = [matrix[:, own] for matrix, own in zip(matrices.values(), columns, strict=True)]
-    return AnnData(sparse.vstack(parts, format="csr"), obs, var), key
+    return AnnData(sparse.vstack(parts, format="csr"), obs, var), keys

@@ -46,8 +46,11 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     text = table.columns.difference(table.select_dtypes(["number", "bool"]).columns)
     table = table.assign(**{name: table[name].astype(object).map(as_text) for name in text})
     with replacing(path) as temporary:
-        # Without the byte-order mark, Excel takes UTF-8 for its local code page.
-        table.to_csv(temporary, index=False, encoding="utf-8-sig")
+        # Without the byte-order mark, Excel takes UTF-8 for its local code page. Only the
+        # characters of the line ending are sure to be quoted, so it has both.
+        table.rename(columns=as_text).to_csv(
+            temporary, index=False, encoding="utf-8-sig", lineterminator="\r\n"
+        )
 
 
 def _markers(stored: Stored, n_genes: int, gene_symbols: str | None) -> pd.DataFrame:
