@@ -65,7 +65,9 @@ def assert_close(table, expected):
 def test_format_2_gives_the_answers_of_its_release(second, key):
     every, answers = second.uns["answers"], second.uns["answers"][key]
     assert_close(si.get.genes(second, key=key).reset_index(), answers["genes"])
-    assert_close(si.get.markers(second, key=key, n_genes=5), answers["markers"])
+    corrected = ["log2_fold_change"] * (key == "batches")  # that release took batches out of it
+    markers = si.get.markers(second, key=key, n_genes=5)
+    assert_close(markers.drop(columns=corrected), answers["markers"].drop(columns=corrected))
     assert_close(si.get.tree(second, key=key), answers["tree"])
     for k, labels in answers["recut"].items():
         assert list(si.tl.recut(second, int(k), key=key, copy=True).obs[key]) == list(labels)
