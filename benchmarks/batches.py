@@ -21,7 +21,7 @@ from .common import (
     true_k,
 )
 from .measures import ari, f1, f1_table, purity
-from .synthetic import grow_like, one_population, with_batch_effects
+from .synthetic import cut_into_samples, grow_like, mixtures, one_population, with_batch_effects
 
 EIGHT = (
     *("kang_ifnb", "kang_full", "baron_4donors", "baron_mouse"),
@@ -146,6 +146,29 @@ def safeguards():
     show("Safeguards", rows)
 
 
+def designs():
+    """Mixtures that differ in level, and samples within conditions."""
+    rows, lines = {}, load("mixology_5cl")
+    for seed in SEEDS:
+        mixed = mixtures(lines, seed=seed)
+        points = harmony(scanpy_pca(mixed, seed, "batch").obsm["X_pca"], mixed.obs, seed)
+        graph, kang = neighbour_graph(points, seed), cut_into_samples(load("kang_full"), seed=seed)
+        found = {
+            f"mixtures: Harmony, Leiden at {r}": (mixed, leiden(graph, seed, r)) for r in (1, 0.5)
+        }
+        for name, cells, key in (
+            ("mixtures", mixed, "batch"),
+            ("kang_full in 16 samples", kang, "sample"),
+            ("kang_full in 16 samples", kang, ["sample", "batch"]),
+        ):
+            ours = si.tl.impacc(cells, batch_key=key, rng=seed, copy=True)
+            found[f"{name}: batch_key={key!r}"] = cells, ours.obs["impacc"]
+        for name, (cells, labels) in found.items():
+            types = cells.obs["cell_type"]
+            rows[name, seed] = {"ARI": ari(types, labels), "F1": f1(types, labels)}
+    show("Designs", pd.DataFrame(rows).T.groupby(level=0, sort=False).mean())
+
+
 def speed():
     adata = with_batch_effects(grow_like(load("zheng_facs"), 100_000), 10)
     calls = {"with batch_key": "batch", "without": None}
@@ -165,4 +188,5 @@ if __name__ == "__main__":
     against_harmony()
     moves_on_the_same_points()
     safeguards()
+    designs()
     speed()
