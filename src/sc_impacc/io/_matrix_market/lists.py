@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..._inputs.features import has_gene_type
+from ..._records import text_records
 from ..._text import TextError, check_size, clean, decoded, open_text
 from .._tables.names import heading_kind, is_annotation, names_kind
 from .._tables.numbers import numbers_the_rows
-from .._tables.records import text_records
 
 _ROWS_TO_JUDGE = 5000
 _STABLE_ID = re.compile(r"(\w+_)?(ENS[A-Z]*[GT]|FBgn|WBGene|AT[\dCM]G)\d+|\d+$")

@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
 
+from ..._records import Record
 from ..._text import TextError, clean
 from .names import heading_kind
 from .numbers import is_missing, looks_numeric
-from .records import Record
 
 _COLUMNS_TO_JUDGE = 64
 

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ..._messages import some
+from ..._records import Record
 from ..._text import TextError, clean
 from .header import find_header, is_comment, is_marked, n_filled
 from .names import heading_kind, is_annotation, is_cell_number, is_field
 from .numbers import is_missing, looks_numeric, numbers_the_rows
-from .records import Record
 
 _ROWS_TO_JUDGE = 20
 

@@ -15,18 +15,13 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from ..._messages import notice, some, warn
+from ..._records import Record, sheet_records, text_records
 from ..._text import DAMAGED, TextError, check_size, clean, decoded, is_workbook, warn_of_dates
 from .header import is_comment
 from .layout import Layout, find_layout
 from .names import heading_kind, is_description, is_not_data, names_kind
 from .numbers import decimal_mark_in, is_missing, looks_numeric, parse, parse_row
-from .records import (
-    SAMPLE_LINES,
-    Record,
-    delimiter_of,
-    sheet_records,
-    text_records,
-)
+from .records import SAMPLE_LINES, delimiter_of, has_numbers
 from .shapes import by_field, is_long, measures_among, widened
 
 
@@ -248,7 +243,9 @@ def read_table(
     try:
         check_size(path, "Convert it to h5ad or 10x mtx, which store only the non-zeros.")
         if is_workbook(path):
-            body = _settle_marks(partial(sheet_records, path, sheet), header, decimal)
+            body = _settle_marks(
+                partial(sheet_records, path, sheet, "numbers", has_numbers), header, decimal
+            )
         else:
             body = _read_text(path, encoding, delimiter, header, decimal)
         matrix, rows = body.matrix(), _annotations(body)
