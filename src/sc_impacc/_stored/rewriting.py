@@ -24,7 +24,7 @@ Voted = tuple[np.ndarray, np.ndarray, list[int]]
 
 def _carried_over(stored: Stored, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
-    stale = {"extra_columns", "batches", "kegg_clusters"}
+    stale = {"extra_columns", "batches", "kegg_clusters", "annotation", "missing_markers"}
     stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
     entry = {name: part for name, part in stored.entry.items() if name not in stale}
     before = pd.Categorical(stored.obs.get(stored.key, [None] * stored.adata.n_obs))
@@ -93,6 +93,20 @@ def with_some_changed(
         for name in stored.extra_columns:
             del fields.obs[name], fields.uns[f"{name}_colors"]
     return fields
+
+
+def with_types(
+    stored: Stored,
+    target: str,
+    labels: np.ndarray,
+    evidence: pd.DataFrame,
+    missing: list[str],
+    threads: Threads,
+) -> Draft:
+    """`evidence` has a row for each name."""
+    _relabel(draft := _carried_over(stored, target), stored, labels, list(evidence.index), threads)
+    draft.entry |= {"annotation": evidence, "missing_markers": np.array(missing, object)}
+    return draft
 
 
 def with_mds(stored: Stored, points: np.ndarray, record: dict[str, Any]) -> Fields:

@@ -1,5 +1,6 @@
 """Tools: they check their input, compute, and write fields into the AnnData."""
 
+from ._annotate import annotate
 from ._impacc import impacc, mpacc, mpcc
 from ._kegg import kegg
 from ._mds import mds
@@ -9,4 +10,16 @@ from ._recut import recut
 from ._split import split
 from ._tune import tune
 
-__all__ = ["impacc", "kegg", "mds", "merge", "mpacc", "mpcc", "project", "recut", "split", "tune"]
+__all__ = [
+    "annotate",
+    "impacc",
+    "kegg",
+    "mds",
+    "merge",
+    "mpacc",
+    "mpcc",
+    "project",
+    "recut",
+    "split",
+    "tune",
+]

@@ -48,6 +48,11 @@ class Profiles:
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(cells.sum(axis=1), *(shares @ part for part in parts if part is not None))
 
+    def of_genes(self, genes: np.ndarray) -> "Profiles":
+        return Profiles(
+            self.sizes, *(p[:, genes] for p in (self.detected, self.means, self.squares))
+        )
+
     def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":
         """Given each cell's group and label, unless some group has cells of two labels."""
         owners = np.full(len(self.sizes), -1)

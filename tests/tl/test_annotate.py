@@ -1,0 +1,152 @@
+import gzip
+
+import anndata as ad
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import sc_impacc as si
+from benchmarks.markers import CURATED, curated_f1, five_markers, macro_f1, sctype_path
+from tests.helpers import N_MARKERS, assert_same, contents, planted
+
+NAMES = "T cell", "B cell", "Müller, rare"
+LISTS = {name: [f"Gene{N_MARKERS * k + j}" for j in range(4)] for k, name in enumerate(NAMES)}
+LONG = pd.DataFrame([(n, g) for n in LISTS for g in LISTS[n]], columns=["cell_type", "gene"])
+JOINED = [", ".join(genes) for genes in LISTS.values()]
+TABLES = {
+    "long": LONG,
+    "long, other headings": LONG.set_axis(["Zelltyp", "Gen"], axis=1),
+    "genes first": LONG.set_axis(["Zelltyp", "Gen"], axis=1).iloc[:, ::-1],
+    "merged cells": LONG.assign(cell_type=LONG["cell_type"].mask(LONG["cell_type"].duplicated())),
+    "wide": pd.DataFrame(LISTS).mask(np.eye(4, 3, dtype=bool)),
+    "ticks": pd.crosstab(LONG["gene"], LONG["cell_type"]).reset_index(),
+    "joined": pd.DataFrame({"Cell type": NAMES, "Markers": JOINED}),
+    "ScType": pd.DataFrame(
+        {
+            "tissueType": "Blood",
+            "cellName": NAMES,
+            "geneSymbolmore1": JOINED,
+            "geneSymbolmore2": None,
+        }
+    ),
+}
+
+
+def truth(adata):
+    return [NAMES[int(kind)] for kind in adata.obs["cell_type"]]
+
+
+def named(adata, markers, **options):
+    return list(si.tl.annotate(adata, markers, copy=True, **options).obs["impacc_type"])
+
+
+@pytest.mark.parametrize("k", [1, 3, 7])
+def test_the_lists_choose_the_cut_without_x(clustered, k):
+    si.tl.recut(clustered, k)
+    clustered.X = None
+    lower = {name: [gene.lower() for gene in genes] for name, genes in LISTS.items()}
+    assert named(clustered, lower) == truth(clustered)
+
+
+@pytest.mark.parametrize("form", TABLES)
+def test_a_table_in_any_form(_clustered, tmp_path, form):  # noqa: PT019
+    table = TABLES[form]
+    table.to_csv(tmp_path / "a.csv", index=False)
+    table.to_csv(tmp_path / "b.csv", sep=";", encoding="utf-8-sig", lineterminator="\r\n")
+    table.to_csv(tmp_path / "c.txt.gz", sep="\t", index=False, encoding="utf-16")
+    table.to_excel(tmp_path / "d.xlsx", index=False, startrow=1, startcol=1)
+    for markers in table, *sorted(tmp_path.glob("?.*")):
+        assert named(_clustered, markers) == truth(_clustered), markers
+
+
+def test_gmt_and_enrichr(clustered, tmp_path, server, monkeypatch):
+    text = "".join(
+        f"{name}\t\t" + "\t".join(genes) + "\n" for name, genes in LISTS.items()
+    ).encode()
+    (tmp_path / "m.gmt.gz").write_bytes(gzip.compress(text))
+    server.files["/geneSetLibrary?mode=text&libraryName=Cells_2024"] = text
+    monkeypatch.setenv("SC_IMPACC_ENRICHR_URL", server.url)
+    for markers in tmp_path / "m.gmt.gz", "Cells_2024":
+        assert named(clustered, markers) == truth(clustered)
+
+
+def test_unknown_ties_and_the_evidence(clustered, capsys):
+    lists = {"T": [*LISTS["T cell"], "CD3E"], "B": LISTS["B cell"], "also B": LISTS["B cell"]}
+    si.tl.annotate(clustered, lists | {"noise": ["Gene200", "Gene201"]})
+    expected = [["T", "B or also B", "unknown"][int(kind)] for kind in clustered.obs["cell_type"]]
+    assert list(clustered.obs["impacc_type"]) == expected
+    said = capsys.readouterr().err
+    assert "not in the data: 'CD3E'" in said
+    assert "fit alike" in said
+    clustered.obs["impacc_type"] = clustered.obs["impacc_type"].cat.rename_categories({"T": "mine"})
+    row = si.get.clusters(clustered, key="impacc_type").loc["mine"]
+    assert set(row["deciding_genes"].split(";")) == set(LISTS["T cell"])
+    assert not row["runner_up_score"] > row["score"] / 2
+
+
+def test_negative_markers_and_tissues(clustered):
+    rows = [
+        ("Blood", "lacks Gene9", JOINED[0], "Gene9"),
+        ("Blood", "lacks Gene20", JOINED[0], "Gene20"),
+        ("Brain", "neuron", JOINED[2], ""),
+    ]
+    table = pd.DataFrame(rows, columns=TABLES["ScType"].columns)
+    expected = np.where(clustered.obs["cell_type"] == "0", "lacks Gene20", "unknown")
+    assert named(clustered, table, tissue="blood") == list(expected)
+
+
+def test_a_type_of_most_cells_is_named():
+    cells = si.tl.impacc(planted((500, 20, 15)), copy=True)
+    assert named(cells, LISTS) == truth(cells)
+
+
+@pytest.mark.parametrize("flavor", ["vote", "paper"])
+def test_the_names_are_a_whole_result(adata, tmp_path, flavor):
+    adata.var = adata.var.assign(symbol=adata.var_names).set_axis("ID" + adata.var_names)
+    si.tl.impacc(adata, flavor=flavor)
+    before, key = list(adata.obs["impacc"]), "impacc_type"
+    si.tl.annotate(adata, LISTS, gene_symbols="symbol")
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    adata = ad.read_h5ad(tmp_path / "a.h5ad")
+    assert list(adata.obs["impacc"]) == before
+    assert set(si.get.markers(adata, key=key)["cluster"]) == set(NAMES)
+    plt.close(si.pl.tree(adata, key=key, return_fig=True))
+    si.io.write_cellxgene(adata, tmp_path / "v.h5ad", key=key, umap=False)
+    assert "cluster B cell" in (tmp_path / "v_gene_sets.csv").read_text()
+    assert "score" not in si.get.clusters(si.tl.recut(adata, 2, key=key, copy=True), key=key)
+    if flavor == "vote":
+        assert list(si.tl.project(adata, adata, key=key, copy=True).obs[key]) == truth(adata)
+
+
+@pytest.mark.parametrize(
+    ("markers", "options", "error", "words"),
+    [
+        ({}, {}, ValueError, "markers is empty"),
+        (["Gene1"], {}, TypeError, "dict of gene lists"),
+        ({"T": ["CD3E"]}, {}, ValueError, "None of the markers.*gene_symbols"),
+        ({"T": ["ENSG00000198851"]}, {}, ValueError, "Ensembl"),
+        ("nowhere.csv", {}, FileNotFoundError, "nowhere.csv"),
+        (pd.DataFrame(), {}, ValueError, "holds no genes"),
+        (LISTS, {"tissue": "Blood"}, ValueError, "no column of tissues"),
+        (TABLES["ScType"], {"tissue": "Gut"}, ValueError, "which has 'Blood'"),
+    ],
+)
+def test_refusals(clustered, markers, options, error, words):
+    before = contents(clustered)
+    with pytest.raises(error, match=words):
+        si.tl.annotate(clustered, markers, **options)
+    assert_same(contents(clustered), before)
+
+
+def test_a_pancreas_by_its_own_and_by_curated_markers(panel):
+    lists, cells = five_markers(panel("baron_human1"), 0)
+    types = cells.obs["cell_type"]
+    si.tl.impacc(cells)
+    assert macro_f1(types, named(cells, lists), lists) > 0.85
+    tissue, meanings = CURATED["baron_human1"]
+    assert curated_f1(types, named(cells, sctype_path(), tissue=tissue), meanings) > 0.8
+    del lists["ductal"]
+    unknown = np.array(named(cells, lists)) == "unknown"
+    assert unknown[types == "ductal"].mean() > 0.7
+    assert unknown[types.isin(lists)].mean() < 0.1
