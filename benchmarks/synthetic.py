@@ -139,3 +139,27 @@ def cut_into_samples(adata, count=8, seed=0):
     numbers = np.random.default_rng(seed).integers(count, size=adata.n_obs)
     adata.obs["sample"] = [f"{b} {n}" for b, n in zip(adata.obs["batch"], numbers, strict=True)]
     return adata
+
+
+def _with_added(adata, counts, name):
+    obs = pd.DataFrame({"cell_type": name}, [f"{name}{i}" for i in range(counts.shape[0])])
+    return ad.concat(
+        [ad.AnnData(adata.X, adata.obs, adata.var), ad.AnnData(counts, obs, adata.var)]
+    )
+
+
+def with_doublets(adata, first, second, n_cells=60, seed=0):
+    """Sums of two real cells, of the type "doublet"."""
+    rng, types = np.random.default_rng(seed), adata.obs["cell_type"]
+    one, other = (adata.X[rng.choice(np.flatnonzero(types == t), n_cells)] for t in (first, second))
+    return _with_added(adata, one + other, "doublet")
+
+
+def with_damaged(adata, kind=None, n_cells=60, seed=0):
+    """Real cells of that type or any, thinned to a tenth, of the type "thinned"."""
+    rng = np.random.default_rng(seed)
+    among = np.flatnonzero((adata.obs["cell_type"] == kind) | (kind is None))
+    counts = adata.X[rng.choice(among, n_cells)]
+    counts.data[:] = rng.binomial(counts.data.astype(int), 0.1)
+    counts.eliminate_zeros()
+    return _with_added(adata, counts, "thinned")

@@ -15,6 +15,7 @@ _REDRAW_SECONDS = 0.1
 
 
 _silent = ContextVar("silent", default=False)
+_record: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 
 @contextmanager
@@ -43,8 +44,20 @@ def notice(message: str) -> None:
     _log(message, _WARNING)
 
 
+@contextmanager
+def recorded() -> Iterator[list[str]]:
+    """Keeps our warnings as well as showing them. It starts with those of an enclosing one."""
+    token = _record.set(messages := list(_record.get() or ()))
+    try:
+        yield messages
+    finally:
+        _record.reset(token)
+
+
 def warn(message: str) -> None:
     """A UserWarning that points at the caller's line."""
+    if (messages := _record.get()) is not None:
+        messages.append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -16,6 +16,7 @@ from .._messages import notice, some
 from .fields import Fields, spread
 from .layout import OBS_SUFFIXES, VAR_SUFFIXES, is_result, mds_key
 from .origin import gene_stamp
+from .records import cluster_table
 
 
 def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
@@ -85,26 +86,13 @@ class Draft(Fields):
         return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
 
     def add_labels(self, assessment: Assessment, names: list[Any], batches: Batches | None) -> None:
-        labels, confidence, sizes = (
-            assessment.labels,
-            assessment.confidence,
-            np.bincount(assessment.labels),
-        )
-        self.obs[self.key] = self._column(labels, names)
-        self.obs[f"{self.key}_confidence"] = self.spread(confidence)
+        self.obs[self.key] = self._column(assessment.labels, names)
+        self.obs[f"{self.key}_confidence"] = self.spread(assessment.confidence)
         names = [str(name) for name in names]
-        self.entry["clusters"] = pd.DataFrame(
-            {
-                "n_cells": sizes,
-                "stability": assessment.stability,
-                "consensus": assessment.consensus,
-                "confidence": np.bincount(labels, confidence) / sizes,
-            },
-            index=pd.Index(names, dtype=object),
-        )
+        self.entry["clusters"] = cluster_table(assessment, names)
         self.entry["params"]["n_clusters"] = len(names)
         if batches is not None:
-            self.entry["batches"] = batches.table(labels, names)
+            self.entry["batches"] = batches.table(assessment.labels, names)
 
     def add_origin(self, leaves: Any, totals: Any, labels: np.ndarray, names: Any) -> None:
         run = np.full(len(labels), self.entry["origin"]["run"])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.clusters.confidence import assess
 from .._core.clusters.groups import Placed
 from .._core.clusters.partition import Partitioner
 from .._core.clusters.profiles import Profiles
@@ -20,7 +21,7 @@ from .layout import Written
 from .migration import RecoveredOrigin
 from .origin import Origin, gene_stamp
 from .profiles import highest_clusters
-from .records import read_profiles
+from .records import cluster_table, read_profiles
 
 
 class Stored(Written):
@@ -230,6 +231,22 @@ class Stored(Written):
     def first_names(self) -> pd.DataFrame:
         """For each present cluster, the name under which most of its cells were cut."""
         return pd.DataFrame({"tested": self.names, "cut": list(self._moves.idxmax())}, dtype=object)
+
+    def assessed(self, threads: Threads) -> pd.DataFrame:
+        """The cells, stability and confidence of the clusters as they are now."""
+        sizes, then = np.bincount(self.labels), self.entry.get("clusters")
+        is_as_cut = np.count_nonzero(self._moves) == len(self._moves) == len(sizes)
+        if then is not None and is_as_cut and sizes.sum() == then["n_cells"].sum():
+            return then.loc[self.first_names["cut"]].set_axis(self.names)
+        consensus = Consensus.of(self.votes, threads)
+        found = assess(consensus, self.labels, self.points, self.empty(threads), self.levels)
+        return cluster_table(found, list(self.names))
+
+    @property
+    def annotation(self) -> pd.DataFrame | None:
+        """The evidence of `tl.annotate`, with a row for each present cluster."""
+        table = self.entry.get("annotation")
+        return None if table is None else table.reindex(self.first_names["cut"])
 
     @property
     def terms(self) -> pd.DataFrame | None:

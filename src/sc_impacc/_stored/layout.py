@@ -122,6 +122,11 @@ class Written:
         return self.adata.obsm.get(mds_key(self.key))
 
     @property
+    def warnings(self) -> list[str]:
+        """Those of the run. Formats 1 and 2 kept none."""
+        return [str(message) for message in self.entry.get("warnings", ())]
+
+    @property
     def traces(self) -> Traces:
         return Traces(**self.required("traces"))
 

@@ -13,6 +13,16 @@ from .profiles import group_profiles
 _NUMBERS = "score", "log2_fold_change", "detected_in", "detected_out", "impacc_score"
 
 
+def best_names(
+    stored: Stored, scores: np.ndarray, genes: np.ndarray, labels: np.ndarray, count: int
+) -> list[str]:
+    """The `labels` of those `genes` that score highest, above 0, and are still at hand."""
+    scores = scores * stored.has_gene[genes]
+    best = np.argpartition(-scores, min(count, len(scores) - 1))[:count]
+    best = best[np.lexsort((best, -scores[best]))]
+    return [str(name) for name in labels[genes[best[scores[best] > 0]]]]
+
+
 def rank_markers(
     stored: Stored,
     n_genes: int | None,

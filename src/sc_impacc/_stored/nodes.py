@@ -11,13 +11,14 @@ from .._core.clusters.tree import Tree
 from .._core.consensus.views import Consensus
 from .._inputs.arguments import as_threads
 from .edits import Stored
+from .markers import best_names
 from .origin import Origin
 from .profiles import group_profiles
 
 _EVIDENCE = "likeness", "specificity", "distinctness"
 
 
-def _evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
+def split_evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
     """For each merge. The last one of the hierarchy makes K = 2."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
     is_own_tree = isinstance(stored.origin, Origin) or len(stored.levels) == 1
@@ -38,9 +39,7 @@ def _genes(stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None) -
     for first, second in tree.children:
         scores = markers.scores(first, np.array([second]))
         for node, own in (first, scores), (second, -scores):
-            own = own * stored.has_gene[found.genes]
-            best = np.argsort(-own, kind="stable")[:n_genes]
-            genes[node] = [str(name) for name in labels[found.genes[best[own[best] > 0]]]]
+            genes[node] = best_names(stored, own, found.genes, labels, n_genes)
     return genes
 
 
@@ -67,7 +66,7 @@ class Nodes:
         first_owner = tree.owners[members.argmax(axis=1)]
         pure = ~(members & (tree.owners != first_owner[:, None])).any(axis=1)
         below = np.r_[pure, False][parents]
-        splits = {"overlap": overlap} | _evidence(stored, tree)
+        splits = {"overlap": overlap} | split_evidence(stored, tree)
         columns = {
             "parent": numbers[parents],
             "left": numbers[children[:, 0]],

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core.clusters.confidence import Assessment
 from .._core.clusters.merging import Evidence, Hierarchy
 from .._core.clusters.profiles import Profiles
 from .._core.matrix.expression import Transform
@@ -150,3 +151,14 @@ def read_profiles(entry: dict[str, Any]) -> Profiles:
 def evidence_table(evidence: Evidence) -> pd.DataFrame:
     table = pd.DataFrame(evidence.table).astype({"n_clusters": int})
     return table.assign(chosen=table["n_clusters"] == evidence.chosen)
+
+
+def cluster_table(assessment: Assessment, names: list[str]) -> pd.DataFrame:
+    sizes = np.bincount(assessment.labels)
+    columns = {
+        "n_cells": sizes,
+        "stability": assessment.stability,
+        "consensus": assessment.consensus,
+        "confidence": np.bincount(assessment.labels, assessment.confidence) / sizes,
+    }
+    return pd.DataFrame(columns, pd.Index(names, dtype=object))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .. import __version__
 from .._core.clusters.groups import Placed
 from .._core.fit import Fit
 from .._core.matrix.expression import Matrix, Summary
@@ -82,7 +83,12 @@ def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[s
 
 
 def of_run(
-    selection: Selection, matrix: Matrix, fitted: Fit, call: dict[str, Any], key: str
+    selection: Selection,
+    matrix: Matrix,
+    fitted: Fit,
+    call: dict[str, Any],
+    key: str,
+    warned: list[str],
 ) -> Draft:
     """`call` has the arguments that are no settings, but are stored with them."""
     found, columns = fitted.found, np.flatnonzero(selection.mask)[fitted.genes]
@@ -90,6 +96,8 @@ def of_run(
     entry = {
         "format_version": FORMAT_VERSION,
         "params": _params(selection, matrix, fitted) | _of_call(call, matrix.summary),
+        "version": __version__,
+        "warnings": np.array(warned, object),
         "traces": _traces(fitted.course, columns)._asdict(),
         "origin": {"run": stamp(votes), "merges": found.partitioner.leaves_and_merges[1]},
         "profiles": profiles_entry(found.profiles, np.flatnonzero(selection.mask)[found.profiled]),

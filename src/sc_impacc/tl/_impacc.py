@@ -21,10 +21,13 @@ from .._inputs.arguments import (
 )
 from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
-from .._messages import ProgressBars, info, notice, some, warn
+from .._messages import ProgressBars, info, notice, recorded, some, warn
+from .._stored import Stored
 from .._stored.draft import note_lost_names
-from .._stored.layout import Written
+from .._stored.verdicts import Verdicts
 from .._stored.writing import of_run
+
+_N_NOTED = 6
 
 
 def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
@@ -48,6 +51,18 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
             "highest, and here the important ones may mean nothing. "
             + ("To split the cells all the same, pass n_clusters." if one else "Check the input.")
         )
+
+
+def _note_flags(stored: Stored, n_jobs: int | None) -> None:
+    if note := one_batch_note(stored.batch_table):
+        notice(note)
+    if not stored.kept_profiles(stored.labels)[0]:  # these flags would take another look at X
+        return
+    with as_threads(n_jobs) as threads:
+        flags = zip(stored.names, Verdicts(stored, threads).flags, strict=True)
+    if flagged := [f"{name} ({text})" for name, text in flags if text]:
+        listed = ", ".join(flagged[:_N_NOTED]) + ", ..." * (len(flagged) > _N_NOTED)
+        notice(f"get.clusters flags {len(flagged)} of them: {listed}")
 
 
 @takes_random_state
@@ -247,19 +262,19 @@ def impacc(
     check_writable(adata, key_added, copy=copy)
     settings = Settings.of_flavor(**arguments)
     seed, threads = as_seed(rng), as_threads(n_jobs)
-    selection = Selection.of(adata, settings, arguments)
-    counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
     if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
         key_added += "_R"
 
-    info(f"running IMPACC (flavor={flavor!r})")
-    with threads, ProgressBars(progress) as bars:
+    with recorded() as warned, threads, ProgressBars(progress) as bars:
+        selection = Selection.of(adata, settings, arguments)
+        counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
+        info(f"running IMPACC (flavor={flavor!r})")
         matrix = selection.examine(settings, seed, threads)
         fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars, selection.factors))
-    _report(fitted, selection.batches, chose=not counts)
+        _report(fitted, selection.batches, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
     call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
-    fields = of_run(selection, matrix, fitted, call, key_added)
+    fields = of_run(selection, matrix, fitted, call, key_added, warned)
     if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)
     note_lost_names(adata, key_added)
@@ -275,10 +290,7 @@ def impacc(
         )
     else:
         info("    one level was enough" if settings.most_levels > 1 else "    on one level")
-    if note := one_batch_note(
-        Written(adata if annotated is None else annotated, key_added).batch_table
-    ):
-        notice(note)
+    _note_flags(Stored(adata if annotated is None else annotated, key_added), n_jobs)
     info(
         f"    finished: {course.important.sum()} important genes in var, from "
         f"{len(course.confusion)} patches ({time.perf_counter() - started:.1f} s)"

@@ -1,0 +1,147 @@
+"""`tl.annotate` beside Leiden and decoupler, and the flags. Needs `pip install decoupler`."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import scanpy as sc
+
+import sc_impacc as si
+
+from .common import PANEL, SEEDS, WIDE, load, majority_label, scanpy_pipeline, show
+from .common import leiden as recluster
+from .markers import CURATED, EIGHTEEN, curated_f1, five_markers, macro_f1, sctype_path
+from .measures import f1_table
+from .synthetic import with_damaged, with_doublets
+
+# Two lineages of each tissue. The first is also the distinct type whose list is withheld.
+LINEAGES = {
+    "pbmc3k": ("B", "CD14+ Mono"),
+    "baron_human1": ("ductal", "beta"),
+    "zeisel": ("oligodendrocytes", "pyramidal CA1"),
+    "zheng_facs": ("CD14+ Monocyte", "CD19+ B"),
+    "stoeckius_cbmc": ("B", "CD14+ Mono"),
+    "baron_mouse": ("ductal", "alpha"),
+}
+
+
+def peers(counts, lists, seed):
+    """Leiden's clusters, named by the mean z-score of each list, or by decoupler's ULM."""
+    import decoupler
+
+    graph, names = scanpy_pipeline(counts, seed), {}
+    graph.var_names = graph.var_names.str.upper()
+    graph.var_names_make_unique()
+    pairs = [(kind, gene.upper()) for kind, genes in lists.items() for gene in genes]
+    net = pd.DataFrame(pairs, columns=["source", "target"]).drop_duplicates()
+    net = net[net["target"].isin(graph.var_names)]
+    weights = pd.crosstab(net["target"], net["source"])
+    weights = weights.div(weights.sum(axis=1), axis=0)
+    z = sc.pp.scale(graph[:, weights.index].X.toarray())
+    decoupler.mt.ulm(graph, net, tmin=1)
+    scores = {
+        "mean z-score": pd.DataFrame(
+            z @ (weights / weights.sum()).to_numpy(), None, weights.columns
+        ),
+        "decoupler": pd.DataFrame(
+            sc.pp.scale(graph.obsm["score_ulm"].to_numpy()), None, graph.obsm["score_ulm"].columns
+        ),
+    }
+    for resolution in 1, 3:
+        labels = np.asarray(recluster(graph, seed, resolution))
+        for method, table in scores.items():
+            best = table.groupby(labels).mean().idxmax(axis=1)
+            names[f"Leiden at {resolution}, {method}"] = best[labels].to_numpy()
+    return names
+
+
+def ours(clustered, markers, **options):
+    return si.tl.annotate(clustered, markers, copy=True, **options).obs["impacc_type"]
+
+
+def five_a_type():
+    rows, withheld = {}, {}
+    for name in EIGHTEEN:
+        for seed in SEEDS:
+            lists, cells = five_markers(load(name), seed)
+            types, clustered = cells.obs["cell_type"], si.tl.impacc(cells, rng=seed, copy=True)
+            names = {"annotate": ours(clustered, lists)} | peers(cells, lists, seed)
+            rows[name, seed] = {m: macro_f1(types, found, lists) for m, found in names.items()}
+            best = f1_table(types, clustered.obs["impacc"]).max(axis=1)
+            for kind in lists:
+                chosen = kind == LINEAGES.get(name, [None])[0]
+                if chosen or (best.get(kind, 0) > 0.9 and not seed):
+                    rest = {other: genes for other, genes in lists.items() if other != kind}
+                    unknown = ours(clustered, rest) == "unknown"
+                    shares = unknown[types == kind].mean(), unknown[types.isin(rest)].mean()
+                    withheld[
+                        f"{name}: {kind}" if chosen else "any other type with a cluster",
+                        name,
+                        kind,
+                        seed,
+                    ] = shares
+    table = pd.DataFrame(rows).T.groupby(level=0, sort=False).mean()
+    show("Five markers a type: macro F1", pd.concat([table, table.mean().to_frame("mean").T]))
+    table = pd.DataFrame(withheld, ["its cells", "the others"]).T
+    show("Unknown, with one list withheld", table.groupby(level=0).mean())
+
+
+def curated():
+    rows, database = {}, pd.read_excel(sctype_path())
+    for name, (tissue, meanings) in CURATED.items():
+        own, cells = database[database["tissueType"] == tissue], load(name)
+        lists = dict(zip(own["cellName"], own["geneSymbolmore1"].str.split(","), strict=True))
+        for seed in SEEDS:
+            clustered = si.tl.impacc(cells, rng=seed, copy=True)
+            names = {"annotate": ours(clustered, sctype_path(), tissue=tissue)}
+            names |= peers(cells, lists, seed)
+            types = cells.obs["cell_type"]
+            rows[name, seed] = {m: curated_f1(types, found, meanings) for m, found in names.items()}
+    show("ScType's lists: macro F1", pd.DataFrame(rows).T.groupby(level=0, sort=False).mean())
+
+
+def flags_of_added(cells, kind, seed):
+    """The flags where those cells are most of a cluster: at the chosen K, or the first K beyond."""
+    si.tl.impacc(cells, rng=seed)
+    chosen = cells.obs["impacc"].nunique()
+    for k in range(chosen, len(cells.uns["impacc"]["n_clusters"]), 2):
+        si.tl.recut(cells, k)
+        labels = majority_label(cells)
+        if (labels == kind).any():
+            flags = si.get.clusters(cells)["flags"][labels.index[labels == kind]]
+            return k == chosen, flags.iloc[0], labels
+    return None
+
+
+def flags():
+    found = []
+    for name, pair in LINEAGES.items():
+        for seed in SEEDS:
+            for kind, cells in (
+                ("doublet", with_doublets(load(name), *pair, seed=seed)),
+                ("thinned", with_damaged(load(name), pair[1], seed=seed)),
+            ):
+                at_chosen, text, labels = flags_of_added(cells, kind, seed) or (None, "", None)
+                is_right = "low quality" in text
+                if kind == "doublet" and (is_right := text.startswith("doublets of ")):
+                    parents = text.split(";")[0].removeprefix("doublets of ").split(" and ")
+                    is_right = set(labels[parents]) == set(pair)
+                where = {True: "at the chosen K", False: "at a higher K", None: "no cluster"}
+                found.append((f"{kind}: {where[at_chosen]}", is_right))
+    table = pd.DataFrame(found).groupby(0)[1].agg(runs="size", flagged_rightly="sum")
+    show("60 cells added to six tissues", table)
+    doublets = []
+    for name in *PANEL, *WIDE:
+        cells = si.tl.impacc(load(name), copy=True)
+        purity = pd.crosstab(cells.obs["impacc"], cells.obs["cell_type"], normalize="index")
+        doublets += list(
+            si.get.clusters(cells)["flags"][purity.max(axis=1) >= 0.9].str.contains("doublets")
+        )
+    show("Clusters of 90% one type, on the 33", {"all": len(doublets), "doublets": sum(doublets)})
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    five_a_type()
+    curated()
+    flags()

@@ -1,0 +1,101 @@
+"""Reasons not to take a cluster for a cell type, from its profile and the others'."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..space.projection import unit_length
+from .profiles import Profiles
+
+_N_MARKERS, _STANDARD_ERRORS = 10, 2.0  # as for specificity
+_MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
+_CANDIDATES, _PAIRS = 30, 3
+_LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
+_FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
+_KEPT_MARKERS, _NO_GENES = 0.6, 0.05
+_FEW_GENES = 0.25  # of a shallow cluster; platelets and resting cells have more
+
+
+def _contrast(own: np.ndarray, other: np.ndarray, error: float = 0) -> np.ndarray:
+    rate = (own + other) / 2
+    sure = own - other - _STANDARD_ERRORS * np.sqrt(error * rate * np.maximum(1 - rate, 0))
+    return np.maximum(sure, 0) ** 2 / (own + 1e-9)
+
+
+def _of_best(values: np.ndarray) -> float:
+    return float(np.sort(values)[-_N_MARKERS:].mean())
+
+
+@dataclass(frozen=True)
+class Doubts:
+    profiles: Profiles
+    log_base: float | None
+
+    @cached_property
+    def unlogged(self) -> np.ndarray:
+        """Means before the log, taking a gene's detected values to be log-normal."""
+        groups = self.profiles
+        if self.log_base is None:
+            return groups.means
+        rates, unit = np.maximum(groups.detected, 1e-9), np.float32(np.log(self.log_base))
+        means = groups.means / rates
+        variances = np.maximum(groups.squares / rates - means**2, 0)
+        return groups.detected * np.expm1(np.minimum(unit * means + unit**2 * variances / 2, 30))
+
+    @cached_property
+    def _varying(self) -> np.ndarray:
+        spread = np.ptp(self.profiles.detected, axis=0)
+        return spread >= min(_RELATIVES, spread.max())
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        return self.profiles.detected[:, self._varying]
+
+    @cached_property
+    def _molecules(self) -> np.ndarray:
+        """A cell's usual count, as its rate implies. Those of a doublet's cells add up."""
+        return -np.log1p(-np.minimum(self._rates, _MOST_DETECTED))
+
+    @cached_property
+    def likeness(self) -> np.ndarray:
+        """The cosine of each two clusters' means, around the mean cluster."""
+        means = self.profiles.means[:, self._varying]
+        directions = unit_length(means - means.mean(axis=0))
+        return directions @ directions.T
+
+    def has_own_genes(self, cluster: int, other: int) -> bool:
+        """By level, since a shallow cluster detects even its own markers less often."""
+        own, theirs = self.unlogged[[cluster, other]]
+        lost = np.maximum(1 - theirs / (own + 1e-9), 0)
+        rates, size = self.profiles.detected[cluster], self.profiles.sizes[cluster]
+        return _of_best((rates - 1.5 * np.sqrt(rates / size)) * lost**2) > _FEW_GENES
+
+    def _best_sums(self, cluster: int) -> list[tuple[int, int, float]]:
+        """The pairs that add up to it best by least squares, and the sum of their factors."""
+        order = np.argsort(-self.likeness[cluster], kind="stable")
+        others, rates = order[order != cluster][:_CANDIDATES], self._rates[cluster]
+        rows = self._molecules[others].astype(np.float64)
+        weighted = rows * (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + 0.1)
+        gram, towards = weighted @ rows.T, weighted @ self._molecules[cluster]
+        squares = gram.diagonal()
+        factors = towards[:, None] * squares - towards * gram
+        factors /= np.maximum(np.outer(squares, squares) - gram**2, 1e-9)
+        first, second = np.nonzero(np.triu((factors > 0) & (factors.T > 0), 1))
+        one, other = factors[first, second], factors[second, first]
+        best = np.argsort(-(one * towards[first] + other * towards[second]))[:_PAIRS]
+        return [(others[first[i]], others[second[i]], one[i] + other[i]) for i in best]
+
+    def parents(self, cluster: int) -> tuple[int, int] | None:
+        """Two distinct clusters, if it has the markers of both and no genes of its own."""
+        own, error = self._rates[cluster], 1 / self.profiles.sizes[cluster]
+        for first, second, total in self._best_sums(cluster):
+            a, b = self._rates[[first, second]]
+            least, kept = (_RELATIVES if total >= _FULL_SUM else _LINEAGES), []
+            for one, other in (a, b), (b, a):
+                top = np.argsort(contrast := _contrast(one, other))[-2 * _N_MARKERS :]
+                has_markers = (own - other)[top].sum() >= _KEPT_MARKERS * (one - other)[top].sum()
+                kept.append(has_markers and _of_best(contrast) >= least)
+            if all(kept) and _of_best(_contrast(own, a + b - a * b, error)) <= _NO_GENES:
+                return min(first, second), max(first, second)
+        return None

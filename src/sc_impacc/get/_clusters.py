@@ -1,0 +1,81 @@
+"""`clusters`: what each cluster is, and whether to trust it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._core.clusters.markers import Markers
+from .._core.settings import check_count
+from .._inputs.arguments import as_threads
+from .._stored import Stored
+from .._stored.markers import best_names
+from .._stored.verdicts import Verdicts
+
+
+def clusters(
+    adata: AnnData, *, n_genes: int = 5, gene_symbols: str | None = None, key: str = "impacc"
+) -> pd.DataFrame:
+    """A row for each cluster, as they are now named, split or merged, with reasons for doubt.
+
+    Parameters
+    ----------
+    n_genes
+        The most genes in each list.
+    gene_symbols
+        The column of `var` that holds their names.
+
+    Returns
+    -------
+    Indexed by cluster:
+
+    `n_cells`, `stability`, `consensus`, `confidence`
+        How alike two halves of the patches draw it, the mean of S within it, and its cells' mean
+        confidence. None of these says that it is a cell type.
+    `markers`
+        Its top genes in `get.markers`, joined by ";".
+    `closest`, `markers_vs_closest`
+        The cluster that the patches most often join it with, and its genes against that one.
+    `depth`, `n_genes`, `mito_share`
+        A cell's median counts, its mean number of genes, and the share of mitochondrial counts.
+        Each is NaN if the input does not tell it.
+    `flags`
+        "", or some of these, joined by "; ":
+
+        - "doublets of A and B": it has the markers of both, and none of its own.
+        - "low quality": beside its closest cluster it has few counts and no genes of its own,
+          or many mitochondrial counts.
+        - "one sample (S)": with `batch_key`, nearly all its cells come from there.
+        - "close to A": the patches hardly part them.
+        - "not beyond noise": one population could give the split that made it.
+    `score`, `runner_up`, `runner_up_score`, `deciding_genes`
+        For the names of `tl.annotate`: why it has this name.
+    """
+    stored = Stored(adata, key)
+    check_count("n_genes", n_genes, 0)
+    labels, names = stored.gene_labels(gene_symbols), stored.names
+    with as_threads(None) as threads:
+        verdicts = Verdicts(stored, threads, gene_symbols)
+        table, flags, closest = stored.assessed(threads), verdicts.flags, verdicts.closest
+        markers = Markers(verdicts.found.profiles)
+
+        def genes(cluster: int, others: np.ndarray) -> str:
+            if not len(others := others[others != cluster]):
+                return ""
+            scores = markers.scores(cluster, markers.rivals(cluster, others))
+            return ";".join(best_names(stored, scores, verdicts.found.genes, labels, n_genes))
+
+        every: Any = np.arange(len(names))
+        table = table.assign(
+            markers=[genes(cluster, every) for cluster in every],
+            closest=np.where(closest == every, "", names[closest]),
+            markers_vs_closest=[genes(cluster, closest[[cluster]]) for cluster in every],
+            depth=verdicts.depth,
+            n_genes=verdicts.n_genes,
+            mito_share=verdicts.mitochondrial,
+            flags=flags,
+        )
+    if (annotation := stored.annotation) is not None:
+        table = table.join(annotation.set_axis(table.index))
+    return table.set_axis(pd.Index(stored.clusters.categories, name="cluster"))

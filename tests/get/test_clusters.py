@@ -1,0 +1,80 @@
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+
+import sc_impacc as si
+from benchmarks.synthetic import with_damaged, with_doublets
+from tests.helpers import N_MARKERS, in_batches, planted
+
+
+def by_type(cells, **options):
+    si.tl.impacc(cells, **options)
+    cells.obs["impacc"] = cells.obs["cell_type"].astype(str)
+    return si.get.clusters(cells)
+
+
+def test_the_columns_are_what_the_cells_show(adata):
+    adata.var_names = [*adata.var_names[:-3], "mt-Nd1", "MT-CO2", "MT1A"]
+    table = si.get.clusters(si.tl.impacc(adata, copy=True), n_genes=3)
+    counts = pd.DataFrame(adata.X.toarray(), adata.obs["cell_type"].astype(str))
+    totals, sums = counts.sum(axis=1), counts.groupby(level=0).sum()
+    assert list(table["n_cells"]) == [90, 60, 30]
+    np.testing.assert_allclose(table["depth"], totals.groupby(level=0).median())
+    np.testing.assert_allclose(
+        table["n_genes"], (counts > 0).sum(axis=1).groupby(level=0).mean(), 1e-3
+    )
+    np.testing.assert_allclose(
+        table["mito_share"], (sums[297] + sums[298]) / sums.sum(axis=1), 0.05
+    )
+    for name, row in table.iterrows():
+        genes = f"{row['markers']};{row['markers_vs_closest']}".split(";")
+        assert [int(gene[4:]) // N_MARKERS for gene in genes] == [int(name)] * 6
+        assert row["closest"] != name
+    assert not any(table["flags"])
+
+
+def test_it_follows_names_and_subsets(clustered):
+    clustered.obs["impacc"] = clustered.obs["impacc"].cat.rename_categories(["2", "0", "1"])
+    assert si.get.clusters(clustered)["n_cells"].to_dict() == {"2": 90, "0": 60, "1": 30}
+    some = clustered[:100]
+    assert si.get.clusters(some)["n_cells"].to_dict() == some.obs["impacc"].value_counts().to_dict()
+    assert si.get.clusters(si.tl.recut(clustered, 1, copy=True))["closest"].tolist() == [""]
+
+
+def test_doublets_and_damaged_cells(panel):
+    cells = with_doublets(with_damaged(panel("pbmc3k"), "NK"), "B", "CD14+ Mono")
+    flags = by_type(cells)["flags"]
+    assert flags["doublet"].startswith("doublets of B and CD14+ Mono")
+    assert flags["thinned"].startswith("low quality")
+    assert not flags.drop(["doublet", "thinned"]).str.contains("doublets|quality").any()
+
+
+def test_mitochondrial_counts_are_low_quality(adata):
+    counts = adata.X.toarray()
+    counts[adata.obs["cell_type"] == "2", -1] = 400
+    cells = ad.AnnData(counts, adata.obs, pd.DataFrame(index=[*adata.var_names[:-1], "MT-CO1"]))
+    assert list(by_type(cells)["flags"]) == ["", "", "low quality"]
+
+
+def test_a_type_of_one_sample():
+    cells = in_batches(planted((150, 100, 60)), 2)
+    cells = cells[(cells.obs["cell_type"] != "2") | (cells.obs["batch"] == 1)].copy()
+    assert list(by_type(cells, batch_key="batch")["flags"]) == ["", "", "one sample (1)"]
+
+
+def test_halves_of_noise(clustered, capsys):
+    with pytest.warns(UserWarning, match="one population"):
+        noise = si.tl.impacc(planted((300,)), 2, copy=True)
+    assert si.get.clusters(noise)["flags"].str.contains("not beyond noise").all()
+    assert "get.clusters flags 2 of them" in capsys.readouterr().err
+    flags = si.get.clusters(si.tl.split(clustered, "0", copy=True))["flags"]
+    assert list(flags.str.contains("not beyond noise")) == [True, True, False, False]
+
+
+def test_slices_of_one_layer_are_close(shared):
+    cells = si.tl.impacc(ad.read_h5ad(shared / "wide/yao_motor_cortex.h5ad"), copy=True)
+    layer = cells.obs["impacc"][cells.obs["cell_type"] == "L2/3 IT"].value_counts()
+    flags = si.get.clusters(cells)["flags"]
+    assert layer.iloc[1] < 500 or "close to" in flags[layer.index[1]]
+    assert flags.str.contains("close to").mean() < 0.5
