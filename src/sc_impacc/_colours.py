@@ -17,6 +17,12 @@ from ._messages import some
 NO_LABEL = "#d3d3d3"
 _SENSITIVITY = 1.5, 2, 1.2  # of the eye, to red, green and blue
 _ALIKE, _NEON = 0.3, 0.55
+# In Oklab (Ottosson 2020), where equal steps of hue look equal.
+_LIGHTNESS, _CHROMA = (0.63, 0.8, 0.48), 0.14
+_OKLAB_TO_CONES = np.array([[1, 1, 1], [0.3963, -0.1056, -0.0895], [0.2158, -0.0639, -1.2915]])
+_CONES_TO_RGB = np.array(
+    [[4.0767, -1.2684, -0.0042], [-3.3077, 2.6098, -0.7034], [0.2310, -0.3413, 1.7076]]
+)
 
 
 def _default_palette(n: int) -> list[str]:
@@ -30,13 +36,27 @@ def _default_palette(n: int) -> list[str]:
     return [to_hex(colormaps["turbo"](i * 0.618 % 1)) for i in range(n)]
 
 
-def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
-    """As #rrggbb: the stored colours if they serve, and otherwise new ones."""
+def stored_colours(adata: AnnData, column: str, n: int) -> list[str] | None:
+    """As #rrggbb, if they serve."""
     stored = loaded(adata.uns.get(f"{column}_colors", ()))
     colours = list(stored)[:n] if hasattr(stored, "__len__") else []
-    if len(colours) < n or not all(map(is_color_like, colours)):
-        colours = _default_palette(n)
-    return [to_hex(colour) for colour in colours]
+    serve = len(colours) == n and all(map(is_color_like, colours))
+    return [to_hex(colour) for colour in colours] if serve else None
+
+
+def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
+    """The stored colours, or else new ones."""
+    return stored_colours(adata, column, n) or [to_hex(c) for c in _default_palette(n)]
+
+
+def related_colours(gaps: np.ndarray) -> list[str]:
+    """For things in a row: hues as far apart as their `gaps`, and neighbours of other lightness."""
+    steps = np.log2(np.r_[gaps, len(gaps) + 1] + 0.5) ** 1.5
+    angles = 2 * np.pi * (0.7 + (np.cumsum(steps) - steps) / steps.sum())
+    lightness = np.resize(_LIGHTNESS, len(angles))
+    lab = np.c_[lightness, _CHROMA * np.cos(angles), _CHROMA * np.sin(angles)]
+    linear = np.clip((lab @ _OKLAB_TO_CONES) ** 3 @ _CONES_TO_RGB, 0, 1)
+    return [to_hex(colour) for colour in linear ** (1 / 2.2)]
 
 
 def inherited_colours(
@@ -67,6 +87,8 @@ def apart_from(colours: list[str], taken: Collection[str]) -> list[str]:
 
 def unused_colours(n: int, taken: Collection[str]) -> list[str]:
     """Colours that are easy to tell from those `taken`, and from each other."""
+    if not n:
+        return []
     steps = np.linspace(0.1, 0.92, max(9, int((4 * (n + len(taken))) ** (1 / 3)) + 1))
     mixes = product(steps, steps, steps)
     candidates = [to_hex(mix) for mix in mixes if 0.8 < sum(mix) < 2.3 and np.ptp(mix) < _NEON]

@@ -5,12 +5,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scanpy as sc
-from matplotlib.colors import to_hex
+from matplotlib.colors import rgb_to_hsv, to_hex, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from scipy.spatial.distance import pdist
 
 import sc_impacc as si
-from tests.helpers import planted
+from benchmarks.common import majority_label
+from benchmarks.measures import purity
+from benchmarks.synthetic import many_types
+from tests.helpers import N_MARKERS, planted
 
 PLOTS = {
     "consensus": {"color": ["cell_type", "impacc_confidence"]},
@@ -38,6 +42,23 @@ def close_figures():
 def result(clustered):
     si.tl.kegg(clustered, gene_sets=SETS)
     return clustered
+
+
+def side_of(ax):
+    return next(child for child in ax.child_axes if child.images and len(child.get_yticks()) > 1)
+
+
+def tree_order(adata):
+    """The clusters as `get.tree` meets them, left side first."""
+    tree = si.get.tree(adata, n_genes=0)
+
+    def under(node):
+        row = tree.loc[node]
+        return (
+            [row["cluster"]] if row["level"] == "cut" else under(row["left"]) + under(row["right"])
+        )
+
+    return under(0)
 
 
 def drawn_texts(figure, monkeypatch):
@@ -133,10 +154,10 @@ def test_paper_flavour_and_restricted_results(adata, name):
 
 def test_colours_are_shared_with_scanpy(clustered):
     si.tl.mds(clustered)
-    theirs = clustered.copy()
-    sc.pl.embedding(theirs, "impacc_mds", color="impacc", show=False)
     si.pl.consensus(clustered, show=False)
-    assert list(clustered.uns["impacc_colors"]) == list(theirs.uns["impacc_colors"])
+    ours = list(clustered.uns["impacc_colors"])
+    theirs = sc.pl.embedding(clustered, "impacc_mds", color="impacc", show=False)
+    assert set(map(to_hex, theirs.collections[0].get_facecolors())) == set(ours)
     clustered.uns["impacc_colors"] = ["red", "#00ff00", "blue"]
     faces = [
         to_hex(face) for face in si.pl.mds(clustered, show=False).collections[0].get_facecolors()
@@ -148,8 +169,11 @@ def test_the_heatmap_is_the_consensus_and_a_small_cluster_stays_visible():
     adata = si.tl.impacc(planted((1500, 900, 4), n_genes=100, fold=30), 3, copy=True)
     ax = si.pl.consensus(adata, max_cells=300, show=False)
     image = ax.images[0].get_array()
-    assert len(image) < 310
-    assert image[-4:, -4:].min() > 0.5 > image[-4:, :-4].max()
+    assert len(image) < 315
+    bands = {
+        label.get_text(): int(label.get_position()[1]) for label in side_of(ax).get_yticklabels()
+    }
+    assert 4 <= (image[bands["2"]] > 0.5).sum() < 10
     assert "widened" in ax.get_xlabel()
 
 
@@ -161,7 +185,8 @@ def test_genes_are_drawn_on_the_scale_that_was_clustered(clustered):
     np.testing.assert_allclose(points.get_array(), np.sort(expected[:, 3]), rtol=1e-5)
     ax = si.pl.markers(clustered, 2, kind="heatmap", show=False)["heatmap_ax"]
     genes = [int(label.get_text()[4:]) for label in ax.get_xticklabels()]
-    assert [f"Gene{gene}" for gene in genes] == list(si.get.markers(clustered, n_genes=2)["gene"])
+    assert {f"Gene{gene}" for gene in genes} == set(si.get.markers(clustered, n_genes=2)["gene"])
+    assert "repeated" in ax.get_title()
     np.testing.assert_allclose(
         ax.images[0].get_array().max(axis=0), expected[:, genes].max(axis=0), rtol=1e-5
     )
@@ -193,25 +218,80 @@ def test_expression_comes_from_where_it_still_is_and_is_labelled_truly(clustered
     assert si.pl.markers(clustered, show=False)["color_legend_ax"].get_title() == f"Mean\n{unit}"
 
 
-def test_cells_at_one_spot_take_an_area_that_shows_their_number(clustered):
+def test_cells_at_one_spot_are_spread_and_keep_their_clusters_apart(clustered):
     clustered.obsm["X_impacc_mds"] = spots = np.outer(clustered.obs["impacc"] == "0", [1.0, 0])
-    clustered.obs["impacc"] = clustered.obs["impacc"].cat.rename_categories(["a", "b", "c"])
-    before, ax = spots.copy(), si.pl.mds(clustered[20:], show=False)
-    points = np.asarray(ax.collections[0].get_offsets())
-    assert len(np.unique(points.round(3), axis=0)) == 160
-    discs = points[points[:, 0] > 0.5], points[points[:, 0] < 0.5]
-    one, other = (disc.var(axis=0).sum() / len(disc) for disc in discs)
-    assert one == pytest.approx(other, rel=0.02)
-    assert "area shows their number" in ax.get_xlabel()
+    before, dots = spots.copy(), si.pl.mds(clustered, show=False).collections[0]
+    points, faces = np.asarray(dots.get_offsets()), [*map(to_hex, dots.get_facecolors())]
+    assert len(np.unique(points.round(4), axis=0)) == 180
+    assert purity(faces, points) > 0.98
     np.testing.assert_array_equal(clustered.obsm["X_impacc_mds"], before)
     plain = si.pl.mds(clustered, fan_out=False, show=False).collections[0].get_offsets()
     assert len(np.unique(plain, axis=0)) == 2
 
 
+@pytest.fixture(scope="module")
+def _families():
+    cells = many_types(np.random.default_rng(0).gamma(1, 1, 1500), 24, 1200, depth=4000)
+    return si.tl.impacc(cells, 24, copy=True)
+
+
+@pytest.fixture
+def families(_families):
+    return _families.copy()
+
+
+def test_relatives_lie_together_and_have_related_colours(families):
+    ax = si.pl.mds(families, show=False)
+    places = {text.get_text(): text.xy for text in ax.texts if text.get_text()}
+    names = families.obs["impacc"].cat.categories
+    family = (majority_label(families).astype(int) // 4)[names].to_numpy()
+    related = pdist(family[:, None]) == 0
+    distances = pdist([places[name] for name in names])
+    assert distances[related].mean() < 0.5 * distances[~related].mean()
+    hues = rgb_to_hsv(to_rgba_array(families.uns["impacc_colors"])[:, :3])[:, :1]
+    turns = np.minimum(pdist(hues), 1 - pdist(hues))
+    assert turns[related].mean() < 0.4 * turns[~related].mean()
+    assert len(set(families.uns["impacc_colors"])) == 24
+
+
+def test_many_clusters_have_few_markers_each_and_none_twice(families):
+    ax = si.pl.markers(families, show=False)["mainplot_ax"]
+    genes = [label.get_text() for label in ax.get_xticklabels()]
+    assert len(genes) == len(set(genes)) == 72
+    assert [label.get_text() for label in ax.get_yticklabels()] == tree_order(families)
+    assert ax.figure.get_figwidth() < 15
+
+
+@pytest.mark.parametrize("name", ["consensus", "mds", "markers", "tree", "enrichment"])
+def test_a_branch_is_drawn_alone(families, name, monkeypatch):
+    families.obs["impacc"] = families.obs["impacc"].cat.rename_categories("c{}".format)
+    top = si.get.markers(families, n_genes=1)
+    sets = {f"set {gene}": [gene] for gene in top["gene"]}
+    si.tl.kegg(families, gene_sets=sets, by_cluster=True, n_markers=1)
+    kin = tree_order(families)[:4]
+    figure = getattr(si.pl, name)(families, branch=[kin[0], kin[-1]], return_fig=True)
+    texts = {text for text, _ in drawn_texts(figure, monkeypatch)}
+    assert texts & set(top["cluster"]) == set(kin)
+
+
+def test_a_branch_limits_genes_and_splits_too(clustered):
+    named = [
+        text.get_text().split()[1]
+        for text in si.pl.gene_scores(clustered, branch="2", show=False).texts
+    ]
+    assert {int(gene[4:]) // N_MARKERS for gene in named[:5]} == {2}
+    rows = si.pl.convergence(clustered, branch="2", show=False)[1].get_yticklabels()[:-1]
+    assert {label.get_text() for label in rows} <= set(clustered.var_names[30:45])
+    assert 2 not in si.pl.n_clusters(clustered, branch=1, show=False)[0].lines[0].get_xdata()
+    for branch, error in (10**6, ValueError), ("x", KeyError):
+        with pytest.raises(error, match="branch"):
+            si.pl.tree(clustered, branch=branch)
+
+
 def test_mds_takes_scanpys_options(clustered):
     palette = {"0": "red", "1": "lime", "2": "blue"}
     ax = si.pl.mds(clustered, legend_loc="on data", title="T", palette=palette, size=7, show=False)
-    assert (ax.get_title(), [text.get_text() for text in ax.texts]) == ("T", ["0", "1", "2"])
+    assert (ax.get_title(), {text.get_text() for text in ax.texts}) == ("T", {"0", "1", "2"})
     assert list(ax.collections[0].get_sizes()) == [7]
     assert clustered.uns["impacc_colors"] == ["#ff0000", "#00ff00", "#0000ff"]
     assert si.pl.mds(clustered, legend_loc="best", palette="Set2", show=False).get_legend()
@@ -225,7 +305,7 @@ def test_the_consensus_names_every_cluster_and_no_colour_means_two_things(cluste
     *_, side, _ = strips = [
         ax for ax in si.pl.consensus(clustered, "cell_type", show=False).child_axes if ax.images
     ]
-    assert [label.get_text() for label in side.get_yticklabels()] == list(map(str, range(40)))
+    assert [label.get_text() for label in side.get_yticklabels()] == tree_order(clustered)
     pixels = np.vstack([np.asarray(strip.images[0].get_array()).reshape(-1, 4) for strip in strips])
     assert len(np.unique(pixels, axis=0)) == 43
 

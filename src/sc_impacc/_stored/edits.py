@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
+from .._colours import related_colours, stored_colours, unused_colours
 from .._core.clusters.confidence import assess
 from .._core.clusters.groups import Placed
 from .._core.clusters.partition import Partitioner
@@ -14,10 +16,13 @@ from .._core.clusters.profiles import Profiles
 from .._core.clusters.tree import Tree, emptied_leaves
 from .._core.consensus.views import Consensus, require_whole
 from .._core.numerics.threads import SERIAL, Threads
+from .._core.patches.voting import NO_VOTE
+from .._core.settings import check_count
 from .._inputs.arguments import in_memory, positions, with_names
 from .._inputs.batches import Batches
 from .._messages import some, warn
-from .layout import Written
+from .fields import spread
+from .layout import Written, is_result
 from .migration import RecoveredOrigin
 from .origin import Origin, gene_stamp
 from .profiles import highest_clusters
@@ -232,15 +237,25 @@ class Stored(Written):
         """For each present cluster, the name under which most of its cells were cut."""
         return pd.DataFrame({"tested": self.names, "cut": list(self._moves.idxmax())}, dtype=object)
 
+    @property
+    def is_as_cut(self) -> bool:
+        """Whether the clusters are those of the last cut, under any names."""
+        return bool(np.count_nonzero(self._moves) == len(self._moves) == len(self.names))
+
     def assessed(self, threads: Threads) -> pd.DataFrame:
         """The cells, stability and confidence of the clusters as they are now."""
         sizes, then = np.bincount(self.labels), self.entry.get("clusters")
-        is_as_cut = np.count_nonzero(self._moves) == len(self._moves) == len(sizes)
-        if then is not None and is_as_cut and sizes.sum() == then["n_cells"].sum():
+        if then is not None and self.is_as_cut and sizes.sum() == then["n_cells"].sum():
             return then.loc[self.first_names["cut"]].set_axis(self.names)
         consensus = Consensus.of(self.votes, threads)
         found = assess(consensus, self.labels, self.points, self.empty(threads), self.levels)
         return cluster_table(found, list(self.names))
+
+    @property
+    def types(self) -> "Stored | None":
+        """The result that `tl.annotate` made of this one."""
+        key = self.type_key
+        return Stored(self.adata, key) if key and is_result(self.adata.uns.get(key)) else None
 
     @property
     def annotation(self) -> pd.DataFrame | None:
@@ -305,3 +320,45 @@ class Stored(Written):
 
     def tree(self, threads: Threads) -> Tree:
         return Tree.holding(self.labels, *self.origin.leaves_and_merges(threads))
+
+    @cached_property
+    def outline(self) -> Tree:
+        """The tree, for plots. A result too large to rebuild it for has its clusters in a row."""
+        try:
+            return self.tree(SERIAL)
+        except MemoryError:
+            chain = np.c_[np.zeros(len(self.names) - 1, int), 1 : len(self.names)]
+            return Tree.holding(self.labels, self.labels, chain[::-1])
+
+    def _branch_leaves(self, branch: Any) -> np.ndarray:
+        tree = self.outline
+        if isinstance(branch, int | np.integer):
+            check_count("branch", branch, 0, len(tree.numbered) - 1)
+            return tree.members[tree.numbered[branch]]
+        named = np.isin(tree.owners, self.clusters_named(branch, "branch"))
+        return tree.members[tree.members[:, named].all(axis=1).argmax()]
+
+    def within(self, branch: Any) -> "Stored":
+        """As if there were only the cells of a node, or of the least branch with some clusters."""
+        if branch is None:
+            return self
+        part = Stored(self.adata, self.key)
+        part.cells = self.cells[self._branch_leaves(branch)[self.outline.leaves]]
+        return part
+
+    def colours(self) -> list[str]:
+        """For each category of the column: the stored colours, or ones that follow the tree."""
+        categories, whole = self.column.cat.categories, Stored(self.adata, self.key)
+        if (known := stored_colours(self.adata, self.key, len(categories))) is not None:
+            return known
+        tree = self.outline if len(self.cells) == len(whole.cells) else whole.outline
+        related = related_colours(tree.cluster_gaps)
+        own = dict(zip(whole.clusters.categories[tree.cluster_order], related, strict=True))
+        spare = iter(unused_colours(len(categories) - len(own), related))
+        return [own.get(name) or next(spare) for name in categories]
+
+    def scratch(self) -> AnnData:
+        """The labels and the votes alone, for a tool that must not write into the user's data."""
+        obs = pd.DataFrame({self.key: self.column.array}, np.arange(self.adata.n_obs).astype(str))
+        votes = spread(self.votes, self.cells, self.adata.n_obs, NO_VOTE)
+        return AnnData(obs=obs, obsm={f"{self.key}_votes": votes}, uns={self.key: self.entry})

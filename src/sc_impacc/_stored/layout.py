@@ -114,8 +114,8 @@ class Written:
 
     @property
     def cell_table(self) -> pd.DataFrame:
-        own = (self.key + suffix for suffix in ("", "_confidence", "_confusion"))
-        return self.obs[[*own, *self.extra_columns]]
+        own = (self.key + suffix for suffix in ("", "_confidence", "_confusion", "_novelty"))
+        return self.obs[[name for name in (*own, *self.extra_columns) if name in self.obs]]
 
     @property
     def mds(self) -> Any:
@@ -125,6 +125,24 @@ class Written:
     def warnings(self) -> list[str]:
         """Those of the run. Formats 1 and 2 kept none."""
         return [str(message) for message in self.entry.get("warnings", ())]
+
+    @property
+    def version(self) -> str:
+        """Of the package that made the run."""
+        return str(self.entry.get("version", "unknown"))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.entry["params"])
+
+    @property
+    def is_projection(self) -> bool:
+        return "projection" in self.entry
+
+    @property
+    def type_key(self) -> str | None:
+        """The column of `obs` with this result's names from `tl.annotate`."""
+        return name if (name := f"{self.key}_type") in self.obs else None
 
     @property
     def traces(self) -> Traces:
@@ -151,10 +169,3 @@ class Written:
     @property
     def embedding_width(self) -> int:
         return len(self.required("space")["centre"])
-
-    def scratch(self) -> AnnData:
-        """The labels and the votes alone, for a tool that must not write into the user's data."""
-        obs = pd.DataFrame({self.key: self.column.array}, np.arange(self.adata.n_obs).astype(str))
-        return AnnData(
-            obs=obs, obsm={f"{self.key}_votes": self.all_votes}, uns={self.key: self.entry}
-        )

@@ -29,8 +29,10 @@ def split_evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
     return columns
 
 
-def _genes(stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None) -> list[list[str]]:
-    """For each node, its top markers against its sibling."""
+def _genes(
+    stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None, least: float
+) -> list[list[str]]:
+    """For each node, its top markers against its sibling, which the `least` share of it has."""
     labels, genes = stored.gene_labels(gene_symbols), [[] for _ in tree.members]  # type: ignore[var-annotated]
     if not n_genes or not len(tree.merges):
         return genes
@@ -39,6 +41,7 @@ def _genes(stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None) -
     for first, second in tree.children:
         scores = markers.scores(first, np.array([second]))
         for node, own in (first, scores), (second, -scores):
+            own = own * (markers.profiles.detected[node] >= least)
             genes[node] = best_names(stored, own, found.genes, labels, n_genes)
     return genes
 
@@ -52,12 +55,14 @@ class Nodes:
     """For each of `stored.cells`."""
 
     @classmethod
-    def of(cls, stored: Stored, n_genes: int, gene_symbols: str | None) -> "Nodes":
+    def of(
+        cls, stored: Stored, n_genes: int, gene_symbols: str | None, least: float = 0
+    ) -> "Nodes":
         with as_threads(None) as threads:
             tree = stored.tree(threads)
             stability, overlap = assess_tree(Consensus.of(stored.votes, threads), tree)
         members, n_leaves = tree.members, len(tree.owners)
-        order = np.r_[len(members) - 1, tree.children[::-1].ravel()]
+        order = tree.numbered
         numbers = np.r_[np.argsort(order), -1]
         parents, children = np.full(len(members), -1), np.full((len(members), 2), -1)
         children[n_leaves:] = tree.children
@@ -78,7 +83,7 @@ class Nodes:
             ),
             "stability": stability,
             **{name: np.r_[np.full(n_leaves, np.nan), values] for name, values in splits.items()},
-            "genes": _genes(stored, tree, n_genes, gene_symbols),
+            "genes": _genes(stored, tree, n_genes, gene_symbols, least),
         }
         table = pd.DataFrame(columns).iloc[order].reset_index(drop=True).rename_axis("node")
         return cls(table, members[order], tree.leaves)

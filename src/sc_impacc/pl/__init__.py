@@ -1,7 +1,10 @@
 """Plots of a stored result.
 
-Each takes `key`, and Scanpy's usual options:
+Clusters come in the tree's order, and relatives have related colours. Each plot takes `key`, and:
 
+branch
+    Draw one branch alone: a node of `get.tree` by its number, or the smallest branch that holds
+    some clusters, by their names.
 show
     Show the figure. By default `scanpy.settings.autoshow`, unless `ax` or `return_fig` is given.
     If it is not shown, the axes are returned.

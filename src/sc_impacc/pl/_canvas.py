@@ -9,23 +9,27 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import scanpy as sc
-from anndata import AnnData
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.textpath import TextToPath
 from matplotlib.transforms import Affine2D
 
 from .._colours import category_colours, palette_colours
 from .._files import PathLike, replacing
 from .._stored import Stored
+from .._stored.profiles import group_profiles
 
 Save = bool | PathLike | None
+Branch = int | str | Sequence[str] | None
 Drawn = Figure | Axes | list[Axes] | dict[str, Axes] | None
 
 FONT_SIZE = 9
+MANY_CLUSTERS = 20  # beyond it, nobody can match colours to a legend
 _MARGIN_INCHES = 0.12
 _USUAL_DPI = 200
 _LEGEND_ROWS, _MAX_LEGEND_ENTRIES = 22, 110
@@ -121,23 +125,32 @@ def is_continuous(column: pd.Series) -> bool:
     return not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind in "iuf"
 
 
-def coloured(
-    adata: AnnData, name: str, column: pd.Series, palette: Any = None
-) -> tuple[pd.Categorical, list[str]]:
-    """The categories and their colours, which are stored for Scanpy's plots to share."""
-    categories = pd.Categorical(column)
-    colours = category_colours(adata, name, len(categories.categories))
+def coloured(stored: Stored, name: str, palette: Any = None) -> tuple[pd.Categorical, list[str]]:
+    """A column's categories, the clusters' in tree order, and colours that Scanpy will share."""
+    adata, is_ours = stored.adata, name == stored.key
+    categories = pd.Categorical(stored.obs[name])
+    names = categories.categories
     if palette is not None:
-        colours = palette_colours(palette, categories.categories)
+        colours = palette_colours(palette, names)
+    else:
+        colours = stored.colours() if is_ours else category_colours(adata, name, len(names))
     is_new = palette is not None or f"{name}_colors" not in adata.uns
-    if is_new and not adata.is_view and adata.obs[name].dtype == "category":
+    if is_new and not adata.is_view and stored.obs[name].dtype == "category":
         adata.uns[f"{name}_colors"] = colours
-    return categories, colours
+    if not is_ours:
+        return categories, colours
+    order = pd.unique(np.r_[names.get_indexer(in_tree_order(stored).categories), : len(names)])
+    return categories.reorder_categories(names[order]), [colours[i] for i in order]
+
+
+def in_tree_order(stored: Stored) -> pd.Categorical:
+    clusters = stored.clusters
+    return clusters.reorder_categories(clusters.categories[stored.outline.cluster_order])
 
 
 def cluster_colours(stored: Stored) -> list[str]:
     """For each of `stored.clusters`."""
-    everything, colours = coloured(stored.adata, stored.key, stored.column)
+    everything, colours = coloured(stored, stored.key)
     return [colours[i] for i in everything.categories.get_indexer(stored.clusters.categories)]
 
 
@@ -199,3 +212,18 @@ def dot(colour: str = "grey", size: float = 7, alpha: float = 1) -> Line2D:
         alpha=alpha,
         markeredgewidth=0,
     )
+
+
+def text_width(texts: Sequence[str], size: float) -> float:
+    """Of the widest, in points."""
+    measure, font = TextToPath().get_text_width_height_descent, FontProperties(size=size)
+    return max((1.08 * measure(text, font, ismath=False)[0] for text in texts), default=0)
+
+
+def genes_of_branch(stored: Stored, branch: Branch) -> np.ndarray:
+    """For each of `stored.genes`: whether it is at hand, and highest in a cluster of the branch."""
+    if branch is None:
+        return stored.has_gene
+    found, own = group_profiles(stored, stored.labels), np.zeros(len(stored.genes), bool)
+    own[found.genes] = np.isin(stored.names, stored.within(branch).names)[found.profiles.highest()]
+    return stored.has_gene & own

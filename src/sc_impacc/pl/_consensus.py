@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from scipy.cluster.hierarchy import leaves_list
-from scipy.optimize import isotonic_regression
 
 from .._colours import NO_LABEL, apart_from
 from .._core.consensus import votes
@@ -19,54 +17,57 @@ from .._messages import some
 from .._stored import Stored
 from ._canvas import (
     FONT_SIZE,
+    MANY_CLUSTERS,
+    Branch,
     Canvas,
     Drawn,
     Margin,
     Save,
     coloured,
+    in_tree_order,
     is_continuous,
     literal,
     plain,
 )
 
-_MIN_CLUSTER_SHARE = 0.012
+_MIN_CLUSTER_SHARE, _MOST_WIDENED = 0.012, 0.7  # for one cluster, and for all together
+_ROWS_A_CLUSTER = 20  # with fewer, whole rows are too coarse to give each its room
 _STRIP, _STRIP_STEP = 0.03, 0.04
-_LINE_SPACING, _LEADER_POINTS = 1.15, 14
+_LINE_SPACING, _SMALL_FONT = 1.15, 7
 
 
-def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
-    """Positions in `stored.cells`, by cluster and then in tree order, thinned or repeated."""
-    labels = stored.labels
-    sizes, total = np.bincount(labels), min(len(labels), max_cells)
-    least = np.ceil(total * min(_MIN_CLUSTER_SHARE, 0.5 / len(sizes)))
-    widths = np.maximum(np.round(sizes * total / len(labels)), least).astype(int)
-    parts = []
-    for cluster, width in enumerate(widths):
-        members = np.flatnonzero(labels == cluster)
+def _shown_cells(stored: Stored, max_cells: int, room: float) -> np.ndarray:
+    """Positions in `stored.cells` in tree order, thinned or repeated. A name needs that `room`."""
+    labels, places = stored.labels, np.argsort(stored.outline.leaf_order)[stored.outline.leaves]
+    sizes = np.bincount(labels)
+    total = min(max(len(labels), _ROWS_A_CLUSTER * len(sizes)), max_cells)
+    least = min(max(_MIN_CLUSTER_SHARE, room), _MOST_WIDENED / len(sizes))
+    shares = sizes / len(labels)
+    for _ in range(20):
+        shares = np.maximum(sizes / len(labels), least * shares.sum())
+    widths, parts = np.ceil(np.round(shares * total, 6)).astype(int), []
+    for cluster in stored.outline.cluster_order:
+        members, width = np.flatnonzero(labels == cluster), widths[cluster]
         members = members[np.sort(np.random.default_rng(0).permutation(len(members))[:width])]
         if len(members) > 2:
             members = members[leaves_list(Consensus(stored.votes[members]).tree("average"))]
+            members = members[:: 1 if places[members[0]] <= places[members[-1]] else -1]
         parts.append(members[np.arange(width) * len(members) // width])
     return np.concatenate(parts)
 
 
-def _label_clusters(strip: Axes, clusters: pd.Categorical) -> None:
-    """Name every cluster along the side strip. Crowded names move apart, each with a line."""
+def _label_clusters(strip: Axes, clusters: pd.Categorical, size: float) -> None:
+    """Beside their bands. Where there is no room for all, the largest are named."""
     widths = np.bincount(clusters.codes)
     centres, points = np.cumsum(widths) - widths / 2, 72 * strip.bbox.height / strip.figure.dpi
-    size = min(FONT_SIZE, points / len(widths) / _LINE_SPACING)
-    steps = np.arange(len(widths)) * (room := _LINE_SPACING * size / points * widths.sum())
-    # The closest places that keep their order and their distance.
-    shifts = isotonic_regression(centres - steps).x
-    places = steps + np.clip(shifts, room / 2, widths.sum() - room / 2 - steps[-1]) - 0.5
-    strip.set_yticks(places, [literal(name) for name in clusters.categories], size=size)
-    if np.abs(places + 0.5 - centres).max() > room / 4:
-        strip.tick_params(pad=_LEADER_POINTS + 2)
-        left = -_LEADER_POINTS / 72 * strip.figure.dpi / strip.bbox.width
-        lines = [[(left, to), (0, start - 0.5)] for start, to in zip(centres, places, strict=True)]
-        style = {"colors": "black", "linewidths": 0.5, "clip_on": False}
-        leaders = LineCollection(lines, transform=strip.get_yaxis_transform(), **style)  # type: ignore[arg-type]
-        strip.add_collection(leaders, autolim=False)
+    named: list[int] = []
+    for cluster in np.argsort(-widths, kind="stable"):
+        if (np.abs(centres[named] - centres[cluster]) / widths.sum() >= size / points).all():
+            named.append(int(cluster))
+    named.sort()
+    strip.set_yticks(centres[named] - 0.5, map(literal, clusters.categories[named]), size=size)
+    if len(named) < len(widths):
+        strip.set_ylabel(f"{len(named)} of {len(widths)} clusters are named; see branch=")
 
 
 def consensus(
@@ -76,12 +77,13 @@ def consensus(
     key: str = "impacc",
     max_cells: int = 1500,
     cmap: str = "Blues",
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
     return_fig: bool = False,
 ) -> Drawn:
-    """The consensus matrix, by cluster and within each in tree order.
+    """The consensus matrix, with clusters and their cells in tree order.
 
     Parameters
     ----------
@@ -91,16 +93,18 @@ def consensus(
     max_cells
         A larger result is drawn from a sample. Small clusters are widened to stay visible.
     """
-    obs = (stored := Stored(adata, key)).obs
+    obs = (stored := Stored(adata, key).within(branch)).obs
     check_count("max_cells", max_cells, 10, 20_000)
     names = list(dict.fromkeys([key, *([color] if isinstance(color, str) else color or ())]))
     if unknown := [name for name in names if name not in obs]:
         raise KeyError(f"{some(unknown)} is not a column of obs: {some(obs, 20)}.")
-    shown = shown_cells(stored, max_cells)
+    n_clusters = len(stored.names)
+    inches = float(np.clip(n_clusters / 5, 5, 12))
+    font = FONT_SIZE if n_clusters <= MANY_CLUSTERS else _SMALL_FONT
+    shown = _shown_cells(stored, max_cells, _LINE_SPACING * font / 72 / inches)
     cells, table = stored.cells[shown], stored.votes[shown]
 
     canvas = Canvas(f"{key}_consensus", ax, show, save, return_fig)
-    inches = float(np.clip(len(stored.clusters.categories) / 5.5, 5, 12))
     ax = canvas.axes(inches, inches)
     image = ax.imshow(votes.consensus(table, table), cmap=cmap, vmin=0, vmax=1, aspect="auto")
     ax.set(xticks=[], yticks=[])
@@ -110,10 +114,7 @@ def consensus(
         f"{n_distinct:,} of " * (n_distinct < n_cells)
         + f"{n_cells:,} cells"
         + ", small clusters widened"
-        * (
-            len(shown) > min(n_cells, max_cells) + len(stored.clusters.categories) // 2
-            or len(shown) > n_distinct
-        )
+        * (len(shown) > min(n_cells, max_cells) + n_clusters or len(shown) > n_distinct)
     )
     margin = Margin(ax)
     margin.colour_bar("consensus", image)
@@ -131,14 +132,15 @@ def consensus(
             values = obs[name].to_numpy(float, na_value=np.nan)[None, cells]
             margin.colour_bar(name, strip.imshow(values, aspect="auto", interpolation="nearest"))
         else:
-            categories, colours = coloured(adata, name, obs[name])
-            taken += (colours := apart_from(colours, taken))
+            categories, colours = coloured(stored, name)
+            taken += (colours := colours if name == key else apart_from(colours, taken))
             pixels = to_rgba_array([*colours, NO_LABEL])[categories.codes[cells]]
             strip.imshow(pixels[None], aspect="auto", interpolation="nearest")
-            margin.categories(name, categories[cells], colours)
+            if name != key or n_clusters <= MANY_CLUSTERS:
+                margin.categories(name, categories[cells], colours)
         strip.set_yticks([0], [literal(name)])
         if name == key:
             side = strip_at((-0.01 - _STRIP, 0, _STRIP, 1))
             side.imshow(pixels[:, None], aspect="auto", interpolation="nearest")
-            _label_clusters(side, stored.clusters[shown])
+            _label_clusters(side, in_tree_order(stored)[shown], font)
     return canvas.finish(ax)

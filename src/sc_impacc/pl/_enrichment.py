@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 
 from .._core.settings import check_count, check_number
 from .._stored import Stored
-from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, dot, literal
+from ._canvas import (
+    FONT_SIZE,
+    Branch,
+    Canvas,
+    Drawn,
+    Margin,
+    Save,
+    dot,
+    in_tree_order,
+    literal,
+)
 
 _SMALLEST_DOT, _LARGEST_DOT = 10, 180
 _SIGNIFICANCE = "-log10 adjusted p"
@@ -26,7 +36,7 @@ def _top_terms(table: pd.DataFrame, n_terms: int) -> pd.Index:
 
 def _in_order(stored: Stored, clusters: set[str]) -> list[str]:
     """As in the other plots."""
-    known = pd.Categorical(stored.obs.get(stored.key, [])).categories
+    known = in_tree_order(stored).categories if stored.is_labelled else []
     places = {str(name): place for place, name in enumerate(known)}
     return sorted(clusters, key=lambda name: (places.get(name, len(places)), len(name), name))
 
@@ -44,6 +54,7 @@ def enrichment(
     key: str = "impacc",
     max_p: float = 0.05,
     cmap: str = "viridis",
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -57,6 +68,10 @@ def enrichment(
         raise KeyError(f"uns[{key!r}] holds no 'kegg'. Run sc_impacc.tl.kegg first.")
     check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)
+    if branch is not None:
+        if "cluster" not in table:
+            raise ValueError("branch needs terms by cluster. Run tl.kegg with by_cluster=True.")
+        table = table[table["cluster"].isin(stored.within(branch).names)]
     canvas = Canvas(f"{key}_enrichment", ax, show, save, return_fig)
     if table.empty:
         ax = canvas.axes(4, 1)

@@ -4,14 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 from anndata import AnnData
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._core.clusters.merging import MIN_SPECIFICITY
 from .._stored import Stored
-from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save
+from ._canvas import (
+    FONT_SIZE,
+    Branch,
+    Canvas,
+    Drawn,
+    Margin,
+    Save,
+    genes_of_branch,
+    literal,
+)
 
 _BURN_IN, _BLUE, _YES = "#e6e6e6", "#2166ac", "#e3f1e0"
 _USUAL_RANGE = 25
@@ -35,7 +43,7 @@ _QUESTIONS = (
 def _shade_yes(panel: Axes, question: _Question, limit: float, values: np.ndarray) -> None:
     top = 1.2 * np.nanmax([limit, 1e-3, *values])
     low, high = (0, limit) if question.limit is None else (limit, top)
-    panel.axhspan(low, high, color=_YES, linewidth=0, zorder=0, label="yes")
+    panel.axhspan(low, high, color=_YES, linewidth=0, zorder=0, label="speaks for the split")
     panel.set_ylim(0, top)
     if top > 4 * limit > 0:
         panel.set_yscale("symlog", linthresh=limit)
@@ -48,6 +56,7 @@ def n_clusters(
     adata: AnnData,
     *,
     key: str = "impacc",
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -57,7 +66,7 @@ def n_clusters(
 
     In the vote flavour a split is kept if its halves are not too alike, and differ either by
     markers or by more than noise. A strong split can carry a weak one above it. In the paper
-    flavour, the best silhouette wins.
+    flavour, the best silhouette wins. With `branch`, only its splits are drawn.
     """
     stored = Stored(adata, key)
     if (table := stored.evidence) is None:
@@ -67,6 +76,9 @@ def n_clusters(
     favoured, used = table["n_clusters"][table["chosen"]].iloc[0], stored.params.n_clusters
     questions = [question for question in _QUESTIONS if question.column in table]
     table = table[table["n_clusters"] <= max(2 * max(favoured, used) + 5, _USUAL_RANGE)]
+    if branch is not None:
+        own = len(stored.evidence) - stored.within(branch).outline.origins  # type: ignore[arg-type]
+        table = table[table["n_clusters"].isin(own)]
     counts, by_split = table["n_clusters"].to_numpy(), "likeness" in table
 
     canvas = Canvas(f"{key}_n_clusters", ax, show, save, return_fig)
@@ -97,31 +109,36 @@ def convergence(
     *,
     key: str = "impacc",
     gene_symbols: str | None = None,
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
     return_fig: bool = False,
 ) -> Drawn:
-    """Confusion, and the scores of the top genes, patch by patch, with the burn-in shaded."""
+    """Confusion, and the scores of the top genes, patch by patch, with the burn-in shaded.
+
+    With `branch`, only those of the genes that are highest there. Confusion is the whole run's.
+    """
     stored = Stored(adata, key)
     traces = stored.traces
-    names = stored.gene_labels(gene_symbols)[traces.genes]
+    drawn = genes_of_branch(stored, branch)[traces.genes]
+    names = [*stored.gene_labels(gene_symbols)[traces.genes[drawn]], "mean of all genes"]
     patches = np.arange(1, len(traces.confusion) + 1)
 
     canvas = Canvas(f"{key}_convergence", ax, show, save, return_fig)
     top, bottom = canvas.rows(2, 5, 5)
     top.plot(patches, traces.confusion, color=_BLUE)
     top.set_ylabel(f"confusion, {stored.params.stop_quantile:g} quantile")
-    colours = colormaps["tab10"].colors  # type: ignore[attr-defined]
-    lines = [
-        bottom.plot(patches, gene, color=c, linewidth=1)[0]
-        for gene, c in zip(traces.gene_scores.T, colours, strict=False)
-    ]
-    lines += bottom.plot(patches, traces.mean_score, color="black", linestyle="--", linewidth=1)
-    bottom.set(xlabel="patch", ylabel="gene score", ylim=(-0.03, 1.03), xlim=(0, patches[-1]))
-    Margin(bottom).legend("", lines, [*names, "mean of all genes"])
+    scores = np.vstack([traces.gene_scores.T[drawn], traces.mean_score])
+    extent = 0.5, patches[-1] + 0.5, len(names) - 0.5, -0.5
+    image = bottom.imshow(
+        scores, "Blues", vmin=0, vmax=1, aspect="auto", extent=extent, interpolation="nearest"
+    )
+    bottom.hlines(np.arange(1, len(names)) - 0.5, *extent[:2], color="white", linewidth=2)
+    bottom.set_yticks(range(len(names)), map(literal, names))
+    bottom.set(xlabel="patch", xlim=extent[:2])
+    Margin(bottom).colour_bar("gene score", image)
     if traces.burn_in:
-        for panel in top, bottom:
-            panel.axvspan(0, traces.burn_in, color=_BURN_IN, linewidth=0, zorder=0)
+        top.axvspan(0, traces.burn_in, color=_BURN_IN, linewidth=0, zorder=0)
         Margin(top).legend("", [Patch(color=_BURN_IN)], ["burn-in"])
     return canvas.finish([top, bottom])

@@ -7,7 +7,15 @@ from matplotlib.axes import Axes
 from .._core.patches.gene_scores import importance_threshold
 from .._core.settings import check_count
 from .._stored import Stored
-from ._canvas import FONT_SIZE, Canvas, Drawn, Save, literal
+from ._canvas import (
+    FONT_SIZE,
+    Branch,
+    Canvas,
+    Drawn,
+    Save,
+    genes_of_branch,
+    literal,
+)
 
 _LINE_INCHES = 0.18
 
@@ -18,6 +26,7 @@ def gene_scores(
     *,
     key: str = "impacc",
     gene_symbols: str | None = None,
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -28,7 +37,8 @@ def gene_scores(
     Parameters
     ----------
     n_genes
-        How many genes to name, as far as the axes have room.
+        How many genes to name, as far as the axes have room. With `branch`, only genes
+        that are highest there.
     gene_symbols
         The column of `var` that holds the names.
     """
@@ -36,7 +46,7 @@ def gene_scores(
     check_count("n_genes", n_genes, 0)
     stored.warn_if_noise()
     genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))
-    genes = genes.assign(present=stored.has_gene)[genes["used"]].sort_values(
+    genes = genes.assign(present=genes_of_branch(stored, branch))[genes["used"]].sort_values(
         "score", ascending=False, kind="stable"
     )
     scores, important = genes["score"].to_numpy(), genes["important"].to_numpy()

@@ -1,5 +1,6 @@
 """`markers`: the top markers, cluster by cluster."""
 
+from collections import Counter
 from typing import Any, Literal
 
 import numpy as np
@@ -13,19 +14,41 @@ from .._core.settings import check_choice, check_count
 from .._stored import Stored
 from .._stored.expression import Expression, require_expression
 from .._stored.markers import rank_markers
-from ._canvas import FONT_SIZE, Canvas, Drawn, Save, cluster_colours, literal
+from ._canvas import (
+    FONT_SIZE,
+    MANY_CLUSTERS,
+    Branch,
+    Canvas,
+    Drawn,
+    Save,
+    cluster_colours,
+    in_tree_order,
+    literal,
+)
 
 _CELLS_A_CLUSTER = {"dotplot": 5000, "heatmap": 100}
+_FINE_DOTS = 0.4
+_SPARE_GENES = 20  # for a cluster whose best mark another even better
+_PITCH, _FINE_PITCH = 0.27, 0.15  # inches for a gene or a cluster, of a few and of many
 
 
 def _top_genes(stored: Stored, n_genes: int) -> tuple[pd.Series, Expression]:
-    """Rows of `stored.genes` with the number of the cluster they mark, and their expression."""
+    """Rows of `stored.genes`, each once, with the cluster that they mark, and their expression."""
     expression = require_expression(stored)
     at_hand = expression.columns >= 0
-    if len(stored.clusters.categories) > 1:
-        return rank_markers(stored, n_genes, among=at_hand)["cluster"].cat.codes, expression
-    best = stored.genes["score"][at_hand].nlargest(n_genes)
-    return pd.Series(0, best.index), expression
+    if len(stored.names) == 1:
+        best = stored.genes["score"][at_hand].nlargest(n_genes)
+        return pd.Series(stored.clusters.categories[0], best.index), expression
+    ranked = rank_markers(stored, n_genes + _SPARE_GENES, among=at_hand)
+    chosen: dict[Any, Any] = {}
+    counts: Counter = Counter()
+    for row, cluster in ranked.sort_values("score", ascending=False, kind="stable")[
+        "cluster"
+    ].items():
+        if row not in chosen and counts[cluster] < n_genes:
+            chosen[row] = cluster
+            counts[cluster] += 1
+    return pd.Series(chosen), expression
 
 
 def _marker_data(
@@ -33,18 +56,20 @@ def _marker_data(
 ) -> tuple[AnnData, dict[str, list[str]], Expression]:
     """The genes to draw, and those of each cluster."""
     top, expression = _top_genes(stored, n_genes)
-    rows, sample = top.index.unique(), stored.sample(per_cluster)
+    rows, sample = top.index, stored.sample(per_cluster)
     labels = [literal(name) for name in stored.gene_labels(gene_symbols)[rows]]
     names = pd.Series(make_index_unique(pd.Index(labels, dtype=object)), rows)
-    clusters = stored.clusters.rename_categories(literal)
+    clusters, colours = in_tree_order(stored), np.array(cluster_colours(stored))
+    groups = {literal(c): list(names[top.index[top == c]]) for c in clusters.categories}
     data = AnnData(
         expression.values(sample, expression.columns[rows]).toarray(),
-        obs=pd.DataFrame({stored.key: clusters[sample]}, index=sample.astype(str)),
+        obs=pd.DataFrame(
+            {stored.key: clusters.rename_categories(literal)[sample]}, index=sample.astype(str)
+        ),
         var=pd.DataFrame(index=names.to_numpy()),
-        uns={f"{stored.key}_colors": cluster_colours(stored)},
+        uns={f"{stored.key}_colors": list(colours[stored.outline.cluster_order])},
     )
-    groups = {clusters.categories[mark]: list(names[own.index]) for mark, own in top.groupby(top)}
-    return data, groups, expression
+    return data, {name: genes for name, genes in groups.items() if genes}, expression
 
 
 def markers(
@@ -52,8 +77,10 @@ def markers(
     n_genes: int = 4,
     *,
     kind: Literal["dotplot", "heatmap"] = "dotplot",
+    max_genes: int = 80,
     key: str = "impacc",
     gene_symbols: str | None = None,
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -68,17 +95,21 @@ def markers(
     Parameters
     ----------
     n_genes
-        For each cluster. A gene may mark several.
+        For each cluster. A gene is drawn once, for the cluster that it marks best.
+    max_genes
+        In all. With many clusters each gets fewer, but at least one.
     kind
-        Scanpy's dot plot, from up to 5,000 cells of each cluster, or its heatmap, from
-        up to 100. The heatmap takes no `ax`.
+        Scanpy's dot plot, from up to 5,000 cells of each cluster, or its heatmap, which
+        samples or repeats cells to give each a band of 100. The heatmap takes no `ax`.
     gene_symbols
         The column of `var` that holds the names.
     options
         For `scanpy.pl.dotplot` or `scanpy.pl.heatmap`.
     """
-    stored = Stored(adata, key)
+    stored = Stored(adata, key).within(branch)
     check_count("n_genes", n_genes, 1)
+    check_count("max_genes", max_genes, 1)
+    n_genes = max(min(n_genes, max_genes // len(stored.names)), 1)
     check_choice("kind", kind, _CELLS_A_CLUSTER)
     if kind == "heatmap" and ax is not None:
         raise ValueError(
@@ -87,11 +118,20 @@ def markers(
     data, groups, expression = _marker_data(stored, n_genes, _CELLS_A_CLUSTER[kind], gene_symbols)
     long_names = max(map(len, groups)) > 2
     options = {"var_group_rotation": 90 if long_names else 0} | options
+    every, n_clusters = [gene for genes in groups.values() for gene in genes], len(stored.names)
+    is_crowded = n_clusters > MANY_CLUSTERS
+    shown, pitch = (every, _FINE_PITCH) if is_crowded else (groups, _PITCH)
+    size = max(pitch * len(every), 3) + 2, max(pitch * n_clusters, 2.5) + 0.5
     if kind == "dotplot":
+        options = ({"figsize": size} if ax is None else {}) | options
         options = {"colorbar_title": f"Mean\n{expression.unit}"} | options
         if expression.scale == "scaled":
             options = {"size_title": "Cells above\nthe mean (%)"} | options
-        axes = sc.pl.dotplot(data, groups, key, ax=ax, show=False, save=False, **options)
+        axes = sc.pl.dotplot(data, shown, key, ax=ax, show=False, save=False, **options)
+        if is_crowded:
+            axes["mainplot_ax"].tick_params(labelsize=FONT_SIZE - 2)
+            for dots in *axes["mainplot_ax"].collections, *axes["size_legend_ax"].collections:
+                dots.set_sizes(dots.get_sizes() * _FINE_DOTS)
         axes["mainplot_ax"].set_ylabel(literal(key))
     else:
         # Equal bands, so that a small cluster can be seen and its name has room.
@@ -103,9 +143,15 @@ def markers(
             var=data.var,
             uns=data.uns,
         )
-        size = (max(0.2 * sum(map(len, groups.values())), 4) + 1, max(0.3 * len(members), 4))
+        sizes = np.bincount(in_tree_order(stored).codes)
+        names = zip(bands.obs[key].cat.categories, sizes, strict=True)
+        bands.obs[key] = bands.obs[key].cat.rename_categories([f"{c} ({n:,})" for c, n in names])
         options = {"show_gene_labels": True, "figsize": size} | options
-        axes = sc.pl.heatmap(bands, groups, key, show=False, save=False, **options)
+        axes = sc.pl.heatmap(bands, every, key, show=False, save=False, **options)
+        axes["groupby_ax"].set_ylabel(f"{literal(key)} (cells)")
+        axes["heatmap_ax"].set_title(
+            "each band has 100 rows: cells are sampled or repeated", size=FONT_SIZE
+        )
         bar = next(ax for ax in axes["heatmap_ax"].figure.axes if ax not in axes.values())
         bar.set_ylabel(expression.unit, size=FONT_SIZE + 1)
     return Canvas(f"{key}_markers", ax, show, save, return_fig).finish(axes)

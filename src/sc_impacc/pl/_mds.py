@@ -11,15 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba_array
 from matplotlib.legend import Legend
-from matplotlib.patheffects import withStroke
 
 from .. import tl
 from .._colours import NO_LABEL, palette_colours
 from .._core.settings import check_choice
+from .._messages import some
 from .._stored import Stored
 from .._stored.expression import best_expression, sources
+from ..tl._mds import own_mds
 from ._canvas import (
     FONT_SIZE,
+    MANY_CLUSTERS,
+    Branch,
     Canvas,
     Drawn,
     Margin,
@@ -30,11 +33,12 @@ from ._canvas import (
     literal,
     plain,
 )
-from ._fanning import fanned_out
+from ._labels import name_on_data
+from ._spreading import spread_out
 
 _PANEL_INCHES = 4.4
 _CONFIDENCE_STEPS = (1.0, 0.5, 0.1)
-_COVERED = 0.09  # the share of a panel that all cells take, once fanned out
+_COVERED = 0.09  # the share of a panel that all dots would take, side by side
 _LARGEST_DOT = 30
 _LEGEND_PLACES = ("right margin", "on data", "none", None, *Legend.codes)
 
@@ -80,6 +84,7 @@ class _Scatter:
     cmap: str | None
     palette: Any
     legend_loc: str | None
+    axis: str
 
     def _dots(self, ax: Axes, order: np.ndarray, **style: Any) -> ScalarMappable:
         sizes = self.sizes[order]
@@ -90,8 +95,8 @@ class _Scatter:
         x, y = self.points[order].T
         return ax.scatter(x, y, s=sizes, linewidths=0, rasterized=len(order) > 5000, **style)
 
-    def _categories(self, margin: Margin, name: str, column: pd.Series) -> None:
-        categories, colours = coloured(self.stored.adata, name, column, self.palette)
+    def _categories(self, margin: Margin, name: str) -> None:
+        categories, colours = coloured(self.stored, name, self.palette)
         ax, categories = margin.ax, categories[self.stored.cells]
         # Rare categories last, so that common ones do not hide them.
         codes = categories.codes.astype(int)
@@ -99,20 +104,20 @@ class _Scatter:
         self._dots(ax, order, c=to_rgba_array([*colours, NO_LABEL])[codes[order]])
         present = np.unique(codes[codes >= 0])
         names = [literal(label) for label in categories.categories[present]]
-        if self.legend_loc == "right margin":
+        if self.legend_loc == "right margin" and len(present) <= MANY_CLUSTERS:
             margin.categories(name, categories, colours)
-        elif self.legend_loc == "on data":
-            style = {"size": FONT_SIZE, "weight": "bold", "ha": "center", "va": "center"}
-            for code, label in zip(present, names, strict=True):
-                x, y = np.median(self.points[codes == code], axis=0)
-                ax.text(x, y, label, style, path_effects=[withStroke(linewidth=2, foreground="w")])
+        elif self.legend_loc in ("on data", "right margin"):
+            groups = pd.DataFrame(self.points[codes >= 0]).groupby(codes[codes >= 0])
+            count = name_on_data(ax, groups.median().to_numpy(), names, groups.size().to_numpy())
+            if count < len(names):
+                ax.set_xlabel(f"{ax.get_xlabel()}\n{count} of {len(names)} have room for a name")
         elif self.legend_loc not in ("none", None):
             handles = [dot(colours[code]) for code in present]
             ax.legend(handles, names, loc=self.legend_loc, fontsize=FONT_SIZE, frameon=False)  # type: ignore[call-overload]
 
     def draw(self, ax: Axes, name: str, column: pd.Series, unit: str) -> None:
         margin = Margin(ax)
-        ax.set(xticks=[], yticks=[], ylabel="MDS 2")
+        ax.set(xticks=[], yticks=[], ylabel=f"{self.axis} 2")
         ax.set_aspect("equal", "datalim")
         if is_continuous(column):
             values = column.to_numpy(float, na_value=np.nan)[self.stored.cells]
@@ -120,11 +125,28 @@ class _Scatter:
             dots = self._dots(ax, order, c=values[order], cmap=self.cmap, plotnonfinite=True)
             margin.colour_bar(unit, ScalarMappable(dots.norm, dots.cmap))
         else:
-            self._categories(margin, name, column)
+            self._categories(margin, name)
         if self.confidence is not None:
             steps = zip(*_fading(np.array(_CONFIDENCE_STEPS)), strict=True)
             handles = [dot("black", 7 * area**0.5, alpha) for alpha, area in steps]
             margin.legend("confidence", handles, _CONFIDENCE_STEPS)
+
+
+def _points(stored: Stored, basis: str | None, is_branch: bool) -> np.ndarray:
+    """A branch is embedded afresh, since among all cells it may be one spot."""
+    adata = stored.adata
+    if basis is not None:
+        if not (names := [name for name in (f"X_{basis}", basis) if name in adata.obsm]):
+            raise KeyError(f"basis={basis!r} is not in obsm: {some(adata.obsm, 20)}.")
+        embedding = adata.obsm[names[0]]
+    elif is_branch:
+        embedding = own_mds(stored)
+    else:
+        if stored.mds is None:
+            tl.mds(adata, key=stored.key)
+        embedding = stored.mds
+    points = np.asarray(embedding)[stored.cells, :2]
+    return np.pad(points, [(0, 0), (0, 1)])[:, :2]  # one dimension is drawn along a line
 
 
 def _beside(panels: list[Axes]) -> Axes:
@@ -141,12 +163,14 @@ def mds(
     key: str = "impacc",
     uncertainty: bool = False,
     fan_out: bool = True,
+    basis: str | None = None,
     gene_symbols: str | None = None,
     size: float | Sequence[float] | None = None,
     cmap: str | None = None,
     palette: Any = None,
     legend_loc: str | None = "right margin",
     title: str | Sequence[str] | None = None,
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -162,15 +186,18 @@ def mds(
     uncertainty
         Draw cells of low confidence small and faint.
     fan_out
-        Cells that always vote alike lie on one spot. Draw them as a disc, whose area shows how
-        many they are. The stored embedding is not changed.
+        Cells that always vote alike lie on one spot. Spread them, by their places in the learnt
+        space and with jitter. The stored embedding is not changed.
+    basis
+        Draw another embedding in the same way, such as "umap" for `obsm["X_umap"]`.
     gene_symbols
         The column of `var` in which to look genes up.
     size, cmap, palette, legend_loc, title
         As in `scanpy.pl.umap`: the area of a dot; colours for numbers and for categories;
         "right margin", "on data", "none" or a place in the axes; and a title for each panel.
+        Over 20 categories are named on the data instead of in the margin.
     """
-    stored = Stored(adata, key)
+    stored = Stored(adata, key).within(branch)
     names = [key] if color is None else [color] if isinstance(color, str) else list(color)
     if len(names) != 1 and (ax is not None or not names):
         raise ValueError("color must name one thing for each panel, and ax holds one panel.")
@@ -181,26 +208,28 @@ def mds(
     for column, _ in columns:
         if palette is not None and not is_continuous(column):  # fail before anything is stored
             palette_colours(palette, pd.Categorical(column).categories)
-    n_cells, area = len(stored.cells), (72 * _PANEL_INCHES) ** 2
-    share = min(_COVERED / n_cells, _LARGEST_DOT / area)
-    sizes = _sizes(stored, size, max(share * area * (1 if fan_out else 2), 0.3))
-    if stored.mds is None:
-        tl.mds(adata, key=key)
-    embedding = np.asarray(stored.mds)[stored.cells]
-    points = np.pad(embedding, [(0, 0), (0, 1)])[:, :2]  # one dimension is drawn along a line
-    if fan_out:
-        extent = 1.25 * np.ptp(points, axis=0).max() or 1
-        points = fanned_out(points, stored.labels, extent * share**0.5)
+    inches = _PANEL_INCHES * float(np.clip(len(stored.names) / MANY_CLUSTERS, 1, 6)) ** 0.5
+    usual = np.clip(_COVERED * (72 * inches) ** 2 / len(stored.cells), 0.3, _LARGEST_DOT)
+    sizes, points = _sizes(stored, size, usual), _points(stored, basis, branch is not None)
+    if fan_out := fan_out and basis is None:
+        points = spread_out(stored, points)
     confidence = stored.confidence[stored.cells] if uncertainty else None
-    scatter = _Scatter(stored, points, sizes, confidence, cmap, palette, legend_loc)
+    scatter = _Scatter(
+        stored,
+        points,
+        sizes,
+        confidence,
+        cmap,
+        palette,
+        legend_loc,
+        axis := (basis or "mds").removeprefix("X_").upper(),
+    )
 
     canvas = Canvas(f"{key}_mds", ax, show, save, return_fig)
     panels: list[Axes] = []
     for name, text, (column, unit) in zip(names, titles, columns, strict=False):
-        panels.append(_beside(panels) if panels else canvas.axes(_PANEL_INCHES, _PANEL_INCHES))
+        panels.append(_beside(panels) if panels else canvas.axes(inches, inches))
+        panels[-1].set_xlabel(f"{axis} 1" + "\ncells at one spot are spread out" * fan_out)
         scatter.draw(panels[-1], name, column, unit)
         panels[-1].set_title(text, size=FONT_SIZE + 2)
-        panels[-1].set_xlabel(
-            "MDS 1" + "\ncells at one spot are fanned out: area shows their number" * fan_out
-        )
     return canvas.finish(panels if len(panels) > 1 else panels[0])

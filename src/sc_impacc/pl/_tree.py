@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import TextToPath
+from matplotlib.lines import Line2D
 
 from .._colours import NO_LABEL, apart_from
+from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.settings import check_count
 from .._messages import some
 from .._stored import Stored
 from .._stored.nodes import Nodes
 from ._canvas import (
     FONT_SIZE,
+    Branch,
     Canvas,
     Drawn,
     Margin,
@@ -26,6 +28,7 @@ from ._canvas import (
     dot,
     is_continuous,
     literal,
+    text_width,
 )
 
 # Lengths are in points, so that every text has its room.
@@ -33,11 +36,22 @@ _GENE_SIZE, _LINE, _GAP, _BAR = 7, 8.5, 5, 90
 _FEW_CLUSTERS, _MOST_NUMBERS = 16, 100
 _TRUNK = "#444444"
 _CUT_MARK = 6
+_COMMON_GENE = 0.3  # a gene that fewer of a branch's cells have says little of the branch
+_CROWDED = 60  # clusters, beyond which a branch has one line
+_DASHES, _DOTS = (0, (3, 1.2)), (0, (1, 1.5))
+_CLEAR_OVERLAP = 0.5
+_STRENGTHS = {
+    "a clear split": {"linewidth": 1.8, "linestyle": (0, (2, 0.7))},
+    "a weak one": {"linewidth": 1, "linestyle": _DASHES},
+    "not beyond noise": {"linewidth": 0.7, "linestyle": _DOTS},
+}
 
 
-def _width(texts: list[str], size: float) -> float:
-    measure, font = TextToPath().get_text_width_height_descent, FontProperties(size=size)
-    return max((1.08 * measure(text, font, ismath=False)[0] for text in texts), default=0)
+def _strength(split: pd.Series) -> str:
+    clear, weak, noise = _STRENGTHS
+    if split["distinctness"] < 1 and split["specificity"] < MIN_SPECIFICITY:
+        return noise
+    return clear if split["overlap"] < _CLEAR_OVERLAP else weak
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,7 @@ class _Layout:
     @classmethod
     def of(cls, table: pd.DataFrame, depth: int, n_genes: int) -> "_Layout":
         row_height = max(n_genes + n_genes % 2, 1) * _LINE + 2 * _GAP
+        row_height = _LINE + 3 if n_genes == 1 else row_height
         steps, under, stack, order = {0: 0}, {0: 0}, [0], []
         while stack:
             order.append(node := stack.pop())
@@ -64,7 +79,7 @@ class _Layout:
         for node in reversed(order):
             if node not in y:
                 y[node] = (y[table.loc[node, "left"]] + y[table.loc[node, "right"]]) / 2
-        widths = shown["genes"].map(lambda genes: _width(genes, _GENE_SIZE)) + 2 * _GAP
+        widths = shown["genes"].map(lambda genes: text_width(genes, _GENE_SIZE)) + 2 * _GAP
         ends = widths.groupby(shown["step"]).max().cumsum()
         return cls(shown.assign(x=shown["step"].map(ends), y=pd.Series(y) * row_height), row_height)
 
@@ -78,8 +93,10 @@ def _draw_branches(ax: Axes, layout: _Layout, colours: list[str], edge: float) -
     for node, code in zip(table.itertuples(), table["cluster"].cat.codes, strict=True):
         colour = colours[code] if node.level == "below" else _TRUNK
         x, y = table.loc[node.parent, ["x", "y"]] if node.parent >= 0 else (0, node.y)
-        dashes = (0, (3, 1.5)) if node.level == "below" else "-"
-        ax.plot([x, x, node.x], [y, node.y, node.y], color=colour, linewidth=1, linestyle=dashes)
+        style: Any = {"linewidth": 1}
+        if node.level == "below":
+            style = _STRENGTHS[_strength(table.loc[node.parent])]
+        ax.plot([x, x, node.x], [y, node.y, node.y], color=colour, **style)
         if node.is_tip:
             ax.plot([node.x, edge], [node.y] * 2, color="#cccccc", linewidth=0.6, linestyle=":")
         if node.level == "cut":
@@ -95,7 +112,7 @@ def _column(
     ax: Axes, left: float, title: str, places: pd.Series, texts: list[str], align: str
 ) -> float:
     """Returns where the next one may start."""
-    width = _width([title, *texts], FONT_SIZE)
+    width = text_width([title, *texts], FONT_SIZE)
     x = left + width * (align == "right")
     ax.text(x, -3, literal(title), size=FONT_SIZE, ha=align, va="bottom", color=_TRUNK)
     for y, text in zip(places, texts, strict=True):
@@ -139,6 +156,7 @@ def tree(
     depth: int | None = None,
     gene_symbols: str | None = None,
     key: str = "impacc",
+    branch: Branch = None,
     ax: Axes | None = None,
     show: bool | None = None,
     save: Save = None,
@@ -146,7 +164,8 @@ def tree(
 ) -> Drawn:
     """The tree of `get.tree`. Dots mark the cut, and dashed branches are what `tl.split` gives.
 
-    On each branch stand the genes that are higher there than on its sibling. Lengths mean nothing.
+    On each branch stand the genes that are higher there than on its sibling, and that 30% of its
+    cells have. A heavy dashed split is one that most patches make. Lengths mean nothing.
 
     Parameters
     ----------
@@ -154,13 +173,13 @@ def tree(
         A column of `obs` with categories, such as known types or samples. A bar shows how the
         cells of each leaf divide among them.
     n_genes
-        For each side of a split.
+        For each side of a split. With over 60 clusters, one at most.
     depth
         How many levels to draw below the cut. By default one, or none for over 16 clusters.
     gene_symbols
         The column of `var` that holds the names.
     """
-    obs = (stored := Stored(adata, key)).obs
+    obs = (stored := Stored(adata, key).within(branch)).obs
     check_count("n_genes", n_genes, 0)
     depth = int(len(stored.clusters.categories) <= _FEW_CLUSTERS) if depth is None else depth
     check_count("depth", depth, 0)
@@ -168,7 +187,8 @@ def tree(
         raise KeyError(f"color={color!r} is not a column of obs: {some(obs, 20)}.")
     if color is not None and is_continuous(obs[color]) and obs[color].nunique() > _MOST_NUMBERS:
         raise ValueError(f"obs[{color!r}] holds numbers. Give categories, as pandas.cut makes.")
-    nodes = Nodes.of(stored, n_genes, gene_symbols)
+    n_genes = min(n_genes, 1) if len(stored.names) > _CROWDED else n_genes
+    nodes = Nodes.of(stored, n_genes, gene_symbols, _COMMON_GENE)
     layout, colours = _Layout.of(nodes.table, depth, n_genes), cluster_colours(stored)
     height, edge = len(layout.tips) * layout.row_height, layout.table["x"].max() + 2 * _GAP
 
@@ -177,7 +197,7 @@ def tree(
     _draw_branches(ax, layout, colours, edge)
     right = _draw_table(ax, layout, colours, edge)
     if color is not None:
-        groups, fills = coloured(adata, color, obs[color])
+        groups, fills = coloured(stored, color)
         groups, fills = groups[stored.cells], fills if color == key else apart_from(fills, colours)
         _draw_shares(ax, layout, nodes, groups, fills, right)
         ax.text(right, -3, "share of cells", size=FONT_SIZE, va="bottom", color=_TRUNK)
@@ -189,8 +209,8 @@ def tree(
 
     handles, labels = [dot(_TRUNK, _CUT_MARK)], ["the cut: a cluster"]
     if (layout.table["level"] == "below").any():
-        handles += ax.plot([], [], color=_TRUNK, linewidth=1, linestyle=(0, (3, 1.5)))
-        labels.append("how it would split")
+        handles += [Line2D([], [], color=_TRUNK, **style) for style in _STRENGTHS.values()]  # type: ignore[arg-type]
+        labels += list(_STRENGTHS)
     style = {"frameon": False, "fontsize": FONT_SIZE, "ncols": 2, "borderaxespad": 0.2}
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(0, 0), **style)  # type: ignore[call-overload]
     if color is not None:

@@ -81,3 +81,9 @@ def mds(
     annotated = with_mds(stored, points, record | spline).commit(copy=copy)
     info(f"    finished: obsm[{mds_key(key)!r}], stress {fitted.stress:.3f}")
     return annotated
+
+
+def own_mds(stored: Stored) -> np.ndarray:
+    """For every row of the AnnData, which is not changed."""
+    mds(scratch := stored.scratch(), key=stored.key)
+    return scratch.obsm[mds_key(stored.key)]

@@ -49,8 +49,9 @@ class Profiles:
         return Profiles(cells.sum(axis=1), *(shares @ part for part in parts if part is not None))
 
     def of_genes(self, genes: np.ndarray) -> "Profiles":
+        parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(
-            self.sizes, *(p[:, genes] for p in (self.detected, self.means, self.squares))
+            self.sizes, *(part.take(genes, axis=1) for part in parts if part is not None)
         )
 
     def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":

@@ -96,6 +96,39 @@ class Tree:
             members[node] = members[pair].any(axis=0)
         return members
 
+    @cached_property
+    def numbered(self) -> np.ndarray:
+        """The nodes as users number them: the root, and then the two of each split."""
+        return np.r_[len(self.members) - 1, self.children[::-1].ravel()]
+
+    @cached_property
+    def leaf_order(self) -> np.ndarray:
+        """As the tree is drawn: at every split, the larger side first."""
+        n_leaves, order, stack = len(self.owners), [], [len(self.members) - 1]
+        while stack:
+            if (node := stack.pop()) < n_leaves:
+                order.append(node)
+            else:
+                stack += list(self.children[node - n_leaves, ::-1])
+        return np.array(order)
+
+    @cached_property
+    def _main_leaves(self) -> np.ndarray:
+        """The largest of each cluster."""
+        by_size = np.argsort(-np.bincount(self.leaves), kind="stable")
+        return by_size[np.unique(self.owners[by_size], return_index=True)[1]]
+
+    @property
+    def cluster_order(self) -> np.ndarray:
+        return np.argsort(np.argsort(self.leaf_order)[self._main_leaves])
+
+    @property
+    def cluster_gaps(self) -> np.ndarray:
+        """From each cluster in that order to the next: how many their common branch holds."""
+        held = self.members[:, self._main_leaves[self.cluster_order]]
+        both = held[:, 1:] & held[:, :-1]
+        return np.where(both, held.sum(axis=1)[:, None], held.shape[1]).min(axis=0)
+
     def parts_of(self, cluster: int, n_parts: int) -> np.ndarray | None:
         """A part for each cell of `cluster`, by undoing its last merges, if it has enough."""
         parts = cut_merges(self.leaves[self.owners[self.leaves] == cluster], self.merges, n_parts)

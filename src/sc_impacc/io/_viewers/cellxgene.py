@@ -25,7 +25,7 @@ from ..._stored import Stored
 from ..._stored.expression import Expression, require_expression
 from ..._stored.layout import is_result, mds_key
 from ..._stored.markers import rank_markers
-from ...tl import mds
+from ...tl._mds import own_mds
 from .umap import missing_umap
 
 _MISSING = "NA"
@@ -94,8 +94,7 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
         n: xy for n, xy in layouts.items() if np.isfinite(xy).any() and not np.isinf(xy).any()
     }
     if (ours := mds_key(key)) not in layouts:
-        mds(scratch := stored.scratch(), key=key)
-        layouts[ours] = scratch.obsm[ours]
+        layouts[ours] = own_mds(stored)
     if np.nanmax(layouts[ours]) == np.nanmin(layouts[ours]):
         # cellxgene divides by the range, so one spot would not be drawn at all.
         layouts[ours] += np.random.default_rng(0).normal(0, 1e-6, layouts[ours].shape)
@@ -216,9 +215,8 @@ def write_cellxgene(
         if obs[name].dtype == "category" and (before == key or f"{before}_colors" in adata.uns):
             unlabelled = bool(np.any(given[before].isna()))
             n_named = len(obs[name].cat.categories) - unlabelled
-            colours[f"{name}_colors"] = (
-                category_colours(adata, before, n_named) + [NO_LABEL] * unlabelled
-            )
+            own = stored.colours() if before == key else category_colours(adata, before, n_named)
+            colours[f"{name}_colors"] = own + [NO_LABEL] * unlabelled
     if _holds_a_result(path):
         warn(f"{path} holds a saved analysis, which this replaces. Save that again, elsewhere.")
     export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)

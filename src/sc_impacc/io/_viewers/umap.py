@@ -16,13 +16,17 @@ _EXACT_CELLS = 50_000  # up to here, exact neighbours are quicker than compiling
 _MIN_CELLS, _N_NEIGHBOURS = 10, 15
 
 
+def can_umap(stored: Stored) -> bool:
+    return stored.params.space_key in list(stored.adata.obsm) and len(stored.cells) >= _MIN_CELLS
+
+
 def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
     """For `obsm["X_umap"]`, if there is none. None leaves it to the number of cells."""
     check_choice("umap", wanted, (None, True, False))
     if wanted is False or "X_umap" in stored.adata.obsm:
         return None
     n_cells = len(stored.cells)
-    if stored.params.space_key not in list(stored.adata.obsm) or n_cells < _MIN_CELLS:
+    if not can_umap(stored):
         if wanted:
             notice(f"no UMAP is added: it needs the learnt space, and {_MIN_CELLS} cells")
         return None
@@ -30,9 +34,13 @@ def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
         notice(f"no UMAP is added beyond {MAX_CELLS:,} cells, unless it is asked for")
         return None
     notice(f"adding a UMAP of obsm[{stored.params.space_key!r}]")
+    return spread(umap_of(stored.points), stored.cells, stored.adata.n_obs, np.nan)
+
+
+def umap_of(points: np.ndarray) -> np.ndarray:
     import scanpy as sc  # slow to import
 
-    scratch = AnnData(np.array(stored.points))
+    scratch, n_cells = AnnData(np.array(points)), len(points)
     neighbours = partial(sc.pp.neighbors, scratch, min(_N_NEIGHBOURS, n_cells - 1), use_rep="X")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # clean clusters are "not fully connected"
@@ -41,4 +49,4 @@ def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
         except AttributeError:  # Scanpy 1.11.5 and pynndescent disagree about sparse arrays
             neighbours(transformer="sklearn")
         sc.tl.umap(scratch)
-    return spread(scratch.obsm["X_umap"], stored.cells, stored.adata.n_obs, np.nan)
+    return scratch.obsm["X_umap"]
