@@ -38,7 +38,8 @@ def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
     if version == 2 and is_whole:  # dense, over the used genes
         genes = np.flatnonzero(entry["genes"]["used"])
         entry = entry | {"profiles": profiles_entry(Profiles(**entry["profiles"]), genes)}
-    return entry | {"format_version": FORMAT_VERSION}
+    made_by = {"version": f"0.{version}.0"} if version <= 2 else {}  # each had one release
+    return entry | made_by | {"format_version": FORMAT_VERSION}
 
 
 @dataclass

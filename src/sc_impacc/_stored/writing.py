@@ -21,7 +21,7 @@ from .origin import stamp
 from .records import Traces, as_entry, evidence_table, profiles_entry, reference_entry
 
 _N_TRACED_GENES = 10
-_INHERITED = "format_version", "hierarchy", "origin"
+_INHERITED = "format_version", "version", "hierarchy", "origin"
 
 
 class Mapped(NamedTuple):

@@ -1,0 +1,93 @@
+"""`read_names`: the names that a reader of the report has typed."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from ..._files import PathLike
+from ..._inputs.arguments import as_threads, check_writable
+from ..._messages import notice
+from ..._records import read_words
+from ..._stored import Stored
+from ..._stored.rewriting import with_some_changed
+
+
+def _unguarded(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=[-=+@'])", "", text)
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the path.")
+    header, *body = read_words(path) or [[]]
+    header = [name.lower() for name in header]
+    if "name" not in header or not {"node", "cluster"} & set(header):
+        raise ValueError(
+            f"{path.name} needs the columns 'name', and 'cluster' or 'node', as the report saves."
+        )
+    rows = (dict(zip(header, map(_unguarded, row), strict=True)) for row in body)
+    return [row for row in rows if row["name"]]
+
+
+def _leaves(stored: Stored, row: dict[str, str], path: Path) -> np.ndarray:
+    tree, node = stored.outline, row.get("node", "")
+    leaves = None
+    if node.isdecimal() and int(node) < len(tree.numbered):
+        leaves = tree.members[tree.numbered[int(node)]]
+    elif not node and row.get("cluster") in stored.names:
+        leaves = tree.owners == list(stored.names).index(row["cluster"])
+    if leaves is None or row.get("n_cells", "") not in ("", str(leaves[tree.leaves].sum())):
+        what = f"node {node}" if node else f"cluster {row.get('cluster')!r}"
+        raise ValueError(
+            f"{path.name} names {what}, which {stored.key!r} does not have with those cells. "
+            "Use the result that the report was made of."
+        )
+    return leaves
+
+
+def read_names(
+    adata: AnnData,
+    path: PathLike,
+    *,
+    key: str = "impacc",
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Give the cells the names that were typed into a report.
+
+    A cell takes the name of the smallest named node or cluster that holds it, and otherwise keeps
+    its label. So a name below the cut splits a cluster, and one name for two merges them.
+
+    Parameters
+    ----------
+    path
+        The report's CSV, or any table with the columns `name`, and `cluster` or `node`.
+    key, key_added, copy
+        As in `tl.recut`.
+
+    Returns
+    -------
+    As `tl.split`.
+    """
+    stored, target, path = (
+        Stored(adata, key),
+        key if key_added is None else key_added,
+        Path(path).expanduser(),
+    )
+    check_writable(adata, target, copy=copy)
+    tree, named = stored.outline, [(_leaves(stored, row, path), row["name"]) for row in _rows(path)]
+    texts = stored.names[tree.owners]
+    for leaves, name in sorted(named, key=lambda pair: -pair[0].sum()):
+        texts[leaves] = name
+    order = np.argsort(tree.owners, kind="stable")
+    names = pd.Index(pd.unique(texts[order]))
+    with as_threads(None) as threads:
+        labels = names.get_indexer(texts)[tree.leaves]
+        draft = with_some_changed(stored, target, labels, list(names), threads)
+    annotated = draft.commit(copy=copy)
+    notice(f"read {len(named)} names: obs[{target!r}] has {len(names)} clusters")
+    return annotated
