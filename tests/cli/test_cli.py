@@ -53,6 +53,7 @@ def test_demo(capsys):
     assert {path.stem for path in Path("impacc_demo").glob("*.png")} == set(FIGURES) - {
         "enrichment"
     }
+    assert "700 cells" in Path("impacc_demo/report.html").read_text("utf-8")
 
 
 def test_a_table_to_every_output(adata, capsys):

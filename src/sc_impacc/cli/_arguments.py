@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
@@ -22,17 +23,7 @@ def _counts(text: str) -> int | list[int]:
     return counts if len(counts) > 1 else counts[0]
 
 
-def _add_run(run: argparse.ArgumentParser) -> None:
-    run.add_argument(
-        "input",
-        metavar="INPUT",
-        nargs="+",
-        help="h5ad, zarr, h5mu, 10x h5, mtx, a count table, GSE67835 or GSE84465; "
-        "several are joined by gene name, each as a batch",
-    )
-
-    add = run.add_argument_group("output").add_argument
-    add("-o", "--output", type=Path, required=True, metavar="OUT.h5ad", help="the result")
+def _add_exports(add: Callable[..., object]) -> None:
     add("--figures", type=Path, metavar="DIR", help="save the figures here")
     add(
         "--tables", type=Path, metavar="DIR", help="save cells, genes, markers and more here as CSV"
@@ -49,6 +40,50 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="add a UMAP if there is none (default: up to 50,000 cells)",
     )
+    add("--force", action="store_true", help="replace existing files")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_naming(add: Callable[..., object]) -> None:
+    add(
+        "--markers",
+        metavar="FILE",
+        help="name the types from a table of markers, a GMT file or an Enrichr library",
+    )
+    add("--tissue", metavar="NAME", help="use only this tissue's rows of that table")
+    add("--gene-symbols", metavar="COLUMN", help="the column of var that holds gene symbols")
+
+
+def _add_report(report: argparse.ArgumentParser) -> None:
+    add = report.add_argument
+    add("input", metavar="RESULT", nargs=1, help="an h5ad or zarr that holds a result")
+    add("-o", "--output", type=Path, required=True, metavar="OUT.html", help="the report")
+    add("--key", default="impacc", help="the result's key (default: impacc)")
+    add("--names", type=Path, metavar="FILE", help="the names that a report's reader saved")
+    _add_naming(add)
+    add("--save", type=Path, metavar="FILE.h5ad", help="also save the result, with any new names")
+    _add_exports(add)
+
+
+def _add_run(run: argparse.ArgumentParser) -> None:
+    run.add_argument(
+        "input",
+        metavar="INPUT",
+        nargs="+",
+        help="h5ad, zarr, h5mu, 10x h5, mtx, a count table, GSE67835 or GSE84465; "
+        "several are joined by gene name, each as a batch",
+    )
+
+    add = run.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT.h5ad", help="the result")
+    add(
+        "--report",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="also write one page for a browser (default: OUT.html)",
+    )
+    _add_exports(add)
     add(
         "--consensus",
         choices=("auto", "dense", "sparse"),
@@ -56,8 +91,6 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="the form of the consensus matrix (default: dense up to 10,000 cells)",
     )
     add("--no-compress", action="store_true", help="write faster, into a larger file")
-    add("--force", action="store_true", help="replace existing files")
-    add("--quiet", action="store_true", help="print only warnings and errors")
 
     clustering = run.add_argument_group("clustering")
     add = clustering.add_argument
@@ -103,7 +136,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="test the genes against KEGG, or against a GMT file or Enrichr library",
     )
     add("--organism", choices=("human", "mouse"), default="human", help="default: human")
-    add("--gene-symbols", metavar="COLUMN", help="the column of var that holds gene symbols")
+    _add_naming(run.add_argument_group("naming").add_argument)
 
     add = run.add_argument_group("reading (detected where that is clear)").add_argument
     add("--genes", choices=("rows", "columns"), help="where a table has its genes")
@@ -127,6 +160,8 @@ def parser() -> argparse.ArgumentParser:
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
     run = commands.add_parser("run", help="cluster a file or a GEO data set")
     _add_run(run)
+    report = commands.add_parser("report", help="write up a stored result, without clustering")
+    _add_report(report)
     demo = commands.add_parser("demo", help="cluster the 700 blood cells that ship with Scanpy")
     demo.add_argument(
         "-o",
@@ -136,6 +171,6 @@ def parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="the demo replaces its own files here (default: impacc_demo)",
     )
-    for command in run, demo:
+    for command in run, report, demo:
         command.add_argument("--traceback", action="store_true", help="show where an error arose")
     return root

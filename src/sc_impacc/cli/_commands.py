@@ -1,4 +1,4 @@
-"""`sc-impacc run` and `sc-impacc demo`."""
+"""`sc-impacc run`, `report` and `demo`."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -13,57 +13,19 @@ from .._core.matrix.rows import is_dask
 from .._download import TIMEOUT_SECONDS
 from .._files import check_output
 from .._gene_sets.libraries import check_names, load_gene_sets
+from .._gene_sets.marker_lists import load_markers
 from .._inputs.arguments import Source
-from .._messages import is_watched, silenced, some, warn
+from .._messages import is_watched, recorded, silenced, some, warn
 from .._stored import Stored
 from ..datasets._registry import registry
 from ..io._containers.saving import check_savable, save
-from ..io._viewers.cellxgene import gene_sets_path
 from ..io._viewers.umap import missing_umap
 from ._joining import blaming, input_names, join
-from ._outputs import FIGURES, KEY, TABLES, summary, write_figures, write_tables
+from ._outputs import KEY, summary, write_figures, write_tables
+from ._paths import beside, cellxgene_path, check_outputs
 
 LAZY_BYTES = 1e9
 _YES_NO = {"yes": True, "no": False}
-
-
-def _cellxgene_path(arguments: Namespace) -> Path | None:
-    if arguments.cellxgene is None:
-        return None
-    output = arguments.output
-    return Path(arguments.cellxgene or output.with_name(f"{output.stem}_cellxgene.h5ad"))
-
-
-def _check_outputs(arguments: Namespace) -> None:
-    """Before any work: that every file can be written, and that none is replaced unasked."""
-    files = [path for path in (arguments.output, _cellxgene_path(arguments)) if path]
-    for path in files:
-        if path.suffix != ".h5ad":
-            raise ValueError(f"The output {path} must be named *.h5ad.")
-    if viewer := _cellxgene_path(arguments):
-        if viewer.resolve() in [
-            Path(path).resolve() for path in (arguments.output, *arguments.input)
-        ]:
-            raise ValueError("--cellxgene needs a file of its own, not the input or the output.")
-        files.append(gene_sets_path(viewer))
-    for folder, names, suffix in (
-        (arguments.figures, FIGURES, "png"),
-        (arguments.tables, TABLES, "csv"),
-    ):
-        if folder and folder.is_dir():
-            batched = arguments.batch_key or (len(arguments.input) > 1 and not arguments.no_batch)
-            optional = {"enrichment": arguments.enrich is not None, "batches": batched}
-            wanted = [name for name in names if optional.get(name, True)]
-            files += [folder / f"{name}.{suffix}" for name in wanted]
-        elif folder and folder.exists():
-            raise NotADirectoryError(
-                f"{folder} is a file. Name a folder for the figures and tables."
-            )
-        elif folder:
-            check_output(next(p for p in (folder, *folder.absolute().parents) if p.parent.exists()))
-    for path in files:
-        if check_output(path).exists() and not arguments.force:
-            raise FileExistsError(f"{path} exists. Choose another name, or pass --force.")
 
 
 def _size(path: Path) -> int:
@@ -146,19 +108,53 @@ def _workers(address: str | None, matrix: object) -> Iterator[None]:
         yield
 
 
-def _add_umap(adata: AnnData, wanted: bool | None) -> None:
+def _add_umap(stored: Stored, wanted: bool | None) -> bool:
+    """Whether the report should show one."""
     try:
-        points = missing_umap(Stored(adata, KEY), wanted)
+        points = missing_umap(stored, wanted)
     except Exception as error:  # a picture is not worth the run
         warn(f"UMAP failed ({type(error).__name__}: {error}), so the result has none.")
-        return
+        return False
     if points is not None:
-        adata.obsm["X_umap"] = points
+        stored.adata.obsm["X_umap"] = points
+    return wanted is not False or "X_umap" in stored.adata.obsm
+
+
+def _check_tissue(arguments: Namespace) -> None:
+    if arguments.tissue is not None and arguments.markers is None:
+        raise ValueError("--tissue picks from a table of markers. Pass --markers too.")
+
+
+def _annotate(adata: AnnData, key: str, arguments: Namespace) -> None:
+    if arguments.markers is not None:
+        options = {"tissue": arguments.tissue, "gene_symbols": arguments.gene_symbols}
+        tl.annotate(adata, arguments.markers, key=key, **options)
+
+
+def _export(stored: Stored, arguments: Namespace, page: Path | None, umap: bool) -> None:
+    adata, symbols = stored.adata, arguments.gene_symbols
+    if arguments.tables:
+        write_tables(stored, arguments.tables, symbols)
+    if arguments.figures:
+        labels = "cell_type" if "cell_type" in stored.obs else stored.type_key
+        write_figures(stored, arguments.figures, symbols, labels)
+    if page:
+        io.write_report(adata, page, key=stored.key, gene_symbols=symbols, umap=umap)
+    if viewer := cellxgene_path(arguments):
+        io.write_cellxgene(adata, viewer, key=stored.key, gene_symbols=symbols, umap=False)
 
 
 def run(arguments: Namespace) -> None:
-    with silenced(arguments.quiet):
-        _check_outputs(arguments)
+    with silenced(arguments.quiet), recorded():  # the run keeps what reading its input warned of
+        is_batched = arguments.batch_key or (len(arguments.input) > 1 and not arguments.no_batch)
+        wanted = {
+            "batches": is_batched,
+            "enrichment": arguments.enrich is not None,
+            "types": arguments.markers,
+        }
+        page = beside(arguments, arguments.report, ".html")
+        check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])
+        _check_tissue(arguments)
         symbols, gene_sets = arguments.gene_symbols, None
         if arguments.enrich is not None:
             gene_sets = load_gene_sets(
@@ -167,9 +163,12 @@ def run(arguments: Namespace) -> None:
         adata, options = _load(arguments)
         check_savable(adata)
         source = Source.of(adata, options["layer"], options["use_raw"])
-        names = source.symbols(symbols, adata.var)
+        names = dict.fromkeys(str(name).upper() for name in source.symbols(symbols, adata.var))
         if gene_sets:
-            check_names({str(name).upper() for name in names}, gene_sets)
+            check_names(names, gene_sets)
+        if arguments.markers is not None:  # a faulty file must not cost the run
+            with silenced(True):
+                load_markers(arguments.markers, arguments.tissue, names)
 
         options |= {
             name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus", "n_jobs")
@@ -186,18 +185,33 @@ def run(arguments: Namespace) -> None:
         tl.mds(adata, n_jobs=arguments.n_jobs)
         if gene_sets:
             tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
-        _add_umap(adata, arguments.umap)
+        _annotate(adata, KEY, arguments)
+        umap = _add_umap(Stored(adata, KEY), arguments.umap)
         save(adata, arguments.output, compress=not arguments.no_compress)
+        stored = Stored(adata, KEY)
         if not arguments.quiet:
-            print(f"{summary(adata, symbols)}\nwrote {arguments.output}", flush=True)
-        if arguments.tables:
-            write_tables(adata, arguments.tables, symbols)
-        if arguments.figures:
-            write_figures(
-                adata, arguments.figures, symbols, "cell_type" if "cell_type" in adata.obs else None
-            )
-        if viewer := _cellxgene_path(arguments):
-            io.write_cellxgene(adata, viewer, gene_symbols=symbols, umap=False)
+            print(f"{summary(stored, symbols)}\nwrote {arguments.output}", flush=True)
+        _export(stored, arguments, page, umap)
+
+
+def report(arguments: Namespace) -> None:
+    with silenced(arguments.quiet):
+        check_outputs(arguments, arguments.save, arguments.output)
+        _check_tissue(arguments)
+        path, key = Path(arguments.input[0]), arguments.key
+        adata = io.read(path, lazy=_size(path) > LAZY_BYTES)
+        Stored(adata, key).gene_labels(arguments.gene_symbols)
+        if arguments.names:
+            io.read_names(adata, arguments.names, key=key)
+        _annotate(adata, key, arguments)
+        if Stored(adata, key).mds is None:
+            tl.mds(adata, key=key)
+        umap = _add_umap(stored := Stored(adata, key), arguments.umap)
+        if not arguments.quiet:
+            print(summary(stored, arguments.gene_symbols), flush=True)
+        _export(stored, arguments, arguments.output, umap)
+        if arguments.save:
+            save(adata, arguments.save)
 
 
 def demo(arguments: Namespace) -> None:
@@ -213,6 +227,8 @@ def demo(arguments: Namespace) -> None:
     tl.impacc(adata, use_raw=True)
     tl.mds(adata)
     save(adata, output)
-    print(summary(adata), flush=True)
-    write_figures(adata, folder, labels="bulk_labels")
-    print(f"wrote {output} and the figures beside it")
+    print(summary(stored := Stored(adata, KEY)), flush=True)
+    write_figures(stored, folder, labels="bulk_labels")
+    with silenced(True):
+        page = io.write_report(adata, folder / "report.html", title="700 blood cells")
+    print(f"wrote {output} and the figures beside it; open {page} in a browser")

@@ -16,7 +16,7 @@ from scipy import sparse
 from .._core.matrix.expression import UNLOGGED, Scale, summarise
 from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, positions
-from .._messages import notice, some, warn
+from .._messages import notice, recorded, some, warn
 
 _GOOD_OVERLAP = 0.5
 _SUFFIXES = re.compile(r"(\.(h5ad|h5mu|h5|zarr|mtx|csv|tsv|txt|tab|xlsx|st|gz))+$", re.IGNORECASE)
@@ -52,7 +52,7 @@ def blaming(given: str) -> Iterator[None]:
     """Errors and warnings say which input they are about."""
     caught: list[warnings.WarningMessage] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with recorded(), warnings.catch_warnings(record=True) as caught:
             yield
     except (ValueError, TypeError, KeyError) as error:
         text = str(error.args[0] if isinstance(error, KeyError) else error)

@@ -5,18 +5,20 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from .. import get
 from .._files import replacing
 from .._inputs.batches import one_batch_note
 from .._stored import Stored
+from .._stored.expression import find_expression
 
 KEY = "impacc"
 FIGURES = (
     "consensus",
     "mds",
+    "umap",
     "gene_scores",
     "markers",
     "tree",
@@ -24,8 +26,8 @@ FIGURES = (
     "convergence",
     "enrichment",
 )
-TABLES = ("cells", "genes", "clusters", "markers", "tree", "batches", "enrichment")
-_N_TABLED_MARKERS = 100
+TABLES = ("cells", "genes", "clusters", "types", "markers", "tree", "batches", "enrichment")
+_N_TABLED_MARKERS, _N_LISTED, _DIGITS = 100, 30, 4
 
 _MONTHS = (
     "jan|january|feb|february|mar|march|apr|april|may|june?|july?|aug|august|sept?|oct|nov|dec"
@@ -53,74 +55,108 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         )
 
 
-def _markers(stored: Stored, n_genes: int, gene_symbols: str | None) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "There is one cluster")  # the run has said so
-        return get.markers(stored.adata, n_genes=n_genes, gene_symbols=gene_symbols)
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """To significant digits, which p-values need, but no whole number loses any."""
+
+    def short(value: float) -> float:
+        return float(f"{value:.0f}" if abs(value) >= 10**_DIGITS else f"{value:.{_DIGITS}g}")
+
+    floats = table.select_dtypes("floating")
+    return table.assign(**{name: floats[name].astype(float).map(short) for name in floats})
 
 
-def write_tables(adata: AnnData, folder: Path, gene_symbols: str | None) -> None:
-    stored = Stored(adata, KEY)
-    cells = stored.cell_table.rename_axis("cell").reset_index()
-    cells[["mds_1", "mds_2"]] = stored.mds
-    genes = stored.genes[["name", "score", "important", "cluster"]].rename(columns={"name": "gene"})
+def _cells(stored: Stored) -> pd.DataFrame:
+    """The user's own columns follow ours, and are not rounded."""
+    table = stored.cell_table.reset_index(drop=True)
+    for name, points in ("mds", stored.mds), ("umap", stored.adata.obsm.get("X_umap")):
+        if points is not None:
+            for axis, values in enumerate(np.asarray(points).T[:2], 1):
+                table[f"{name}_{axis}"] = values
+    theirs = stored.obs.drop(columns=stored.cell_table.columns).reset_index(drop=True)
+    ours = [n for n in theirs if stored.type_key and str(n).startswith(stored.type_key)]
+    theirs[ours] = _rounded(theirs[ours])
+    table = _rounded(table)
+    table.insert(0, "cell", stored.obs.index.to_numpy(object))
+    return table.join(theirs, rsuffix="_obs")
+
+
+def _clusters(stored: Stored, gene_symbols: str | None, n_genes: int = 5) -> pd.DataFrame:
+    return get.clusters(stored.adata, n_genes=n_genes, gene_symbols=gene_symbols, key=stored.key)
+
+
+def write_tables(stored: Stored, folder: Path, gene_symbols: str | None) -> None:
+    adata, named = stored.adata, {"gene_symbols": gene_symbols, "key": stored.key}
+    genes = stored.genes[["name", "score", "important"]].rename(columns={"name": "gene"})
+    genes = genes.assign(cluster=stored.marks)
     if gene_symbols:
         genes.insert(1, "symbol", stored.gene_labels(gene_symbols, fall_back=False))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "There is one cluster")  # the summary has said so
+        markers = get.markers(adata, n_genes=_N_TABLED_MARKERS, **named)  # type: ignore[arg-type]
+    types, batches = stored.types, stored.batches
     tables = {
-        "cells": cells,
-        "genes": genes.sort_values("score", ascending=False, kind="stable"),
-        "clusters": stored.cluster_table.rename_axis("cluster").reset_index(),
-        "markers": _markers(stored, _N_TABLED_MARKERS, gene_symbols),
-        "tree": get.tree(adata, gene_symbols=gene_symbols).reset_index(),
-        "batches": stored.batch_table,
+        "genes": genes[stored.has_gene].sort_values("score", ascending=False, kind="stable"),
+        "clusters": _clusters(stored, gene_symbols).reset_index(),
+        "types": types and _clusters(types, gene_symbols).reset_index(),
+        "markers": markers,
+        "tree": get.tree(adata, **named).reset_index(),  # type: ignore[arg-type]
+        "batches": batches and batches.table(stored.labels, list(stored.names)),
         "enrichment": stored.terms,
     }
     folder.mkdir(parents=True, exist_ok=True)
-    for name in TABLES:
-        if tables[name] is not None:
-            _write_csv(tables[name], folder / f"{name}.csv")
+    _write_csv(_cells(stored), folder / "cells.csv")
+    for name, table in tables.items():
+        if table is not None:
+            _write_csv(_rounded(table), folder / f"{name}.csv")
 
 
 def write_figures(
-    adata: AnnData, folder: Path, gene_symbols: str | None = None, labels: str | None = None
+    stored: Stored, folder: Path, gene_symbols: str | None = None, labels: str | None = None
 ) -> None:
     """`labels` is a column of `obs` to show beside the clusters."""
     import matplotlib.pyplot as plt  # slow to import, as pl is
 
     from .. import pl
 
-    stored, named = Stored(adata, KEY), {"gene_symbols": gene_symbols}
+    named = {"gene_symbols": gene_symbols}
     options: dict[str, dict[str, Any]] = {
         "consensus": {"color": labels or ()},
         "mds": {"uncertainty": True},
+        "umap": {"basis": "umap", "color": [stored.key, *filter(None, [stored.type_key])]},
         "gene_scores": named,
         "markers": named,
         "tree": named | {"color": labels},
         "convergence": named,
     }
-    drawable = {"n_clusters": stored.evidence is not None, "enrichment": stored.terms is not None}
+    drawable = {
+        "umap": "X_umap" in stored.adata.obsm,
+        "markers": find_expression(stored) is not None,
+        "n_clusters": stored.evidence is not None,
+        "convergence": not stored.is_projection,
+        "enrichment": stored.terms is not None,
+    }
     for name in FIGURES:
         if drawable.get(name, True):
-            draw = getattr(pl, name)
-            plt.close(
-                draw(adata, save=folder / f"{name}.png", return_fig=True, **options.get(name, {}))
-            )
+            draw, path = getattr(pl, "mds" if name == "umap" else name), folder / f"{name}.png"
+            own = options.get(name, {})
+            plt.close(draw(stored.adata, key=stored.key, save=path, return_fig=True, **own))
 
 
-def summary(adata: AnnData, gene_symbols: str | None = None) -> str:
-    stored = Stored(adata, KEY)
-    n_important, clusters = stored.genes["important"].sum(), stored.cluster_table
-    markers = _markers(stored, 6, gene_symbols)
-    names = markers["gene" if gene_symbols is None else "symbol"].astype(str)
+def summary(stored: Stored, gene_symbols: str | None = None) -> str:
+    n_important, clusters = stored.genes["important"].sum(), _clusters(stored, gene_symbols, 6)
+    width = max(len("cluster"), *map(len, stored.names[:_N_LISTED]))
     lines = [
-        f"{adata.n_obs:,} cells in {len(clusters)} clusters, with {n_important:,} important genes"
-        + ", which may be noise" * (not stored.params.beyond_noise),
-        "cluster    cells  confidence  top markers",
+        f"{len(stored.cells):,} cells in {len(clusters)} clusters, with {n_important:,} important "
+        "genes" + ", which may be noise" * (not stored.params.beyond_noise),
+        f"{'cluster':>{width}}    cells  confidence  top markers",
     ]
-    for row in clusters.head(30).itertuples():
-        top = " ".join(names[markers["cluster"] == row.Index])
-        lines.append(f"{row.Index:>7} {row.n_cells:>8,}  {row.confidence:>10.2f}  {top or '-'}")
-    lines += ["    ..."] * (len(clusters) > 30)
+    for name, row in clusters.head(_N_LISTED).iterrows():
+        top, flags = row["markers"].replace(";", " ") or "-", row["flags"] and f"  [{row['flags']}]"
+        lines.append(
+            f"{name!s:>{width}} {row['n_cells']:>8,}  {row['confidence']:>10.2f}  {top}{flags}"
+        )
+    if len(rest := clusters["flags"].iloc[_N_LISTED:]):
+        lines.append(f"... and {len(rest)} more, of which {(rest != '').sum()} are flagged")
     if note := one_batch_note(stored.batch_table):
         lines.append(note)
     if (terms := stored.terms) is not None:
