@@ -44,7 +44,9 @@ def peers(counts, lists, seed):
             z @ (weights / weights.sum()).to_numpy(), None, weights.columns
         ),
         "decoupler": pd.DataFrame(
-            sc.pp.scale(graph.obsm["score_ulm"].to_numpy()), None, graph.obsm["score_ulm"].columns
+            sc.pp.scale(graph.obsm["score_ulm"].to_numpy(copy=True)),
+            None,
+            graph.obsm["score_ulm"].columns,
         ),
     }
     for resolution in 1, 3:

@@ -254,7 +254,9 @@ def test_relatives_lie_together_and_have_related_colours(families):
     assert len(set(families.uns["impacc_colors"])) == 24
 
 
-def test_many_clusters_have_few_markers_each_and_none_twice(families):
+def test_many_clusters_come_in_tree_order_with_few_markers_and_none_twice(families):
+    side = side_of(si.pl.consensus(families, show=False))
+    assert [label.get_text() for label in side.get_yticklabels()] == tree_order(families)
     ax = si.pl.markers(families, show=False)["mainplot_ax"]
     genes = [label.get_text() for label in ax.get_xticklabels()]
     assert len(genes) == len(set(genes)) == 72
@@ -305,7 +307,7 @@ def test_the_consensus_names_every_cluster_and_no_colour_means_two_things(cluste
     *_, side, _ = strips = [
         ax for ax in si.pl.consensus(clustered, "cell_type", show=False).child_axes if ax.images
     ]
-    assert [label.get_text() for label in side.get_yticklabels()] == tree_order(clustered)
+    assert sorted(int(label.get_text()) for label in side.get_yticklabels()) == list(range(40))
     pixels = np.vstack([np.asarray(strip.images[0].get_array()).reshape(-1, 4) for strip in strips])
     assert len(np.unique(pixels, axis=0)) == 43
 

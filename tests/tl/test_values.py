@@ -1,4 +1,4 @@
-"""Values that are not what clustering assumes give the right result, or a warning that mends it."""
+"""Values that are not what clustering assumes give the right result, or a warning that fixes it."""
 
 import re
 import warnings

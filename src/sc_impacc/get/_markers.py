@@ -43,11 +43,11 @@ def markers(
     By cluster, and best first within each:
 
     `cluster`, `gene`
+        The marker, and what it marks.
     `score`
         Against one other cluster, Cohen's d times the share of the gene's mean that is lost
         there. Against several, halfway between the mean of that and its 0.1 quantile, over
-        the 20 closest at most. Over 1 is
-        a clear marker, and 0 or less is none.
+        the 20 closest at most. Over 1 is a clear marker, and 0 or less is none.
     `log2_fold_change`
         As Scanpy's, against the cells of the other clusters and whatever their batches. A side
         that lacks the gene counts as having half a cell of it.

@@ -28,6 +28,7 @@ def tree(
     `parent`, `left`, `right`
         Nodes, or -1. The left child is the larger.
     `n_cells`
+        The node's size.
     `level`, `cluster`
         "above", "cut" or "below"; and at or below the cut, the cluster. One that was merged from
         distant branches has several nodes at the cut.

@@ -15,7 +15,7 @@ from .._files import PathLike
 from .._messages import notice
 from .._text import DAMAGED, first_bytes, is_gzip
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
-from ._containers.saving import mend
+from ._containers.saving import make_savable
 from ._containers.tenx import genome_groups, read_10x
 from ._features import without_controls
 from ._matrix_market.mtx import read_mtx
@@ -138,13 +138,15 @@ def read(
             meant = "10x h5 files" if name == "genome" else "count tables"
             raise ValueError(f"{name}= is for {meant}, and {path.name} is not one. Leave it out.")
     if kind == "table":
-        return mend(without_controls(read_table(path, **table)))  # type: ignore[arg-type]
+        return make_savable(without_controls(read_table(path, **table)))  # type: ignore[arg-type]
     try:
         if kind == "mtx":
             matrix = matrix_in(path) if path.is_dir() else path
-            return mend(without_controls(read_mtx(matrix, genes)))
+            return make_savable(without_controls(read_mtx(matrix, genes)))
         path = path.absolute()  # it is opened again later, perhaps from another folder
-        return mend(read_zarr(path, lazy) if kind == "zarr" else _read_hdf5(path, lazy, genome))
+        return make_savable(
+            read_zarr(path, lazy) if kind == "zarr" else _read_hdf5(path, lazy, genome)
+        )
     except PermissionError:
         raise
     except (OSError, KeyError, *DAMAGED) as error:

@@ -44,7 +44,7 @@ def test_cells_beyond_the_sample_join_their_cluster(monkeypatch, method):
     )
 
 
-def test_refining_mends_strays_but_crosses_no_clean_gap():
+def test_refining_fixes_strays_but_crosses_no_clean_gap():
     rng = np.random.default_rng(0)
     truth = np.repeat([0, 1, 2], [300, 100, 20])
     # Type 2 votes with type 0 in most patches, but always in the same ones.

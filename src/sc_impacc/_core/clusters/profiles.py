@@ -40,7 +40,7 @@ class Profiles:
         return cls(sizes, *parts)
 
     def joined(self, members: np.ndarray) -> "Profiles":
-        """Of unions, where `members` is unions by groups, and boolean."""
+        """Of unions, where `members` is unions by groups: 1 adds a group, and -1 takes it out."""
         cells = members * self.sizes
         shares = sparse.csr_matrix(
             cells / np.maximum(cells.sum(axis=1, keepdims=True), 1), dtype=np.float32

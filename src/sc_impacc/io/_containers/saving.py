@@ -1,4 +1,4 @@
-"""Whatever was read must be fit to write: mending it, and trying that before any work."""
+"""Whatever was read must be fit to write: fixing it, and trying that before any work."""
 
 from collections.abc import Mapping, MutableMapping
 from io import BytesIO
@@ -24,11 +24,11 @@ def _is_foreign(values: Any) -> bool:
     return not _HAS_STRING_DEFAULT and isinstance(getattr(values, "dtype", None), pd.StringDtype)
 
 
-def _mended_column(column: pd.Series) -> pd.Series:
+def _fixed_column(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype) and _is_foreign(column.cat.categories):
         names = column.cat.categories.astype(object)
-        mended = pd.Categorical.from_codes(column.cat.codes, names, column.cat.ordered)  # type: ignore[arg-type]
-        return pd.Series(mended, column.index)
+        fixed = pd.Categorical.from_codes(column.cat.codes, names, column.cat.ordered)  # type: ignore[arg-type]
+        return pd.Series(fixed, column.index)
     if _is_foreign(column):
         column = column.astype(object)
     if column.dtype == object and column.isna().any():
@@ -36,7 +36,7 @@ def _mended_column(column: pd.Series) -> pd.Series:
     return column
 
 
-def _mend_frame(frame: pd.DataFrame) -> None:
+def _fix_frame(frame: pd.DataFrame) -> None:
     if (named := with_names(frame)) is not frame:
         frame.index = named.index
         del frame["_index"]
@@ -50,27 +50,27 @@ def _mend_frame(frame: pd.DataFrame) -> None:
         frame.columns = make_index_unique(pd.Index(names, dtype=object))
     for name in frame.columns:
         if frame[name].dtype.kind == "O":
-            frame[name] = _mended_column(frame[name])
+            frame[name] = _fixed_column(frame[name])
     if frame.index.name in frame and list(frame[frame.index.name]) != list(frame.index):
         frame.index = frame.index.rename(None)
 
 
-def _mend_entries(entries: MutableMapping[str, Any]) -> None:
+def _fix_entries(entries: MutableMapping[str, Any]) -> None:
     for name, value in list(entries.items()):
         if isinstance(value, MutableMapping):
-            _mend_entries(value)
+            _fix_entries(value)
         elif isinstance(value, pd.DataFrame):
-            _mend_frame(value)
+            _fix_frame(value)
         elif _is_foreign(value):
             entries[name] = np.asarray(value.fillna(""), object)
 
 
-def mend(adata: AnnData) -> AnnData:
+def make_savable(adata: AnnData) -> AnnData:
     """In place, what anndata reads from other writers but will not write."""
     parts = {name: getattr(adata, name) for name in ("obs", "var", "obsm", "varm", "uns")}
     if adata.raw is not None:
         parts["raw"] = {"var": adata.raw.var, "varm": adata.raw.varm}
-    _mend_entries(parts)
+    _fix_entries(parts)
     return adata
 
 

@@ -51,6 +51,7 @@ def nodes(stored: Stored, found: GeneProfiles, labels: np.ndarray) -> list[dict[
     usable = stored.has_gene[found.genes] & (leaves.detected.max(axis=0) >= _LEAST_RATE)
     leaves, labels = leaves.of_genes(np.flatnonzero(usable)), labels[found.genes[usable]]
     members, numbers = tree.members[tree.numbered], np.argsort(tree.numbered)
+    whole, picks = leaves.joined(members), np.eye(len(members), dtype=np.int8)
     places, n_leaves, table = np.argsort(tree.leaf_order), len(tree.owners), []
     for number, (node, own) in enumerate(zip(tree.numbered, members, strict=True)):
         owners = np.unique(tree.owners[own])
@@ -65,8 +66,8 @@ def nodes(stored: Stored, found: GeneProfiles, labels: np.ndarray) -> list[dict[
             }
         )
         if number:
-            sibling = members[number + 1 if number % 2 else number - 1]
-            sides = leaves.joined(np.array([own, sibling, ~own]))
+            sibling = number + 1 if number % 2 else number - 1
+            sides = whole.joined(np.array([*picks[[number, sibling]], picks[0] - picks[number]]))
             for name, rival in ("sibling", 1), ("others", 2):
                 table[-1][name] = _markers(sides, rival, labels, found.scale != "scaled")
     return table
