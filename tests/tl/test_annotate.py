@@ -150,3 +150,39 @@ def test_a_pancreas_by_its_own_and_by_curated_markers(panel):
     unknown = np.array(named(cells, lists)) == "unknown"
     assert unknown[types == "ductal"].mean() > 0.7
     assert unknown[types.isin(lists)].mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cell_type,gene,,\nT,Gene0,Gene1,Gene2\nB,Gene15,Gene16,\n",
+        "cell type,markers\nT,Gene0,Gene1,Gene2\nB,Gene15,Gene16\n",
+        "Cell type,Marker 1,Marker 2,Marker 3\nT,Gene0,Gene1,Gene2\nB,Gene15,Gene16,\n",
+        "T: Gene0, Gene1, Gene2\nB: Gene15, Gene16\n",
+        "Population;Marker gene\nT;Gene0+/Gene1+/Gene2+/Gene15-\nB;Gene15+ Gene16+\n",
+        "cluster,annotation,gene\n0,T,Gene0\n0,t ,Gene1\n0,T,Gene2\n1,B,Gene15\n1,B,Gene16\n",
+        ",Gene0,Gene1,Gene2,Gene15,Gene16\nT,1,1,1,0,0\nB,0,0,0,1,1\n",
+    ],
+)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_lists_as_people_type_them(clustered, tmp_path, text):
+    (tmp_path / "m.csv").write_text(text)
+    si.tl.annotate(clustered, tmp_path / "m.csv")
+    genes = clustered.uns["impacc_type"]["annotation"]["deciding_genes"].drop("unknown")
+    assert {name: sorted(own.split(";")) for name, own in genes.items()} == {
+        "T": ["Gene0", "Gene1", "Gene2"],
+        "B": ["Gene15", "Gene16"],
+    }
+
+
+def test_most_subtypes_among_one_type_are_named(panel):
+    cells = panel("pbmc3k")
+    cells = si.tl.impacc(cells[cells.obs["cell_type"].str.endswith(" T")], copy=True)
+    lists = {
+        "Naive CD4 T": ["CCR7", "SELL", "LEF1"],
+        "Memory CD4 T": ["S100A4", "IL32", "AQP3"],
+        "CD8 T": ["CD8A", "GZMK", "CCL5"],
+    }
+    names = np.array(named(cells, lists))
+    assert macro_f1(cells.obs["cell_type"], names, lists) > 0.5
+    assert (names == "unknown").mean() < 0.5

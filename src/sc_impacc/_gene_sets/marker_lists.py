@@ -79,13 +79,14 @@ def load_markers(
 ) -> pd.DataFrame:
     """A row for each `gene` of a `type`, with `is_negative`, and `upper` as in `known`."""
     table = _of_tissue(_every_row(markers, known), tissue)
-    table = table.assign(
-        upper=table["gene"].str.upper(), is_negative=table["is_negative"].astype(bool)
-    )
+    upper = table["gene"].str.upper()
+    upper = upper.where(is_plain := upper.isin(known), upper.str.rstrip("+-"))
+    has_minus = ~is_plain & table["gene"].str.endswith("-")
+    table = table.assign(upper=upper, is_negative=table["is_negative"].astype(bool) | has_minus)
     check_names(known, {"": set(table["upper"])})
     if not table["upper"][~table["is_negative"]].isin(known).any():
         raise ValueError(
             f"None of the markers, such as {some(table['gene'], 3)}, is among the genes, such as "
-            f"{some(known, 3)}. Check the species, or pass gene_symbols=COLUMN."
+            f"{some(known, 3)}. Check the species and layout, or pass gene_symbols=COLUMN."
         )
     return table

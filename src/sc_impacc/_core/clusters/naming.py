@@ -20,6 +20,7 @@ _SOFTNESS, _ROUNDS = 0.05, 10
 _COHESION = 0.6  # the weight of a leaf's distance from the others of its name
 _LEAST_FIT, _LEAST_PEAK = 0.55, 0.25  # of the list's best leaf, and the least that counts for that
 _AMONG_UNKNOWN = 0.35  # a leaf needs up to so much more, where its cluster is unknown
+_AT_HOME = 2  # half that fit is enough in the cluster of the list's best leaf
 _FULL_PEAK = 0.6  # a list that never rises so far is probably of a type that is not here
 _CLOSE, _ALIKE = 0.025, 0.99  # two lists tie with scores so close, and so alike over all leaves
 
@@ -152,6 +153,7 @@ class Naming:
                 fits[leaf] = max(self._fits[leaf, kind], self._mean(self._fits, kin)[kind])
             alike = np.abs(scores - scores[kind]) <= _CLOSE * scores[kind]
             types.append(np.flatnonzero(alike & (patterns @ patterns[kind] >= _ALIKE)).tolist())
+        fits *= np.where(owners == owners[self._fits.argmax(axis=0)][best], _AT_HOME, 1)
         unknown = np.bincount(owners, sizes * (fits < _LEAST_FIT)) / np.bincount(owners, sizes)
         is_known = fits >= _LEAST_FIT + _AMONG_UNKNOWN * unknown[owners]
         return [tuple(own) if known else () for own, known in zip(types, is_known, strict=True)]
