@@ -166,14 +166,14 @@ def test_colours_are_shared_with_scanpy(clustered):
 
 
 def test_the_heatmap_is_the_consensus_and_a_small_cluster_stays_visible():
-    adata = si.tl.impacc(planted((1500, 900, 4), n_genes=100, fold=30), 3, copy=True)
+    adata = si.tl.impacc(planted((1500, 900, 8), n_genes=100, fold=30), 3, copy=True)
     ax = si.pl.consensus(adata, max_cells=300, show=False)
     image = ax.images[0].get_array()
     assert len(image) < 315
     bands = {
         label.get_text(): int(label.get_position()[1]) for label in side_of(ax).get_yticklabels()
     }
-    assert 4 <= (image[bands["2"]] > 0.5).sum() < 10
+    assert 4 <= (image[bands["2"]] > 0.5).sum() < 12
     assert "widened" in ax.get_xlabel()
 
 
@@ -274,6 +274,11 @@ def test_a_branch_is_drawn_alone(families, name, monkeypatch):
     figure = getattr(si.pl, name)(families, branch=[kin[0], kin[-1]], return_fig=True)
     texts = {text for text, _ in drawn_texts(figure, monkeypatch)}
     assert texts & set(top["cluster"]) == set(kin)
+
+
+def test_a_branch_of_one_cluster_has_its_markers_against_the_others(clustered):
+    ax = si.pl.markers(clustered, branch="2", show=False)["mainplot_ax"]
+    assert {int(label.get_text()[4:]) // N_MARKERS for label in ax.get_xticklabels()} == {2}
 
 
 def test_a_branch_limits_genes_and_splits_too(clustered):

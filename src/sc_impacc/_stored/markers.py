@@ -18,9 +18,10 @@ def best_names(
 ) -> list[str]:
     """The `labels` of those `genes` that score highest, above 0, and are still at hand."""
     scores = scores * stored.has_gene[genes]
-    best = np.argpartition(-scores, min(count, len(scores) - 1))[:count]
-    best = best[np.lexsort((best, -scores[best]))]
-    return [str(name) for name in labels[genes[best[scores[best] > 0]]]]
+    least = -np.partition(-scores, place := min(count, len(scores) - 1))[place]
+    best = np.flatnonzero((scores >= least) & (scores > 0))
+    best = best[np.argsort(-scores[best], kind="stable")[:count]]
+    return [str(name) for name in labels[genes[best]]]
 
 
 def rank_markers(

@@ -36,6 +36,9 @@ def _top_genes(stored: Stored, n_genes: int) -> tuple[pd.Series, Expression]:
     """Rows of `stored.genes`, each once, with the cluster that they mark, and their expression."""
     expression = require_expression(stored)
     at_hand = expression.columns >= 0
+    if len(stored.names) == 1 and len((whole := Stored(stored.adata, stored.key)).names) > 1:
+        own = whole.clusters_named(stored.names, "branch")
+        return rank_markers(whole, n_genes, own, among=at_hand)["cluster"], expression
     if len(stored.names) == 1:
         best = stored.genes["score"][at_hand].nlargest(n_genes)
         return pd.Series(stored.clusters.categories[0], best.index), expression

@@ -13,7 +13,7 @@ _MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
 _CANDIDATES, _PAIRS = 30, 3
 _LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
 _FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
-_KEPT_MARKERS, _NO_GENES = 0.6, 0.05
+_KEPT_MARKERS, _NO_GENES = 0.65, 0.05
 _FEW_GENES = 0.25  # of a shallow cluster; platelets and resting cells have more
 
 

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from ..._files import PathLike
 from ..._inputs.arguments import as_threads, check_writable
-from ..._messages import notice
+from ..._messages import notice, some
 from ..._records import read_words
 from ..._stored import Stored
 from ..._stored.rewriting import with_some_changed
@@ -44,7 +44,8 @@ def _leaves(stored: Stored, row: dict[str, str], path: Path) -> np.ndarray:
         what = f"node {node}" if node else f"cluster {row.get('cluster')!r}"
         raise ValueError(
             f"{path.name} names {what}, which {stored.key!r} does not have with those cells. "
-            "Use the result that the report was made of."
+            f"Its clusters are {some(stored.names, 12)}. Use the result and the key that the names "
+            "were given to."
         )
     return leaves
 
@@ -80,7 +81,10 @@ def read_names(
     )
     check_writable(adata, target, copy=copy)
     tree, named = stored.outline, [(_leaves(stored, row, path), row["name"]) for row in _rows(path)]
-    texts = stored.names[tree.owners]
+    texts, given = stored.names[tree.owners], {}  # type: ignore[var-annotated]
+    for leaves, name in named:
+        if (first := given.setdefault(leaves.tobytes(), name)) != name:
+            raise ValueError(f"{path.name} calls the same cells {first!r} and {name!r}. Keep one.")
     for leaves, name in sorted(named, key=lambda pair: -pair[0].sum()):
         texts[leaves] = name
     order = np.argsort(tree.owners, kind="stable")
