@@ -145,3 +145,18 @@ def test_the_tree_of_a_large_paper_result_is_refused_for_memory(released, monkey
     monkeypatch.setattr("sc_impacc._core.numerics.memory.available_bytes", lambda: 1000)
     with pytest.raises(MemoryError, match="subset of the cells"):
         si.get.tree(released, key="paper")
+
+
+@pytest.mark.parametrize("key", ["impacc", "impacc_type"])
+@pytest.mark.filterwarnings("ignore:The reference was corrected")
+def test_format_3_gives_the_answers_of_its_release(key):
+    """Two batch columns, a second level, names from markers, and genes dropped and renamed."""
+    adata = ad.read_h5ad(STORED / "format_3_answers.h5ad")
+    answers = adata.uns["answers"][key]
+    assert_close(si.get.clusters(adata, key=key).reset_index(), answers["clusters"])
+    assert_close(si.get.markers(adata, key=key, n_genes=5), answers["markers"])
+    assert list(si.tl.recut(adata, 4, key=key, copy=True).obs[key]) == list(answers["recut"])
+    query = ad.AnnData(adata.uns["answers"]["query"], var=adata.var[[]])
+    assert list(si.tl.project(query, adata, key=key, copy=True).obs[key]) == list(
+        answers["projected"]
+    )
