@@ -1,0 +1,58 @@
+"""Sphinx's settings. The README, changelog and tutorials are copied in, with their links moved."""
+
+import re
+from pathlib import Path
+
+import sc_impacc
+
+DOCS = Path(__file__).parent
+ROOT = DOCS.parent
+NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
+PAGES = "guide naming report batches data large-data api reference method benchmarks development"
+
+project, release = "sc-impacc", sc_impacc.__version__
+author = copyright = "the sc-impacc maintainers"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+default_role = "literal"
+smartquotes = False  # they would curl the quotes of "unknown" and "; "
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+html_theme, html_title = "sphinx_book_theme", f"{project} {release}"
+html_theme_options = {"use_download_button": False, "navbar_persistent": []}
+html_show_sourcelink = False
+
+
+def _copy(source: Path, target: str, moves: dict[str, str], ending: str = "") -> None:
+    text = source.read_text("utf-8")
+    for old, new in moves.items():
+        text = text.replace(f"]({old}", f"]({new}")
+    (DOCS / target).parent.mkdir(exist_ok=True)
+    (DOCS / target).write_text(text + ending, "utf-8")
+
+
+def _contents(caption: str, names: list[str]) -> str:
+    return "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *names, "```\n"])
+
+
+_copy(ROOT / "CHANGELOG.md", "changelog.md", {"docs/": ""})
+for notebook in NOTEBOOKS:
+    _copy(notebook, f"tutorials/{notebook.name}", {"../docs/": "../"})
+_copy(
+    ROOT / "README.md",
+    "index.md",
+    {"docs/": "", "CHANGELOG.md": "changelog.md", "CITATION.cff": "../CITATION.cff"},
+    _contents("Tutorials", [f"tutorials/{notebook.stem}" for notebook in NOTEBOOKS])
+    + _contents("Manual", [*PAGES.split(), "changelog"]),
+)
+
+
+def _returns_as_prose(app, what, name, function, options, lines):
+    """Napoleon would take the first line of that section for a type."""
+    lines[:] = re.sub(r"Returns\n-+", "\n.. rubric:: Returns\n", "\n".join(lines)).split("\n")
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _returns_as_prose, priority=100)
