@@ -1,5 +1,6 @@
-"""Draws the README's figure, from the blood cells that ship with Scanpy."""
+"""Draws the README's figure, from its own example."""
 
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -7,22 +8,24 @@ import scanpy as sc
 
 import sc_impacc as si
 
+ROOT = Path(__file__).parents[1]
+
 
 def main():
-    adata = sc.datasets.pbmc68k_reduced()
-    si.tl.impacc(adata, use_raw=True)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)si.io.write_report", readme, re.DOTALL)[1], names := {})
+    adata, key = names["adata"], "impacc_type"
     sc.pp.neighbors(adata, use_rep="X_impacc")
     sc.tl.umap(adata, min_dist=1.5, spread=1.5)
 
     figure = plt.figure(figsize=(10.5, 8), layout="none")
-    umap, tree = map(figure.add_axes, [(0, 0.5, 0.4, 0.47), (0.46, 0.5, 0.52, 0.45)])
-    markers = figure.add_subplot(figure.add_gridspec(left=0.03, right=1, bottom=0.08, top=0.5)[0])
-    style = {"legend_loc": "on data", "legend_fontoutline": 2, "frameon": False, "title": ""}
-    sc.pl.umap(adata, color="impacc", ax=umap, size=45, show=False, **style)
+    umap, tree = map(figure.add_axes, [(0, 0.53, 0.38, 0.44), (0.44, 0.53, 0.54, 0.42)])
+    markers = figure.add_subplot(figure.add_gridspec(left=0.1, right=1, bottom=0.08, top=0.46)[0])
+    si.pl.mds(adata, key=key, basis="umap", legend_loc="on data", title="", ax=umap)
+    umap.set_axis_off()
     si.pl.tree(adata, depth=0, ax=tree)
-    si.pl.markers(adata, 3, ax=markers)
-    target = Path(__file__).parents[1] / "docs" / "images" / "overview.png"
-    figure.savefig(target, dpi=110, bbox_inches="tight")
+    si.pl.markers(adata, 3, key=key, var_group_rotation=30, ax=markers)
+    figure.savefig(ROOT / "docs" / "images" / "overview.png", dpi=110, bbox_inches="tight")
 
 
 if __name__ == "__main__":

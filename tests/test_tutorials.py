@@ -21,7 +21,8 @@ def inline_figures(monkeypatch):
 
 def test_quick_start(tmp_path):
     assert figures_drawn("01_quick_start", tmp_path) == 4
-    assert "plasmablast" in (tmp_path / "pbmc_cellxgene_gene_sets.csv").read_text()
+    for name in "pbmc_cellxgene_gene_sets.csv", "pbmc.html":
+        assert "cytotoxic T cell" in (tmp_path / name).read_text("utf-8")
 
 
 @pytest.mark.parametrize(

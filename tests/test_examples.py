@@ -1,0 +1,60 @@
+"""Every example of the README and the guide runs as written, and says what is true of the cells."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import sc_impacc as si
+
+ROOT = Path(__file__).parents[1]
+# Genes that none of the examples use.
+WITNESSES = {
+    "T cell": "CD2",
+    "cytotoxic T cell": "NKG7",
+    "NK cell": "NKG7",
+    "B cell": "BANK1",
+    "plasma cell": "FKBP11",
+    "monocyte": "FCER1G",
+    "dendritic cell": "HLA-DQA1",
+}
+
+
+def run(page, names):
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+        exec(block, names)
+    plt.close("all")
+    return names["adata"]
+
+
+def values(adata, gene, name):
+    return adata[adata.obs["impacc_type"] == name, gene].X.toarray()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_examples_of_the_readme_and_the_guide(seed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(si.tl, "impacc", partial(si.tl.impacc, rng=seed))
+    adata = run("README.md", names := {})
+    for name, gene in WITNESSES.items():
+        assert (values(adata, gene, name) > 0).mean() > 0.6, name
+        assert (values(adata, "CD3D", name).mean() > 1.5) == name.endswith("T cell")
+    assert (adata.obs["impacc_type"] == "unknown").mean() < 0.15
+    assert "plasma cell" in Path("report.html").read_text("utf-8")
+
+    run("docs/guide.md", names)
+    assert {"STMN1", "PCNA"} & set(names["halves"]["gene"])
+    for name in "B cell", "plasma cell", "dendritic cell":
+        assert (adata.obs["impacc_type"][adata.obs["impacc"] == name] == name).mean() > 0.8
+    assert adata.obs["lineage"].nunique() == 4
+
+
+def test_examples_of_the_api():
+    assert {"impacc_k9", "impacc_R", "coarse"} <= set(run("docs/api.md", {}).obs)
+
+
+def test_every_function_has_a_page():
+    listed = re.findall(r"^   (\w+\.\w+)$", (ROOT / "docs/reference.rst").read_text(), re.MULTILINE)
+    assert set(listed) == {f"{m}.{name}" for m in si.__all__ for name in getattr(si, m).__all__}
