@@ -56,7 +56,8 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
 def _note_flags(stored: Stored, n_jobs: int | None) -> None:
     if note := one_batch_note(stored.batch_table):
         notice(note)
-    if not stored.kept_profiles(stored.labels)[0]:  # these flags would take another look at X
+    # Otherwise the flags would form the consensus again, or take another look at X.
+    if stored.options["flavor"] == "paper" or not stored.kept_profiles(stored.labels)[0]:
         return
     with as_threads(n_jobs) as threads:
         flags = zip(stored.names, Verdicts(stored, threads).flags, strict=True)
