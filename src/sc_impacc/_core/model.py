@@ -17,6 +17,11 @@ from .space.voter import SpaceVoter
 BRANCH_PATCHES = 32  # half of the root's are as accurate within a branch
 
 
+def points_by_level(points: np.ndarray, n_levels: int) -> list[np.ndarray]:
+    """Each of length 1 again."""
+    return np.hsplit(points * np.float32(n_levels**0.5), n_levels)
+
+
 class Layers(NamedTuple):
     """Some cells' votes and positions on each level, and their leaves."""
 
@@ -27,7 +32,7 @@ class Layers(NamedTuple):
     @classmethod
     def of(cls, cells: Placed, levels: Sequence[int]) -> "Layers":
         """`levels` has the number of patches on each."""
-        points = np.hsplit(cells.points * np.float32(len(levels) ** 0.5), len(levels))
+        points = points_by_level(cells.points, len(levels))
         return cls(np.hsplit(cells.votes, np.cumsum(levels)[:-1]), points, cells.leaves)
 
     def joined(self) -> Placed:

@@ -13,8 +13,8 @@ from .job import Progress
 from .matrix.expression import Transform, group_sums
 from .matrix.novelty import Typicality
 from .matrix.pool import Pool, sample_cells
-from .matrix.rows import Rows, canonical, csr_from_parts, some_of
-from .model import Branch, Model
+from .matrix.rows import Rows, move_columns, some_of
+from .model import Branch, Model, points_by_level
 from .numerics.threads import Threads
 from .patches.loop import Course
 from .routes import Learnt
@@ -113,8 +113,7 @@ class Reference:
         return replace(self, homes=self.typicality.closest(means, genes))
 
     def _aligned(self, columns: np.ndarray, block: sparse.csr_matrix) -> sparse.csr_matrix:
-        indices, width = columns[block.indices].astype(np.int32), self.typicality.profiles.shape[1]
-        return canonical(csr_from_parts(block.data, indices, block.indptr, width))
+        return move_columns(block, columns, self.typicality.profiles.shape[1])
 
     def _judge(self, columns: np.ndarray, block: Any, embedding: Any, batches: Any) -> tuple:
         values = self._aligned(columns, block)
@@ -135,9 +134,7 @@ class Reference:
         features = some_of(query.embedding, cells)
         if features is None:
             features = self._aligned(query.columns, query.rows.take(cells, threads))
-        points = np.hsplit(
-            known.points[fixed] * np.float32(self.model.n_levels**0.5), self.model.n_levels
-        )
+        points = points_by_level(known.points[fixed], self.model.n_levels)
         model = _meeting(
             self.model, points, known.leaves[fixed], features, query.batches[cells], rng
         )

@@ -11,7 +11,7 @@ from .._core.clusters.profiles import Profiles
 from .._core.consensus.views import Consensus
 from .._core.job import Job
 from .._core.matrix.expression import UNLOGGED, Part
-from .._core.matrix.rows import Rows, canonical, csr_from_parts, keep_columns, some_of
+from .._core.matrix.rows import Rows, keep_columns, move_columns, some_of
 from .._core.numerics.threads import Threads
 from .._core.refit import Refit, Source
 from .._core.settings import Settings
@@ -68,10 +68,7 @@ def source_of(stored: Stored) -> Source:
         embedding = given_embedding(stored.adata, params.use_rep, stored.cells)
 
     def read(cells: np.ndarray) -> Part:
-        block = rows.take(cells)
-        given = canonical(
-            csr_from_parts(block.data, targets[block.indices], block.indptr, len(columns))
-        )
+        given = move_columns(rows.take(cells), targets, len(columns))
         return Part(cells, given, some_of(batches, cells), some_of(embedding, cells))
 
     return Source(read, params.scale, stored.reference.transform, batches)  # type: ignore[arg-type]

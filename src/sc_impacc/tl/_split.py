@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from .._core.branches import Grown
 from .._core.clusters.partition import Partitioner, largest_first
+from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.job import Job
 from .._core.model import Layers
@@ -54,12 +55,8 @@ def _learnt_afresh(
     stored: Stored, chosen: list[int], n_parts: int | None, trunk: Grown, source: Source, job: Job
 ) -> Refit:
     cells, labels = stored.placed(job.threads), stored.labels
-    counts = np.zeros((len(trunk.model.hierarchy.merges) + 1, labels.max() + 1), int)
-    np.add.at(counts, (cells.leaves, labels), 1)
-    holders, owners = (
-        np.where(counts.any(axis=1), counts.argmax(axis=1), -1),
-        np.full(len(counts), -1),
-    )
+    holders = leaf_owners(labels, cells.leaves, len(trunk.model.hierarchy.merges) + 1)[0]
+    owners = np.full(len(holders), -1)
     members = [np.flatnonzero(labels == cluster) for cluster in chosen]
     for number, cluster in enumerate(chosen):
         owners[holders == cluster] = number

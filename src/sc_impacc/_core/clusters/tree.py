@@ -32,6 +32,16 @@ def cut_merges(leaves: np.ndarray, merges: np.ndarray, n_clusters: int) -> np.nd
     return renumbered(owner[leaves])
 
 
+def leaf_owners(
+    labels: np.ndarray, leaves: np.ndarray, n_leaves: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each leaf, the cluster of most of its cells or -1, and its cells in every cluster."""
+    n_clusters = labels.max() + 1
+    pairs = np.bincount(leaves * n_clusters + labels, minlength=n_leaves * n_clusters)
+    counts = pairs.reshape(n_leaves, n_clusters)
+    return np.where(counts.any(axis=1), counts.argmax(axis=1), -1), counts
+
+
 def _meeting_steps(merges: np.ndarray) -> np.ndarray:
     """For each two leaves, the merge that joins them."""
     heads = np.arange(len(merges) + 1)
@@ -59,10 +69,8 @@ class Tree:
         """A leaf goes to the cluster of most of its cells, and the rest to the closest leaf of
         their own. A cluster that wins no leaf gets a new one, beside most of its cells.
         """
-        shape = len(merges) + 1, labels.max() + 1
-        counts = np.bincount(leaves * shape[1] + labels, minlength=shape[0] * shape[1])
-        counts = counts.reshape(shape)
-        owners = np.where(counts.any(axis=1), counts.argmax(axis=1), -1)
+        owners, counts = leaf_owners(labels, leaves, len(merges) + 1)
+        shape = counts.shape
         homeless = np.setdiff1d(np.arange(shape[1]), owners)
         grafts = np.c_[counts[:, homeless].argmax(axis=0), shape[0] + np.arange(len(homeless))]
         merges, owners = np.vstack([grafts, merges]), np.r_[owners, homeless]

@@ -129,6 +129,12 @@ def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_m
     return csr_from_parts(data[: indptr[-1]], indices[: indptr[-1]], indptr, len(columns))
 
 
+def move_columns(matrix: sparse.csr_matrix, targets: np.ndarray, width: int) -> sparse.csr_matrix:
+    """Each column at its target, in a canonical matrix of that `width`."""
+    indices = targets[matrix.indices].astype(np.int32, copy=False)
+    return canonical(csr_from_parts(matrix.data, indices, matrix.indptr, width))
+
+
 class StoredParts(NamedTuple):
     """CSR in three arrays that can be sliced, such as those of a file."""
 
