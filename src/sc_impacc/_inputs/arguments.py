@@ -173,7 +173,7 @@ class Source:
                 f"mask_var must hold one boolean for each of the {len(table)} genes; "
                 f"got {mask.dtype} of shape {mask.shape}."
             )
-        return mask if table is self.var else self.var.index.isin(table.index[mask])
+        return mask if table is self.var else self.var.index.astype(object).isin(table.index[mask])
 
 
 def positions(names: Sequence[str] | np.ndarray | pd.Index, among: pd.Index) -> np.ndarray:

@@ -30,8 +30,9 @@ def _other_features(source: Source, adata: AnnData) -> Iterator[tuple[np.ndarray
         kinds = pd.Series(source.symbols(column, adata.var), dtype=object)
         if has_gene_type(kinds).any():  # CELLxGENE has biotypes there
             yield has_other_type(kinds), kinds, f"features that var[{column!r}] marks as"
-    names = source.var.index.to_series()
-    yield are_controls(names) | are_spike_ins(names), names, "controls and spike-ins, such as"
+    names = source.var.index
+    flagged = are_controls(names) | are_spike_ins(names)
+    yield flagged, names.to_series(), "controls and spike-ins, such as"
 
 
 def genes_only(source: Source, adata: AnnData, mask: np.ndarray, *, given: bool) -> np.ndarray:

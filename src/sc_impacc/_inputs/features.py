@@ -27,9 +27,13 @@ def has_other_type(types: Iterable[object]) -> np.ndarray:
     return np.array([name not in _GENE_TYPES + _NO_TYPES for name in names], bool)
 
 
-def are_controls(names: Iterable[object]) -> np.ndarray:
-    return np.array([bool(_CONTROL.fullmatch(str(name))) for name in names], bool)
+def _matching(pattern: re.Pattern[str], names: pd.Index) -> np.ndarray:
+    return np.array(list(map(pattern.fullmatch, map(str, names.to_numpy(object)))), bool)
 
 
-def are_spike_ins(names: Iterable[object]) -> np.ndarray:
-    return np.array([bool(_SPIKE_IN.fullmatch(str(name))) for name in names], bool)
+def are_controls(names: pd.Index) -> np.ndarray:
+    return _matching(_CONTROL, names)
+
+
+def are_spike_ins(names: pd.Index) -> np.ndarray:
+    return _matching(_SPIKE_IN, names)

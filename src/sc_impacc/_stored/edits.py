@@ -174,7 +174,8 @@ class Stored(Written):
         names = np.array(self.entry["genes"]["name"], object)
         if (rows := self._var_rows) is not None:
             now = self.adata.var_names.to_numpy(object)[rows >= 0]
-            names[pd.Index(names).isin(now)] += " (dropped)"  # or it would pass for its namesake
+            # Or a dropped gene would pass for its namesake. Arrow's strings are far slower here.
+            names[pd.Index(names, dtype=object).isin(now)] += " (dropped)"
             names[rows[rows >= 0]] = now
         return pd.DataFrame(self.entry["genes"] | {"name": names})
 
@@ -279,14 +280,15 @@ class Stored(Written):
         now = now.where(~now.duplicated(keep=False), now + " (" + tested + ")")
         return table.assign(cluster=table["cluster"].map(now).astype(object))
 
+    @cached_property
+    def _leaf_profiles(self) -> Profiles:
+        return read_profiles(self.entry["profiles"])
+
     def kept_profiles(self, groups: np.ndarray) -> tuple[Profiles | None, bool]:
         """From the leaves, if each lies within one group; and whether they have all their cells."""
         if "profiles" not in self.entry or not isinstance(self.origin, Origin):
             return None, False
-        then, leaves = (
-            read_profiles(self.entry["profiles"]),
-            self.origin.leaves_and_merges(SERIAL)[0],
-        )
+        then, leaves = self._leaf_profiles, self.origin.leaves_and_merges(SERIAL)[0]
         now = np.bincount(leaves, minlength=len(then.sizes))
         intact = bool(((now == then.sizes) | (now == 0)).all())
         return replace(then, sizes=now).by_label(leaves, groups), intact
@@ -297,7 +299,7 @@ class Stored(Written):
         if "profiles" not in self.entry:
             return None
         columns = np.cumsum(self.genes["in_mask"].to_numpy()) - 1
-        return read_profiles(self.entry["profiles"]).means, columns[self.profiled_genes]
+        return self._leaf_profiles.means, columns[self.profiled_genes]
 
     def emptied_leaves(self, threads: Threads) -> np.ndarray:
         """For each leaf, whether the user has dropped its cells."""

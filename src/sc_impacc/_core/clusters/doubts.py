@@ -23,8 +23,12 @@ def _contrast(own: np.ndarray, other: np.ndarray, error: float = 0) -> np.ndarra
     return np.maximum(sure, 0) ** 2 / (own + 1e-9)
 
 
+def _best(values: np.ndarray, count: int) -> np.ndarray:
+    return np.argpartition(-values, min(count, len(values)) - 1)[:count]
+
+
 def _of_best(values: np.ndarray) -> float:
-    return float(np.sort(values)[-_N_MARKERS:].mean())
+    return float(values[_best(values, _N_MARKERS)].mean())
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ class Doubts:
             a, b = self._rates[[first, second]]
             least, kept = (_RELATIVES if total >= _FULL_SUM else _LINEAGES), []
             for one, other in (a, b), (b, a):
-                top = np.argsort(contrast := _contrast(one, other))[-2 * _N_MARKERS :]
+                top = _best(contrast := _contrast(one, other), 2 * _N_MARKERS)
                 has_markers = (own - other)[top].sum() >= _KEPT_MARKERS * (one - other)[top].sum()
                 kept.append(has_markers and _of_best(contrast) >= least)
             if all(kept) and _of_best(_contrast(own, a + b - a * b, error)) <= _NO_GENES:

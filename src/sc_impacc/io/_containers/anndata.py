@@ -141,7 +141,7 @@ def read_rna(root: Any, lazy: bool) -> AnnData:
     group = root["mod"][found[0]]
     adata = _lazily_if_it_can(partial(_read_lazily, group), partial(ad.io.read_elem, group), lazy)
     shared = ad.io.read_elem(root["obs"]) if "obs" in root else adata.obs
-    if shared.index.is_unique and adata.obs_names.isin(shared.index).all():
+    if shared.index.is_unique and (shared.index.get_indexer(adata.obs_names) >= 0).all():
         for column in shared.columns.difference(adata.obs.columns, sort=False):
             if column.partition(":")[0] not in names:
                 adata.obs[column] = shared[column].loc[adata.obs_names].array
