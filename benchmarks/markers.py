@@ -45,6 +45,52 @@ CURATED = {
     "baron_mouse": ("Pancreas", _PANCREAS),
     "kang_ifnb": ("Immune system", _BLOOD),
 }
+# Model-written, as people type them: for each lineage, its published labels and some usual genes.
+_BY_RNA = {
+    "T": (r"\bT\b|[_d]T$|Treg|^CD[48]\+|ytotoxic|naivet|ryt$|thelper", "CD3D CD3E IL7R"),
+    "B": (r"\bB\b|^B_|bcell", "MS4A1 CD79A"),
+    "NK": ("NK|^nk", "GNLY NKG7"),
+    "monocyte": ("[Mm]ono", "LYZ CD14 FCGR3A MS4A7"),
+}
+_BY_PROTEIN = {
+    name: (_BY_RNA[name][0], genes)
+    for name, genes in {
+        "T": "CD3D CD3E CD3G CD4 CD8A",
+        "B": "MS4A1 CD79A CD19",
+        "NK": "NCAM1 KLRD1 NKG7 GNLY",
+        "monocyte": "CD14 LYZ CD68",
+    }.items()
+}
+_ISLETS = {
+    "endocrine": ("alpha|beta|delta|gamma|epsilon", "CHGA CHGB SCG5 PCSK2"),
+    "ductal": ("ductal", "KRT19 SOX9 CFTR SPP1"),
+    "stellate": ("stellate", "COL1A1 PDGFRB RGS5 ACTA2"),
+    "endothelial": ("endothelial", "PECAM1 CDH5 FLT1"),
+    "immune": ("macrophage|mast|_cell|immune", "PTPRC CD68 LAPTM5"),
+}
+_CORTEX = {
+    "neuron": ("neurons", "SNAP25 SYT1 RBFOX3 GAD1 SLC17A7"),
+    "astrocyte": ("astro", "AQP4 GFAP SLC1A3"),
+    "oligodendrocyte": ("oligo", "MBP PLP1 MOG"),
+    "microglia": ("microglia", "CX3CR1 P2RY12 C1QA"),
+    "endothelial": ("endothelial", "CLDN5 FLT1 PECAM1"),
+}
+BROAD = [
+    *(
+        (name, lists)
+        for name in ("pbmc3k", "kang_ifnb", "zheng_facs", "zheng_sorted9", "bassez_immune")
+        for lists in (_BY_RNA, _BY_PROTEIN)
+    ),
+    *((name, _ISLETS) for name in ("baron_human1", "baron_mouse", "baron_4donors")),
+    ("brain466", _CORTEX),
+]
+
+
+def broad_lists(cells, lineages):
+    """The lists of the lineages that are there, and each cell's lineage or ""."""
+    labels = cells.obs["cell_type"].astype(str)
+    types = np.select([labels.str.contains(own) for own, _ in lineages.values()], [*lineages], "")
+    return {name: genes.split() for name, (_, genes) in lineages.items() if name in types}, types
 
 
 def sctype_path():

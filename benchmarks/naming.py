@@ -10,7 +10,16 @@ import sc_impacc as si
 
 from .common import PANEL, SEEDS, WIDE, load, majority_label, scanpy_pipeline, show
 from .common import leiden as recluster
-from .markers import CURATED, EIGHTEEN, curated_f1, five_markers, macro_f1, sctype_path
+from .markers import (
+    BROAD,
+    CURATED,
+    EIGHTEEN,
+    broad_lists,
+    curated_f1,
+    five_markers,
+    macro_f1,
+    sctype_path,
+)
 from .measures import f1_table
 from .synthetic import with_damaged, with_doublets
 
@@ -102,6 +111,23 @@ def curated():
     show("ScType's lists: macro F1", pd.DataFrame(rows).T.groupby(level=0, sort=False).mean())
 
 
+def broad():
+    rows = []
+    for name, lineages in BROAD:
+        cells = load(name)
+        lists, types = broad_lists(cells, lineages)
+        listed = types != ""
+        for seed in SEEDS:
+            names = {"annotate": ours(si.tl.impacc(cells, rng=seed, copy=True), lists)}
+            unknown = np.asarray(names["annotate"] == "unknown")
+            names |= peers(cells, lists, seed)
+            rows.append({m: macro_f1(types, found, lists) for m, found in names.items()})
+            rows[-1] |= {"set": name, "unknown, of the listed": unknown[listed].mean()}
+    table = pd.DataFrame(rows).set_index("set")
+    means = [table.groupby(level=0, sort=False).mean(), table.mean().to_frame("mean").T]
+    show("Short lists of lineages: macro F1 over all cells", pd.concat(means))
+
+
 def flags_of_added(cells, kind, seed):
     """The flags where those cells are most of a cluster: at the chosen K, or the first K beyond."""
     si.tl.impacc(cells, rng=seed)
@@ -146,4 +172,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     five_a_type()
     curated()
+    broad()
     flags()

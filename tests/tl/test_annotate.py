@@ -7,7 +7,15 @@ import pandas as pd
 import pytest
 
 import sc_impacc as si
-from benchmarks.markers import CURATED, curated_f1, five_markers, macro_f1, sctype_path
+from benchmarks.markers import (
+    BROAD,
+    CURATED,
+    broad_lists,
+    curated_f1,
+    five_markers,
+    macro_f1,
+    sctype_path,
+)
 from tests.helpers import N_MARKERS, assert_same, contents, planted
 
 NAMES = "T cell", "B cell", "Müller, rare"
@@ -185,4 +193,29 @@ def test_most_subtypes_among_one_type_are_named(panel):
     }
     names = np.array(named(cells, lists))
     assert macro_f1(cells.obs["cell_type"], names, lists) > 0.5
-    assert (names == "unknown").mean() < 0.5
+    assert (names == "unknown").mean() < 0.2
+
+
+@pytest.mark.parametrize("name", ["pbmc3k", "stoeckius_cbmc"])
+def test_b_cells_with_no_list_do_not_pass_for_dendritic(panel, name):
+    lists, cells = five_markers(panel(name), 0)
+    del lists["B"]
+    unknown = np.array(named(si.tl.impacc(cells, copy=True), lists)) == "unknown"
+    assert unknown[cells.obs["cell_type"] == "B"].mean() > 0.7
+    assert unknown[cells.obs["cell_type"].isin(lists)].mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "lineages"), [pair for pair in BROAD if pair[0] in ("pbmc3k", "baron_human1")]
+)
+def test_a_broad_list_names_all_its_subtypes(panel, name, lineages):
+    cells = si.tl.impacc(panel(name), copy=True)
+    lists, types = broad_lists(cells, lineages)
+    is_right = pd.Series(named(cells, lists) == types, cells.obs_names)[types != ""]
+    shares = is_right.groupby(cells.obs["cell_type"], observed=True).agg(["mean", "size"])
+    assert shares["mean"][shares["size"] > 50].min() > 0.75
+
+
+def test_one_list_alone_names_its_cells_and_no_others(clustered):
+    expected = np.where(clustered.obs["cell_type"] == "0", "T cell", "unknown")
+    assert named(clustered, {"T cell": LISTS["T cell"]}) == list(expected)

@@ -18,9 +18,9 @@ _SILENT_WEIGHT = 0.2  # a gene that marks nothing here counts a little against i
 _RARITY, _RARE_CELLS = 0.06, 10  # between close lists, this favours the one with fewer cells
 _SOFTNESS, _ROUNDS = 0.05, 10
 _COHESION = 0.6  # the weight of a leaf's distance from the others of its name
-_LEAST_FIT, _LEAST_PEAK = 0.55, 0.25  # of the list's best leaf, and the least that counts for that
-_AMONG_UNKNOWN = 0.35  # a leaf needs up to so much more, where its cluster is unknown
-_AT_HOME = 2  # half that fit is enough in the cluster of the list's best leaf
+_LEAST_PEAK = 0.25  # the least rise that counts for a list's best leaf
+_LEAST_LEAD = 0.4  # of the way to that leaf, from the highest of the other names
+_ENOUGH, _ENOUGH_AT_HOME = 0.65, 0.3  # of that leaf's rise: anywhere, and in its own cluster
 _FULL_PEAK = 0.6  # a list that never rises so far is probably of a type that is not here
 _CLOSE, _ALIKE = 0.025, 0.99  # two lists tie with scores so close, and so alike over all leaves
 
@@ -114,11 +114,6 @@ class Naming:
         totals += _SILENT_WEIGHT * (self.lists.n_absent + 1)
         return self._rise @ (self.lists.positive * self._clarity).T / totals
 
-    @cached_property
-    def _fits(self) -> np.ndarray:
-        """Against the list's best leaf."""
-        return self._mean_rise / np.maximum(self._mean_rise.max(axis=0), _LEAST_PEAK)
-
     def _best_types(self) -> np.ndarray:
         sizes, scores = self.profiles.sizes, np.maximum(self._scores, 1e-9)
 
@@ -142,21 +137,35 @@ class Naming:
     def _mean(self, values: np.ndarray, leaves: np.ndarray) -> np.ndarray:
         return np.average(values[leaves], 0, self.profiles.sizes[leaves])
 
+    def _least_rises(self, best: np.ndarray) -> np.ndarray:
+        """For each leaf, how far its `best` list must rise there to name it.
+
+        The other names show how far a list rises where it does not belong. That is high if they
+        share its genes, and below the usual level if it names most of the cells.
+        """
+        rises, owners, kinds = self._mean_rise, self.tree.owners, np.unique(best)
+        named = np.array([self._mean(rises, best == kind) for kind in kinds])
+        named[np.arange(len(kinds)), kinds] = -np.inf if len(kinds) > 1 else 0
+        floors, peaks = named.max(axis=0)[best], rises.max(axis=0)[best]
+        lead = floors + _LEAST_LEAD * np.maximum(peaks - floors, _LEAST_PEAK)
+        enough = np.where(owners == owners[rises.argmax(axis=0)][best], _ENOUGH_AT_HOME, _ENOUGH)
+        return np.minimum(lead, enough * np.maximum(peaks, _LEAST_PEAK))
+
     def _types_of_leaves(self) -> list[tuple[int, ...]]:
-        """Fits and ties are judged with a leaf's like-named neighbours in its cluster."""
+        """Rises and ties are judged with a leaf's like-named neighbours in its cluster."""
         best, owners, sizes = self._best_types(), self.tree.owners, self.profiles.sizes
         patterns = unit_length((np.maximum(self._scores, 0) * np.sqrt(sizes)[:, None]).T)
-        fits, types = np.zeros(len(best)), []
-        for leaf, kind in enumerate(best):
+        types = []
+        for leaf, (kind, least) in enumerate(zip(best, self._least_rises(best), strict=True)):
             kin = (owners == owners[leaf]) & (best == kind)
-            if (scores := self._mean(self._scores, kin))[kind] > 0:
-                fits[leaf] = max(self._fits[leaf, kind], self._mean(self._fits, kin)[kind])
-            alike = np.abs(scores - scores[kind]) <= _CLOSE * scores[kind]
-            types.append(np.flatnonzero(alike & (patterns @ patterns[kind] >= _ALIKE)).tolist())
-        fits *= np.where(owners == owners[self._fits.argmax(axis=0)][best], _AT_HOME, 1)
-        unknown = np.bincount(owners, sizes * (fits < _LEAST_FIT)) / np.bincount(owners, sizes)
-        is_known = fits >= _LEAST_FIT + _AMONG_UNKNOWN * unknown[owners]
-        return [tuple(own) if known else () for own, known in zip(types, is_known, strict=True)]
+            rise = max(self._mean_rise[leaf, kind], self._mean(self._mean_rise, kin)[kind])
+            scores = self._mean(self._scores, kin)
+            alike = np.abs(scores - scores[kind]) <= _CLOSE * abs(scores[kind])
+            alike &= patterns @ patterns[kind] >= _ALIKE
+            is_ruled_out = scores[kind] <= 0 and self.lists.negative[kind].any()
+            fits = rise >= least and not is_ruled_out
+            types.append(tuple(np.flatnonzero(alike & fits).tolist()))
+        return types
 
     def names(self) -> list[Named]:
         """The largest first."""
