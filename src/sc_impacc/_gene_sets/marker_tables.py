@@ -113,5 +113,8 @@ def marker_rows(rows: list[list[str]], known: Collection[str]) -> pd.DataFrame:
             f"The table of markers, which starts with {some(rows[0] if rows else ())}, holds no "
             "genes of a type. Give it columns named 'cell_type' and 'gene', or one for each type."
         )
-    # One type, typed in two ways.
-    return table.assign(type=table["type"].groupby(table["type"].str.lower()).transform("first"))
+    # One type or tissue, typed with other spaces or in another case.
+    for column in "type", "tissue":
+        names = table[column].str.split().str.join(" ")
+        table[column] = names.groupby(names.str.lower()).transform("first")
+    return table
