@@ -183,11 +183,12 @@ def test_lists_as_people_type_them(clustered, tmp_path, text):
     }
 
 
-def test_a_name_with_other_spaces_is_the_same_name(clustered):
+@pytest.mark.parametrize("tissue", ["Whole blood", "whole  blood", "Whole\xa0blood"])
+def test_a_name_with_other_spaces_is_the_same_name(clustered, tissue):
     table = LONG.assign(tissue="Whole blood")
     table.loc[::2, "cell_type"] = table["cell_type"].str.replace(" ", "\xa0")
     table.loc[::3, "tissue"] = "whole  blood"
-    annotated = si.tl.annotate(clustered, table, tissue="Whole blood", copy=True)
+    annotated = si.tl.annotate(clustered, table, tissue=tissue, copy=True)
     assert list(annotated.obs["impacc_type"]) == truth(clustered)
     genes = annotated.uns["impacc_type"]["annotation"].loc["T cell", "deciding_genes"]
     assert set(genes.split(";")) == set(LISTS["T cell"])

@@ -12,7 +12,7 @@ from .._messages import notice, some
 from .._records import read_words
 from .._text import clean, warn_of_dates
 from .libraries import check_names, load_gene_sets
-from .marker_tables import COLUMNS, genes_in, marker_rows
+from .marker_tables import COLUMNS, genes_in, marker_rows, single_spaced
 
 MarkerLists: TypeAlias = str | os.PathLike[str] | Mapping[str, Iterable[str]] | pd.DataFrame
 
@@ -66,9 +66,8 @@ def _of_tissue(table: pd.DataFrame, tissue: str | Sequence[str] | None) -> pd.Da
         return table
     if not tissues:
         raise ValueError("These markers have no column of tissues. Leave tissue= out.")
-    wanted = {
-        str(name).strip().lower() for name in ([tissue] if isinstance(tissue, str) else tissue)
-    }
+    asked = [tissue] if isinstance(tissue, str) else tissue
+    wanted = {single_spaced(str(name)).lower() for name in asked}
     if not wanted or not wanted <= {name.lower() for name in tissues}:
         raise ValueError(f"tissue={tissue!r} is not in the table, which has {some(tissues, 40)}.")
     return table[table["tissue"].str.lower().isin(wanted)]

@@ -28,6 +28,10 @@ def genes_in(text: str) -> list[str]:
     return [gene for gene in re.split(r"[,;|/\s]+", text) if gene.upper() not in _NO_GENE]
 
 
+def single_spaced(name: str) -> str:
+    return " ".join(name.split())
+
+
 def _share(texts: Iterable[str], known: Collection[str]) -> float:
     """Of the texts that name something, those that name a `known` gene."""
     found = [
@@ -115,6 +119,6 @@ def marker_rows(rows: list[list[str]], known: Collection[str]) -> pd.DataFrame:
         )
     # One type or tissue, typed with other spaces or in another case.
     for column in "type", "tissue":
-        names = table[column].str.split().str.join(" ")
+        names = table[column].map(single_spaced)
         table[column] = names.groupby(names.str.lower()).transform("first")
     return table
