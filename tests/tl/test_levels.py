@@ -13,6 +13,7 @@ from scipy import sparse
 import sc_impacc as si
 from benchmarks.atlases import HUMAN, joined, study_means
 from benchmarks.measures import f1, purity
+from sc_impacc._core.branches import is_hiding
 from tests.helpers import (
     N_MARKERS,
     ari,
@@ -57,6 +58,15 @@ def test_levels_find_the_types_that_one_space_cannot_hold(deep, flat):
     np.testing.assert_allclose(np.linalg.norm(deep.obsm["X_impacc"], axis=1), 1, atol=1e-4)
     assert_same(deep.var[["impacc_score"]], flat.var[["impacc_score"]])
     assert deep.uns["impacc"]["clusters"]["stability"].min() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("mixed", "is_full"),
+    [((), False), ((50,), False), ((50, 5), True), ((15, 5), False), ((30, 15), True)],
+)
+def test_a_level_is_full_if_several_mixed_clusters_hold_many_cells(mixed, is_full):
+    looks = [(np.arange(size), size in mixed) for size in (50, 30, 15, 5)]
+    assert is_hiding(looks, 100) == is_full
 
 
 def test_the_log_says_when_it_goes_deeper(adata, capsys):

@@ -1,6 +1,6 @@
 """Levels: learning again inside those branches of a tree that one space cannot hold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -63,14 +63,19 @@ def _looks(pool: Pool, learnt: Learnt, job: Job) -> Iterator[tuple[np.ndarray, b
     )
 
 
-def _is_hiding(pool: Pool, learnt: Learnt, job: Job) -> bool:
-    plain = hiding = 0.0
-    for cells, hides in _looks(pool, learnt, job):
-        hiding += hides * len(cells) / len(pool.cells)
-        plain += (not hides) * len(cells) / len(pool.cells)
-        if hiding > _HIDING_SHARE or plain >= 1 - _HIDING_SHARE:
+def is_hiding(looks: Iterable[tuple[np.ndarray, bool]], n_cells: int) -> bool:
+    """Many cells lie in mixed clusters. One alone, however large, is no reason to redo the rest."""
+    plain, hiding = 0, []
+    for cells, hides in looks:
+        if hides:
+            hiding.append(len(cells))
+        else:
+            plain += len(cells)
+        if len(hiding) > 1 and sum(hiding) > _HIDING_SHARE * n_cells:
+            return True
+        if plain >= (1 - _HIDING_SHARE) * n_cells:
             break
-    return hiding > _HIDING_SHARE
+    return False
 
 
 def _branches(learnt: Learnt) -> np.ndarray:
@@ -78,10 +83,10 @@ def _branches(learnt: Learnt) -> np.ndarray:
 
 
 def first_branches(n_cells: int, pool: Pool, learnt: Learnt, job: Job) -> np.ndarray | None:
-    """Each leaf's branch, if the first level is full. A tissue with one mixed cluster is not."""
+    """Each leaf's branch, if the first level is full."""
     if not (branches := _branches(learnt)).any() or n_cells < _ONE_SPACE_HOLDS:
         return None
-    is_full = _is_crowded(learnt.model) or _is_hiding(pool, learnt, job)
+    is_full = _is_crowded(learnt.model) or is_hiding(_looks(pool, learnt, job), len(pool.cells))
     return branches if is_full else None
 
 
