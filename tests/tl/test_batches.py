@@ -19,6 +19,7 @@ def samples():
     return in_batches(planted((200, 150, 100)), 3)
 
 
+@pytest.mark.filterwarnings("error:.*share no type")
 @pytest.mark.parametrize("gene_test", ["anova", "kruskal"])
 def test_types_are_found_and_scored_and_batches_are_not(samples, gene_test):
     assert ari(si.tl.impacc(samples, copy=True)) < 0.6
@@ -252,6 +253,28 @@ def test_batches_that_share_no_type_draw_a_warning(adata):
     adata.obs["sorted"] = "tube " + adata.obs["cell_type"].astype(str)
     with pytest.warns(UserWarning, match="'tube 0'.*share no type.*leave batch_key out"):
         si.tl.impacc(adata, batch_key="sorted")
+
+
+@pytest.mark.parametrize(
+    "subsets",
+    [
+        ("CD4+/CD45RO+ Memory", "CD4+ T Helper2"),
+        ("CD4+/CD45RO+ Memory", "CD4+/CD25 T Reg", "CD4+ T Helper2"),
+    ],
+)
+def test_sorted_subsets_of_one_lineage_draw_it_too(shared, subsets):
+    cells = ad.read_h5ad(shared / "panel/zheng_facs.h5ad")
+    cells = cells[cells.obs["cell_type"].isin(subsets)].copy()
+    with pytest.warns(UserWarning, match="share no type"):
+        si.tl.impacc(cells, batch_key="cell_type")
+
+
+@pytest.mark.filterwarnings("error:.*share no type")
+def test_one_population_in_batches_that_do_not_differ_draws_none():
+    cells = planted((400,))
+    cells.obs["batch"] = np.arange(cells.n_obs) % 3
+    with pytest.warns(UserWarning, match="one population once batch_key is corrected for"):
+        si.tl.impacc(cells, batch_key="batch")
 
 
 @pytest.mark.filterwarnings("error:.*share no type")

@@ -35,7 +35,8 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
         warn(
             f"The batches {some(batches.names[fitted.lone_batches])} seem to share no type with "
             "the others, as sorted populations or other tissues would. Correcting for them then "
-            "removes real differences and mixes their types. If so, leave batch_key out."
+            "removes real differences and mixes their types. If so, leave batch_key out. One "
+            "type from several donors looks the same, and is rightly corrected."
         )
     course, evidence = fitted.course, fitted.found.evidence
     if (extra := len(course.confusion) - course.burn_in - course.settings.max_patches) > 0:
@@ -46,9 +47,10 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
             "no split is both consistent and beyond noise" if one else "no split is beyond noise"
         )
         outcome = "K = 1" if one else "these clusters may be arbitrary"
+        corrected = "" if batches is None else " once batch_key is corrected for"
         warn(
-            f"The cells look like one population: {cause}, so {outcome}. Some genes always score "
-            "highest, and here the important ones may mean nothing. "
+            f"The cells look like one population{corrected}: {cause}, so {outcome}. Some genes "
+            "always score highest, and here the important ones may mean nothing. "
             + ("To split the cells all the same, pass n_clusters." if one else "Check the input.")
         )
 

@@ -36,6 +36,10 @@ _DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by the
 _LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to stop
 
 
+def _is_gap(overlap: np.ndarray, distinct: np.ndarray) -> np.ndarray:
+    return (overlap < _GAP_OVERLAP) & (distinct >= _GAP_DISTINCTNESS)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """Some measures at each K, and the K that they favour."""
@@ -43,6 +47,13 @@ class Evidence:
     chosen: int
     table: dict[str, np.ndarray]
     beyond_noise: bool
+
+    @property
+    def has_types(self) -> bool:
+        """Whether some split that stands has sure markers or a gap, which mere states lack."""
+        own = {name: values[1 : self.chosen] for name, values in self.table.items()}
+        has_gap = _is_gap(own["overlap"], own["distinctness"])
+        return bool((has_gap | (own["specificity"] >= _SURE_SPECIFICITY)).any())
 
 
 @dataclass(frozen=True)
@@ -110,7 +121,7 @@ def _split_support(
     Types that differ in level alone have no markers. A gap between them stands in for those.
     """
     support = np.log(max(max_likeness, 1e-300) / likeness)
-    has_gap = (overlap < _GAP_OVERLAP) & (distinct >= _GAP_DISTINCTNESS) & (support > -np.log(2))
+    has_gap = _is_gap(overlap, distinct) & (support > -np.log(2))
     support = np.where(has_gap, np.maximum(support, _GAP_SUPPORT), support)
     real = (distinct >= 1) | (specificity >= MIN_SPECIFICITY)
     return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
