@@ -48,9 +48,11 @@ class Evidence:
     table: dict[str, np.ndarray]
     beyond_noise: bool
 
-    @property
     def has_types(self) -> bool:
-        """Whether some split that stands has sure markers or a gap, which mere states lack."""
+        """Whether some split that stands has sure markers or a gap, which mere states lack.
+
+        Only the vote flavour has these measures.
+        """
         own = {name: values[1 : self.chosen] for name, values in self.table.items()}
         has_gap = _is_gap(own["overlap"], own["distinctness"])
         return bool((has_gap | (own["specificity"] >= _SURE_SPECIFICITY)).any())

@@ -1,5 +1,7 @@
 """Whether batches share any type, without which their differences cannot be told from biology."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..matrix.pool import Pool, sample_cells
@@ -10,7 +12,7 @@ _CELLS, _GENES, _MIN_CELLS = 3000, 700, 15
 _LEAST_SHARED = 0.15  # two protocols give twice this or more, and sorted lineages half or less
 
 
-def lone_batches(pool: Pool, seed: int, *, has_types: bool) -> np.ndarray:
+def lone_batches(pool: Pool, seed: int, has_types: Callable[[], bool]) -> np.ndarray:
     """Those whose distance from the others dwarfs the structure that they have in common.
 
     Batches of the same types have the same covariance between genes, whatever shifts them.
@@ -30,7 +32,7 @@ def lone_batches(pool: Pool, seed: int, *, has_types: bool) -> np.ndarray:
         if min(sizes[batch], len(cells) - sizes[batch]) >= _MIN_CELLS:
             gaps[batch] = ((mean - points[~own].mean(axis=0)) ** 2).sum()
     rest -= np.outer(rest @ depth, depth)
-    scatter, lone, least = rest.T @ rest, [], _LEAST_SHARED if has_types else 1
+    scatter, lone, least = rest.T @ rest, [], _LEAST_SHARED if has_types() else 1
     for batch, gap in gaps.items():
         own, n, m = rest[batches == batch], sizes[batch], len(cells) - sizes[batch]
         products = (own := own.T @ own) * (scatter - own) / (n * m)
