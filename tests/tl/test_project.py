@@ -7,6 +7,7 @@ import scanpy as sc
 
 import sc_impacc as si
 from benchmarks.common import majority_label
+from sc_impacc._core.clusters.tree import emptied_leaves
 from tests.helpers import assert_same, contents, planted
 
 
@@ -108,6 +109,14 @@ def test_cells_of_a_type_dropped_from_the_reference_are_novel(clustered, left):
 def test_a_random_sample_of_the_reference_has_lost_no_type(clustered):
     query = si.tl.project(planted(seed=1), clustered[::3], copy=True)
     assert query.obs["impacc_novel"].mean() < 0.1
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.8])
+def test_random_samples_seldom_empty_a_branch_of_small_leaves(share):
+    rng, merges = np.random.default_rng(0), np.c_[np.zeros(59, int), 1:60]
+    sizes = rng.integers(3, 30, 60)
+    emptied = [emptied_leaves(sizes, rng.binomial(sizes, share), merges).any() for _ in range(100)]
+    assert np.mean(emptied) < 0.05
 
 
 @pytest.mark.parametrize("batch_key", [None, "sample"])

@@ -8,7 +8,7 @@ import numpy as np
 from .groups import renumbered
 
 _LEFT_SHARE, _LEFT_CELLS = 0.05, 10  # strays, which dropping a type by other labels leaves
-_MISSED_CELLS = 4  # fewer may all miss a random sample
+_BY_CHANCE = 1e-4  # that a random sample misses a branch; there are some hundred branches
 
 
 def pruned(merges: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -176,9 +176,9 @@ def emptied_leaves(then: np.ndarray, now: np.ndarray, merges: np.ndarray) -> np.
     then, now, heads = then.astype(float), now.astype(float), np.arange(len(then))
     emptied = np.zeros(len(then), bool)
     for pair in merges:
-        expected = then[pair] * (now[pair] / np.maximum(then[pair], 1))[::-1]
-        is_gone = now[pair] < np.minimum(_LEFT_SHARE * expected, _LEFT_CELLS)
-        emptied |= np.isin(heads, pair[is_gone & (expected >= _MISSED_CELLS)])
+        kept = (now[pair] / (then[pair] + 1))[::-1]
+        is_gone = now[pair] < np.minimum(_LEFT_SHARE * kept * then[pair], _LEFT_CELLS)
+        emptied |= np.isin(heads, pair[is_gone & ((1 - kept) ** then[pair] < _BY_CHANCE)])
         then[pair[0]], now[pair[0]] = then[pair].sum(), now[pair].sum()
         heads[heads == pair[1]] = pair[0]
     return emptied
