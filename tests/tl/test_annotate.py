@@ -227,6 +227,15 @@ def test_a_broad_list_names_all_its_subtypes(panel, name, lineages):
     assert shares["mean"][shares["size"] > 50].min() > 0.75
 
 
+@pytest.mark.parametrize("seed", [9, 11])
+def test_a_list_of_faint_genes_does_not_take_cells_from_a_clear_one(panel, seed):
+    cells = si.tl.impacc(panel("pbmc3k"), rng=seed, copy=True)
+    lists = {"B": ["MS4A1", "CD79A", "CD79B"], "plasma": ["MZB1", "IGJ", "TNFRSF17"]}
+    lists |= {"T": ["CD3D", "CD3E"], "NK": ["GNLY", "GZMB"], "monocyte": ["FCN1", "AIF1"]}
+    lists |= {"dendritic": ["FCER1A", "CLEC10A", "CST3"]}
+    assert (np.array(named(cells, lists))[cells.obs["cell_type"] == "B"] == "B").mean() > 0.9
+
+
 def test_one_list_alone_names_its_cells_and_no_others(clustered):
     expected = np.where(clustered.obs["cell_type"] == "0", "T cell", "unknown")
     assert named(clustered, {"T cell": LISTS["T cell"]}) == list(expected)

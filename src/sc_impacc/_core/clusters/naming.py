@@ -20,8 +20,10 @@ _SOFTNESS, _ROUNDS = 0.05, 10
 _COHESION = 0.6  # the weight of a leaf's distance from the others of its name
 _LEAST_PEAK = 0.25  # the least rise that counts for a list's best leaf
 _LEAST_LEAD = 0.4  # of the way to that leaf, from the highest of the other names
+_LEAD_FROM_AFAR = 0.3  # more, if the tree has only other names between a leaf and that one
 _ENOUGH, _ENOUGH_AT_HOME = 0.65, 0.3  # of that leaf's rise: anywhere, and in its own cluster
 _FULL_PEAK = 0.6  # a list that never rises so far is probably of a type that is not here
+_CLEAR = 0.4  # a clarity; genes under it differ between leaves little more than within them
 _CLOSE, _ALIKE = 0.025, 0.99  # two lists tie with scores so close, and so alike over all leaves
 
 
@@ -105,7 +107,9 @@ class Naming:
         """Leaves by types. A negative marker counts against a type, but never for it."""
         positive, negative = np.maximum(self._weights, 0), np.minimum(self._weights, 0)
         scores = self._rise @ positive.T + np.maximum(self._rise, 0) @ negative.T
-        return scores * np.clip(self._mean_rise.max(axis=0) / _FULL_PEAK, 0, 1)
+        clarity = positive @ self._clarity / (positive.sum(axis=1) + 1e-9)
+        is_here = np.clip([self._mean_rise.max(axis=0) / _FULL_PEAK, clarity / _CLEAR], 0, 1)
+        return scores * is_here.prod(axis=0)
 
     @cached_property
     def _mean_rise(self) -> np.ndarray:
@@ -147,8 +151,12 @@ class Naming:
         named = np.array([self._mean(rises, best == kind) for kind in kinds])
         named[np.arange(len(kinds)), kinds] = -np.inf if len(kinds) > 1 else 0
         floors, peaks = named.max(axis=0)[best], rises.max(axis=0)[best]
-        lead = floors + _LEAST_LEAD * np.maximum(peaks - floors, _LEAST_PEAK)
-        enough = np.where(owners == owners[rises.argmax(axis=0)][best], _ENOUGH_AT_HOME, _ENOUGH)
+        homes, members = rises.argmax(axis=0)[best], self.tree.members
+        branches = members[(members & members[:, homes]).argmax(axis=0)] * self.profiles.sizes
+        strangers = np.average(best != best[:, None], axis=1, weights=branches)
+        share = _LEAST_LEAD + _LEAD_FROM_AFAR * strangers
+        lead = floors + share * np.maximum(peaks - floors, _LEAST_PEAK)
+        enough = np.where(owners == owners[homes], _ENOUGH_AT_HOME, _ENOUGH)
         return np.minimum(lead, enough * np.maximum(peaks, _LEAST_PEAK))
 
     def _types_of_leaves(self) -> list[tuple[int, ...]]:
