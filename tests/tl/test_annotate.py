@@ -236,6 +236,25 @@ def test_a_list_of_faint_genes_does_not_take_cells_from_a_clear_one(panel, seed)
     assert (np.array(named(cells, lists))[cells.obs["cell_type"] == "B"] == "B").mean() > 0.9
 
 
+def test_broad_lists_among_one_lineage_give_weak_names(panel, tmp_path):
+    cells = panel("pbmc3k")
+    cells = si.tl.impacc(cells[cells.obs["cell_type"].str.endswith("CD4 T")], 3, copy=True)
+    lists = {"T": ["CD3D", "CD3E"], "B": ["MS4A1", "CD79A"], "monocyte": ["LYZ", "CD14"]}
+    with pytest.warns(UserWarning, match="hardly differ.*lists of its subtypes"):
+        si.tl.annotate(cells, lists)
+    flags = si.get.clusters(cells, key="impacc_type")["flags"]
+    assert list(flags.str.contains("weak name")) == list(flags.index != "unknown")
+    page = si.io.write_report(cells, tmp_path / "report.html", umap=False).read_text("utf-8")
+    assert "lists of its subtypes" in page
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_name_that_rests_on_one_gene_is_flagged(clustered):
+    si.tl.annotate(clustered, LISTS | {"T cell": ["Gene0", "Gene200", "Gene201"]})
+    flags = si.get.clusters(clustered, key="impacc_type")["flags"]
+    assert dict(flags[flags != ""]) == {"T cell": "weak name (only Gene0)"}
+
+
 def test_one_list_alone_names_its_cells_and_no_others(clustered):
     expected = np.where(clustered.obs["cell_type"] == "0", "T cell", "unknown")
     assert named(clustered, {"T cell": LISTS["T cell"]}) == list(expected)

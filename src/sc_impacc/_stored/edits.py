@@ -261,8 +261,10 @@ class Stored(Written):
     @property
     def annotation(self) -> pd.DataFrame | None:
         """The evidence of `tl.annotate`, with a row for each present cluster."""
-        table = self.entry.get("annotation")
-        return None if table is None else table.reindex(self.first_names["cut"])
+        if (table := self.entry.get("annotation")) is None:
+            return None
+        texts = dict.fromkeys(table.select_dtypes(exclude="number"), "")
+        return table.reindex(self.first_names["cut"]).fillna(texts)
 
     @property
     def terms(self) -> pd.DataFrame | None:

@@ -101,11 +101,13 @@ def with_types(
     labels: np.ndarray,
     evidence: pd.DataFrame,
     missing: list[str],
+    warned: list[str],
     threads: Threads,
 ) -> Draft:
     """`evidence` has a row for each name."""
     _relabel(draft := _carried_over(stored, target), stored, labels, list(evidence.index), threads)
     draft.entry |= {"annotation": evidence, "missing_markers": np.array(missing, object)}
+    draft.entry["warnings"] = np.array(list(dict.fromkeys(stored.warnings + warned)), object)
     return draft
 
 

@@ -110,6 +110,9 @@ class Verdicts:
         stored, names, flags = self.stored, self.stored.names, []
         batches = stored.batches and stored.batches.table(stored.labels, list(names))
         samples = sole_batches(batches)
+        weak = dict(
+            enumerate(() if stored.annotation is None else stored.annotation.get("flag", ()))
+        )
         for cluster, other in enumerate(self.closest):
             parents = self._doubts.parents(cluster) if self._has_zeros else None
             words = {
@@ -119,6 +122,7 @@ class Verdicts:
                 f"close to {names[other]}": other != cluster
                 and self._overlap[cluster, other] >= _CLOSE,
                 "not beyond noise": self._in_noise[cluster],
+                weak.get(cluster, ""): weak.get(cluster),
             }
             flags.append("; ".join(text for text, holds in words.items() if holds))
         return flags

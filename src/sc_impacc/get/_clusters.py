@@ -49,6 +49,7 @@ def clusters(
         - "one sample (S)": with `batch_key`, nearly all its cells come from there.
         - "close to A": the patches hardly part them.
         - "not beyond noise": one population could give the split that made it.
+        - "weak name": the list that `tl.annotate` named it by has only faint genes here, or one.
     `score`, `runner_up`, `runner_up_score`, `deciding_genes`
         For the names of `tl.annotate`: why it has this name.
     """
@@ -77,5 +78,5 @@ def clusters(
             flags=flags,
         )
     if (annotation := stored.annotation) is not None:
-        table = table.join(annotation.set_axis(table.index))
+        table = table.join(annotation.drop(columns="flag", errors="ignore").set_axis(table.index))
     return table.set_axis(pd.Index(stored.clusters.categories, name="cluster"))

@@ -9,7 +9,7 @@ from anndata import AnnData
 from .._core.clusters.naming import Lists, Named, Naming
 from .._gene_sets.marker_lists import MarkerLists, load_markers
 from .._inputs.arguments import as_threads, check_writable
-from .._messages import notice, some, warn
+from .._messages import notice, recorded, some, warn
 from .._stored import Stored
 from .._stored.profiles import group_profiles
 from .._stored.rewriting import with_types
@@ -44,6 +44,21 @@ def _lists(table: pd.DataFrame, types: pd.Index, genes: pd.Index) -> Lists:
     return Lists(sides[0], sides[1] & ~sides[0], listed.fillna(0).to_numpy() - sides[0].sum(axis=1))
 
 
+def _doubt(named: Named, genes: np.ndarray) -> str:
+    if named.is_faint:
+        return "weak name (faint genes)"
+    return f"weak name (only {genes[named.sole_gene]})" if named.sole_gene >= 0 else ""
+
+
+def _warn_of_faint(found: list[Named], names: pd.Index) -> None:
+    if faint := [name for name, named in zip(names, found, strict=True) if named.is_faint]:
+        warn(
+            f"The markers of {some(faint)} hardly differ among these cells, so those names may be "
+            "wrong. A list fits only where it is higher than elsewhere: if the cells are all one "
+            "lineage, give the lists of its subtypes."
+        )
+
+
 def _evidence(found: list[Named], types: pd.Index, genes: np.ndarray) -> pd.DataFrame:
     rows = {
         " or ".join(types[list(named.types)]) or UNKNOWN: (
@@ -51,14 +66,15 @@ def _evidence(found: list[Named], types: pd.Index, genes: np.ndarray) -> pd.Data
             types[named.runner_up] if named.runner_up >= 0 else "",
             named.runner_up_score,
             ";".join(genes[named.genes[:_N_DECIDING_GENES]]),
+            _doubt(named, genes),
         )
         for named in found
     }
     if len(rows) < len(found):
         raise ValueError(f"A list is named {UNKNOWN!r}, or 'A or B' of two others. Rename it.")
-    columns = ["score", "runner_up", "runner_up_score", "deciding_genes"]
+    columns = ["score", "runner_up", "runner_up_score", "deciding_genes", "flag"]
     table = pd.DataFrame(rows.values(), pd.Index(list(rows), dtype=object), columns)
-    return table.astype({"runner_up": object, "deciding_genes": object})
+    return table.astype({"runner_up": object, "deciding_genes": object, "flag": object})
 
 
 def annotate(
@@ -102,8 +118,9 @@ def annotate(
     `obs["impacc_type"]`
         A type; "unknown" where no list fits; or "A or B" where two fit alike.
     `uns["impacc_type"]["annotation"]`
-        For each name, its `score`, the `runner_up` with its score, and the `deciding_genes`.
-        `get.clusters(adata, key="impacc_type")` shows them too.
+        For each name, its `score`, the `runner_up` with its score, the `deciding_genes`, and a
+        `flag` if it is weak. `get.clusters(adata, key="impacc_type")` shows them too. The
+        runner-up's score can be the higher, where a close list won by its rarity or relatives.
     `uns["impacc_type"]["missing_markers"]`
         The listed genes that are not in the data.
     """
@@ -112,9 +129,9 @@ def annotate(
     symbols = pd.Series([str(name).strip() for name in stored.gene_labels(gene_symbols)])
     known = dict.fromkeys(upper := symbols.str.upper())
     table = load_markers(markers, tissue, known)
-    missing = _report_missing(table, table["upper"].isin(known))
 
-    with as_threads(None) as threads:
+    with recorded() as warned, as_threads(None) as threads:
+        missing = _report_missing(table, table["upper"].isin(known))
         tree = stored.tree(threads)
         leaves = group_profiles(stored, tree.leaves)
         # Of genes with one symbol, the most expressed.
@@ -125,10 +142,11 @@ def annotate(
         lists = _lists(table, types, pd.Index(names))
         found = Naming(leaves.profiles.of_genes(columns), tree, lists).names()
         evidence = _evidence(found, types, symbols.to_numpy(object)[leaves.genes[columns]])
+        _warn_of_faint(found, evidence.index)
         labels = np.empty(len(tree.owners), np.int64)
         for number, named in enumerate(found):
             labels[named.leaves] = number
-        draft = with_types(stored, target, labels[tree.leaves], evidence, missing, threads)
+        draft = with_types(stored, target, labels[tree.leaves], evidence, missing, warned, threads)
     annotated = draft.commit(copy=copy)
 
     sizes = zip(evidence.index, np.bincount(labels[tree.leaves]), strict=True)

@@ -24,6 +24,7 @@ _LEAD_FROM_AFAR = 0.3  # more, if the tree has only other names between a leaf a
 _ENOUGH, _ENOUGH_AT_HOME = 0.65, 0.3  # of that leaf's rise: anywhere, and in its own cluster
 _FULL_PEAK = 0.6  # a list that never rises so far is probably of a type that is not here
 _CLEAR = 0.4  # a clarity; genes under it differ between leaves little more than within them
+_SECOND_GENE = 0.2  # of the first one's evidence; under it, a name rests on one gene
 _CLOSE, _ALIKE = 0.025, 0.99  # two lists tie with scores so close, and so alike over all leaves
 
 
@@ -48,6 +49,10 @@ class Named(NamedTuple):
     runner_up_score: float
     genes: np.ndarray
     """Those that put it ahead of the runner-up, the strongest first."""
+    is_faint: bool
+    """Whether its list's genes differ too little here for their rise to mean much."""
+    sole_gene: int
+    """The only one of three or more listed genes that rises, or -1."""
 
 
 def _smoothed(values: np.ndarray, sizes: np.ndarray, tree: Tree) -> np.ndarray:
@@ -175,6 +180,13 @@ class Naming:
             types.append(tuple(np.flatnonzero(alike & fits).tolist()))
         return types
 
+    def _doubts(self, rise: np.ndarray, kind: int) -> tuple[bool, int]:
+        genes = np.flatnonzero(self.lists.positive[kind])
+        evidence = (self._clarity * np.maximum(rise, 0))[genes]
+        is_alone = len(genes) >= 3 and np.sort(evidence)[-2] < _SECOND_GENE * evidence.max()
+        sole = int(genes[evidence.argmax()]) if is_alone else -1
+        return bool(np.linalg.norm(evidence) < _CLEAR), sole
+
     def names(self) -> list[Named]:
         """The largest first."""
         of_leaves, found = self._types_of_leaves(), []
@@ -188,7 +200,7 @@ class Naming:
                 lead -= np.maximum(self._terms(rise, others[0]), 0)
             second = (int(others[0]), float(scores[others[0]])) if others else (-1, np.nan)
             genes = np.argsort(-lead, kind="stable")[: (lead > 0).sum()]
-            found.append(
-                Named(leaves, types, scores[types[0]] if types else np.nan, *second, genes)
-            )
+            score = scores[types[0]] if types else np.nan
+            doubts = self._doubts(rise, types[0]) if types else (False, -1)
+            found.append(Named(leaves, types, score, *second, genes, *doubts))
         return sorted(found, key=lambda named: -self.profiles.sizes[named.leaves].sum())
