@@ -255,6 +255,20 @@ def test_a_name_that_rests_on_one_gene_is_flagged(clustered):
     assert dict(flags[flags != ""]) == {"T cell": "weak name (only Gene0)"}
 
 
+def test_types_that_a_merge_or_split_leaves_alone_keep_their_evidence(clustered, tmp_path):
+    si.tl.annotate(clustered, LISTS)
+    key, columns = "impacc_type", ["score", "runner_up", "deciding_genes", "flags"]
+    before = si.get.clusters(clustered, key=key).loc["T cell", columns]
+    si.tl.merge(clustered, NAMES[1:], key=key)
+    merged = si.get.clusters(clustered, key=key).index.drop("T cell")[0]
+    si.tl.split(clustered, merged, key=key)
+    clustered.write_h5ad(tmp_path / "a.h5ad")
+    after = si.get.clusters(ad.read_h5ad(tmp_path / "a.h5ad"), key=key)
+    pd.testing.assert_series_equal(after.loc["T cell", columns], before)
+    assert after["score"].drop("T cell").isna().all()
+    assert set(after["deciding_genes"].drop("T cell")) == {""}
+
+
 def test_one_list_alone_names_its_cells_and_no_others(clustered):
     expected = np.where(clustered.obs["cell_type"] == "0", "T cell", "unknown")
     assert named(clustered, {"T cell": LISTS["T cell"]}) == list(expected)

@@ -67,6 +67,17 @@ def with_cuts(
     return draft
 
 
+def _untouched_evidence(stored: Stored, labels: np.ndarray, texts: pd.Index) -> dict[str, Any]:
+    """What `tl.annotate` said of the clusters that keep their cells."""
+    if (annotation := stored.annotation) is None:
+        return {}
+    pairs = pd.DataFrame({"old": stored.labels, "new": labels}).drop_duplicates()
+    same = pairs[~(pairs["old"].duplicated(keep=False) | pairs["new"].duplicated(keep=False))]
+    table = annotation.iloc[same["old"].to_numpy()].set_axis(texts[same["new"]].astype(object))
+    kept = {"annotation": table, "missing_markers": stored.entry["missing_markers"]}
+    return kept if len(table) else {}
+
+
 def with_some_changed(
     stored: Stored,
     target: str,
@@ -85,6 +96,7 @@ def with_some_changed(
     if is_new.any():  # a file cannot hold categories of mixed types
         names = list(texts)
     _relabel(fields := _carried_over(stored, target), stored, labels, names, threads, voted)
+    fields.entry |= _untouched_evidence(stored, labels, texts)
     if f"{stored.key}_colors" in stored.adata.uns:
         colours = inherited_colours(stored.adata, stored.key, column, fields.obs[target])
         fields.uns[f"{target}_colors"] = colours
