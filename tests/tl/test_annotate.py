@@ -1,10 +1,12 @@
 import gzip
+import json
 
 import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import sc_impacc as si
 from benchmarks.markers import (
@@ -66,6 +68,24 @@ def test_a_table_in_any_form(_clustered, tmp_path, form):  # noqa: PT019
     table.to_excel(tmp_path / "d.xlsx", index=False, startrow=1, startcol=1)
     for markers in table, *sorted(tmp_path.glob("?.*")):
         assert named(_clustered, markers) == truth(_clustered), markers
+
+
+def test_json_and_yaml(_clustered, tmp_path):  # noqa: PT019
+    (tmp_path / "a.json").write_text(json.dumps(LISTS, indent="\t"), "utf-8-sig")
+    (tmp_path / "b.YML").write_text(yaml.dump(LISTS, allow_unicode=True), "utf-8")
+    LONG.to_json(tmp_path / "c.json.gz", orient="records")
+    for path in sorted(tmp_path.glob("?.*")):
+        assert named(_clustered, path) == truth(_clustered), path
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [('{"T": ["Gene0"', "neither JSON nor YAML"), ('{"Blood": {"T": ["Gene0"]}}', "Flatten it")],
+)
+def test_json_that_holds_no_lists(_clustered, tmp_path, text, words):  # noqa: PT019
+    (tmp_path / "m.json").write_text(text)
+    with pytest.raises(ValueError, match=f"m.json.*{words}"):
+        named(_clustered, tmp_path / "m.json")
 
 
 def test_gmt_and_enrichr(clustered, tmp_path, server, monkeypatch):

@@ -1,4 +1,4 @@
-"""Marker lists from a dict, a table, a GMT file or an Enrichr library."""
+"""Marker lists from a dict, a table, a JSON, YAML or GMT file, or an Enrichr library."""
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -12,6 +12,7 @@ from .._messages import notice, some
 from .._records import read_words
 from .._text import clean, warn_of_dates
 from .libraries import check_names, load_gene_sets
+from .marker_documents import is_document, read_document
 from .marker_tables import COLUMNS, genes_in, marker_rows, single_spaced
 
 MarkerLists: TypeAlias = str | os.PathLike[str] | Mapping[str, Iterable[str]] | pd.DataFrame
@@ -33,6 +34,8 @@ def _every_row(markers: MarkerLists, known: Collection[str]) -> pd.DataFrame:
         return marker_rows(_frame_rows(markers), known)
     if isinstance(markers, str | os.PathLike):
         path = Path(markers).expanduser()
+        if path.is_file() and is_document(path):
+            return _every_row(read_document(path), known)
         if path.is_file() and ".gmt" not in map(str.lower, path.suffixes):
             table = marker_rows(read_words(path), known)
             warn_of_dates(list(table["gene"].unique()))

@@ -96,10 +96,10 @@ def annotate(
     Parameters
     ----------
     markers
-        A dict of gene lists; a table, or its path as text or xlsx; a GMT file; or the name of an
-        Enrichr library, such as "PanglaoDB_Augmented_2021". A table has a row for each gene and
-        its type, a column for each type, or ScType's form with negative markers. Letter case is
-        ignored.
+        A dict of gene lists, or its path as JSON or YAML; a table, or its path as text or xlsx;
+        a GMT file; or the name of an Enrichr library, such as "PanglaoDB_Augmented_2021". A table
+        has a row for each gene and its type, a column for each type, or ScType's form with
+        negative markers. Letter case is ignored.
     tissue
         Use only the rows of this tissue, or of several, from a table that has tissues.
     gene_symbols
