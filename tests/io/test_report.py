@@ -88,6 +88,18 @@ def test_names_go_out_and_come_back_and_stay_text(clustered, report, tmp_path):
 
 
 @in_browser
+def test_projected_cells_come_with_their_doubts(clustered, report):
+    reference, query = clustered[clustered.obs["cell_type"] != "1"].copy(), planted(seed=1)
+    with pytest.warns(UserWarning, match="dropped from the reference"):
+        si.tl.project(query, reference)
+    with opened(report(query)) as page:
+        assert f"{query.obs['impacc_novel'].sum()} of the cells" in page.inner_text(".lead")
+        assert "mapped onto a reference" in page.inner_text("#verdict")
+        assert "dropped from the reference" in page.inner_text(".warning")
+        assert page.locator("#clusters th").count() * 2 == page.locator("#clusters td").count()
+
+
+@in_browser
 def test_it_says_what_was_sampled_and_warned_of(report):
     with pytest.warns(UserWarning, match="one population"):
         noise = si.tl.impacc(planted((300,)), copy=True, n_components=20)

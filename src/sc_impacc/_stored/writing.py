@@ -116,7 +116,12 @@ def of_run(
 
 
 def of_projection(
-    query: AnnData, key: str, stored: Stored, mapped: Mapped, call: dict[str, Any]
+    query: AnnData,
+    key: str,
+    stored: Stored,
+    mapped: Mapped,
+    call: dict[str, Any],
+    warned: list[str],
 ) -> Draft:
     own, categories = ("layer", "restrict_to", "batch_key"), stored.clusters.categories
     params = {name: value for name, value in stored.entry["params"].items() if name not in own}
@@ -125,6 +130,7 @@ def of_projection(
         "genes": stored.gene_entry(stored.marks) | {"name": mapped.gene_names},
         "params": params | _of_call(call, mapped.summary),
         "projection": {"gene_overlap": mapped.overlap, "max_novelty": mapped.max_novelty},
+        "warnings": np.array(warned, object),
     }
     draft, (votes, points, leaves) = Draft(query, key, entry, None), mapped.cells
     draft.obs[key] = pd.Categorical.from_codes(mapped.labels, categories)

@@ -20,7 +20,7 @@ from .._inputs.arguments import (
 )
 from .._inputs.batches import Batches, BatchKey, batch_keys, stored_form
 from .._inputs.embedding import given_embedding
-from .._messages import ProgressBars, info, some, warn
+from .._messages import ProgressBars, info, recorded, some, warn
 from .._stored import Stored
 from .._stored.writing import Mapped, of_projection
 
@@ -183,13 +183,15 @@ def project(
     if not query.n_obs:
         raise ValueError("The query has no cells.")
     source = Source.of(query, layer, use_raw)
-    embedding, samples = _query_embedding(stored, query), _query_batches(stored, query, batch_key)
+    with recorded() as warned:
+        embedding = _query_embedding(stored, query)
+        samples = _query_batches(stored, query, batch_key)
+        names, query_names = _matched_genes(stored, source, query, gene_symbols)
+        columns = positions(names, query_names)
+        missing, model = columns < 0, stored.reference
+        overlap = float(1 - missing[model.genes].mean())
+        _check_overlap(overlap, min_overlap, names, query_names)
     batches = None if samples is None else samples.codes
-    names, query_names = _matched_genes(stored, source, query, gene_symbols)
-    columns = positions(names, query_names)
-    missing, model = columns < 0, stored.reference
-    overlap = float(1 - missing[model.genes].mean())
-    _check_overlap(overlap, min_overlap, names, query_names)
     shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
     rows = Rows(source.matrix, genes=None if len(shared) == len(source.var) else columns[shared])
     asked = Query(rows, shared, embedding, batches)
@@ -211,8 +213,9 @@ def project(
         usual = pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()
         novelty -= usual * ~misfit.foreign[batches]
     novel = novelty > max_novelty
-    _warn_of_misfit(misfit, samples, novel)
-    _warn_of_orphans(orphans)
+    with recorded() as doubts:
+        _warn_of_misfit(misfit, samples, novel)
+        _warn_of_orphans(orphans)
     novel |= unplaced
 
     own_names = stored.genes["name"].to_numpy(object, copy=True)
@@ -224,6 +227,7 @@ def project(
         "use_raw": bool(use_raw),
         "batch_key": stored_form(batch_keys(batch_key)),
     }
-    annotated = of_projection(query, target, stored, mapped, call).commit(copy=copy)
+    warned = list(dict.fromkeys(warned + doubts))
+    annotated = of_projection(query, target, stored, mapped, call, warned).commit(copy=copy)
     info(f"    finished: obs[{target!r}]; {novel.sum()} cells are unlike the reference")
     return annotated

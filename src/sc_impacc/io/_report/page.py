@@ -50,6 +50,9 @@ def _rows(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
     table = table.assign(number=np.arange(len(table)), label=stored.names)
     if stored.type_key:
         table["types"] = _types(stored, stored.type_key)
+    if stored.is_projection and (novel := f"{stored.key}_novel") in stored.obs:
+        is_novel = stored.obs[novel].iloc[stored.cells].to_numpy(float)
+        table["n_novel"] = np.bincount(stored.labels, is_novel).astype(int)
     return table.iloc[stored.outline.cluster_order]
 
 
@@ -141,6 +144,7 @@ def write_report(
         n_cells=len(stored.cells),
         n_genes=int(stored.genes["used"].sum()),
         n_drawn=len(data["x"]),
+        is_projection=stored.is_projection,
         scale=stored.params.scale,
         batch_keys=stored.params.batch_keys,
         samples=samples,
