@@ -5,6 +5,8 @@ import pytest
 
 import sc_impacc as si
 from benchmarks.synthetic import with_damaged, with_doublets
+from sc_impacc._core.clusters.doubts import Doubts
+from sc_impacc._core.clusters.profiles import Profiles
 from tests.helpers import N_MARKERS, in_batches, planted
 
 
@@ -48,6 +50,13 @@ def test_doublets_and_damaged_cells(panel):
     assert flags["doublet"].startswith("doublets of B and CD14+ Mono")
     assert flags["thinned"].startswith("low quality")
     assert not flags.drop(["doublet", "thinned"]).str.contains("doublets|quality").any()
+
+
+@pytest.mark.parametrize(("n_cells", "parents"), [(2, None), (20, (0, 1))])
+def test_too_few_cells_are_not_called_doublets(n_cells, parents):
+    rates = np.repeat([[0.9, 0], [0, 0.9], [0.9, 0.9]], 30, axis=1).astype(np.float32)
+    profiles = Profiles(np.array([100, 100, n_cells]), rates, rates, rates)
+    assert Doubts(profiles, None).parents(2) == parents
 
 
 def test_mitochondrial_counts_are_low_quality(adata):

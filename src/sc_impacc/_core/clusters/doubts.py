@@ -14,6 +14,7 @@ _CANDIDATES, _PAIRS = 30, 3
 _LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
 _FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
 _KEPT_MARKERS, _NO_GENES = 0.65, 0.05
+_FEW_CELLS = 5  # among fewer, no gene is surely their own, so any cells would pass for doublets
 _FEW_GENES = 0.25  # of a shallow cluster; platelets and resting cells have more
 
 
@@ -92,6 +93,8 @@ class Doubts:
 
     def parents(self, cluster: int) -> tuple[int, int] | None:
         """Two distinct clusters, if it has the markers of both and no genes of its own."""
+        if self.profiles.sizes[cluster] < _FEW_CELLS:
+            return None
         own, error = self._rates[cluster], 1 / self.profiles.sizes[cluster]
         for first, second, total in self._best_sums(cluster):
             a, b = self._rates[[first, second]]
