@@ -80,7 +80,7 @@ def test_names_go_out_and_come_back_and_stay_text(clustered, report, tmp_path):
         download.value.save_as(names := tmp_path / "names.csv")
     assert '"\'=T, naïve"' in names.read_text("utf-8")
     with pytest.raises(ValueError, match="does not have with those cells"):
-        si.io.read_names(clustered[:170].copy(), names)
+        si.io.read_names(si.tl.impacc(clustered[10:170], copy=True), names)
     si.io.read_names(clustered, names)
     size = tree.loc[part, "n_cells"]
     expected = {"=T, naïve": 90 - size, "memory": size, f"B{HOSTILE}": 60, HOSTILE: 30}
@@ -111,6 +111,24 @@ def test_it_says_what_was_sampled_and_warned_of(report):
         for words in si.__version__, "arXiv:2110.02388", "Other options were n_components=20.":
             assert words in page.inner_text("#paragraph")
         assert page.locator("[alt='The pathways']").count() == 1
+
+
+def test_names_of_clusters_outlast_dropped_cells(clustered, tmp_path):
+    (path := tmp_path / "names.csv").write_text(
+        "node,cluster,n_cells,name\n1,0,90,T\n3,1,60,junk\n4,2,30,B"
+    )
+    cells = clustered[clustered.obs["impacc"] != "1"][5:].copy()
+    expected = list(cells.obs["impacc"].map({"0": "T", "2": "B"}))
+    si.io.read_names(cells, path)
+    assert list(cells.obs["impacc"]) == expected
+
+
+def test_names_are_not_lost_on_a_renamed_cluster(clustered, tmp_path):
+    node = si.get.tree(clustered).query("n_cells == 60").index[0]
+    (path := tmp_path / "names.csv").write_text(f"node,cluster,n_cells,name\n{node},1,60,B")
+    clustered.obs["impacc"] = clustered.obs["impacc"].cat.rename_categories({"1": "mine"})
+    si.io.read_names(clustered, path)
+    assert (clustered.obs["impacc"] == "B").sum() == 60
 
 
 def test_refusals_leave_the_old_file(clustered, report, tmp_path):

@@ -14,6 +14,8 @@ from ..._records import read_words
 from ..._stored import Stored
 from ..._stored.rewriting import with_some_changed
 
+_PLACE = "node", "cluster", "n_cells"
+
 
 def _unguarded(text: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running it."""
@@ -33,21 +35,34 @@ def _rows(path: Path) -> list[dict[str, str]]:
     return [row for row in rows if row["name"]]
 
 
-def _leaves(stored: Stored, row: dict[str, str], path: Path) -> np.ndarray:
-    tree, node = stored.outline, row.get("node", "")
-    leaves = None
+def _sizes_when_cut(stored: Stored) -> dict[str, str]:
+    """By present name, or by the old one for a cluster that has been dropped."""
+    if "clusters" not in stored.entry:
+        return {}
+    sizes = stored.cluster_table["n_cells"].astype(str).rename(str)
+    names, cut = stored.first_names, stored.origin.cut
+    dropped = sizes[~sizes.index.isin(cut.names[np.unique(cut.labels)])]
+    return {**dropped, **dict(zip(names["tested"], names["cut"].map(sizes), strict=True))}
+
+
+def _leaves(stored: Stored, row: dict[str, str], then: dict[str, str], path: Path) -> np.ndarray:
+    """A cluster goes by its name first, since nodes are renumbered when cells are dropped."""
+    tree, (node, cluster, size) = stored.outline, (row.get(c, "") for c in _PLACE)
+    of_cluster = stored.names[tree.owners] == cluster
+    if size == then.get(cluster):
+        return of_cluster
+    found = [of_cluster] if of_cluster.any() and (size or not node) else []
     if node.isdecimal() and int(node) < len(tree.numbered):
-        leaves = tree.members[tree.numbered[int(node)]]
-    elif not node and row.get("cluster") in stored.names:
-        leaves = tree.owners == list(stored.names).index(row["cluster"])
-    if leaves is None or row.get("n_cells", "") not in ("", str(leaves[tree.leaves].sum())):
-        what = f"node {node}" if node else f"cluster {row.get('cluster')!r}"
-        raise ValueError(
-            f"{path.name} names {what}, which {stored.key!r} does not have with those cells. "
-            f"Its clusters are {some(stored.names, 12)}. Use the result and the key that the names "
-            "were given to."
-        )
-    return leaves
+        found.append(tree.members[tree.numbered[int(node)]])
+    for leaves in found:
+        if size in ("", str(leaves[tree.leaves].sum())):
+            return leaves
+    what = f"cluster {cluster!r}" if cluster else f"node {node}"
+    raise ValueError(
+        f"{path.name} names {what}, which {stored.key!r} does not have with those cells. Its "
+        f"clusters are {some(stored.names, 12)}. Use the result and the key that the report was "
+        "made of, and read the names before you drop cells, merge or split."
+    )
 
 
 def read_names(
@@ -80,7 +95,9 @@ def read_names(
         Path(path).expanduser(),
     )
     check_writable(adata, target, copy=copy)
-    tree, named = stored.outline, [(_leaves(stored, row, path), row["name"]) for row in _rows(path)]
+    tree, then = stored.outline, _sizes_when_cut(stored)
+    named = [(_leaves(stored, row, then, path), row["name"]) for row in _rows(path)]
+    named = [(leaves, name) for leaves, name in named if leaves.any()]
     texts, given = stored.names[tree.owners], {}  # type: ignore[var-annotated]
     for leaves, name in named:
         if (first := given.setdefault(leaves.tobytes(), name)) != name:
