@@ -26,6 +26,7 @@ def test_counts_to_names_and_a_report(adata, capsys):
     assert "--tissue 'lung' is not in the table" in capsys.readouterr().err
     assert not Path("out.h5ad").exists()
     assert main([*line.split(), "blood"]) == 0
+    assert "= T (100%)" in capsys.readouterr().out
     cells = pd.read_csv("t/cells.csv")
     assert list(cells["impacc_type"]) == [
         ["T", "B", "unknown"][kind] for kind in cells["cell_type"]

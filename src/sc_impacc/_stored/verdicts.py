@@ -21,6 +21,18 @@ _MUCH_MITOCHONDRIAL = 0.2  # and twice the closest cluster's share
 _CLOSE = 0.7  # the consensus between two clusters, over that within them
 _PROFILE_WEIGHT = 0.05  # ranks the clusters that never share a vote
 _SAMPLED_CELLS = 300  # of a cluster
+_MOST_TYPES, _LEAST_SHARE = 2, 0.15  # of a cluster, in its row
+
+
+def main_types(stored: Stored, column: str) -> list[str]:
+    """For each cluster, the names that most of its cells have."""
+    names = stored.obs[column].iloc[stored.cells].astype(str).to_numpy()
+    shares = pd.crosstab(stored.labels, names, normalize="index")
+    tops = (row.nlargest(_MOST_TYPES) for _, row in shares.iterrows())
+    return [
+        ", ".join(f"{n} ({s:.0%})" for n, s in top.items() if s >= min(_LEAST_SHARE, top.max()))
+        for top in tops
+    ]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from .._files import replacing
 from .._inputs.batches import one_batch_note
 from .._stored import Stored
 from .._stored.expression import find_expression
+from .._stored.verdicts import main_types
 
 KEY = "impacc"
 FIGURES = (
@@ -150,8 +151,10 @@ def summary(stored: Stored, gene_symbols: str | None = None) -> str:
         "genes" + ", which may be noise" * (not stored.params.beyond_noise),
         f"{'cluster':>{width}}    cells  confidence  top markers",
     ]
+    clusters["types"] = main_types(stored, stored.type_key) if stored.type_key else ""
     for name, row in clusters.head(_N_LISTED).iterrows():
         top, flags = row["markers"].replace(";", " ") or "-", row["flags"] and f"  [{row['flags']}]"
+        top += row["types"] and f"  = {row['types']}"
         lines.append(
             f"{name!s:>{width}} {row['n_cells']:>8,}  {row['confidence']:>10.2f}  {top}{flags}"
         )

@@ -16,11 +16,11 @@ from ..._inputs.batches import batch_keys
 from ..._messages import notice, some
 from ..._stored import Stored
 from ..._stored.profiles import group_profiles
+from ..._stored.verdicts import main_types
 from . import contents
 from .methods import methods
 
 _SAMPLE_COLUMNS = "sample", "sample_id", "batch", "donor", "donor_id", "orig.ident", "patient"
-_MOST_TYPES, _LEAST_SHARE = 2, 0.15  # of a cluster, in its row
 _ONE_POPULATION = "The cells look like one population: no split is beyond noise."
 
 
@@ -34,22 +34,11 @@ def _sample_columns(stored: Stored, sample_key: str | Sequence[str] | None) -> l
     return own or [name for name in usual if stored.obs[name].nunique() > 1][:1]
 
 
-def _types(stored: Stored, column: str) -> list[str]:
-    """For each cluster, the names that most of its cells have."""
-    names = stored.obs[column].iloc[stored.cells].astype(str).to_numpy()
-    shares = pd.crosstab(stored.labels, names, normalize="index")
-    tops = (row.nlargest(_MOST_TYPES) for _, row in shares.iterrows())
-    return [
-        ", ".join(f"{n} ({s:.0%})" for n, s in top.items() if s >= min(_LEAST_SHARE, top.max()))
-        for top in tops
-    ]
-
-
 def _rows(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
     table = get.clusters(stored.adata, gene_symbols=gene_symbols, key=stored.key)
     table = table.assign(number=np.arange(len(table)), label=stored.names)
     if stored.type_key:
-        table["types"] = _types(stored, stored.type_key)
+        table["types"] = main_types(stored, stored.type_key)
     if stored.is_projection and (novel := f"{stored.key}_novel") in stored.obs:
         is_novel = stored.obs[novel].iloc[stored.cells].to_numpy(float)
         table["n_novel"] = np.bincount(stored.labels, is_novel).astype(int)
