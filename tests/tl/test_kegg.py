@@ -112,7 +112,7 @@ def test_a_library_is_downloaded_once(clustered, enrichr, options, library):
 )
 def test_a_failed_download_says_how_to_pass_a_file_and_caches_nothing(clustered, enrichr, answer):
     enrichr.files[HUMAN], before = answer, contents(clustered)
-    with pytest.raises(ConnectionError, match=r"gene_sets='sets\.gmt'"):
+    with pytest.raises(ConnectionError, match="GMT file's path"):
         si.tl.kegg(clustered, timeout=0.2)
     assert not [path for path in cache_folder().rglob("*") if path.is_file()]
     assert_same(contents(clustered), before)

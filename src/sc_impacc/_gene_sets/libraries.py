@@ -27,7 +27,7 @@ def _library(name: str, timeout: float) -> Path:
     except ConnectionError as error:
         raise ConnectionError(
             f"Could not download the library {name!r} from {url}: {error}. Check its name and "
-            f"your connection, or pass a GMT file as gene_sets='sets.gmt', or save it as {target}."
+            f"your connection, or give a GMT file's path instead, or save it as {target}."
         ) from error
 
 

@@ -18,6 +18,7 @@ _AS_FLAGS = {
     "log=True": "--log yes",
     "log=False": "--log no",
     "gene_sets=": "--enrich ",
+    "Run sc_impacc.tl.impacc first": "Cluster it with 'sc-impacc run' first",
     "leave batch_key out": "pass --no-batch",
     "rng must": "--seed must",
 }
