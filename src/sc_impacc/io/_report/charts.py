@@ -51,6 +51,7 @@ def scatter(n_cells: int) -> Any:
     size = float(np.clip(220 / n_cells**0.5, 2, 8))
     dots = chart.scatter("x", "y", source=cells, size=size, fill_color="colour", line_color=None)
     style = {"text_align": "center", "text_baseline": "middle", "text_font_size": "11px"}
+    style |= {"background_fill_color": "#ffffffb0"}  # or dark clusters hide their names
     chart.text("x", "y", source=labels, text_color="black", text_font_style="bold", **style)
     chart.add_tools(HoverTool(renderers=[dots], tooltips="@text", limit=1))
     return json_item(chart, "embedding")
