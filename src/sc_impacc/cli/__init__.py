@@ -17,7 +17,6 @@ _AS_FLAGS = {
     "use_raw=True": "--use-raw",
     "log=True": "--log yes",
     "log=False": "--log no",
-    "gene_sets=": "--enrich ",
     "Run sc_impacc.tl.impacc first": "Cluster it with 'sc-impacc run' first",
     "leave batch_key out": "pass --no-batch",
     "rng must": "--seed must",

@@ -48,7 +48,7 @@ def _add_naming(add: Callable[..., object]) -> None:
     add(
         "--markers",
         metavar="FILE",
-        help="name the types from a table of markers, a JSON, YAML or GMT file, or an Enrichr library",
+        help="name the types from markers in a table, JSON, YAML, GMT or an Enrichr library",
     )
     add("--tissue", metavar="NAME", help="use only this tissue's rows of that table")
     add("--gene-symbols", metavar="COLUMN", help="the column of var that holds gene symbols")
