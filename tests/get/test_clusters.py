@@ -66,6 +66,12 @@ def test_mitochondrial_counts_are_low_quality(adata):
     assert list(by_type(cells)["flags"]) == ["", "", "low quality"]
 
 
+def test_a_projected_cluster_of_novel_cells(clustered):
+    query = si.tl.project(planted(seed=1), clustered, copy=True)
+    query.obs["impacc_novel"] = query.obs["impacc"] == "1"
+    assert list(si.get.clusters(query)["flags"]) == ["", "unlike the reference", ""]
+
+
 def test_a_type_of_one_sample():
     cells = in_batches(planted((150, 100, 60)), 2)
     cells = cells[(cells.obs["cell_type"] != "2") | (cells.obs["batch"] == 1)].copy()

@@ -253,6 +253,13 @@ class Stored(Written):
         return cluster_table(found, list(self.names))
 
     @property
+    def n_novel(self) -> np.ndarray | None:
+        """For each cluster of a projection, its cells that are unlike the reference."""
+        if not self.is_projection or (name := f"{self.key}_novel") not in self.obs:
+            return None
+        return np.bincount(self.labels, self.obs[name].iloc[self.cells].to_numpy(float)).astype(int)
+
+    @property
     def types(self) -> "Stored | None":
         """The result that `tl.annotate` made of this one."""
         key = self.type_key

@@ -118,6 +118,12 @@ class Verdicts:
         return np.array([whole.tobytes() in sides for whole in wholes])
 
     @cached_property
+    def _is_mostly_novel(self) -> np.ndarray:
+        counts = self.stored.n_novel
+        sizes = np.bincount(self.stored.labels)
+        return np.zeros(len(sizes), bool) if counts is None else counts > sizes / 2
+
+    @cached_property
     def flags(self) -> list[str]:
         stored, names, flags = self.stored, self.stored.names, []
         batches = stored.batches and stored.batches.table(stored.labels, list(names))
@@ -134,6 +140,7 @@ class Verdicts:
                 f"close to {names[other]}": other != cluster
                 and self._overlap[cluster, other] >= _CLOSE,
                 "not beyond noise": self._in_noise[cluster],
+                "unlike the reference": self._is_mostly_novel[cluster],
                 weak.get(cluster, ""): weak.get(cluster),
             }
             flags.append("; ".join(text for text, holds in words.items() if holds))

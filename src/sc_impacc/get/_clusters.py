@@ -49,6 +49,7 @@ def clusters(
         - "one sample (S)": with `batch_key`, nearly all its cells come from there.
         - "close to A": the patches hardly part them.
         - "not beyond noise": one population could give the split that made it.
+        - "unlike the reference": after `tl.project`, most of its cells are novel.
         - "weak name": the list that `tl.annotate` named it by has only faint genes here, or one.
     `score`, `runner_up`, `runner_up_score`, `deciding_genes`
         For the names of `tl.annotate`: why it has this name.

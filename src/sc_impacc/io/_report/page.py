@@ -39,9 +39,8 @@ def _rows(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
     table = table.assign(number=np.arange(len(table)), label=stored.names)
     if stored.type_key:
         table["types"] = main_types(stored, stored.type_key)
-    if stored.is_projection and (novel := f"{stored.key}_novel") in stored.obs:
-        is_novel = stored.obs[novel].iloc[stored.cells].to_numpy(float)
-        table["n_novel"] = np.bincount(stored.labels, is_novel).astype(int)
+    if (n_novel := stored.n_novel) is not None:
+        table["n_novel"] = n_novel
     return table.iloc[stored.outline.cluster_order]
 
 
