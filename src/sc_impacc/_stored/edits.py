@@ -239,6 +239,16 @@ class Stored(Written):
         return pd.DataFrame({"tested": self.names, "cut": list(self._moves.idxmax())}, dtype=object)
 
     @property
+    def sizes_when_cut(self) -> dict[str, int]:
+        """By present name, or by the old one for a cluster that has been dropped."""
+        if "clusters" not in self.entry:
+            return {}
+        sizes, cut = self.cluster_table["n_cells"].rename(str), self.origin.cut
+        dropped = sizes[~sizes.index.isin(cut.names[np.unique(cut.labels)])]
+        present = sizes.reindex(self.first_names["cut"], fill_value=0).set_axis(self.names)
+        return {**dropped, **present}
+
+    @property
     def is_as_cut(self) -> bool:
         """Whether the clusters are those of the last cut, under any names."""
         return bool(np.count_nonzero(self._moves) == len(self._moves) == len(self.names))

@@ -35,21 +35,11 @@ def _rows(path: Path) -> list[dict[str, str]]:
     return [row for row in rows if row["name"]]
 
 
-def _sizes_when_cut(stored: Stored) -> dict[str, str]:
-    """By present name, or by the old one for a cluster that has been dropped."""
-    if "clusters" not in stored.entry:
-        return {}
-    sizes = stored.cluster_table["n_cells"].astype(str).rename(str)
-    names, cut = stored.first_names, stored.origin.cut
-    dropped = sizes[~sizes.index.isin(cut.names[np.unique(cut.labels)])]
-    return {**dropped, **dict(zip(names["tested"], names["cut"].map(sizes), strict=True))}
-
-
-def _leaves(stored: Stored, row: dict[str, str], then: dict[str, str], path: Path) -> np.ndarray:
+def _leaves(stored: Stored, row: dict[str, str], then: dict[str, int], path: Path) -> np.ndarray:
     """A cluster goes by its name first, since nodes are renumbered when cells are dropped."""
     tree, (node, cluster, size) = stored.outline, (row.get(c, "") for c in _PLACE)
     of_cluster = stored.names[tree.owners] == cluster
-    if size == then.get(cluster):
+    if cluster in then and size == str(then[cluster]):
         return of_cluster
     found = [of_cluster] if of_cluster.any() and (size or not node) else []
     if node.isdecimal() and int(node) < len(tree.numbered):
@@ -95,7 +85,7 @@ def read_names(
         Path(path).expanduser(),
     )
     check_writable(adata, target, copy=copy)
-    tree, then = stored.outline, _sizes_when_cut(stored)
+    tree, then = stored.outline, stored.sizes_when_cut
     named = [(_leaves(stored, row, then, path), row["name"]) for row in _rows(path)]
     named = [(leaves, name) for leaves, name in named if leaves.any()]
     texts, given = stored.names[tree.owners], {}  # type: ignore[var-annotated]
