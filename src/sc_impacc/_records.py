@@ -17,6 +17,7 @@ from ._text import (
     decoded,
     is_workbook,
     open_text,
+    reading,
     without_marks,
 )
 
@@ -104,17 +105,13 @@ def _is_first_filled(page: Any) -> bool:
 
 def read_words(path: Path) -> list[list[str]]:
     """A small table of names, in text or xlsx, as rows of one length, without the empty ones."""
-    try:
+    with reading(path):
         check_size(path, "Check that it is the right file.")
         if is_workbook(path):
             sheets = sheet_records(path, None, "names", _is_first_filled, None)
             rows = [record.fields for record in sheets]
         else:
             rows = decoded(path, None, partial(_text_rows, path), chain.from_iterable)
-    except TextError as error:
-        raise ValueError(f"Cannot read {path.name}: {error}") from None
-    except DAMAGED as error:
-        raise ValueError(f"Cannot read {path.name}: it is damaged or cut short.") from error
     rows = [row for fields in rows if any(row := [clean(field) for field in fields])]
     width = max(map(len, rows), default=0)
     return [row + [""] * (width - len(row)) for row in rows]

@@ -5,7 +5,8 @@ import gzip
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TypeVar
 from zipfile import BadZipFile
@@ -37,6 +38,17 @@ _DATE = re.compile(
 
 class TextError(ValueError):
     """A fault in a file. The reader adds its name."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns a fault in the file into an error that names it."""
+    try:
+        yield
+    except TextError as error:
+        raise ValueError(f"Cannot read {path.name}: {error}") from None
+    except DAMAGED as error:
+        raise ValueError(f"Cannot read {path.name}: it is damaged or cut short.") from error
 
 
 def starts_with(path: Path, magic: bytes) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from .._messages import notice, some, warn
-from .._text import DAMAGED, TextError, clean, decoded, open_text, warn_of_dates, without_marks
+from .._text import TextError, clean, decoded, open_text, reading, warn_of_dates, without_marks
 
 _SYMBOL = re.compile(r"\w[\w.@'-]*(,[\d.]+)?")
 _FILLERS = re.compile(r"na|n\.a\.?|nan|null|none|desc(ription)?|info|source|url", re.IGNORECASE)
@@ -71,14 +71,10 @@ def _sets(lines: Lines) -> dict[str, list[str]]:
 
 
 def read_gmt(path: Path) -> dict[str, list[str]]:
-    try:
+    with reading(path):
         if {".gmx", ".xlsx", ".xls"} & {suffix.lower() for suffix in path.suffixes}:
             raise TextError("it is not GMT. Save it as text with tabs, with a line for each set.")
         lines = decoded(
             path, None, partial(_lines, path), lambda rows: (f for _, r in rows for f in r)
         )
         return _sets(lines)
-    except TextError as error:
-        raise ValueError(f"Cannot read {path.name}: {error}") from None
-    except DAMAGED as error:
-        raise ValueError(f"Cannot read {path.name}: it is damaged or cut short.") from error

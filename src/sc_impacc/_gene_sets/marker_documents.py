@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._text import DAMAGED, TextError, check_size, decoded, open_text
+from .._text import TextError, check_size, decoded, open_text, reading
 
 
 def is_document(path: Path) -> bool:
@@ -38,13 +38,9 @@ def read_document(path: Path) -> dict[str, Any] | pd.DataFrame:
         with open_text(path, encoding) as file:
             return file.read()
 
-    try:
+    with reading(path):
         check_size(path, "Check that it is the right file.")
         content = _parsed(decoded(path, None, text, str.split))
-    except TextError as error:
-        raise ValueError(f"Cannot read {path.name}: {error}") from None
-    except DAMAGED as error:
-        raise ValueError(f"Cannot read {path.name}: it is damaged or cut short.") from error
     if isinstance(content, list) and all(isinstance(record, dict) for record in content):
         return pd.DataFrame(content)
     if isinstance(content, dict) and all(map(_is_genes, content.values())):
