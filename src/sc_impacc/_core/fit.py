@@ -53,5 +53,7 @@ def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
     assessment = assess(consensus, labels, found.cells.points, matrix.empty, found.levels)
     kept = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
     pairs = kept, consensus.confusion(job.seed)
-    lone = lone_batches(pool, job.seed, found.evidence.has_types)
+    lone = np.arange(0)
+    if pool.batches is not None:
+        lone = lone_batches(pool, pool.batches, job.seed, has_types=found.evidence.has_types())
     return Fit(found, pool.genes, course, cuts, assessment, *of_genes(), *pairs, lone)

@@ -1,7 +1,5 @@
 """Whether batches share any type, without which their differences cannot be told from biology."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..matrix.pool import Pool, sample_cells
@@ -12,18 +10,16 @@ _CELLS, _GENES, _MIN_CELLS = 3000, 700, 15
 _LEAST_SHARED = 0.15  # two protocols give twice this or more, and sorted lineages half or less
 
 
-def lone_batches(pool: Pool, seed: int, has_types: Callable[[], bool]) -> np.ndarray:
+def lone_batches(pool: Pool, batches: np.ndarray, seed: int, *, has_types: bool) -> np.ndarray:
     """Those whose distance from the others dwarfs the structure that they have in common.
 
     Batches of the same types have the same covariance between genes, whatever shifts them.
     So have sorted subsets of one type, by their states. If the correction has left no types, it
     is therefore enough that the distance is the larger.
     """
-    if pool.batches is None:
-        return np.arange(0)
-    cells = sample_cells(len(pool.batches), pool.batches, _CELLS, np.random.default_rng(seed))
+    cells = sample_cells(len(batches), batches, _CELLS, np.random.default_rng(seed))
     genes = dispersed_genes(pool.clustered, pool.stats, None, _GENES)
-    points, batches = unit_length(genes.values[cells].toarray()), pool.batches[cells]
+    points, batches = unit_length(genes.values[cells].toarray()), batches[cells]
     depth, sizes = unit_length(points.mean(axis=0)[None])[0], np.bincount(batches)
     gaps, rest = {}, points.copy()
     for batch in np.flatnonzero(sizes):
@@ -32,7 +28,7 @@ def lone_batches(pool: Pool, seed: int, has_types: Callable[[], bool]) -> np.nda
         if min(sizes[batch], len(cells) - sizes[batch]) >= _MIN_CELLS:
             gaps[batch] = ((mean - points[~own].mean(axis=0)) ** 2).sum()
     rest -= np.outer(rest @ depth, depth)
-    scatter, lone, least = rest.T @ rest, [], _LEAST_SHARED if has_types() else 1
+    scatter, lone, least = rest.T @ rest, [], _LEAST_SHARED if has_types else 1
     for batch, gap in gaps.items():
         own, n, m = rest[batches == batch], sizes[batch], len(cells) - sizes[batch]
         products = (own := own.T @ own) * (scatter - own) / (n * m)
