@@ -191,29 +191,30 @@ def project(
         missing, model = columns < 0, stored.reference
         overlap = float(1 - missing[model.genes].mean())
         _check_overlap(overlap, min_overlap, names, query_names)
-    batches = None if samples is None else samples.codes
-    shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
-    rows = Rows(source.matrix, genes=None if len(shared) == len(source.var) else columns[shared])
-    asked = Query(rows, shared, embedding, batches)
+        batches = None if samples is None else samples.codes
+        shared = np.flatnonzero(~missing)[np.argsort(columns[~missing])]
+        rows = Rows(
+            source.matrix, genes=None if len(shared) == len(source.var) else columns[shared]
+        )
+        asked = Query(rows, shared, embedding, batches)
 
-    info("projecting cells onto the reference")
-    with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
-        _check_scale((summary := summarise(rows, threads)).scale, stored.params.scale)
-        known = stored.placed(threads)
-        if (embedding is not None or batches is not None) and (means := stored.leaf_means):
-            model = model.judging_by_leaf(*means)
-        model = model.without(missing).meeting(asked, known, stored.params.rng, threads)
-        cells, novelty = model.place(asked, threads, bars)
-        labels, confidence = label_like(cells, known, stored.labels, stored.levels, threads)
-        misfit = Misfit.of(model, asked, novelty, stored.params.rng, threads)
-        orphans = stored.emptied_leaves(threads)[cells.leaves]
-    unplaced = orphans | (summary.detected == 0)
-    confidence[unplaced] = 0
-    if batches is not None:
-        usual = pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()
-        novelty -= usual * ~misfit.foreign[batches]
-    novel = novelty > max_novelty
-    with recorded() as doubts:
+        info("projecting cells onto the reference")
+        with as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
+            _check_scale((summary := summarise(rows, threads)).scale, stored.params.scale)
+            known = stored.placed(threads)
+            if (embedding is not None or batches is not None) and (means := stored.leaf_means):
+                model = model.judging_by_leaf(*means)
+            model = model.without(missing).meeting(asked, known, stored.params.rng, threads)
+            cells, novelty = model.place(asked, threads, bars)
+            labels, confidence = label_like(cells, known, stored.labels, stored.levels, threads)
+            misfit = Misfit.of(model, asked, novelty, stored.params.rng, threads)
+            orphans = stored.emptied_leaves(threads)[cells.leaves]
+        unplaced = orphans | (summary.detected == 0)
+        confidence[unplaced] = 0
+        if batches is not None:
+            usual = pd.Series(novelty).groupby(batches).transform("median").clip(lower=0).to_numpy()
+            novelty -= usual * ~misfit.foreign[batches]
+        novel = novelty > max_novelty
         _warn_of_misfit(misfit, samples, novel)
         _warn_of_orphans(orphans)
     novel |= unplaced
@@ -227,7 +228,6 @@ def project(
         "use_raw": bool(use_raw),
         "batch_key": stored_form(batch_keys(batch_key)),
     }
-    warned = list(dict.fromkeys(warned + doubts))
     annotated = of_projection(query, target, stored, mapped, call, warned).commit(copy=copy)
     info(f"    finished: obs[{target!r}]; {novel.sum()} cells are unlike the reference")
     return annotated
