@@ -238,7 +238,7 @@ class Stored(Written):
         """For each present cluster, the name under which most of its cells were cut."""
         return pd.DataFrame({"tested": self.names, "cut": list(self._moves.idxmax())}, dtype=object)
 
-    @property
+    @cached_property
     def sizes_when_cut(self) -> dict[str, int]:
         """By present name, or by the old one for a cluster that has been dropped."""
         if "clusters" not in self.entry:
@@ -275,7 +275,7 @@ class Stored(Written):
         key = self.type_key
         return Stored(self.adata, key) if key and is_result(self.adata.uns.get(key)) else None
 
-    @property
+    @cached_property
     def annotation(self) -> pd.DataFrame | None:
         """The evidence of `tl.annotate`, with a row for each present cluster."""
         if (table := self.entry.get("annotation")) is None:

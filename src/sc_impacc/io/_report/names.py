@@ -35,10 +35,10 @@ def _rows(path: Path) -> list[dict[str, str]]:
     return [row for row in rows if row["name"]]
 
 
-def _leaves(stored: Stored, row: dict[str, str], then: dict[str, int], path: Path) -> np.ndarray:
+def _leaves(stored: Stored, row: dict[str, str], path: Path) -> np.ndarray:
     """A cluster goes by its name first, since nodes are renumbered when cells are dropped."""
     tree, (node, cluster, size) = stored.outline, (row.get(c, "") for c in _PLACE)
-    of_cluster = stored.names[tree.owners] == cluster
+    of_cluster, then = stored.names[tree.owners] == cluster, stored.sizes_when_cut
     if cluster in then and size == str(then[cluster]):
         return of_cluster
     found = [of_cluster] if of_cluster.any() and (size or not node) else []
@@ -85,8 +85,7 @@ def read_names(
         Path(path).expanduser(),
     )
     check_writable(adata, target, copy=copy)
-    tree, then = stored.outline, stored.sizes_when_cut
-    named = [(_leaves(stored, row, then, path), row["name"]) for row in _rows(path)]
+    tree, named = stored.outline, [(_leaves(stored, row, path), row["name"]) for row in _rows(path)]
     named = [(leaves, name) for leaves, name in named if leaves.any()]
     texts, given = stored.names[tree.owners], {}  # type: ignore[var-annotated]
     for leaves, name in named:

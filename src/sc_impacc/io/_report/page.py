@@ -126,7 +126,8 @@ def write_report(
     points, basis = charts.embedding(stored, cells, umap)
     data = _script_data(stored, cells, points, samples, gene_symbols)
     warnings = stored.warnings or [_ONE_POPULATION] * (not stored.params.beyond_noise)
-    warnings = list(dict.fromkeys(warnings + (stored.types.warnings if stored.types else [])))
+    types = stored.types
+    warnings = list(dict.fromkeys(warnings + (types.warnings if types else [])))
     page = _rendered(
         title=path.stem if title is None else title,
         n_cells=len(stored.cells),
