@@ -20,7 +20,10 @@ def each(part):
 @pytest.mark.parametrize(("release", "name"), each("functions"))
 def test_a_function_keeps_its_parameters(release, name):
     then, now = RELEASES[release]["functions"][name], describe()["functions"][name]
-    assert then.items() <= now.items()
+    for parameter, how in then.items():  # one that was required may gain a default
+        assert now[parameter] == how or (
+            how.endswith("required") and now[parameter].startswith(how.split()[0])
+        ), parameter
     positional = [parameter for parameter, how in then.items() if how.startswith("POSITIONAL")]
     assert list(now)[: len(positional)] == positional
     assert not [parameter for parameter in now.keys() - then if now[parameter].endswith("required")]

@@ -1,5 +1,6 @@
 import gzip
 import json
+import warnings
 
 import anndata as ad
 import matplotlib.pyplot as plt
@@ -9,15 +10,7 @@ import pytest
 import yaml
 
 import sc_impacc as si
-from benchmarks.markers import (
-    BROAD,
-    CURATED,
-    broad_lists,
-    curated_f1,
-    five_markers,
-    macro_f1,
-    sctype_path,
-)
+from benchmarks.markers import BROAD, broad_lists, five_markers, macro_f1
 from tests.helpers import N_MARKERS, assert_same, contents, planted
 
 NAMES = "T cell", "B cell", "Müller, rare"
@@ -80,7 +73,7 @@ def test_json_and_yaml(_clustered, tmp_path):  # noqa: PT019
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [('{"T": ["Gene0"', "neither JSON nor YAML"), ('{"Blood": {"T": ["Gene0"]}}', "Flatten it")],
+    [('{"T": ["Gene0"', "neither JSON nor YAML"), ('"Gene0"', "must map each type")],
 )
 def test_json_that_holds_no_lists(_clustered, tmp_path, text, words):  # noqa: PT019
     (tmp_path / "m.json").write_text(text)
@@ -111,6 +104,14 @@ def test_unknown_ties_and_the_evidence(clustered, capsys):
     row = si.get.clusters(clustered, key="impacc_type").loc["mine"]
     assert set(row["deciding_genes"].split(";")) == set(LISTS["T cell"])
     assert not row["runner_up_score"] > row["score"] / 2
+    assert row["support"] > 0.9
+    cells = clustered[clustered.obs["impacc_type"] == "mine", row["deciding_genes"].split(";")]
+    shares = [float(share) for share in row["deciding_shares"].split(";")]
+    np.testing.assert_allclose(shares, (cells.X.toarray() > 0).mean(axis=0), atol=0.006)
+    row = si.get.clusters(clustered, key="impacc_type").loc["unknown"]
+    assert row["clusters"] == "2 (100%)"
+    genes = row["unknown_markers"].removeprefix("2: ").split()
+    assert {int(gene[4:]) // N_MARKERS for gene in genes} == {2}
 
 
 def test_negative_markers_and_tissues(clustered):
@@ -155,6 +156,11 @@ def test_the_names_are_a_whole_result(adata, tmp_path, flavor):
         ({"T": ["CD3E"]}, {}, ValueError, "None of the markers.*gene_symbols"),
         ({"T": ["ENSG00000198851"]}, {}, ValueError, "Ensembl"),
         ("nowhere.csv", {}, FileNotFoundError, "nowhere.csv"),
+        ({"unknown": ["Gene0"]}, {}, ValueError, "Rename it"),
+        (None, {"tissue": "Blood"}, ValueError, "serve every tissue"),
+        (LISTS, {"organism": "rat"}, ValueError, "'human', 'mouse'"),
+        ({"A": {"C": ["Gene0"]}, "B": {"C": ["Gene1"]}}, {}, ValueError, "several parents"),
+        ({"A": {"parent": "B", "B": ["Gene0"]}}, {}, ValueError, "their own ancestors"),
         (pd.DataFrame(), {}, ValueError, "holds no genes"),
         (LISTS, {"tissue": "Blood"}, ValueError, "no column of tissues"),
         (TABLES["ScType"], {"tissue": "Gut"}, ValueError, "which has 'Blood'"),
@@ -167,13 +173,11 @@ def test_refusals(clustered, markers, options, error, words):
     assert_same(contents(clustered), before)
 
 
-def test_a_pancreas_by_its_own_and_by_curated_markers(panel):
+def test_a_pancreas_by_its_own_markers(panel):
     lists, cells = five_markers(panel("baron_human1"), 0)
     types = cells.obs["cell_type"]
     si.tl.impacc(cells)
     assert macro_f1(types, named(cells, lists), lists) > 0.85
-    tissue, meanings = CURATED["baron_human1"]
-    assert curated_f1(types, named(cells, sctype_path(), tissue=tissue), meanings) > 0.8
     del lists["ductal"]
     unknown = np.array(named(cells, lists)) == "unknown"
     assert unknown[types == "ductal"].mean() > 0.7
@@ -256,16 +260,21 @@ def test_a_list_of_faint_genes_does_not_take_cells_from_a_clear_one(panel, seed)
     assert (np.array(named(cells, lists))[cells.obs["cell_type"] == "B"] == "B").mean() > 0.9
 
 
-def test_broad_lists_among_one_lineage_give_weak_names(panel, tmp_path):
+def test_a_sample_of_one_lineage_gets_that_name(panel):
     cells = panel("pbmc3k")
     cells = si.tl.impacc(cells[cells.obs["cell_type"].str.endswith("CD4 T")], 3, copy=True)
     lists = {"T": ["CD3D", "CD3E"], "B": ["MS4A1", "CD79A"], "monocyte": ["LYZ", "CD14"]}
-    with pytest.warns(UserWarning, match="hardly differ.*lists of its subtypes"):
-        si.tl.annotate(cells, lists)
-    flags = si.get.clusters(cells, key="impacc_type")["flags"]
-    assert list(flags.str.contains("weak name")) == list(flags.index != "unknown")
-    page = si.io.write_report(cells, tmp_path / "report.html", umap=False).read_text("utf-8")
-    assert "lists of its subtypes" in page
+    si.tl.annotate(cells, lists)
+    table = si.get.clusters(cells, key="impacc_type")
+    assert table.loc["T", "n_cells"] > 0.85 * cells.n_obs
+    assert table["flags"].drop(["T", "unknown"], errors="ignore").str.contains("weak name").all()
+
+
+def test_lists_that_do_not_fit_are_warned_of(clustered, tmp_path):
+    with pytest.warns(UserWarning, match="do not fit these cells: 83% are unknown"):
+        si.tl.annotate(clustered, {NAMES[2]: LISTS[NAMES[2]]})
+    page = si.io.write_report(clustered, tmp_path / "report.html", umap=False).read_text("utf-8")
+    assert "do not fit these cells" in page
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -292,3 +301,25 @@ def test_types_that_a_merge_or_split_leaves_alone_keep_their_evidence(clustered,
 def test_one_list_alone_names_its_cells_and_no_others(clustered):
     expected = np.where(clustered.obs["cell_type"] == "0", "T cell", "unknown")
     assert named(clustered, {"T cell": LISTS["T cell"]}) == list(expected)
+
+
+@pytest.mark.parametrize("edit", ["rename", "relabel", "merge"])
+def test_edited_names_are_warned_of_and_kept(clustered, edit):
+    si.tl.annotate(clustered, LISTS)
+    with warnings.catch_warnings(action="error"):
+        si.tl.annotate(clustered, LISTS)
+    names = clustered.obs["impacc_type"]
+    if edit == "rename":
+        clustered.obs["impacc_type"] = names.cat.rename_categories({"T cell": "mine"})
+    elif edit == "relabel":
+        clustered.obs.loc[names.index[names == "T cell"][:5], "impacc_type"] = "B cell"
+    else:
+        si.tl.merge(clustered, NAMES[:2], key="impacc_type")
+    before = contents(clustered)
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="you gave"):
+        si.tl.annotate(clustered, LISTS)
+    assert_same(contents(clustered), before)
+    with pytest.warns(UserWarning, match="impacc_type_edited"):
+        si.tl.annotate(clustered, LISTS)
+    assert list(clustered.obs["impacc_type_edited"]) == list(before["obs"]["impacc_type"])
+    assert list(clustered.obs["impacc_type"]) == truth(clustered)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .._core.settings import check_choice
 from .._download import cache_folder, fetch
+from .._inputs.symbols import ENSEMBL_ID
 from .._messages import some
 from .gmt import read_gmt
 
@@ -14,7 +15,6 @@ GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
 
 KEGG_LIBRARIES = {"human": "KEGG_2021_Human", "mouse": "KEGG_2019_Mouse"}
 _ENRICHR_URL = "https://maayanlab.cloud/Enrichr"
-_ENSEMBL_ID = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
 _LIBRARY_NAME = re.compile(r"[\w()+-]+")
 
 
@@ -55,7 +55,7 @@ def check_names(genes: Collection[str], gene_sets: Mapping[str, set[str]]) -> No
     """Refuse Ensembl ids on one side and symbols on the other, which could only give no hits."""
 
     def mostly_ensembl(names: Collection[str]) -> bool:
-        return sum(bool(_ENSEMBL_ID.fullmatch(name)) for name in names) > len(names) / 2
+        return sum(bool(ENSEMBL_ID.fullmatch(name)) for name in names) > len(names) / 2
 
     library = set().union(*gene_sets.values())
     if mostly_ensembl(genes) != mostly_ensembl(library):

@@ -26,11 +26,6 @@ def _parsed(text: str) -> Any:
         raise TextError(f"it is neither JSON nor YAML: {' '.join(str(error).split())}") from None
 
 
-def _is_genes(value: object) -> bool:
-    genes = value if isinstance(value, list) else [value]
-    return all(isinstance(gene, str | None) for gene in genes) and value is not None
-
-
 def read_document(path: Path) -> dict[str, Any] | pd.DataFrame:
     """Each type's genes, or a table from a list of records."""
 
@@ -43,9 +38,9 @@ def read_document(path: Path) -> dict[str, Any] | pd.DataFrame:
         content = _parsed(decoded(path, None, text, str.split))
     if isinstance(content, list) and all(isinstance(record, dict) for record in content):
         return pd.DataFrame(content)
-    if isinstance(content, dict) and all(map(_is_genes, content.values())):
+    if isinstance(content, dict):
         return content
     raise ValueError(
         f'{path.name} must map each type to its genes, as in {{"T cell": ["CD3D", "CD3E"]}}, or '
-        "list records with a type and a gene. Flatten it to one of those."
+        "list records with a type and a gene."
     )

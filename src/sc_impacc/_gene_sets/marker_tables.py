@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 import pandas as pd
 
 from .._messages import some
+from .marker_rows import MarkerRow, as_table
 
 # Without case or punctuation, and the likeliest first.
 _HEADINGS = {
@@ -16,20 +17,18 @@ _HEADINGS = {
     "negative": "genesymbolmore2 negative negativemarkers negativegenes",
     "sign": "sign direction weight avglog2fc avglogfc logfoldchanges log2foldchange",
     "tissue": "tissuetype tissue organ tissueclass",
+    "parent": "parent parenttype parentcelltype subtypeof",
+    "term": "ontologytermid celltypeontologytermid cellontologyid ontologyid clid",
+    "species": "species speciestype organism",
 }
 _NEGATIVE = re.compile(r"-|neg|down|low", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+|true|false|x|", re.IGNORECASE)
 _RUNNING_ON = re.compile(r"|(gene|marker)[ ._]?\d+|unnamed: \d+", re.IGNORECASE)
 _NO_GENE = {"", "NA", "NAN", "NONE", "NULL", "-"}
-COLUMNS = ["type", "gene", "is_negative", "tissue"]
 
 
 def genes_in(text: str) -> list[str]:
     return [gene for gene in re.split(r"[,;|/\s]+", text) if gene.upper() not in _NO_GENE]
-
-
-def single_spaced(name: str) -> str:
-    return " ".join(name.split())
 
 
 def _share(texts: Iterable[str], known: Collection[str]) -> float:
@@ -60,8 +59,10 @@ def _by_headings(header: list[str], body: list[list[str]]) -> Iterable[tuple]:
         own["gene"] = ",".join(row[places["gene"] : end])
         kind = own["type"] or kind  # a spreadsheet's merged cells name it once
         is_negative = bool(_NEGATIVE.match(own.get("sign", "")))
+        about = [own.get(role, "") for role in MarkerRow._fields[3:]]
+        yield kind, "", False, *about
         for role, sign in ("gene", is_negative), ("negative", True):
-            yield from ((kind, g, sign, own.get("tissue", "")) for g in genes_in(own.get(role, "")))
+            yield from ((kind, g, sign, *about) for g in genes_in(own.get(role, "")))
 
 
 def _by_ticks(header: list[str], body: list[list[str]]) -> Iterable[tuple]:
@@ -69,13 +70,13 @@ def _by_ticks(header: list[str], body: list[list[str]]) -> Iterable[tuple]:
     for gene, *ticks in body:
         for kind, tick in zip(header[1:], ticks, strict=True):
             if tick.strip("0.,").lower() not in ("", "false"):
-                yield kind, gene, tick.startswith("-"), ""
+                yield kind, gene, tick.startswith("-")
 
 
 def _by_lines(lines: Iterable[Iterable[str]]) -> Iterable[tuple]:
     """Each is a type and then its genes."""
     for kind, *fields in lines:
-        yield from ((kind, g, False, "") for g in genes_in(",".join(fields)) if not g.isdecimal())
+        yield from ((kind, g) for g in genes_in(",".join(fields)) if not g.isdecimal())
 
 
 def _entries(rows: list[list[str]], known: Collection[str]) -> Iterable[tuple]:
@@ -111,14 +112,10 @@ def _entries(rows: list[list[str]], known: Collection[str]) -> Iterable[tuple]:
 def marker_rows(rows: list[list[str]], known: Collection[str]) -> pd.DataFrame:
     """`known` genes, in upper case, tell names from genes where the headings do not."""
     entries = _entries(rows, known) if any(map(any, rows)) else ()
-    table = pd.DataFrame([entry for entry in entries if entry[0]], columns=COLUMNS, dtype=object)
-    if table.empty:
+    table = as_table(MarkerRow(*entry) for entry in entries)
+    if not table["gene"].any():
         raise ValueError(
             f"The table of markers, which starts with {some(rows[0] if rows else ())}, holds no "
             "genes of a type. Give it columns named 'cell_type' and 'gene', or one for each type."
         )
-    # One type or tissue, typed with other spaces or in another case.
-    for column in "type", "tissue":
-        names = table[column].map(single_spaced)
-        table[column] = names.groupby(names.str.lower()).transform("first")
     return table

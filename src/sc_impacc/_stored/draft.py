@@ -14,7 +14,7 @@ from .._inputs.arguments import Restriction, in_memory, loaded, positions
 from .._inputs.batches import Batches
 from .._messages import notice, some
 from .fields import Fields, spread
-from .layout import OBS_SUFFIXES, VAR_SUFFIXES, is_result, mds_key
+from .layout import OBS_SUFFIXES, TERM_SUFFIX, VAR_SUFFIXES, is_result, mds_key
 from .origin import gene_stamp
 from .records import cluster_table
 
@@ -55,6 +55,7 @@ class Draft(Fields):
     ) -> None:
         earlier = loaded(adata.uns[key]) if is_result(adata.uns.get(key)) else _traced(adata, key)
         columns = [*(key + suffix for suffix in OBS_SUFFIXES), *earlier.get("extra_columns", ())]
+        columns += [key + TERM_SUFFIX] * ("naming" in earlier)
         arrays = f"{key}_votes", f"{key}_origin", mds_key(key), earlier["params"].get("space_key")
         super().__init__(
             adata,
@@ -93,6 +94,15 @@ class Draft(Fields):
         self.entry["params"]["n_clusters"] = len(names)
         if batches is not None:
             self.entry["batches"] = batches.table(assessment.labels, names)
+
+    def add_term_ids(self, labels: np.ndarray, term_ids: pd.Series) -> None:
+        """Give each cell the Cell Ontology id of its cluster, or CELLxGENE's "unknown"."""
+        ids = np.append(term_ids.replace("", "unknown").to_numpy(object), "unknown")
+        codes, categories = pd.factorize(ids)
+        column = pd.Categorical.from_codes(
+            codes[self.spread(labels, -1)], pd.Index(categories, dtype=object)
+        )
+        self.obs[self.key + TERM_SUFFIX] = column.remove_unused_categories()
 
     def add_origin(self, leaves: Any, totals: Any, labels: np.ndarray, names: Any) -> None:
         run = np.full(len(labels), self.entry["origin"]["run"])

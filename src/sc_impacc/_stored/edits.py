@@ -20,6 +20,7 @@ from .._core.patches.voting import NO_VOTE
 from .._core.settings import check_count
 from .._inputs.arguments import in_memory, positions, with_names
 from .._inputs.batches import Batches
+from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import some, warn
 from .fields import spread
 from .layout import Written, is_result
@@ -196,6 +197,12 @@ class Stored(Written):
 
     def has_gene_column(self, column: str | None) -> bool:
         return any(column in table for table in self._gene_tables)
+
+    def gene_names(self, column: str | None) -> GeneNames:
+        """Return the symbols of `genes`, from that column or wherever they are, and their ids."""
+        usual = usual_columns(self._gene_tables)
+        others = {name: self.gene_labels(name) for name in usual}
+        return GeneNames.of(self.gene_labels(column), others | {"": self.gene_labels(None)})
 
     def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
         """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""

@@ -15,6 +15,7 @@ from .migration import upgraded
 from .records import Params, Traces, read_reference
 
 OBS_SUFFIXES = "", "_confusion", "_confidence", "_novelty", "_novel"
+TERM_SUFFIX = "_ontology_term_id"
 _GENE_COLUMNS = {"name", "in_mask", "used", "score", "important", "cluster"}
 VAR_SUFFIXES = "_score", "_important", "_cluster"
 
@@ -143,6 +144,11 @@ class Written:
     def type_key(self) -> str | None:
         """The column of `obs` with this result's names from `tl.annotate`."""
         return name if (name := f"{self.key}_type") in self.obs else None
+
+    @property
+    def naming(self) -> dict[str, Any]:
+        """How `tl.annotate` named the types: its `source` and `organism`. Format 3 kept none."""
+        return dict(self.entry.get("naming", {}))
 
     @property
     def traces(self) -> Traces:

@@ -21,7 +21,7 @@ from .records import profiles_entry
 if TYPE_CHECKING:
     from .edits import Stored
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:

@@ -29,6 +29,21 @@ class GeneProfiles:
         """Values that came logged are taken to be Scanpy's."""
         return None if self.scale in UNLOGGED else 2 if self.scale == "log2" else np.e
 
+    def levels_and_rates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return (groups, columns) logged means in units of one count, and detection rates.
+
+        Such a level does not depend on the base of the logarithm. The unit is the usual value of
+        a gene in the cells that have it.
+        """
+        every = self.profiles
+        means, rates = every.means[:, columns], every.detected[:, columns]
+        if self.scale == "scaled":  # which has lost its zero, and has a unit of its own
+            return means - means.min(axis=0, initial=0), np.ones_like(rates)
+        totals, n_detected = every.sizes @ every.means, every.sizes @ every.detected
+        unit = np.median(totals[n_detected > 0] / n_detected[n_detected > 0])
+        levels = np.maximum(means, 0) / max(unit, 1e-9)
+        return (np.log2(1 + levels) if self.scale in UNLOGGED else levels), rates
+
 
 def _batches(stored: "Stored", sample: np.ndarray) -> np.ndarray | None:
     if stored.batches is None:

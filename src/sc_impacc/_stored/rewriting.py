@@ -1,22 +1,26 @@
 """The fields that later tools write over a stored result."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .._colours import inherited_colours
 from .._core.clusters.confidence import assess
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
-from .._inputs.arguments import Restriction
+from .._inputs.arguments import Restriction, in_memory
 from .._messages import some
 from .draft import Draft
 from .edits import Stored
 from .fields import Fields, spread
-from .layout import OBS_SUFFIXES, mds_key
+from .layout import OBS_SUFFIXES, is_result, mds_key
 from .origin import Origin
 from .profiles import highest_clusters
+
+_ABOUT_NAMES = "missing_markers", "naming"
 
 Voted = tuple[np.ndarray, np.ndarray, list[int]]
 """Votes, positions and the patches of each level, in the place of the stored ones."""
@@ -24,7 +28,7 @@ Voted = tuple[np.ndarray, np.ndarray, list[int]]
 
 def _carried_over(stored: Stored, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
-    stale = {"extra_columns", "batches", "kegg_clusters", "annotation", "missing_markers"}
+    stale = {"extra_columns", "batches", "kegg_clusters", "annotation", *_ABOUT_NAMES}
     stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
     entry = {name: part for name, part in stored.entry.items() if name not in stale}
     before = pd.Categorical(stored.obs.get(stored.key, [None] * stored.adata.n_obs))
@@ -74,8 +78,8 @@ def _untouched_evidence(stored: Stored, labels: np.ndarray, texts: pd.Index) -> 
     pairs = pd.DataFrame({"old": stored.labels, "new": labels}).drop_duplicates()
     same = pairs[~(pairs["old"].duplicated(keep=False) | pairs["new"].duplicated(keep=False))]
     table = annotation.iloc[same["old"].to_numpy()].set_axis(texts[same["new"]].astype(object))
-    kept = {"annotation": table, "missing_markers": stored.entry["missing_markers"]}
-    return kept if len(table) else {}
+    kept = {name: stored.entry[name] for name in _ABOUT_NAMES if name in stored.entry}
+    return kept | {"annotation": table} if len(table) else {}
 
 
 def with_some_changed(
@@ -97,6 +101,8 @@ def with_some_changed(
         names = list(texts)
     _relabel(fields := _carried_over(stored, target), stored, labels, names, threads, voted)
     fields.entry |= _untouched_evidence(stored, labels, texts)
+    if "ontology_term_id" in (kept := fields.entry.get("annotation", ())):
+        fields.add_term_ids(labels, kept["ontology_term_id"].reindex(texts, fill_value=""))
     if f"{stored.key}_colors" in stored.adata.uns:
         colours = inherited_colours(stored.adata, stored.key, column, fields.obs[target])
         fields.uns[f"{target}_colors"] = colours
@@ -113,14 +119,36 @@ def with_types(
     labels: np.ndarray,
     evidence: pd.DataFrame,
     missing: list[str],
+    naming: dict[str, str],
     warned: list[str],
     threads: Threads,
 ) -> Draft:
-    """`evidence` has a row for each name."""
+    """Return the names of `tl.annotate` as a result. `evidence` has a row for each name."""
     _relabel(draft := _carried_over(stored, target), stored, labels, list(evidence.index), threads)
     draft.entry |= {"annotation": evidence, "missing_markers": np.array(missing, object)}
+    draft.entry["naming"] = naming | {"names": evidence.index.to_numpy(object)}
+    if "ontology_term_id" in evidence:
+        draft.add_term_ids(labels, evidence["ontology_term_id"])
     draft.entry["warnings"] = np.array(list(dict.fromkeys(stored.warnings + warned)), object)
     return draft
+
+
+def edited_names(adata: AnnData, key: str) -> list[str]:
+    """Return the names in `obs[key]` that are not as a tool of ours left them."""
+    if key not in list(adata.obs.columns):
+        return []
+    present = [str(name) for name in in_memory(adata.obs)[key].dropna().unique()]
+    if not is_result(adata.uns.get(key)):
+        return present
+    with warnings.catch_warnings(action="ignore"):
+        stored = Stored(adata, key)
+    given = stored.naming.get("names", stored.entry.get("annotation", pd.DataFrame()).index)
+    edited = [name for name in present if name not in given]
+    if edited or not stored.is_labelled:
+        return edited
+    cut = stored.origin.cut
+    now = stored.names[stored.labels]
+    return list(pd.unique(now[now != cut.names[cut.labels]]))
 
 
 def with_mds(stored: Stored, points: np.ndarray, record: dict[str, Any]) -> Fields:

@@ -3,7 +3,8 @@
 from ._clusters import clusters
 from ._consensus import consensus
 from ._genes import genes
+from ._marker_lists import marker_lists
 from ._markers import markers
 from ._tree import tree
 
-__all__ = ["clusters", "consensus", "genes", "markers", "tree"]
+__all__ = ["clusters", "consensus", "genes", "marker_lists", "markers", "tree"]

@@ -50,9 +50,19 @@ def clusters(
         - "close to A": the patches hardly part them.
         - "not beyond noise": one population could give the split that made it.
         - "unlike the reference": after `tl.project`, most of its cells are novel.
-        - "weak name": the list that `tl.annotate` named it by has only faint genes here, or one.
-    `score`, `runner_up`, `runner_up_score`, `deciding_genes`
-        For the names of `tl.annotate`: why it has this name.
+        - "weak name": its name from `tl.annotate` rests on one gene, faint genes or low support.
+
+    The names of `tl.annotate` also have:
+
+    `support`, `score`, `runner_up`, `runner_up_score`
+        The share of the draws that voted for the name or its subtypes; the cosine between its
+        list and the genes that are on; and the best other list, with its cosine.
+    `deciding_genes`, `deciding_shares`
+        Its markers that are on, and the share of its cells that have each, joined by ";".
+    `clusters`, `unknown_markers`
+        The clusters that it holds; for "unknown", also their own markers.
+    `ontology_term_id`
+        Its Cell Ontology id, if the lists have ids.
     """
     stored = Stored(adata, key)
     check_count("n_genes", n_genes, 0)

@@ -1,206 +1,169 @@
-"""Naming the leaves of a tree from lists of marker genes."""
+"""Naming the leaves of a tree from marker lists, by a vote of randomly weighted lists.
+
+Each draw weighs the genes at random and votes for the list that best matches a leaf. The leaf
+takes the finest type that has a majority, counting its subtypes' votes.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from ..space.projection import unit_length
-from .profiles import Profiles
 from .tree import Tree
+from .type_lists import TypeLists
 
-_PRIOR_CELLS = 3  # a leaf of so few is half its parent, and sets half a peak
-_LEAST_RISE, _LEAST_VARIANCE = 0.05, 0.01  # or a gene that is hardly seen would peak by chance
-_SILENT_WEIGHT = 0.2  # a gene that marks nothing here counts a little against its lists
-_RARITY, _RARE_CELLS = 0.06, 10  # between close lists, this favours the one with fewer cells
-_SOFTNESS, _ROUNDS = 0.05, 10
-_COHESION = 0.6  # the weight of a leaf's distance from the others of its name
-_LEAST_PEAK = 0.25  # the least rise that counts for a list's best leaf
-_LEAST_LEAD = 0.4  # of the way to that leaf, from the highest of the other names
-_LEAD_FROM_AFAR = 0.3  # more, if the tree has only other names between a leaf and that one
-_ENOUGH, _ENOUGH_AT_HOME = 0.65, 0.3  # of that leaf's rise: anywhere, and in its own cluster
-_FULL_PEAK = 0.6  # a list that never rises so far is probably of a type that is not here
-_CLEAR = 0.4  # a clarity; genes under it differ between leaves little more than within them
-_SECOND_GENE = 0.2  # of the first one's evidence; under it, a name rests on one gene
-_CLOSE, _ALIKE = 0.025, 0.99  # two lists tie with scores so close, and so alike over all leaves
-
-
-class Lists(NamedTuple):
-    """Types by genes."""
-
-    positive: np.ndarray
-    negative: np.ndarray
-    n_absent: np.ndarray
-    """For each type, its positive genes that the data do not have or express."""
-
-
-class Named(NamedTuple):
-    """Leaves that have one name."""
-
-    leaves: np.ndarray
-    types: tuple[int, ...]
-    """None if no list fits, and several if they fit alike."""
-    score: float
-    runner_up: int
-    """Or -1."""
-    runner_up_score: float
-    genes: np.ndarray
-    """Those that put it ahead of the runner-up, the strongest first."""
-    is_faint: bool
-    """Whether its list's genes differ too little here for their rise to mean much."""
-    sole_gene: int
-    """The only one of three or more listed genes that rises, or -1."""
-
-
-def _smoothed(values: np.ndarray, sizes: np.ndarray, tree: Tree) -> np.ndarray:
-    """From the root down, each node is drawn towards its parent, and a small one the most."""
-    n_leaves, cells = len(sizes), tree.members * sizes
-    totals = cells.sum(axis=1, keepdims=True)
-    nodes, trust = cells @ values / totals, totals / (totals + _PRIOR_CELLS)
-    for step in reversed(range(len(tree.children) - 1)):
-        pair = tree.children[step]
-        nodes[pair] = trust[pair] * nodes[pair] + (1 - trust[pair]) * nodes[n_leaves + step]
-    return nodes[:n_leaves]
+_PRIOR_CELLS = 4  # a leaf of so few is half its cluster, and sets half a peak
+_BACKGROUND = 0.8  # of a gene's usual level; under 1, so that a sample of one type can be named
+_LEAST_PEAK = 0.6  # a level; without it, a gene that is hardly seen would peak by chance
+_MOST_RISE, _RISE_POWER = 1.5, 0.75
+_DETECTED, _WELL_DETECTED = 0.2, 0.6  # shares of cells: to be fully on, and to count as one gene
+_ENOUGH_GENES, _ENOUGH_SHARE = 3, 0.4  # well-detected genes, or this share of a short list
+_NEGATIVE_WEIGHT = 0.25
+_N_DRAWS, _WEIGHT_SHAPE = 40, 10  # the weights follow a gamma distribution
+_LEAST_COSINE = 0.3
+_SOFTNESS = 0.04  # lists whose merits differ by less share a draw's vote
+_SUBTYPE_BONUS = 0.05  # a subtype that has its genes beats a parent that fits as well
+_COHESION = 0.7  # the weight of a leaf's distance from the other leaves of a type
+_LEAST_FIT, _FIT_FROM_AFAR = 0.3, 0.6  # of a list's best leaf; more if other types lie between
+_LEAST_LEAD = 0.25  # of that leaf's fit, over the fit of cells with other names
+_MAJORITY, _MOST_TIED = 0.51, 4
 
 
 @dataclass(frozen=True)
 class Naming:
-    profiles: Profiles
-    """Of the leaves, over the lists' genes."""
+    """The vote for one tree. `levels` and `detected` are (leaves, genes), over the listed genes.
+
+    A level is a mean of logged values, in units of a single count.
+    """
+
+    levels: np.ndarray
+    detected: np.ndarray
     tree: Tree
-    lists: Lists
+    lists: TypeLists
+    gene_weights: np.ndarray
+    """1, or less for a gene whose absence from the data says little."""
 
     @cached_property
-    def _rise(self) -> np.ndarray:
-        """Leaves by genes: 0 at a gene's usual level, and about 1 in its highest leaf.
+    def sizes(self) -> np.ndarray:
+        """Each leaf's number of cells."""
+        return np.bincount(self.tree.leaves)
 
-        Unlike a z-score, it does not favour rare types. A large cluster counts less in the usual
-        level, so that its own markers can stand out.
+    def _smoothed(self, values: np.ndarray) -> np.ndarray:
+        """Return (leaves, genes) values drawn towards their cluster's, a small leaf's the most."""
+        owners, leaves = self.tree.owners, np.arange(len(self.sizes))
+        shares = self.sizes / np.bincount(owners, self.sizes)[owners]
+        clusters = sparse.csr_matrix((shares, (owners, leaves))) @ values
+        trust = (self.sizes / (self.sizes + _PRIOR_CELLS))[:, None]
+        return trust * values + (1 - trust) * clusters[owners]
+
+    @cached_property
+    def _detection(self) -> np.ndarray:
+        """The share of each leaf's cells that really have each gene: (leaves, genes)."""
+        # With deep sequencing, a trace of any gene is detected, so its level must be real too.
+        return self._smoothed(np.minimum(self.detected, self.levels))
+
+    @cached_property
+    def on(self) -> np.ndarray:
+        """How far each gene is on: 0 at its background, about 1 at its peak. (leaves, genes)."""
+        sizes, owners = self.sizes, self.tree.owners
+        # A large cluster counts less in the usual level, so that its own markers stand out.
+        usual = np.average(self.levels, 0, sizes / np.sqrt(np.bincount(owners, sizes))[owners])
+        excess = self.levels - _BACKGROUND * usual
+        peak = (excess * (sizes / (sizes + _PRIOR_CELLS))[:, None]).max(axis=0)
+        rise = np.clip(self._smoothed(excess) / np.maximum(peak, _LEAST_PEAK), 0, _MOST_RISE)
+        return (rise**_RISE_POWER * np.minimum(self._detection / _DETECTED, 1)).astype(np.float32)
+
+    @cached_property
+    def _has_genes(self) -> np.ndarray:
+        """Whether several of a type's own markers are on and detected: (leaves, types).
+
+        A subtype also needs that of the types between it and its lineage.
         """
-        sizes, means, owners = self.profiles.sizes, self.profiles.means, self.tree.owners
-        usual = np.average(means, 0, sizes / np.sqrt(np.bincount(owners, sizes))[owners])
-        peak = ((means - usual) * (sizes / (sizes + _PRIOR_CELLS))[:, None]).max(axis=0)
-        return (_smoothed(means, sizes, self.tree) - usual) / (peak + _LEAST_RISE)
+        lists = self.lists
+        counted = np.minimum(self._detection / _WELL_DETECTED, 1) * (self.on > 0)
+        found = sparse.csr_matrix(lists.positive) @ counted.T
+        is_short = np.minimum(_ENOUGH_GENES, _ENOUGH_SHARE * lists.n_own) > found.T
+        steps = lists.lineage & (lists.broadest != np.arange(len(lists.parents)))
+        return ~is_short & (is_short @ sparse.csr_matrix(steps.T) == 0) & (lists.n_own > 0)
 
     @cached_property
-    def _clarity(self) -> np.ndarray:
-        """For each gene, the root of the share of its variance that lies between leaves."""
-        groups, shares = self.profiles, self.profiles.sizes / self.profiles.sizes.sum()
-        mean = shares @ groups.means
-        total = np.maximum(shares @ groups.squares - mean**2, 0) + _LEAST_VARIANCE
-        between = shares @ (groups.means - mean) ** 2 / total - len(shares) / groups.sizes.sum()
-        return np.sqrt(np.maximum(between, 1e-4))
+    def _signed(self) -> sparse.csr_matrix:
+        """The templates as (types, genes) weights."""
+        templates = self.lists.templates
+        return sparse.csr_matrix(np.where(templates < 0, np.float32(-_NEGATIVE_WEIGHT), templates))
 
     @cached_property
-    def _weights(self) -> np.ndarray:
-        """Types by genes, of length 1 before the negative ones, which weigh half as much in all."""
-        positive, negative = (part * self._clarity for part in self.lists[:2])
-        positive /= np.sqrt(np.maximum(self.lists.positive.sum(axis=0), 1))
-        positive /= np.linalg.norm(positive, axis=1, keepdims=True) + 1e-9
-        negative /= negative.sum(axis=1, keepdims=True) + _SILENT_WEIGHT
-        return positive - negative * positive.sum(axis=1, keepdims=True) / 2
+    def _positive(self) -> sparse.csr_matrix:
+        return self._signed.maximum(0)
 
-    def _terms(self, rise: np.ndarray, kind: int) -> np.ndarray:
-        weights = self._weights[kind]
-        return np.where(weights > 0, rise, np.maximum(rise, 0)) * weights
+    def cosines(self, on: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted cosine of (rows, genes) `on` with each template: (rows, types).
 
-    @cached_property
-    def _scores(self) -> np.ndarray:
-        """Leaves by types. A negative marker counts against a type, but never for it."""
-        positive, negative = np.maximum(self._weights, 0), np.minimum(self._weights, 0)
-        scores = self._rise @ positive.T + np.maximum(self._rise, 0) @ negative.T
-        clarity = positive @ self._clarity / (positive.sum(axis=1) + 1e-9)
-        is_here = np.clip([self._mean_rise.max(axis=0) / _FULL_PEAK, clarity / _CLEAR], 0, 1)
-        return scores * is_here.prod(axis=0)
-
-    @cached_property
-    def _mean_rise(self) -> np.ndarray:
-        """Leaves by types."""
-        totals = (self.lists.positive * np.maximum(self._clarity, _SILENT_WEIGHT)).sum(axis=1)
-        totals += _SILENT_WEIGHT * (self.lists.n_absent + 1)
-        return self._rise @ (self.lists.positive * self._clarity).T / totals
-
-    def _best_types(self) -> np.ndarray:
-        sizes, scores = self.profiles.sizes, np.maximum(self._scores, 1e-9)
-
-        def relative(values: np.ndarray) -> np.ndarray:
-            return values / values.max(axis=1, keepdims=True)
-
-        favour = np.ones(scores.shape[1])
-        for _ in range(_ROUNDS):
-            cells = sizes @ softmax(relative(scores * favour) / _SOFTNESS, axis=1)
-            favour = np.sqrt(favour * (cells + _RARE_CELLS) ** -_RARITY)
-        merits = listed = relative(scores * favour)
-        # Where lists overlap, the other lists' genes tell which leaves belong together.
-        points = self._rise * np.sqrt(self._clarity)
-        for _ in range(2):
-            shares = softmax(merits / _SOFTNESS, axis=1) * np.sqrt(sizes)[:, None] + 1e-12
-            distances = cdist(points, shares.T @ points / shares.sum(axis=0)[:, None])
-            lengths = np.linalg.norm(points, axis=1, keepdims=True) + 1e-9
-            merits = listed - _COHESION * distances / lengths
-        return merits.argmax(axis=1)
-
-    def _mean(self, values: np.ndarray, leaves: np.ndarray) -> np.ndarray:
-        return np.average(values[leaves], 0, self.profiles.sizes[leaves])
-
-    def _least_rises(self, best: np.ndarray) -> np.ndarray:
-        """For each leaf, how far its `best` list must rise there to name it.
-
-        The other names show how far a list rises where it does not belong. That is high if they
-        share its genes, and below the usual level if it names most of the cells.
+        A type loses by each listed gene that is on and that it does not explain.
         """
-        rises, owners, kinds = self._mean_rise, self.tree.owners, np.unique(best)
-        named = np.array([self._mean(rises, best == kind) for kind in kinds])
-        named[np.arange(len(kinds)), kinds] = -np.inf if len(kinds) > 1 else 0
-        floors, peaks = named.max(axis=0)[best], rises.max(axis=0)[best]
-        homes, members = rises.argmax(axis=0)[best], self.tree.members
-        branches = members[(members & members[:, homes]).argmax(axis=0)] * self.profiles.sizes
-        strangers = np.average(best != best[:, None], axis=1, weights=branches)
-        share = _LEAST_LEAD + _LEAD_FROM_AFAR * strangers
-        lead = floors + share * np.maximum(peaks - floors, _LEAST_PEAK)
-        enough = np.where(owners == owners[homes], _ENOUGH_AT_HOME, _ENOUGH)
-        return np.minimum(lead, enough * np.maximum(peaks, _LEAST_PEAK))
+        lengths = np.outer(on**2 @ weights, self._positive @ weights)
+        return (self._signed @ (on * weights).T).T / np.sqrt(lengths + 1e-9)
 
-    def _types_of_leaves(self) -> list[tuple[int, ...]]:
-        """Rises and ties are judged with a leaf's like-named neighbours in its cluster."""
-        best, owners, sizes = self._best_types(), self.tree.owners, self.profiles.sizes
-        patterns = unit_length((np.maximum(self._scores, 0) * np.sqrt(sizes)[:, None]).T)
-        types = []
-        for leaf, (kind, least) in enumerate(zip(best, self._least_rises(best), strict=True)):
-            kin = (owners == owners[leaf]) & (best == kind)
-            rise = max(self._mean_rise[leaf, kind], self._mean(self._mean_rise, kin)[kind])
-            scores = self._mean(self._scores, kin)
-            alike = np.abs(scores - scores[kind]) <= _CLOSE * abs(scores[kind])
-            alike &= patterns @ patterns[kind] >= _ALIKE
-            is_ruled_out = scores[kind] <= 0 and self.lists.negative[kind].any()
-            fits = rise >= least and not is_ruled_out
-            types.append(tuple(np.flatnonzero(alike & fits).tolist()))
-        return types
+    def _vote(self, penalties: np.ndarray | float) -> np.ndarray:
+        """Return each type's share of the draws: (leaves, types). The rest vote for none."""
+        votes = np.zeros(self._has_genes.shape)
+        bonus = _SUBTYPE_BONUS * self.lists.lineage[:, self.lists.n_own > 0].sum(axis=1)
+        draws = np.random.default_rng(0).gamma(_WEIGHT_SHAPE, size=(_N_DRAWS, self.on.shape[1]))
+        for weights in (draws * self.gene_weights).astype(np.float32):
+            cosines = np.maximum(self.cosines(self.on, weights), 0) * self._has_genes
+            merits = cosines / (cosines.max(axis=1, keepdims=True) + 1e-9) + bonus - penalties
+            shares = softmax(np.where(cosines > 0, merits / _SOFTNESS, -1e9), axis=1)
+            votes += shares * (cosines >= _LEAST_COSINE)
+        return votes / _N_DRAWS
 
-    def _doubts(self, rise: np.ndarray, kind: int) -> tuple[bool, int]:
-        genes = np.flatnonzero(self.lists.positive[kind])
-        evidence = (self._clarity * np.maximum(rise, 0))[genes]
-        is_alone = len(genes) >= 3 and np.sort(evidence)[-2] < _SECOND_GENE * evidence.max()
-        sole = int(genes[evidence.argmax()]) if is_alone else -1
-        return bool(np.linalg.norm(evidence) < _CLEAR), sole
+    def _distances(self, votes: np.ndarray) -> np.ndarray:
+        """Return each leaf's relative distance from the centre of each type's leaves."""
+        shares = votes * np.sqrt(self.sizes)[:, None]
+        centres = shares.T @ self.on / (shares.sum(axis=0)[:, None] + 1e-3)
+        return cdist(self.on, centres) / (np.linalg.norm(self.on, axis=1, keepdims=True) + 1e-9)
 
-    def names(self) -> list[Named]:
-        """The largest first."""
-        of_leaves, found = self._types_of_leaves(), []
-        for types in dict.fromkeys(of_leaves):
-            leaves = np.flatnonzero([own == types for own in of_leaves])
-            scores, rise = self._mean(self._scores, leaves), self._mean(self._rise, leaves)
-            others = [t for t in np.argsort(-scores) if t not in types and scores[t] > 0]
-            lead = self._terms(rise, types[0]) if types else np.zeros(len(rise))
-            lead *= self._weights[types[0]] > 0 if types else 0
-            if others:
-                lead -= np.maximum(self._terms(rise, others[0]), 0)
-            second = (int(others[0]), float(scores[others[0]])) if others else (-1, np.nan)
-            genes = np.argsort(-lead, kind="stable")[: (lead > 0).sum()]
-            score = scores[types[0]] if types else np.nan
-            doubts = self._doubts(rise, types[0]) if types else (False, -1)
-            found.append(Named(leaves, types, score, *second, genes, *doubts))
-        return sorted(found, key=lambda named: -self.profiles.sizes[named.leaves].sum())
+    def _fits_well(self, votes: np.ndarray) -> np.ndarray:
+        """Return whether a leaf comes close enough to each list's best leaf: (leaves, types).
+
+        A type that has no list often has some genes of one that does, as B cells have those of
+        dendritic cells. But it lies elsewhere in the tree, with other types in between. Nor does
+        a list count that fits the cells of other names as well.
+        """
+        lists, members = self.lists, self.tree.members
+        fits = (self._signed @ (self.on * self.gene_weights).T).T
+        own = votes @ lists.kinship
+        others = (votes.sum(axis=1, keepdims=True) - own) * self.sizes[:, None]
+        floors = (others * fits).sum(axis=0) / np.maximum(others.sum(axis=0), self.sizes @ own + 1)
+        strangers = 1 - (members * self.sizes) @ own / (members @ self.sizes)[:, None]
+        least = np.empty_like(fits)
+        for kind, best in enumerate(fits.argmax(axis=0)):
+            path = np.flatnonzero(members[:, best])
+            between = strangers[path[members[path].argmax(axis=0)], kind]
+            least[:, kind] = (_LEAST_FIT + _FIT_FROM_AFAR * between) * fits[best, kind]
+        return (fits >= least) & (fits - floors >= _LEAST_LEAD * fits.max(axis=0))
+
+    @cached_property
+    def support(self) -> np.ndarray:
+        """The share of the draws that vote for each type or a subtype of it: (leaves, types)."""
+        lists = self.lists
+        votes = self._vote(_COHESION * self._distances(self._vote(0)))
+        is_earned = self._fits_well(votes) | (lists.n_own == 0)
+        for kind in np.argsort(-lists.depth):  # a vote that is not earned goes to the parent
+            if lists.parents[kind] >= 0:
+                votes[:, lists.parents[kind]] += votes[:, kind] * ~is_earned[:, kind]
+            votes[:, kind] *= is_earned[:, kind]
+        return votes @ lists.lineage
+
+    def types_of(self, leaf: int) -> tuple[int, ...]:
+        """Return the finest type with a majority, or the lineages that share one, or none."""
+        support, lists = self.support[leaf], self.lists
+        if (has_majority := support >= _MAJORITY).any():
+            return (int(np.where(has_majority, lists.depth, -1).argmax()),)
+        tied = np.flatnonzero((lists.parents < 0) & (support > support.max() / 2))
+        if len(tied) > _MOST_TIED or support[tied].sum() < _MAJORITY:
+            return ()
+        within = lists.lineage[:, tied].T & (support >= _MAJORITY * support[tied, None])
+        return tuple(np.where(within, lists.depth, -1).argmax(axis=1).tolist())

@@ -1,0 +1,81 @@
+"""The names that a vote gave, each with the evidence for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .naming import Naming
+
+_SECOND_GENE = 0.2  # of the first one's contrast; under it, a name rests on one gene
+_FAINT = 0.3  # the share of cells that have a name's second most detected gene
+_LOW_SUPPORT = 0.6
+
+
+class Name(NamedTuple):
+    """The leaves that have one name, and why. Types and genes are positions in the lists."""
+
+    leaves: np.ndarray
+    types: tuple[int, ...]
+    """Empty if no list fits, and several if they fit alike."""
+    support: float
+    """The share of the draws that voted for it or its subtypes."""
+    score: float
+    """The cosine between its list and the genes that are on."""
+    runner_up: int
+    """The best other type that is not an ancestor, or -1."""
+    runner_up_score: float
+    genes: np.ndarray
+    """Its markers that are on, with those first that put it ahead of the runner-up."""
+    detected: np.ndarray
+    """For each of `genes`, the share of its cells that have it."""
+    sole_gene: int
+    """The only one of several listed genes that stands out, or -1."""
+
+    @property
+    def is_faint(self) -> bool:
+        """Whether few of its cells have its markers."""
+        return bool(self.types) and np.sort(self.detected)[-2:].min(initial=1) < _FAINT
+
+    @property
+    def is_contested(self) -> bool:
+        """Whether it hardly has a majority."""
+        return self.support < _LOW_SUPPORT
+
+
+def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
+    lists, chosen = naming.lists, list(types)
+    inside = np.isin(np.arange(len(naming.sizes)), leaves) * naming.sizes
+    outside = naming.sizes - inside
+    on, detected = (inside @ values / inside.sum() for values in (naming.on, naming.detected))
+    scores = naming.cosines(on[None], naming.gene_weights)[0]
+    rivals = np.where(lists.lineage[chosen].any(axis=0), 0, scores * (lists.positive @ on > 0))
+    second = (int(rivals.argmax()), float(rivals.max())) if rivals.max() > 0 else (-1, np.nan)
+    if not types:
+        return Name(leaves, (), np.nan, np.nan, *second, np.arange(0), np.empty(0), -1)
+
+    # A type that only groups others has no list, so its subtypes speak for it.
+    speakers = lists.lineage[:, chosen][:, lists.n_own[chosen] == 0].any(axis=1)
+    speakers[chosen] = True
+    listed = (lists.templates[speakers] > 0).any(axis=0)
+    is_shared = lists.templates[second[0]] > 0 if second[0] >= 0 else np.zeros_like(listed)
+    is_own = lists.positive[speakers].any(axis=0)
+    genes = np.lexsort((-on * detected, is_shared, ~is_own))
+    genes = genes[(listed & (on > 0))[genes]]
+
+    elsewhere = outside @ naming.levels / max(outside.sum(), 1)
+    contrast = np.maximum(inside @ naming.levels / inside.sum() - elsewhere, 0) * listed
+    top = np.sort(contrast)[-2:]
+    is_sole = listed.sum() > 1 and top[0] < _SECOND_GENE * top[1]
+    support = inside @ naming.support[:, chosen].sum(axis=1) / inside.sum()
+    sole = int(contrast.argmax()) if is_sole else -1
+    score = scores[speakers].max()
+    return Name(leaves, types, support, score, *second, genes, detected[genes], sole)
+
+
+def names_of(naming: Naming) -> list[Name]:
+    """Return the names of all leaves, the one with the most cells first."""
+    leaves: dict[tuple[int, ...], list[int]] = {}
+    for leaf in range(len(naming.sizes)):
+        leaves.setdefault(naming.types_of(leaf), []).append(leaf)
+    names = [_name(naming, np.array(own), types) for types, own in leaves.items()]
+    return sorted(names, key=lambda name: -naming.sizes[name.leaves].sum())

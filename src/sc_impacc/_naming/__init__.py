@@ -1,0 +1,1 @@
+"""Naming the leaves of a stored result's tree, and the table that says why."""

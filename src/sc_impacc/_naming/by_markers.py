@@ -1,0 +1,128 @@
+"""Naming the leaves from marker lists."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .._core.clusters.name_evidence import Name, names_of
+from .._core.clusters.naming import Naming
+from .._core.clusters.tree import Tree
+from .._core.settings import check_choice
+from .._gene_sets.marker_lists import MarkerLists, load_markers
+from .._gene_sets.matching import UNKNOWN, MatchedLists, match_lists
+from .._gene_sets.organisms import ORGANISMS, judge_organism
+from .._inputs.symbols import GeneNames
+from .._messages import notice, some, warn
+from .._stored.profiles import GeneProfiles
+from .evidence import N_GENES, LeafNames
+
+_WHOLE_GENOME = 30_000  # genes; a data set with fewer has been filtered
+
+
+def organism_of(names: GeneNames, stated: str | None) -> str:
+    """Return the organism that the user stated, or else the one that the genes tell."""
+    if stated is None:
+        return judge_organism(names.every)
+    check_choice("organism", str(stated).lower(), ORGANISMS)
+    return stated.lower()
+
+
+def _naming(tree: Tree, leaves: GeneProfiles, matched: MatchedLists, n_genes: int) -> Naming:
+    """Return the vote over the listed genes. One that took no part in the run is 0 throughout."""
+    profiled = pd.Index(leaves.genes).get_indexer(matched.columns)
+    levels, detected = (
+        values * (profiled >= 0) for values in leaves.levels_and_rates(np.maximum(profiled, 0))
+    )
+    # The fewer genes a data set has kept, the less it says that one is missing.
+    weights = np.where(matched.columns < 0, min(n_genes / _WHOLE_GENOME, 1), 1)
+    return Naming(levels, detected, tree, matched.lists, weights)
+
+
+def _flag(name: Name, genes: np.ndarray) -> str:
+    if name.sole_gene >= 0:
+        return f"weak name (only {genes[name.sole_gene]})"
+    if name.is_faint:
+        return "weak name (faint genes)"
+    return "weak name (low support)" if name.is_contested else ""
+
+
+def _term(name: Name, matched: MatchedLists) -> str:
+    """Return the id of the finest type that holds all of the name's types and has one."""
+    kind = matched.lists.common_ancestor(name.types)
+    while kind >= 0 and not matched.terms[kind]:
+        kind = matched.lists.parents[kind]
+    return matched.terms[kind] if kind >= 0 else UNKNOWN
+
+
+def _evidence(
+    names: list[Name], matched: MatchedLists, genes: np.ndarray, *, has_rates: bool
+) -> pd.DataFrame:
+    rows = {}
+    for name in names:
+        deciding, rates = genes[name.genes[:N_GENES]], name.detected[:N_GENES]
+        rows[" or ".join(matched.types[list(name.types)]) or UNKNOWN] = {
+            "support": float(name.support),
+            "score": float(name.score),
+            "runner_up": matched.types[name.runner_up] if name.runner_up >= 0 else "",
+            "runner_up_score": name.runner_up_score,
+            "deciding_genes": ";".join(deciding),
+            "deciding_shares": ";".join(f"{rate:.2f}" for rate in rates if has_rates),
+            "flag": _flag(name, genes),
+            "ontology_term_id": _term(name, matched),
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table if matched.terms.any() else table.drop(columns="ontology_term_id")
+
+
+def _warn_of_misfit(names: list[Name], sizes: np.ndarray) -> None:
+    doubtful = (name for name in names if not name.types or name.is_faint or name.sole_gene >= 0)
+    share = sum(sizes[name.leaves].sum() for name in doubtful) / sizes.sum()
+    if share > 0.5:
+        warn(
+            f"The lists do not fit these cells: {share:.0%} are unknown or have a weak name, so "
+            "the other names may be wrong too. Check that the lists are for this tissue and "
+            "organism, and that the data hold all genes."
+        )
+
+
+def _source(markers: MarkerLists | None, tissue: str | Sequence[str] | None) -> str:
+    if markers is None:
+        return "the built-in lists"
+    name = f" in {Path(markers).name}" if isinstance(markers, str | os.PathLike) else ""
+    tissues = [tissue] if isinstance(tissue, str) else tissue
+    return f"the user's lists{name}" + (f" ({', '.join(tissues)})" if tissues else "")
+
+
+def name_by_markers(
+    tree: Tree,
+    leaves: GeneProfiles,
+    names: GeneNames,
+    markers: MarkerLists | None,
+    tissue: str | Sequence[str] | None,
+    organism: str | None,
+) -> LeafNames:
+    """Return the names of the leaves by those lists, or by the built-in ones."""
+    organism, highest = organism_of(names, organism), np.full(len(names.symbols), -np.inf)
+    highest[leaves.genes] = leaves.profiles.means.max(axis=0)
+    table = load_markers(markers, tissue, names.places(), organism)
+    if names.column:
+        notice(f"the genes' symbols are taken from var[{names.column!r}]")
+    if markers is None:
+        notice(f"naming by the built-in lists for the {organism}, which are model-written")
+    matched = match_lists(table, names, highest, organism, is_given=markers is not None)
+    naming = _naming(tree, leaves, matched, len(highest))
+    found = names_of(naming)
+    _warn_of_misfit(found, naming.sizes)
+
+    labels = np.empty(len(tree.owners), np.int64)
+    for number, name in enumerate(found):
+        labels[name.leaves] = number
+    genes = names.symbols[matched.columns]
+    evidence = _evidence(found, matched, genes, has_rates=leaves.scale != "scaled")
+    if ties := list(evidence.index[[len(name.types) > 1 for name in found]]):
+        notice(f"some lists fit alike, so their cells have both names: {some(ties)}")
+    record = {"source": _source(markers, tissue), "organism": organism}
+    return LeafNames(labels, evidence, record, matched.missing)

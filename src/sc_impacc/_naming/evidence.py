@@ -1,0 +1,70 @@
+"""The names of a tree's leaves, with the table of evidence that is stored beside them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._core.clusters.markers import Markers
+from .._core.clusters.tree import Tree
+from .._gene_sets.matching import UNKNOWN
+from .._stored import Stored
+from .._stored.markers import best_names
+from .._stored.profiles import GeneProfiles
+
+N_GENES = 8
+_LEAST_SHARE = 0.05  # of a cluster or of the name, for the cluster to be listed
+
+
+@dataclass(frozen=True)
+class LeafNames:
+    """Each leaf's row in `evidence`, which is indexed by name."""
+
+    labels: np.ndarray
+    evidence: pd.DataFrame
+    record: dict[str, str]
+    """Where the names came from, for the report's methods."""
+    missing: list[str] = field(default_factory=list)
+
+
+def _held_clusters(stored: Stored, tree: Tree, labels: np.ndarray) -> list[str]:
+    """Return, for each name, the clusters that it holds and how much of each."""
+    counts = np.zeros((labels.max() + 1, len(stored.names)))
+    np.add.at(counts, (labels, tree.owners), np.bincount(tree.leaves))
+    shares = counts / counts.sum(axis=0)
+    is_listed = np.maximum(shares, counts / counts.sum(axis=1, keepdims=True)) >= _LEAST_SHARE
+    return [
+        "; ".join(f"{stored.names[c]} ({own[c]:.0%})" for c in np.argsort(-cells) if listed[c])
+        for cells, own, listed in zip(counts, shares, is_listed, strict=True)
+    ]
+
+
+def _unknown_markers(
+    stored: Stored, tree: Tree, leaves: GeneProfiles, is_unknown: np.ndarray, symbols: np.ndarray
+) -> str:
+    """Return the markers of each cluster's unknown cells, which need not be of one type."""
+    n_clusters = len(stored.names)
+    groups, codes = np.unique(tree.owners + n_clusters * is_unknown, return_inverse=True)
+    profiles = leaves.profiles.joined(codes == np.arange(len(groups))[:, None])
+    markers, every, texts = Markers(profiles), np.arange(len(groups)), []
+    for group in np.argsort(-profiles.sizes, kind="stable") if len(groups) > 1 else ():
+        if groups[group] >= n_clusters:
+            scores = markers.scores(group, markers.rivals(group, np.delete(every, group)))
+            genes = best_names(stored, scores, leaves.genes, symbols, N_GENES // 2)
+            texts.append(f"{stored.names[groups[group] - n_clusters]}: {' '.join(genes)}")
+    return "; ".join(texts)
+
+
+def with_clusters(
+    stored: Stored, tree: Tree, leaves: GeneProfiles, named: LeafNames, symbols: np.ndarray
+) -> pd.DataFrame:
+    """Return the evidence with each name's `clusters`, and the `unknown_markers`."""
+    table = named.evidence.assign(
+        clusters=_held_clusters(stored, tree, named.labels), unknown_markers=""
+    )
+    if UNKNOWN in table.index:
+        is_unknown = named.labels == table.index.get_loc(UNKNOWN)
+        found = _unknown_markers(stored, tree, leaves, is_unknown, symbols)
+        table.loc[UNKNOWN, "unknown_markers"] = found
+    texts = table.select_dtypes(exclude="number").columns
+    return table.astype(dict.fromkeys(texts, object)).set_axis(table.index.astype(object))
