@@ -4,6 +4,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+import scanpy as sc
 
 import sc_impacc as si
 from sc_impacc.cli import main
@@ -76,3 +77,23 @@ def test_projected_cells_and_cells_with_no_result(clustered, capsys):
     assert "mapped onto a reference" in Path("r.html").read_text("utf-8")
     assert main(["report", "plain.h5ad", "-o", "p.html"]) == 1
     assert "No result under 'impacc'. Cluster it with 'sc-impacc run'" in capsys.readouterr().err
+
+
+def test_annotate_names_by_the_built_in_lists(tmp_path, capsys):
+    cells = sc.datasets.pbmc68k_reduced().raw.to_adata()
+    cells.write_h5ad(given := tmp_path / "in.h5ad")
+    assert main(["run", str(given), "-o", str(out := tmp_path / "out.h5ad"), "--annotate"]) == 0
+    assert "CL:0000623" in set(ad.read_h5ad(out).obs["impacc_type_ontology_term_id"])
+    capsys.readouterr()
+    page = str(tmp_path / "out.html")
+    assert main(["report", str(out), "-o", page, "--annotate", "--organism", "mouse"]) == 0
+    assert "lists for the mouse" in capsys.readouterr().err
+
+
+def test_another_organism_is_refused_before_the_run(adata, tmp_path, capsys):
+    adata.var_names = [f"ENSDARG{number:011}" for number in range(adata.n_vars)]
+    adata.write_h5ad(given := tmp_path / "in.h5ad")
+    assert main(["run", str(given), "-o", str(tmp_path / "out.h5ad"), "--annotate"]) == 1
+    said = capsys.readouterr().err
+    assert "zebrafish" in said
+    assert "clusters" not in said

@@ -23,7 +23,7 @@ _AS_FLAGS = {
 }
 _OPTIONS = (
     "genes|decimal|delimiter|encoding|sheet|layer|flavor|n_clusters|n_jobs|mask_var|gene_symbols"
-    "|batch_key|genome|consensus|tissue|key"
+    "|batch_key|genome|consensus|tissue|key|organism|labels"
 )
 
 

@@ -1,11 +1,13 @@
 """`sc-impacc run`, `report` and `demo`."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 
 from .. import datasets, io, tl
@@ -15,7 +17,9 @@ from .._files import check_output
 from .._gene_sets.libraries import check_names, load_gene_sets
 from .._gene_sets.marker_lists import load_markers
 from .._inputs.arguments import Source
+from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import is_watched, recorded, silenced, some, warn
+from .._naming.by_markers import organism_of
 from .._stored import Stored
 from ..datasets._registry import registry
 from ..io._containers.saving import check_savable, save
@@ -125,10 +129,27 @@ def _check_tissue(arguments: Namespace) -> None:
         raise ValueError("--tissue picks from a table of markers. Pass --markers too.")
 
 
+def _names_types(arguments: Namespace) -> bool:
+    return arguments.annotate or arguments.markers is not None
+
+
+def _check_markers(adata: AnnData, source: Source, arguments: Namespace) -> None:
+    """Refuse lists that cannot name these cells, before the clustering is paid for."""
+    columns = [None, *usual_columns([adata.var])]
+    others = {name or "": np.asarray(source.symbols(name, adata.var), object) for name in columns}
+    asked = np.asarray(source.symbols(arguments.gene_symbols, adata.var), object)
+    names = GeneNames.of(asked, others)
+    organism = organism_of(names, arguments.stated_organism)
+    with silenced(True), warnings.catch_warnings(action="ignore"), recorded():
+        load_markers(arguments.markers, arguments.tissue, names.places(), organism)
+
+
 def _annotate(adata: AnnData, key: str, arguments: Namespace) -> None:
-    if arguments.markers is not None:
+    if _names_types(arguments):
         options = {"tissue": arguments.tissue, "gene_symbols": arguments.gene_symbols}
-        tl.annotate(adata, arguments.markers, key=key, **options)
+        tl.annotate(
+            adata, arguments.markers, organism=arguments.stated_organism, key=key, **options
+        )
 
 
 def _export(stored: Stored, arguments: Namespace, page: Path | None, umap: bool) -> None:
@@ -150,7 +171,7 @@ def run(arguments: Namespace) -> None:
         wanted = {
             "batches": is_batched,
             "enrichment": arguments.enrich is not None,
-            "types": arguments.markers,
+            "types": _names_types(arguments),
         }
         page = beside(arguments, arguments.report, ".html")
         check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])
@@ -166,9 +187,8 @@ def run(arguments: Namespace) -> None:
         names = dict.fromkeys(str(name).upper() for name in source.symbols(symbols, adata.var))
         if gene_sets:
             check_names(names, gene_sets)
-        if arguments.markers is not None:  # a faulty file must not cost the run
-            with silenced(True):
-                load_markers(arguments.markers, arguments.tissue, names)
+        if _names_types(arguments):
+            _check_markers(adata, source, arguments)
 
         options |= {
             name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus", "n_jobs")
@@ -225,6 +245,8 @@ def demo(arguments: Namespace) -> None:
 
     adata = sc.datasets.pbmc68k_reduced()
     tl.impacc(adata, use_raw=True)
+    with silenced(True):
+        tl.annotate(adata)
     tl.mds(adata)
     save(adata, output)
     print(summary(stored := Stored(adata, KEY)), flush=True)
