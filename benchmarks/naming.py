@@ -1,6 +1,12 @@
-"""`tl.annotate` beside Leiden and decoupler, and the flags. Needs `pip install decoupler`."""
+"""`tl.annotate` beside Leiden and decoupler, and the flags. Needs `pip install decoupler`.
 
+Give the names of some of this module's parts to run only those.
+"""
+
+import sys
 import warnings
+from collections import Counter
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -10,17 +16,16 @@ import sc_impacc as si
 
 from .common import PANEL, SEEDS, WIDE, load, majority_label, scanpy_pipeline, show
 from .common import leiden as recluster
-from .markers import (
-    BROAD,
-    CURATED,
-    EIGHTEEN,
-    broad_lists,
-    curated_f1,
-    five_markers,
-    macro_f1,
-    sctype_path,
-)
+from .markers import BROAD, EIGHTEEN, broad_lists, five_markers, macro_f1, sctype_path
 from .measures import f1_table
+from .ontology import (
+    SCTYPE_TISSUES,
+    TWELVE,
+    clustered,
+    confirmed_types,
+    sctype_terms,
+    verdict_shares,
+)
 from .synthetic import with_damaged, with_doublets
 
 # Two lineages of each tissue. The first is also the distinct type whose list is withheld.
@@ -66,8 +71,8 @@ def peers(counts, lists, seed):
     return names
 
 
-def ours(clustered, markers, **options):
-    return si.tl.annotate(clustered, markers, copy=True, **options).obs["impacc_type"]
+def ours(result, markers, **options):
+    return si.tl.annotate(result, markers, copy=True, **options).obs["impacc_type"]
 
 
 def five_a_type():
@@ -75,15 +80,15 @@ def five_a_type():
     for name in EIGHTEEN:
         for seed in SEEDS:
             lists, cells = five_markers(load(name), seed)
-            types, clustered = cells.obs["cell_type"], si.tl.impacc(cells, rng=seed, copy=True)
-            names = {"annotate": ours(clustered, lists)} | peers(cells, lists, seed)
+            types, result = cells.obs["cell_type"], si.tl.impacc(cells, rng=seed, copy=True)
+            names = {"annotate": ours(result, lists)} | peers(cells, lists, seed)
             rows[name, seed] = {m: macro_f1(types, found, lists) for m, found in names.items()}
-            best = f1_table(types, clustered.obs["impacc"]).max(axis=1)
+            best = f1_table(types, result.obs["impacc"]).max(axis=1)
             for kind in lists:
                 chosen = kind == LINEAGES.get(name, [None])[0]
                 if chosen or (best.get(kind, 0) > 0.9 and not seed):
                     rest = {other: genes for other, genes in lists.items() if other != kind}
-                    unknown = ours(clustered, rest) == "unknown"
+                    unknown = ours(result, rest) == "unknown"
                     shares = unknown[types == kind].mean(), unknown[types.isin(rest)].mean()
                     withheld[
                         f"{name}: {kind}" if chosen else "any other type with a cluster",
@@ -97,18 +102,28 @@ def five_a_type():
     show("Unknown, with one list withheld", table.groupby(level=0).mean())
 
 
-def curated():
-    rows, database = {}, pd.read_excel(sctype_path())
-    for name, (tissue, meanings) in CURATED.items():
-        own, cells = database[database["tissueType"] == tissue], load(name)
-        lists = dict(zip(own["cellName"], own["geneSymbolmore1"].str.split(","), strict=True))
-        for seed in SEEDS:
-            clustered = si.tl.impacc(cells, rng=seed, copy=True)
-            names = {"annotate": ours(clustered, sctype_path(), tissue=tissue)}
-            names |= peers(cells, lists, seed)
-            types = cells.obs["cell_type"]
-            rows[name, seed] = {m: curated_f1(types, found, meanings) for m, found in names.items()}
-    show("ScType's lists: macro F1", pd.DataFrame(rows).T.groupby(level=0, sort=False).mean())
+def by_ontology():
+    lists, rows, kang, confirmed = si.get.marker_lists(), {}, [], {}
+    terms = dict(lists[["cell_type", "ontology_term_id"]].to_numpy())
+    for name, seed in product(TWELVE, SEEDS):
+        cells = clustered(name, seed)
+        labels, names = cells.obs["cell_type"], ours(cells, None)
+        rows["built-in", name, seed] = verdict_shares(name, labels, names, terms)
+        kang += [np.asarray(names, object)] * (name == "kang_full")
+        for kind in confirmed_types(name, labels, names, lists):
+            confirmed.setdefault(kind, Counter())[name] += 1
+        if name in SCTYPE_TISSUES:
+            names = ours(cells, sctype_path(), tissue=SCTYPE_TISSUES[name])
+            rows["ScType's", name, seed] = verdict_shares(name, labels, names, sctype_terms())
+    for source, table in pd.DataFrame(rows).T.groupby(level=0):
+        table = table.groupby(level=1, sort=False).mean()
+        show(f"The {source} lists", pd.concat([table, table.mean().to_frame("mean").T]))
+    changed = [np.mean(first != second) for first, second in combinations(kang, 2)]
+    show("kang_full, built-in lists", {"cells whose name changes with the seed": np.mean(changed)})
+    sets = {kind: " ".join(n for n in own if own[n] > 1) for kind, own in confirmed.items()}
+    show(
+        "Lists confirmed with two seeds of three", {kind: own for kind, own in sets.items() if own}
+    )
 
 
 def broad():
@@ -170,7 +185,7 @@ def flags():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    five_a_type()
-    curated()
-    broad()
-    flags()
+    sc.settings.verbosity = 0
+    parts = {part.__name__: part for part in (by_ontology, five_a_type, broad, flags)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
