@@ -9,10 +9,10 @@ from .clusters.confidence import Assessment, assess
 from .clusters.profiles import Profiles
 from .flavours import FLAVOURS, Found
 from .job import Job
+from .mapping.reference import Reference
 from .matrix.expression import Matrix
 from .matrix.pool import Pool
 from .patches.loop import Course
-from .reference import Reference
 from .space.sharing import lone_batches
 
 

@@ -13,12 +13,12 @@ from .clusters.profiles import Profiles
 from .consensus.views import Consensus
 from .job import Job
 from .levels import WIDE_BLOCK, deepen
+from .mapping.reference import Reference
 from .matrix.expression import Matrix
 from .matrix.pool import Pool
 from .numerics import memory
 from .patches.gene_round import GeneRound
 from .patches.loop import Course
-from .reference import Reference
 from .routes import learn
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.reference import Reference
+from .._core.mapping.reference import Reference
 from .._inputs.arguments import check_adata, in_memory, loaded
 from .._messages import some
 from .migration import upgraded

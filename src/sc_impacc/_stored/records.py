@@ -9,11 +9,11 @@ import pandas as pd
 from .._core.clusters.confidence import Assessment
 from .._core.clusters.merging import Evidence, Hierarchy
 from .._core.clusters.profiles import Profiles
+from .._core.mapping.reference import Reference
 from .._core.matrix.expression import Transform
 from .._core.matrix.novelty import Typicality
 from .._core.model import Branch, Graft, Model
 from .._core.patches.voting import GeneVoter
-from .._core.reference import Reference
 from .._core.space.given import GivenSpace
 from .._core.space.projection import Space
 from .._core.space.voter import SpaceVoter

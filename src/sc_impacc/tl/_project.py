@@ -5,10 +5,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.clusters.confidence import label_like
+from .._core.mapping.misfit import Misfit
+from .._core.mapping.reference import Query
 from .._core.matrix.expression import UNLOGGED, summarise
 from .._core.matrix.rows import Rows
-from .._core.misfit import Misfit
-from .._core.reference import Query
 from .._core.settings import check_number
 from .._inputs.arguments import (
     Source,

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .clusters.groups import Placed
-from .clusters.tree import cut_merges
-from .job import Progress
-from .matrix.expression import Transform, group_sums
-from .matrix.novelty import Typicality
-from .matrix.pool import Pool, sample_cells
-from .matrix.rows import Rows, move_columns, some_of
-from .model import Branch, Model, points_by_level
-from .numerics.threads import Threads
-from .patches.loop import Course
-from .routes import Learnt
-from .space.correction import learn_mapping
-from .space.projection import positions
-from .space.voter import SpaceVoter
+from ..clusters.groups import Placed
+from ..clusters.tree import cut_merges
+from ..job import Progress
+from ..matrix.expression import Transform, group_sums
+from ..matrix.novelty import Typicality
+from ..matrix.pool import Pool, sample_cells
+from ..matrix.rows import Rows, move_columns, some_of
+from ..model import Branch, Model, points_by_level
+from ..numerics.threads import Threads
+from ..patches.loop import Course
+from ..routes import Learnt
+from ..space.correction import learn_mapping
+from ..space.projection import positions
+from ..space.voter import SpaceVoter
 
 _MIN_PROFILE_GENES = 100  # a correlation over fewer is too noisy to call a cell novel
 _CORRECTED_CELLS = 10_000

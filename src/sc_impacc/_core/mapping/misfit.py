@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .matrix.pool import sample_cells
-from .numerics.threads import Threads
+from ..matrix.pool import sample_cells
+from ..numerics.threads import Threads
 from .reference import Query, Reference
 
 _JUDGED_CELLS = 2000
