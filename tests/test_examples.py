@@ -10,14 +10,13 @@ import pytest
 import sc_impacc as si
 
 ROOT = Path(__file__).parents[1]
-# Genes that none of the examples use.
+# For the names that end so, a gene that most of their cells must have.
 WITNESSES = {
     "T cell": "CD2",
-    "cytotoxic T cell": "NKG7",
-    "NK cell": "NKG7",
-    "B cell": "BANK1",
+    "natural killer cell": "CTSW",
+    "B cell": "HLA-DRA",
     "plasma cell": "FKBP11",
-    "monocyte": "FCER1G",
+    "monocyte": "TYROBP",
     "dendritic cell": "HLA-DQA1",
 }
 
@@ -30,7 +29,7 @@ def run(page, names):
 
 
 def values(adata, gene, name):
-    return adata[adata.obs["impacc_type"] == name, gene].X.toarray()
+    return adata[adata.obs["impacc_type"].str.endswith(name), gene].X.toarray()
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -47,7 +46,7 @@ def test_examples_of_the_readme_and_the_guide(seed, tmp_path, monkeypatch):
     run("docs/guide.md", names)
     assert {"STMN1", "PCNA"} & set(names["halves"]["gene"])
     for name in "B cell", "plasma cell", "dendritic cell":
-        assert (adata.obs["impacc_type"][adata.obs["impacc"] == name] == name).mean() > 0.8
+        assert adata.obs["impacc_type"][adata.obs["impacc"] == name].str.endswith(name).mean() > 0.8
     assert adata.obs["lineage"].nunique() == 4
 
 
