@@ -1,0 +1,48 @@
+"""Undoing the logarithm of values that came logged, whose base nobody recorded."""
+
+import numpy as np
+from scipy import sparse
+
+from .rows import csr_from_parts
+
+_BASES = np.e, 2.0, 10.0  # Scanpy's comes first, and wins where nothing tells them apart
+_JUDGED_CELLS = 200
+_FEW_COUNTS = 6  # larger ratios are close to some whole number by chance
+_WHOLE, _EQUAL = 0.02, 0.5
+_LARGEST_TOTAL = 3e7  # well above TPM, and above the reads of a deep cell
+
+
+def unlogged(values: sparse.csr_matrix, base: float) -> sparse.csr_matrix:
+    """Return base**x - 1 of the (cells, genes) values."""
+    data = np.expm1(np.minimum(values.data * np.float32(np.log(base)), np.float32(60)))
+    return csr_from_parts(data, values.indices, values.indptr, values.shape[1])
+
+
+def _distance_from_counts(values: sparse.csr_matrix) -> float:
+    """Return how far the values are from whole multiples of each cell's least: at most 0.5."""
+    least = np.minimum.reduceat(values.data, values.indptr[:-1])
+    ratios = values.data / np.repeat(np.maximum(least, 1e-9), np.diff(values.indptr))
+    ratios = ratios[(ratios > 1.001) & (ratios < _FEW_COUNTS)]
+    return float(np.median(np.abs(ratios - np.rint(ratios)))) if len(ratios) else 0.5
+
+
+def log_base(values: sparse.csr_matrix) -> float:
+    """Return the base, e, 2 or 10, to which the (cells, genes) values are log(1 + x).
+
+    The right base gives back multiples of one count or, failing that, the most equal totals.
+    """
+    filled = np.flatnonzero(np.diff(values.indptr))
+    if not len(filled):
+        return _BASES[0]
+    values = values[filled[:: -(-len(filled) // _JUDGED_CELLS)]]
+    linear = [unlogged(values, base) for base in _BASES]
+    distances = [_distance_from_counts(own) for own in linear]
+    if min(distances) < _WHOLE:
+        return _BASES[int(np.argmin(distances))]
+    totals = np.log([np.ravel(own.sum(axis=1, dtype=np.float64)) for own in linear])
+    spreads = np.where(
+        np.median(totals, axis=1) < np.log(_LARGEST_TOTAL), totals.std(axis=1), np.inf
+    )
+    # Any spread grows with the logarithm of the base, which alone would favour 2.
+    spreads /= np.log(_BASES)
+    return _BASES[int(spreads.argmin())] if spreads.min() < _EQUAL * spreads[0] else _BASES[0]
