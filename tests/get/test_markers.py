@@ -102,8 +102,8 @@ def test_a_gene_that_one_side_lacks_has_a_modest_fold_change(adata):
 def test_bad_requests(clustered):
     with pytest.raises(KeyError, match=r"group names 'T'.*'0', '1', '2'"):
         si.get.markers(clustered, "T")
-    with pytest.raises(KeyError, match=r"copy them there: adata.obs\['impacc'\] ="):
-        si.get.markers(clustered, key="cell_type")
+    with pytest.raises(KeyError, match="one of 'impacc', or a column of obs"):
+        si.get.markers(clustered, key="leiden")
     with pytest.raises(ValueError, match="same cluster"):
         si.get.markers(clustered, "0", reference="0")
     assert list(si.get.markers(clustered, reference="0")["cluster"].unique()) == ["1", "2"]

@@ -9,21 +9,24 @@ import pandas as pd
 from anndata import AnnData
 
 from .._colours import related_colours, stored_colours, unused_colours
-from .._core.clusters.confidence import assess
+from .._core.clusters.confidence import Assessment, assess
 from .._core.clusters.groups import Placed
 from .._core.clusters.partition import Partitioner
 from .._core.clusters.profiles import Profiles
 from .._core.clusters.tree import Tree, emptied_leaves
 from .._core.consensus.views import Consensus, require_whole
+from .._core.mapping.new_types import Rates
 from .._core.numerics.threads import SERIAL, Threads
 from .._core.patches.voting import NO_VOTE
 from .._core.settings import check_count
 from .._inputs.arguments import in_memory, positions, with_names
 from .._inputs.batches import Batches
+from .._inputs.labels import label_codes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import some, warn
+from .expression import find_expression
 from .fields import spread
-from .layout import Written, is_result
+from .layout import Written, is_result, joint_remedy
 from .migration import RecoveredOrigin
 from .origin import Origin, gene_stamp
 from .profiles import highest_clusters
@@ -35,29 +38,33 @@ class Stored(Written):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (is_torn := self.is_torn) or self._has_strangers:
+        if (is_torn := self.is_torn) or self.has_strangers:
             message = (
                 f"These cells do not all come from the run in uns[{self.key!r}], as after "
                 "anndata.concat. The votes of separate runs cannot be compared, so what is made of "
-                "them is meaningless. Cluster the cells together, with tl.impacc(adata, "
-                "batch_key=...), or map one part onto the other with tl.project."
+                f"them is meaningless. {joint_remedy(self.key)}"
             )
             if is_torn:
                 raise ValueError(message)
             warn(message)
 
-    @cached_property
-    def _has_strangers(self) -> bool:
-        if "origin" in self.entry and self.has("_origin"):
-            runs = self.field("obsm", "_origin")[:, 0]
-            return bool((runs[~np.isnan(runs)] != self.entry["origin"].get("run")).any())
-        if "clusters" not in self.entry or not self.has("_votes"):
-            return False
-        return bool(self._voted.sum() > self.cluster_table["n_cells"].sum())
+    @classmethod
+    def as_reference(cls, adata: AnnData, key: str) -> "Stored":
+        """Return the result that a query is projected onto, without the cells that lost a label."""
+        if not is_result(adata.uns.get(key)):
+            column = repr(key) if key in list(adata.obs.columns) else "the column's name"
+            raise KeyError(
+                f"No result under {key!r} in the reference. To carry a column of its obs, pass "
+                f"labels={column}. Or run sc_impacc.tl.impacc on it first."
+            )
+        stored = cls(adata, key)
+        if len(labelled := stored.cells[stored.column.notna().to_numpy()[stored.cells]]):
+            stored.cells = labelled
+        return stored
 
     @cached_property
     def origin(self) -> Origin | RecoveredOrigin:
-        if "origin" in self.entry and self.has("_origin") and not self._has_strangers:
+        if "origin" in self.entry and self.has("_origin") and not self.has_strangers:
             return Origin(self.field("obsm", "_origin")[self.cells], self.entry)
         return RecoveredOrigin(self)
 
@@ -69,13 +76,10 @@ class Stored(Written):
             )
 
     @cached_property
-    def _voted(self) -> np.ndarray:
-        return self.all_votes.max(axis=1, initial=-1) >= 0
-
-    @cached_property
     def cells(self) -> np.ndarray:
-        """The cells that took part: all but those that `restrict_to` left out."""
-        cells = np.flatnonzero(self._voted)
+        """The cells that took part: all but those that `restrict_to` or foreign labels left out."""
+        has_label = label_codes(self.obs, self.key, "key")[0] >= 0 if self.is_foreign else True
+        cells = np.flatnonzero(self._voted & has_label)
         if not len(cells):
             raise ValueError(
                 f"None of these cells took part in {self.key!r}. Choose some that did."
@@ -162,11 +166,11 @@ class Stored(Written):
         genes, var = self.entry["genes"], in_memory(self.adata.var)
         if self.params.use_raw:
             return None
-        if (name := f"{self.key}_origin") in self.adata.varm:
+        if (name := f"{self.run_key}_origin") in self.adata.varm:
             stamps, rows = np.asarray(self.adata.varm[name]).T
             if (ours := stamps == gene_stamp(genes)).any():
                 return np.where(ours, rows, -1).astype(np.int64)
-        is_same = np.array_equal(var.get(f"{self.key}_score", ()), genes["score"])
+        is_same = np.array_equal(var.get(f"{self.run_key}_score", ()), genes["score"])
         return np.arange(len(var)) if is_same else None
 
     @cached_property
@@ -234,7 +238,7 @@ class Stored(Written):
         """`genes["cluster"]` for the clusters as they are now."""
         if not self.is_labelled:
             return self.genes["cluster"].to_numpy(object)
-        if np.count_nonzero(self._moves) > len(self._moves):  # some cluster has been divided
+        if self.is_relabelled and find_expression(self):
             return highest_clusters(self, self.labels, self.names)
         # A cluster that was dropped keeps its name, unless another has taken it.
         names = dict.fromkeys(self.names, "") | dict(self._moves.idxmax(axis=1))
@@ -260,21 +264,59 @@ class Stored(Written):
         """Whether the clusters are those of the last cut, under any names."""
         return bool(np.count_nonzero(self._moves) == len(self._moves) == len(self.names))
 
+    @property
+    def is_relabelled(self) -> bool:
+        """Whether the labels divide some cluster of the last cut, as another tool's would."""
+        return bool(np.count_nonzero(self._moves) > len(self._moves))
+
+    @property
+    def has_drawn_labels(self) -> bool:
+        """Whether the patches drew the labels, so that the evidence of the tree speaks of them."""
+        is_unknown = self.is_foreign and not isinstance(self.origin, Origin)
+        return not (is_unknown or self.is_relabelled or self.projection.get("by_classifier"))
+
+    def _assessment(self, threads: Threads) -> Assessment:
+        consensus, empty = Consensus.of(self.votes, threads), self.empty(threads)
+        return assess(
+            consensus, self.labels, self.points, empty, self.levels, drawn=self.has_drawn_labels
+        )
+
+    @cached_property
+    def confidence(self) -> np.ndarray:
+        """For each cell of the AnnData, how firmly it belongs to its present cluster."""
+        if not (self.is_foreign or (self.is_labelled and self.is_relabelled)):
+            return self.field("obs", "_confidence").to_numpy(float)
+        found = self._assessment(SERIAL).confidence.astype(float)
+        return spread(found, self.cells, self.adata.n_obs, np.nan)
+
     def assessed(self, threads: Threads) -> pd.DataFrame:
         """The cells, stability and confidence of the clusters as they are now."""
         sizes, then = np.bincount(self.labels), self.entry.get("clusters")
         if then is not None and self.is_as_cut and sizes.sum() == then["n_cells"].sum():
-            return then.loc[self.first_names["cut"]].set_axis(self.names)
-        consensus = Consensus.of(self.votes, threads)
-        found = assess(consensus, self.labels, self.points, self.empty(threads), self.levels)
-        return cluster_table(found, list(self.names))
+            rows = then.reindex(self.first_names["cut"]).set_axis(self.names)
+            if np.array_equal(rows["n_cells"], sizes):  # format 1 cannot trace new names
+                return rows
+        return cluster_table(self._assessment(threads), list(self.names))
 
     @property
     def n_novel(self) -> np.ndarray | None:
         """For each cluster of a projection, its cells that are unlike the reference."""
-        if not self.is_projection or (name := f"{self.key}_novel") not in self.obs:
+        if not self.is_projection or (name := f"{self.run_key}_novel") not in self.obs:
             return None
-        return np.bincount(self.labels, self.obs[name].iloc[self.cells].to_numpy(float)).astype(int)
+        is_novel = self.obs[name].iloc[self.cells].astype("boolean").fillna(False)
+        return np.bincount(self.labels, is_novel.to_numpy(float)).astype(int)
+
+    @property
+    def new_types(self) -> pd.DataFrame | None:
+        """A row for each group that `tl.project` found new, with its cells in each cluster."""
+        table, name = self.projection.get("new_types"), f"{self.run_key}_new_type"
+        if table is None or name not in self.obs:
+            return None
+        groups = table.index.get_indexer(self.obs[name].iloc[self.cells].astype(object))
+        counts = np.zeros((len(table), len(self.names)), int)
+        np.add.at(counts, (groups[groups >= 0], self.labels[groups >= 0]), 1)
+        table = table.assign(n_cells=counts.sum(axis=1), by_cluster=list(counts))
+        return table[table["n_cells"] > 0]
 
     @property
     def types(self) -> "Stored | None":
@@ -285,7 +327,7 @@ class Stored(Written):
     @cached_property
     def annotation(self) -> pd.DataFrame | None:
         """The evidence of `tl.annotate`, with a row for each present cluster."""
-        if (table := self.entry.get("annotation")) is None:
+        if (table := self.entry.get("annotation")) is None or self.is_foreign:
             return None
         texts = dict.fromkeys(table.select_dtypes(exclude="number"), "")
         return table.reindex(self.first_names["cut"]).fillna(texts)
@@ -294,6 +336,8 @@ class Stored(Written):
     def terms(self) -> pd.DataFrame | None:
         """The table of `tl.kegg`, with any clusters under their present names."""
         table = self.entry.get("kegg")
+        if table is not None and "cluster" in table and self.is_foreign:
+            return None  # it is of other clusters
         if table is None or "cluster" not in table or not self.is_labelled:
             return table
         cut = tested = pd.Series(*[list(dict.fromkeys(table["cluster"]))] * 2, dtype=object)
@@ -320,6 +364,16 @@ class Stored(Written):
         return replace(then, sizes=now).by_label(leaves, groups), intact
 
     @property
+    def leaf_rates(self) -> Rates | None:
+        """The leaves' detection rates as the run saw them, over all genes in the mask."""
+        if "profiles" not in self.entry or self.params.scale == "scaled":
+            return None
+        leaves, in_mask = self._leaf_profiles, self.genes["in_mask"].to_numpy()
+        detected = np.zeros((len(leaves.sizes), in_mask.sum()), np.float32)
+        detected[:, (np.cumsum(in_mask) - 1)[self.profiled_genes]] = leaves.detected
+        return Rates(detected, leaves.sizes)
+
+    @property
     def leaf_means(self) -> tuple[np.ndarray, np.ndarray] | None:
         """As the run saw them, and their columns among the genes in the mask."""
         if "profiles" not in self.entry:
@@ -332,7 +386,8 @@ class Stored(Written):
         leaves, merges = self.origin.leaves_and_merges(threads)
         now = np.bincount(leaves, minlength=len(merges) + 1)
         unknown = np.where(now > 0, now, np.median(now[now > 0]))  # format 1 kept no sizes
-        return emptied_leaves(self.entry.get("profiles", {}).get("sizes", unknown), now, merges)
+        then = self.entry.get("profiles", {}).get("sizes", unknown)
+        return emptied_leaves(then, now, merges) | self.entry.get("dropped_leaves", False)
 
     def partitioner(self, threads: Threads, method: str, most: int = 0) -> Partitioner:
         params, tree = self.params, None
@@ -370,13 +425,13 @@ class Stored(Written):
         """As if there were only the cells of a node, or of the least branch with some clusters."""
         if branch is None:
             return self
-        part = Stored(self.adata, self.key)
+        part = replace(self)
         part.cells = self.cells[self._branch_leaves(branch)[self.outline.leaves]]
         return part
 
     def colours(self) -> list[str]:
         """For each category of the column: the stored colours, or ones that follow the tree."""
-        categories, whole = self.column.cat.categories, Stored(self.adata, self.key)
+        categories, whole = self.column.cat.categories, replace(self)
         if (known := stored_colours(self.adata, self.key, len(categories))) is not None:
             return known
         tree = self.outline if len(self.cells) == len(whole.cells) else whole.outline
@@ -386,7 +441,9 @@ class Stored(Written):
         return [own.get(name) or next(spare) for name in categories]
 
     def scratch(self) -> AnnData:
-        """The labels and the votes alone, for a tool that must not write into the user's data."""
+        """The labels and the run alone, for a tool that must not write into the user's data."""
         obs = pd.DataFrame({self.key: self.column.array}, np.arange(self.adata.n_obs).astype(str))
-        votes = spread(self.votes, self.cells, self.adata.n_obs, NO_VOTE)
-        return AnnData(obs=obs, obsm={f"{self.key}_votes": votes}, uns={self.key: self.entry})
+        obsm = {f"{self.key}_votes": spread(self.votes, self.cells, self.adata.n_obs, NO_VOTE)}
+        if self.has("_origin"):
+            obsm[f"{self.key}_origin"] = self.field("obsm", "_origin")
+        return AnnData(obs=obs, obsm=obsm, uns={self.key: self.entry})

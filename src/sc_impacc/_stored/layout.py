@@ -2,7 +2,7 @@
 
 from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from .._messages import some
 from .migration import upgraded
 from .records import Params, Traces, read_reference
 
-OBS_SUFFIXES = "", "_confusion", "_confidence", "_novelty", "_novel"
+OBS_SUFFIXES = "", "_confusion", "_confidence", "_novelty", "_novel", "_new_type"
+PROBABILITY_SUFFIX = "_probability"
 TERM_SUFFIX = "_ontology_term_id"
 _GENE_COLUMNS = {"name", "in_mask", "used", "score", "important", "cluster"}
 VAR_SUFFIXES = "_score", "_important", "_cluster"
@@ -29,23 +30,85 @@ def mds_key(key: str) -> str:
     return f"X_{key}_mds"
 
 
+def _result_keys(adata: AnnData) -> list[str]:
+    """Return the keys of the stored results: the default first, and then the runs of most cells."""
+    keys = [key for key, entry in adata.uns.items() if is_result(entry)]
+    return sorted(
+        keys, key=lambda key: ("restrict_to" in adata.uns[key]["params"], key != "impacc")
+    )
+
+
+def joint_remedy(key: str) -> str:
+    """Return how to read the labels of cells that have no run in common."""
+    joint = "joint" if key == "impacc" else "impacc"
+    return (
+        f"Cluster them all, with sc_impacc.tl.impacc(adata, key_added={joint!r}) and batch_key if "
+        f"they are several samples. That keeps obs[{key!r}], which key={key!r} then reads."
+    )
+
+
 @dataclass
 class Written:
+    """The labels in `obs[key]`, with the result that `run_key` names."""
+
     adata: AnnData
     key: str
+    run_key: str = ""
+    """By default `key`. It is another for a column that has no result of its own."""
 
     def __post_init__(self) -> None:
         check_adata(self.adata)
-        if not is_result(self.adata.uns.get(self.key)):
-            others = [key for key, entry in self.adata.uns.items() if is_result(entry)]
-            hint = f" Or pass key=, one of {some(others)}." if others else ""
-            if others and self.key in list(self.obs):
-                raise KeyError(
-                    f"obs[{self.key!r}] holds labels, but no result of its own. To use them with "
-                    f"that of {others[0]!r}, copy them there: adata.obs[{others[0]!r}] = "
-                    f"adata.obs[{self.key!r}]."
-                )
-            raise KeyError(f"No result under {self.key!r}. Run sc_impacc.tl.impacc first.{hint}")
+        self.run_key = self.run_key or self.key
+        if is_result(self.adata.uns.get(self.run_key)):
+            return
+        others, is_column = _result_keys(self.adata), self.key in list(self.obs)
+        if others and is_column:
+            raise KeyError(
+                f"obs[{self.key!r}] holds labels, but no result of its own. Tables, plots and the "
+                f"report take it as it is. To change it with the tree of {others[0]!r}, copy it "
+                f"there: adata.obs[{others[0]!r}] = adata.obs[{self.key!r}]."
+            )
+        if is_column:
+            raise KeyError(
+                f"No result under {self.key!r}: these cells have labels, but no run to judge them "
+                f"by, as after anndata.concat. {joint_remedy(self.key)}"
+            )
+        hint = f" Or pass key=, one of {some(others)}, or a column of obs." if others else ""
+        raise KeyError(f"No result under {self.key!r}. Run sc_impacc.tl.impacc first.{hint}")
+
+    @classmethod
+    def reading(cls, adata: AnnData, key: str) -> Self:
+        """Return the result under `key` or, for any other column of `obs`, the stored run."""
+        check_adata(adata)
+        if key in list(adata.obs.columns):
+            runs = sorted(_result_keys(adata), key=lambda name: name != key)
+            whole = (name for name in runs if Written(adata, name).is_one_run)
+            return cls(adata, key, next(whole, key) if runs not in ([], [key]) else key)
+        return cls(adata, key)
+
+    @property
+    def is_one_run(self) -> bool:
+        """Whether the cells have votes, and all from the same run."""
+        return self.has("_votes") and not (self.is_torn or self.has_strangers)
+
+    @cached_property
+    def has_strangers(self) -> bool:
+        """Whether cells of another run have been joined to these."""
+        if "origin" in self.entry and self.has("_origin"):
+            runs = self.field("obsm", "_origin")[:, 0]
+            return bool((runs[~np.isnan(runs)] != self.entry["origin"].get("run")).any())
+        if "clusters" not in self.entry or not self.has("_votes"):
+            return False
+        return bool(self._voted.sum() > self.cluster_table["n_cells"].sum())
+
+    @cached_property
+    def _voted(self) -> np.ndarray:
+        return self.all_votes.max(axis=1, initial=-1) >= 0
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the labels are a column that another tool, or the user, has made."""
+        return self.key != self.run_key
 
     @cached_property
     def obs(self) -> pd.DataFrame:
@@ -53,7 +116,7 @@ class Written:
 
     @cached_property
     def entry(self) -> dict[str, Any]:
-        return upgraded(loaded(self.adata.uns[self.key]), self.key)
+        return upgraded(loaded(self.adata.uns[self.run_key]), self.run_key)
 
     @cached_property
     def params(self) -> Params:
@@ -69,17 +132,21 @@ class Written:
 
     def required(self, name: str, remedy: str = "Run sc_impacc.tl.impacc on these cells.") -> Any:
         if name not in self.entry:
-            raise KeyError(f"uns[{self.key!r}] holds no {name!r}. {remedy}")
+            raise KeyError(f"uns[{self.run_key!r}] holds no {name!r}. {remedy}")
         return self.entry[name]
 
     def field(self, slot: str, suffix: str = "") -> Any:
-        name, holder = self.key + suffix, self.obs if slot == "obs" else getattr(self.adata, slot)
+        name = self.run_key + suffix if suffix else self.key
+        holder = self.obs if slot == "obs" else getattr(self.adata, slot)
         if name not in holder:
-            raise KeyError(f"{slot}[{name!r}] is missing. Run sc_impacc.tl.impacc again.")
+            remedy = "Run sc_impacc.tl.impacc again."
+            if suffix == "_votes" and self.key in self.obs:
+                remedy = f"Were these cells joined from several? {joint_remedy(self.key)}"
+            raise KeyError(f"{slot}[{name!r}] is missing. {remedy}")
         return holder[name] if slot == "obs" else np.asarray(holder[name])
 
     def has(self, suffix: str) -> bool:
-        return self.key + suffix in self.adata.obsm
+        return self.run_key + suffix in self.adata.obsm
 
     @cached_property
     def all_votes(self) -> np.ndarray:
@@ -105,22 +172,19 @@ class Written:
         return self.field("obs").astype("category")
 
     @property
-    def confidence(self) -> np.ndarray:
-        return self.field("obs", "_confidence").to_numpy(float)
-
-    @property
     def extra_columns(self) -> list[str]:
         """Of `obs`: one for each K of a list."""
         return list(self.entry.get("extra_columns", ()))
 
     @property
     def cell_table(self) -> pd.DataFrame:
-        own = (self.key + suffix for suffix in ("", "_confidence", "_confusion", "_novelty"))
-        return self.obs[[name for name in (*own, *self.extra_columns) if name in self.obs]]
+        suffixes = "", "_confidence", "_confusion", PROBABILITY_SUFFIX, "_novelty"
+        own = (self.key, *(self.run_key + suffix for suffix in suffixes), *self.extra_columns)
+        return self.obs[[name for name in dict.fromkeys(own) if name in self.obs]]
 
     @property
     def mds(self) -> Any:
-        return self.adata.obsm.get(mds_key(self.key))
+        return self.adata.obsm.get(mds_key(self.run_key))
 
     @property
     def warnings(self) -> list[str]:
@@ -141,9 +205,20 @@ class Written:
         return "projection" in self.entry
 
     @property
+    def is_mapped(self) -> bool:
+        """Whether the votes and the space are those of a reference, and not of an own run."""
+        return self.is_projection and "labels" not in self.projection
+
+    @property
+    def projection(self) -> dict[str, Any]:
+        """How `tl.project` labelled the cells. `labels` is the reference's column, if any."""
+        return dict(self.entry.get("projection", {}))
+
+    @property
     def type_key(self) -> str | None:
         """The column of `obs` with this result's names from `tl.annotate`."""
-        return name if (name := f"{self.key}_type") in self.obs else None
+        name = f"{self.run_key}_type"
+        return name if name in self.obs and name != self.key else None
 
     @property
     def naming(self) -> dict[str, Any]:

@@ -60,7 +60,9 @@ class Nodes:
     ) -> "Nodes":
         with as_threads(None) as threads:
             tree = stored.tree(threads)
-            stability, overlap = assess_tree(Consensus.of(stored.votes, threads), tree)
+            stability, overlap = assess_tree(
+                Consensus.of(stored.votes, threads), tree, drawn=stored.has_drawn_labels
+            )
         members, n_leaves = tree.members, len(tree.owners)
         order = tree.numbered
         numbers = np.r_[np.argsort(order), -1]

@@ -13,6 +13,7 @@ from .._core.numerics.threads import Threads
 from .._inputs.batches import sole_batches
 from .edits import Stored
 from .nodes import split_evidence
+from .noise import in_noise_by_expression
 from .profiles import GeneProfiles, group_profiles
 
 _MITOCHONDRIAL = r"(?i)(.*[_-])?mt[-:.](nd|co|cyt?b|atp|rnr|t[a-z]\d?$)"
@@ -109,6 +110,8 @@ class Verdicts:
     def _in_noise(self) -> np.ndarray:
         """Whether the split that made it has neither markers nor a difference beyond noise."""
         count = len(self.stored.names)
+        if not self.stored.has_drawn_labels:
+            return in_noise_by_expression(self.stored, self.closest)
         if not self.stored.params.beyond_noise or self.stored.evidence is None:
             return np.full(count, count > 1 and not self.stored.params.beyond_noise)
         tree = self.stored.tree(self.threads)

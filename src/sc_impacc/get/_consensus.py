@@ -55,7 +55,7 @@ def consensus(
     -------
     Float32: of the patches in which two cells both voted, the share in which they agreed.
     """
-    table = Stored(adata, key).all_votes
+    table = Stored.reading(adata, key).all_votes
     rows = _cell_positions(rows, adata.obs_names, "rows")
     cols = _cell_positions(cols, adata.obs_names, "cols")
     what = f"A {len(rows):,} x {len(cols):,} block of the consensus"

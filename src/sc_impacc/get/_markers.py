@@ -56,7 +56,7 @@ def markers(
     `impacc_score`
         The gene's score in the clustering.
     """
-    stored = Stored(adata, key)
+    stored = Stored.reading(adata, key)
     if n_genes is not None:
         check_count("n_genes", n_genes, 1)
     if isinstance(reference, str) and reference == "rest" and "rest" not in stored.clusters:

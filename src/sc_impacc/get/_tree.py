@@ -42,6 +42,6 @@ def tree(
         The top markers of each side against the other, joined by ";".
     """
     check_count("n_genes", n_genes, 0)
-    table = Nodes.of(Stored(adata, key), n_genes, gene_symbols).table
+    table = Nodes.of(Stored.reading(adata, key), n_genes, gene_symbols).table
     genes = np.array([*map(";".join, table.pop("genes")), ""], object)
     return table.assign(left_genes=genes[table["left"]], right_genes=genes[table["right"]])

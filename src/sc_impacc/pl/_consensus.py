@@ -93,7 +93,7 @@ def consensus(
     max_cells
         A larger result is drawn from a sample. Small clusters are widened to stay visible.
     """
-    obs = (stored := Stored(adata, key).within(branch)).obs
+    obs = (stored := Stored.reading(adata, key).within(branch)).obs
     check_count("max_cells", max_cells, 10, 20_000)
     names = list(dict.fromkeys([key, *([color] if isinstance(color, str) else color or ())]))
     if unknown := [name for name in names if name not in obs]:

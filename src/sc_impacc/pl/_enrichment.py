@@ -64,7 +64,7 @@ def enrichment(
 
     A term whose adjusted p-value is over `max_p` is an empty ring.
     """
-    if (table := (stored := Stored(adata, key)).terms) is None:
+    if (table := (stored := Stored.reading(adata, key)).terms) is None:
         raise KeyError(f"uns[{key!r}] holds no 'kegg'. Run sc_impacc.tl.kegg first.")
     check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)

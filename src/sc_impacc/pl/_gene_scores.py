@@ -42,7 +42,7 @@ def gene_scores(
     gene_symbols
         The column of `var` that holds the names.
     """
-    stored = Stored(adata, key)
+    stored = Stored.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     stored.warn_if_noise()
     genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))

@@ -36,7 +36,10 @@ def _top_genes(stored: Stored, n_genes: int) -> tuple[pd.Series, Expression]:
     """Rows of `stored.genes`, each once, with the cluster that they mark, and their expression."""
     expression = require_expression(stored)
     at_hand = expression.columns >= 0
-    if len(stored.names) == 1 and len((whole := Stored(stored.adata, stored.key)).names) > 1:
+    if (
+        len(stored.names) == 1
+        and len((whole := Stored.reading(stored.adata, stored.key)).names) > 1
+    ):
         own = whole.clusters_named(stored.names, "branch")
         return rank_markers(whole, n_genes, own, among=at_hand)["cluster"], expression
     if len(stored.names) == 1:
@@ -109,7 +112,7 @@ def markers(
     options
         For `scanpy.pl.dotplot` or `scanpy.pl.heatmap`.
     """
-    stored = Stored(adata, key).within(branch)
+    stored = Stored.reading(adata, key).within(branch)
     check_count("n_genes", n_genes, 1)
     check_count("max_genes", max_genes, 1)
     n_genes = max(min(n_genes, max_genes // len(stored.names)), 1)

@@ -143,7 +143,7 @@ def _points(stored: Stored, basis: str | None, is_branch: bool) -> np.ndarray:
         embedding = own_mds(stored)
     else:
         if stored.mds is None:
-            tl.mds(adata, key=stored.key)
+            tl.mds(adata, key=stored.run_key)
         embedding = stored.mds
     points = np.asarray(embedding)[stored.cells, :2]
     return np.pad(points, [(0, 0), (0, 1)])[:, :2]  # one dimension is drawn along a line
@@ -197,7 +197,7 @@ def mds(
         "right margin", "on data", "none" or a place in the axes; and a title for each panel.
         Over 20 categories are named on the data instead of in the margin.
     """
-    stored = Stored(adata, key).within(branch)
+    stored = Stored.reading(adata, key).within(branch)
     names = [key] if color is None else [color] if isinstance(color, str) else list(color)
     if len(names) != 1 and (ax is not None or not names):
         raise ValueError("color must name one thing for each panel, and ax holds one panel.")

@@ -179,7 +179,7 @@ def tree(
     gene_symbols
         The column of `var` that holds the names.
     """
-    obs = (stored := Stored(adata, key).within(branch)).obs
+    obs = (stored := Stored.reading(adata, key).within(branch)).obs
     check_count("n_genes", n_genes, 0)
     depth = int(len(stored.clusters.categories) <= _FEW_CLUSTERS) if depth is None else depth
     check_count("depth", depth, 0)

@@ -47,8 +47,13 @@ def _stability(
     labels: np.ndarray,
     members: np.ndarray,
     relabel: Callable[[np.ndarray], np.ndarray],
+    drawn: bool,
 ) -> np.ndarray:
-    """For each union in `members`, the Jaccard index of its cells by odd and by even patches."""
+    """For each union in `members`, the Jaccard index of its cells by odd and by even patches.
+
+    Labels that were not `drawn` by the patches must also agree with what the halves draw. Or two
+    random halves of a type would pass, since the halves draw one border between them.
+    """
     votes, n_groups = consensus.votes, members.shape[1]
     if votes.shape[1] < 2:
         return np.full(len(members), np.nan)
@@ -57,19 +62,27 @@ def _stability(
         half = type(consensus)(np.ascontiguousarray(votes[:, first::2]), consensus.threads)
         return half.per_cell(labels, lambda sums, _: relabel(sums))
 
-    counts = np.bincount(by_half(0) * n_groups + by_half(1), minlength=n_groups**2)
-    pairs = counts.reshape(n_groups, n_groups).astype(np.float64)
-    in_both = (members @ pairs * members).sum(axis=1)
-    return in_both / np.maximum(members @ (pairs.sum(axis=0) + pairs.sum(axis=1)) - in_both, 1)
+    def jaccard(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        counts = np.bincount(first * n_groups + second, minlength=n_groups**2)
+        pairs = counts.reshape(n_groups, n_groups).astype(np.float64)
+        in_both = (members @ pairs * members).sum(axis=1)
+        return in_both / np.maximum(members @ (pairs.sum(axis=0) + pairs.sum(axis=1)) - in_both, 1)
+
+    odd, even = by_half(0), by_half(1)
+    if drawn:
+        return jaccard(odd, even)
+    return np.minimum(jaccard(odd, even), (jaccard(odd, labels) + jaccard(even, labels)) / 2)
 
 
-def assess_tree(consensus: Consensus, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
+def assess_tree(
+    consensus: Consensus, tree: Tree, *, drawn: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """Each node's stability, and for each merge the mean of S between its two sides."""
     leaves, members = tree.leaves, tree.members
     together, sizes = consensus.between(leaves), np.bincount(leaves)
     first, second = members[tree.children.T]
     overlap = (first @ together * second).sum(axis=1) / (first @ sizes) / (second @ sizes)
-    return _stability(consensus, leaves, members, tree.descend), overlap
+    return _stability(consensus, leaves, members, tree.descend, drawn), overlap
 
 
 @dataclass(frozen=True)
@@ -132,8 +145,10 @@ def assess(
     points: np.ndarray,
     empty: np.ndarray,
     levels: Sequence[int],
+    *,
+    drawn: bool = True,
 ) -> Assessment:
-    """`levels` has the number of patches on each."""
+    """`levels` has the number of patches on each. `drawn` is False for another tool's labels."""
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
     if points.size:
         tally, cells = Tally.of(votes, labels, threads), Placed(votes, points, labels)
@@ -145,15 +160,13 @@ def assess(
         within = np.bincount(labels, ties[:, 1]) / sizes
     confidence[empty] = 0
     stability = _stability(
-        consensus, labels, np.eye(len(sizes)), lambda sums: (sums / sizes).argmax(axis=1)
+        consensus, labels, np.eye(len(sizes)), lambda sums: (sums / sizes).argmax(axis=1), drawn
     )
     return Assessment(labels, confidence, within, stability)
 
 
-def label_like(
-    new: Placed, known: Placed, labels: np.ndarray, levels: Sequence[int], threads: Threads
-) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and confidence for new cells, given the `labels` of known ones.
+def label_like(new: Placed, known: Placed, labels: np.ndarray, threads: Threads) -> np.ndarray:
+    """Return labels for new cells, given the `labels` of known ones.
 
     A cell joins whichever holds most of its consensus, among the clusters found in its leaf.
     """
@@ -165,9 +178,21 @@ def label_like(
     def choose(sums: np.ndarray, cells: slice) -> np.ndarray:
         return np.where(candidates[new.leaves[cells]], sums, -1).argmax(axis=1)
 
-    chosen = tally.per_cell(new.votes, choose, threads)
+    return tally.per_cell(new.votes, choose, threads)
+
+
+def confidence_like(
+    new: Placed,
+    chosen: np.ndarray,
+    known: Placed,
+    labels: np.ndarray,
+    levels: Sequence[int],
+    threads: Threads,
+) -> np.ndarray:
+    """Return the confidence of new cells in their `chosen` clusters of the known cells."""
+    sizes, tally = np.bincount(labels), Tally.of(known.votes, labels, threads)
     if new.points.size:
-        return chosen, _confidence_in_space(new, chosen, known, labels, tally, levels, threads)
+        return _confidence_in_space(new, chosen, known, labels, tally, levels, threads)
     usual = tally.per_cell(known.votes, partial(_ties, labels, sizes, 1), threads)
     ties = tally.per_cell(new.votes, partial(_ties, chosen, sizes, 0), threads)
-    return chosen, _confidence(chosen, ties, labels, usual)
+    return _confidence(chosen, ties, labels, usual)

@@ -79,7 +79,7 @@ def _log_expression(expression: Expression) -> sparse.csc_matrix:
 
 
 def _layouts(stored: Stored) -> dict[str, np.ndarray]:
-    adata, key, layouts = stored.adata, stored.key, {}
+    adata, layouts = stored.adata, {}
     for name, points in adata.obsm.items():
         if (
             name.startswith("X_")
@@ -93,7 +93,7 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
     layouts = {
         n: xy for n, xy in layouts.items() if np.isfinite(xy).any() and not np.isinf(xy).any()
     }
-    if (ours := mds_key(key)) not in layouts:
+    if (ours := mds_key(stored.run_key)) not in layouts:
         layouts[ours] = own_mds(stored)
     if np.nanmax(layouts[ours]) == np.nanmin(layouts[ours]):
         # cellxgene divides by the range, so one spot would not be drawn at all.
@@ -191,7 +191,7 @@ def write_cellxgene(
     -------
     The command that launches cellxgene on it, which is also printed.
     """
-    stored, path = Stored(adata, key), check_output(path)
+    stored, path = Stored.reading(adata, key), check_output(path)
     if path.suffix != ".h5ad":
         raise ValueError(f"cellxgene opens only files named *.h5ad; got {path.name!r}.")
     if adata.isbacked and Path(adata.filename).resolve() == path.resolve():

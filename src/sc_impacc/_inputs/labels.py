@@ -1,0 +1,38 @@
+"""Reading a column of labels from `obs`, which may have gaps."""
+
+import numpy as np
+import pandas as pd
+
+from .._messages import some
+
+_NO_LABEL = {"", "nan", "na", "n/a", "none", "unknown", "unassigned", "unlabelled", "unlabeled"}
+_MOST_LABELS = 100  # beyond it, a column with a value for every other cell names cells
+
+
+def label_codes(
+    obs: pd.DataFrame, column: str, argument: str, *, unknown_is_gap: bool = False
+) -> tuple[np.ndarray, pd.Index]:
+    """Return each cell's position among the column's categories, or -1, and those categories.
+
+    With `unknown_is_gap`, words such as "unknown" and "unassigned" are no labels either.
+    """
+    if not isinstance(column, str):
+        raise TypeError(f"{argument} must name a column of obs; got {type(column).__name__}.")
+    if column not in obs:
+        raise KeyError(f"{argument}={column!r} is not a column of obs: {some(obs, 20)}.")
+    labels = pd.Categorical(obs[column])
+    names, codes = labels.categories, labels.codes.astype(np.int64)
+    n_used = np.count_nonzero(np.bincount(codes[codes >= 0]))
+    is_measure = names.dtype.kind == "f" and obs[column].dtype != "category" and (names % 1).any()
+    if is_measure or n_used > max(_MOST_LABELS, len(codes) / 2):
+        raise ValueError(
+            f"obs[{column!r}] has {n_used:,} different values, such as {some(names, 3)}, so it "
+            f"holds no labels. Let {argument} name a column of clusters or cell types."
+        )
+    if unknown_is_gap:
+        is_label = np.array([str(name).strip().lower() not in _NO_LABEL for name in names], bool)
+        codes = np.append(np.where(is_label, np.cumsum(is_label) - 1, -1), -1)[codes]
+        names = names[is_label]
+    if not (codes >= 0).any():
+        raise ValueError(f"No cell has a label in obs[{column!r}]. Name another column.")
+    return codes, names
