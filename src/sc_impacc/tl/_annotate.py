@@ -9,6 +9,7 @@ from .._gene_sets.marker_lists import MarkerLists
 from .._gene_sets.matching import UNKNOWN
 from .._inputs.arguments import as_threads, check_writable
 from .._messages import notice, recorded, some, warn
+from .._naming.by_labels import name_by_labels
 from .._naming.by_markers import name_by_markers
 from .._naming.evidence import with_clusters
 from .._stored import Stored
@@ -20,6 +21,7 @@ def annotate(
     adata: AnnData,
     markers: MarkerLists | None = None,
     *,
+    labels: str | None = None,
     organism: str | None = None,
     tissue: str | Sequence[str] | None = None,
     gene_symbols: str | None = None,
@@ -27,7 +29,7 @@ def annotate(
     key_added: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Name the cell types, from the built-in lists of marker genes or from your own.
+    """Name the cell types, from the built-in lists of marker genes, your own, or a column.
 
     The tree's leaves are named, so one cluster may hold two types, and two clusters one. A leaf
     gets the finest name that its genes support, and else a broader one. The run kept what is
@@ -41,6 +43,10 @@ def annotate(
         may have a `parent` column; a GMT file; or the name of an Enrichr library, such as
         "PanglaoDB_Augmented_2021". Letter case is ignored, and a gene may go by its protein's
         name (CD20) or an earlier symbol (IGJ).
+    labels
+        A column of `obs` to name by, in the place of markers. It may be noisy or have gaps: a leaf
+        takes the label of most of its cells, or of its relatives in the cluster. A cluster with no
+        labelled cell is "unknown".
     organism
         "human" or "mouse". By default it is judged from the genes. It picks the built-in lists,
         and the rows of a table that has a column of species.
@@ -72,11 +78,16 @@ def annotate(
     """
     stored, target = Stored(adata, key), f"{key}_type" if key_added is None else key_added
     check_writable(adata, target, copy=copy)
+    if labels is not None and not all(given is None for given in (markers, tissue, organism)):
+        raise ValueError("labels names by a column of obs. Leave out markers, tissue and organism.")
     names = stored.gene_names(gene_symbols)
     with recorded() as warned, as_threads(None) as threads:
         tree = stored.tree(threads)
         leaves = group_profiles(stored, tree.leaves)
-        named = name_by_markers(tree, leaves, names, markers, tissue, organism)
+        if labels is None:
+            named = name_by_markers(tree, leaves, names, markers, tissue, organism)
+        else:
+            named = name_by_labels(stored, tree, labels)
         evidence = with_clusters(stored, tree, leaves, named, names.symbols)
         of_cells = named.labels[tree.leaves]
         draft = with_types(
