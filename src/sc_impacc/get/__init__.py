@@ -1,10 +1,11 @@
 """Read parts of a stored result."""
 
 from ._clusters import clusters
+from ._compare import compare
 from ._consensus import consensus
 from ._genes import genes
 from ._marker_lists import marker_lists
 from ._markers import markers
 from ._tree import tree
 
-__all__ = ["clusters", "consensus", "genes", "marker_lists", "markers", "tree"]
+__all__ = ["clusters", "compare", "consensus", "genes", "marker_lists", "markers", "tree"]

@@ -1,0 +1,118 @@
+"""`compare`: how the clusters agree with another column of labels."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._core.clusters.markers import Markers
+from .._core.settings import check_count
+from .._inputs.labels import label_codes
+from .._stored import Stored
+from .._stored.markers import best_names
+from .._stored.profiles import group_profiles
+
+_LEAST_SHARE, _LEAST_CELLS = 0.15, 3  # a smaller part of a group is strays at its border
+
+
+def _listed(names: pd.Index | np.ndarray, shares: np.ndarray, which: np.ndarray) -> str:
+    return "; ".join(f"{names[i]} ({shares[i]:.0%})" for i in which)
+
+
+def _parts(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the groups, largest first, that are much of a cluster or have most of theirs in it."""
+    counted = (counts >= _LEAST_SHARE * counts.sum()) | (counts > sizes / 2)
+    order = np.argsort(-counts, kind="stable")
+    is_first = np.arange(len(order)) == 0
+    return order[((counted & (counts >= _LEAST_CELLS))[order] | is_first) & (counts[order] > 0)]
+
+
+def compare(
+    adata: AnnData,
+    other: str,
+    *,
+    key: str = "impacc",
+    n_genes: int = 5,
+    gene_symbols: str | None = None,
+) -> pd.DataFrame:
+    """Match each cluster with another column of labels, and give the genes where they disagree.
+
+    Parameters
+    ----------
+    other
+        A column of `obs`, such as "leiden". Cells that have no label there are left out.
+    key
+        The clusters: a result, or any column of `obs`.
+    n_genes, gene_symbols
+        As in `get.clusters`.
+
+    Returns
+    -------
+    Indexed by cluster:
+
+    `n_cells`, `best_match`, `n_shared`
+        Its cells, the label of `other` that most of them have, and how many have it.
+    `jaccard`
+        Their overlap: the cells in both, over the cells in either.
+    `relation`
+        "same"; "splits" if it shares its match with other clusters; "joins" if it holds several
+        labels; "splits and joins"; or "unlabelled". A part counts from 15% of the whole, or if it
+        is most of its own group.
+    `holds`, `shares_with`
+        The labels that it holds, each with its share of the cluster; and the other clusters that
+        hold its match, each with its share of that match.
+    `split_genes`
+        If it splits: its markers against the rest of its match.
+    `join_genes`
+        If it joins: for each label that it holds, that part's markers against the other parts.
+    """
+    stored = Stored.reading(adata, key)
+    check_count("n_genes", n_genes, 0)
+    codes, names = label_codes(stored.obs, other, "other")
+    width, symbols = len(names) + 1, stored.gene_labels(gene_symbols)
+    pairs = stored.labels * width + codes[stored.cells] % width
+    counts = np.bincount(pairs, minlength=len(stored.names) * width).reshape(-1, width)[:, :-1]
+    if not counts.any():
+        raise ValueError(f"No cell of {key!r} has a label in obs[{other!r}]. Name another column.")
+    own_sizes, their_sizes = counts.sum(axis=1), counts.sum(axis=0)
+
+    # Strays are pooled by cluster, or hundreds of types would need thousands of profiles.
+    is_stray = np.bincount(pairs)[pairs] < _LEAST_CELLS
+    present, groups = np.unique(
+        np.where(is_stray, pairs // width * width + width - 1, pairs), return_inverse=True
+    )
+    found = group_profiles(stored, groups) if n_genes else None
+
+    def genes(cluster: int, label: int, rivals: np.ndarray) -> list[str]:
+        sides = np.array([present == cluster * width + label, np.isin(present, rivals)])
+        if found is None or not sides.any(axis=1).all():
+            return []
+        scores = Markers(found.profiles.joined(sides)).scores(0, np.array([1]))
+        return best_names(stored, scores, found.genes, symbols, n_genes)
+
+    rows = []
+    for cluster, own in enumerate(counts):
+        held, match = _parts(own, their_sizes), int(own.argmax())
+        sharing = _parts(counts[:, match], own_sizes) if len(held) else held
+        sharing = sharing[sharing != cluster]
+        verbs = ["splits"] * bool(len(sharing)) + ["joins"] * (len(held) > 1)
+        joined = (
+            f"{names[part]}: {' '.join(genes(cluster, part, cluster * width + held[held != part]))}"
+            for part in (held if len(held) > 1 and n_genes else ())
+        )
+        rows.append(
+            {
+                "n_cells": own_sizes[cluster],
+                "best_match": str(names[match]) if len(held) else "",
+                "n_shared": own[match],
+                "jaccard": own[match]
+                / max(own_sizes[cluster] + their_sizes[match] - own[match], 1),
+                "relation": " and ".join(verbs) or ("same" if len(held) else "unlabelled"),
+                "holds": _listed(names, own / max(own_sizes[cluster], 1), held),
+                "shares_with": _listed(
+                    stored.names, counts[:, match] / max(their_sizes[match], 1), sharing
+                ),
+                "split_genes": ";".join(genes(cluster, match, sharing * width + match)),
+                "join_genes": "; ".join(joined),
+            }
+        )
+    return pd.DataFrame(rows, pd.Index(stored.clusters.categories, name="cluster"))
