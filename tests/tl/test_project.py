@@ -158,3 +158,45 @@ def test_genes_are_matched_by_a_column_of_either_side(adata, named_by_id):
     si.tl.project(**both, gene_symbols="symbol")
     assert list(both["query"].obs["impacc"]) == list(both["query"].obs["cell_type"])
     assert si.get.markers(both["query"])["gene"].isin(both["query"].var_names).all()
+
+
+def test_one_logged_cell_is_projected(adata):
+    query = planted(seed=1)
+    for cells in adata, query:
+        sc.pp.normalize_total(cells, target_sum=1000)
+        sc.pp.log1p(cells)
+    si.tl.impacc(adata)
+    for rows in [0], [0, 0], [1, 2]:
+        for options in {}, {"labels": "cell_type"}:
+            obs = si.tl.project(query[rows].copy(), adata, copy=True, **options).obs
+            assert list(obs["impacc"]) == list(obs["cell_type"])
+            assert obs["impacc_probability"].min() > 0.9
+
+
+def test_a_dropped_cluster_is_remembered_after_a_refit():
+    reference = si.tl.impacc(planted((60, 50, 40, 30)), 3, copy=True)
+    reference = reference[reference.obs["impacc"] != "1"].copy()
+    (gone,) = set("0123") - set(reference.obs["cell_type"])
+    si.tl.split(reference, "0", refit=True)
+    with pytest.warns(UserWarning, match="dropped from the reference"):
+        obs = si.tl.project(planted((40, 40, 40, 40), seed=1), reference, copy=True).obs
+    assert list(obs["impacc_novel"]) == list(obs["cell_type"] == gone)
+
+
+@pytest.mark.parametrize("merge", [None, "first", "same"])
+@pytest.mark.parametrize("labels", [None, "cell_type"])
+def test_a_reference_joined_with_its_query_works_or_has_a_remedy(
+    clustered, tmp_path, merge, labels
+):
+    query = si.tl.project(planted(seed=1), clustered, labels=labels, copy=True)
+    both = ad.concat([clustered, query], uns_merge=merge, index_unique="-")
+    before = list(both.obs["impacc"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        if merge is None or labels:
+            with pytest.raises((KeyError, ValueError, UserWarning), match="key_added='joint'"):
+                si.get.clusters(both)
+            si.tl.impacc(both, key_added="joint")
+        assert list(si.get.clusters(both)["n_cells"]) == [180, 120, 60]
+        si.io.write_report(both, tmp_path / "both.html", umap=False)
+    assert list(both.obs["impacc"]) == before

@@ -18,8 +18,7 @@ from .space.sharing import lone_batches
 
 class Fit(NamedTuple):
     found: Found
-    genes: np.ndarray
-    """The columns that took part."""
+    pool: Pool
     course: Course
     cuts: dict[int, np.ndarray]
     """Labels for each K. The first are assessed."""
@@ -35,6 +34,11 @@ class Fit(NamedTuple):
 def _marked(found: Found, pool: Pool, labels: np.ndarray) -> np.ndarray:
     if of_clusters := found.profiles.by_label(found.cells.leaves, labels):
         return of_clusters.highest()[np.searchsorted(found.profiled, pool.genes)]
+    return highest_clusters(pool, labels)
+
+
+def highest_clusters(pool: Pool, labels: np.ndarray) -> np.ndarray:
+    """Return, for each gene of the pool, the cluster in which its mean is highest."""
     return Profiles.of(pool.clustered, labels[pool.cells], np.bincount(labels)).highest()
 
 
@@ -56,4 +60,4 @@ def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
     lone = np.arange(0)
     if pool.batches is not None:
         lone = lone_batches(pool, pool.batches, job.seed, has_types=found.evidence.has_types())
-    return Fit(found, pool.genes, course, cuts, assessment, *of_genes(), *pairs, lone)
+    return Fit(found, pool, course, cuts, assessment, *of_genes(), *pairs, lone)

@@ -80,6 +80,17 @@ class Selection:
         embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
         return cls(adata, source, mask, restriction, rows, batches, embedding)
 
+    @classmethod
+    def of_query(
+        cls, adata: AnnData, layer: str | None, use_raw: bool, keys: list[str]
+    ) -> "Selection":
+        """Return all cells and genes of a query, however few, in the batches that `keys` name."""
+        source = Source.of(adata, layer, use_raw)
+        mask = genes_only(source, adata, np.ones(len(source.var), bool), given=False)
+        rows = Rows(source.matrix, None, None if mask.all() else np.flatnonzero(mask))
+        batches = Batches.checked(in_memory(adata.obs), keys, None) if keys else None
+        return cls(adata, source, mask, None, rows, batches, None)
+
     @property
     def codes(self) -> np.ndarray | None:
         """Of the batches, if there are several."""
@@ -89,11 +100,17 @@ class Selection:
     def factors(self) -> Factors:
         return self.batches.factors if self.batches else ()
 
-    def examine(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
-        """Read the values, choose their transform, and tell the user what matters."""
+    def read(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
+        """Make the first pass over the values, and choose their transform."""
         cells = random_cells(self.rows.shape[0], self.codes, settings, seed)
         summary, sample = survey(self.rows, cells, threads)
         transform = Transform.choose(summary, settings.log, settings.normalize)
+        return Matrix(self.rows, summary, transform, (cells, sample), self.codes, self.embedding)
+
+    def examine(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
+        """Read the values, and tell the user what matters about them."""
+        matrix = self.read(settings, seed, threads)
+        summary, transform = matrix.summary, matrix.transform
         action = "using them as they are"
         if transform.log:
             depth = f"scaling cells to a total of {transform.depth:,.0f}, then " * bool(
@@ -112,4 +129,4 @@ class Selection:
                 f"{n_empty} empty cells have no expression to go by. They get a label with "
                 "confidence 0; remove them with scanpy.pp.filter_cells."
             )
-        return Matrix(self.rows, summary, transform, (cells, sample), self.codes, self.embedding)
+        return matrix

@@ -14,7 +14,7 @@ from .._inputs.arguments import Restriction, in_memory, loaded, positions
 from .._inputs.batches import Batches
 from .._messages import notice, some
 from .fields import Fields, spread
-from .layout import OBS_SUFFIXES, TERM_SUFFIX, VAR_SUFFIXES, is_result, mds_key
+from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, TERM_SUFFIX, VAR_SUFFIXES, is_result, mds_key
 from .origin import gene_stamp
 from .records import cluster_table
 
@@ -55,6 +55,7 @@ class Draft(Fields):
     ) -> None:
         earlier = loaded(adata.uns[key]) if is_result(adata.uns.get(key)) else _traced(adata, key)
         columns = [*(key + suffix for suffix in OBS_SUFFIXES), *earlier.get("extra_columns", ())]
+        columns += [key + PROBABILITY_SUFFIX] * (key + "_novel" in list(adata.obs.columns))
         columns += [key + TERM_SUFFIX] * ("naming" in earlier)
         arrays = f"{key}_votes", f"{key}_origin", mds_key(key), earlier["params"].get("space_key")
         super().__init__(

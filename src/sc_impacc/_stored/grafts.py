@@ -107,6 +107,9 @@ def with_new_level(
         "origin": {"run": stamp(votes), "merges": merges},
         "profiles": profiles,
     }
+    # The new profiles have no cells there, so they cannot tell that some once were.
+    dropped = model.grafts[-1].leaves[stored.emptied_leaves(job.threads)]
+    draft.entry["dropped_leaves"] = np.isin(np.arange(len(merges) + 1), dropped)
     draft.entry["params"]["level_patches"] = np.array(levels)
     draft.add_origin(leaves, stored.origin.totals, labels, names)
     consensus = Consensus.of(votes, job.threads)

@@ -16,7 +16,7 @@ from .._messages import some
 from .draft import Draft
 from .edits import Stored
 from .fields import Fields, spread
-from .layout import OBS_SUFFIXES, is_result, mds_key
+from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_result, mds_key
 from .origin import Origin
 from .profiles import highest_clusters
 
@@ -36,7 +36,7 @@ def _carried_over(stored: Stored, target: str) -> Draft:
     draft = Draft(stored.adata, target, entry, within)
     for suffix in OBS_SUFFIXES[1:]:
         if stored.key + suffix in stored.obs:
-            draft.obs[target + suffix] = stored.field("obs", suffix).to_numpy()
+            draft.obs[target + suffix] = stored.field("obs", suffix).array.copy()
     if target == stored.key:
         draft.obsm, draft.obsp = {}, {}
     else:
@@ -52,9 +52,14 @@ def _relabel(
     names: list[Any],
     threads: Threads,
     voted: Voted | None = None,
+    *,
+    keeps_borders: bool = False,
 ) -> None:
     votes, points, levels = voted or (stored.votes, stored.points, stored.levels)
-    assessment = assess(Consensus.of(votes, threads), labels, points, stored.empty(threads), levels)
+    consensus, drawn = Consensus.of(votes, threads), not keeps_borders or stored.has_drawn_labels
+    assessment = assess(consensus, labels, points, stored.empty(threads), levels, drawn=drawn)
+    if stored.is_projection:
+        draft.entry["projection"] = stored.projection | {"by_classifier": not drawn}
     draft.add_labels(assessment, names, stored.batches)
     if isinstance(stored.origin, Origin):
         draft.add_origin(stored.placed(threads).leaves, stored.origin.totals, labels, names)
@@ -99,7 +104,10 @@ def with_some_changed(
         raise ValueError(f"{some(taken)} would name two clusters. Rename the one that has it.")
     if is_new.any():  # a file cannot hold categories of mixed types
         names = list(texts)
-    _relabel(fields := _carried_over(stored, target), stored, labels, names, threads, voted)
+    fields = _carried_over(stored, target)
+    _relabel(fields, stored, labels, names, threads, voted, keeps_borders=True)
+    if (column_name := stored.key + PROBABILITY_SUFFIX) in stored.obs:
+        fields.obs[target + PROBABILITY_SUFFIX] = stored.obs[column_name].to_numpy()
     fields.entry |= _untouched_evidence(stored, labels, texts)
     if "ontology_term_id" in (kept := fields.entry.get("annotation", ())):
         fields.add_term_ids(labels, kept["ontology_term_id"].reindex(texts, fill_value=""))

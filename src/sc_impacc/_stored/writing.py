@@ -1,45 +1,24 @@
-"""The fields of a new result: of a run, or of cells that were projected onto one."""
+"""The fields of a new run."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from anndata import AnnData
 
 from .. import __version__
-from .._core.clusters.groups import Placed
 from .._core.fit import Fit
 from .._core.matrix.expression import Matrix, Summary
 from .._core.patches.loop import Course
-from .._inputs.arguments import loaded
 from .._inputs.selection import Selection
 from .draft import Draft
-from .edits import Stored
 from .fields import spread
 from .migration import FORMAT_VERSION
 from .origin import stamp
 from .records import Traces, as_entry, evidence_table, profiles_entry, reference_entry
 
 _N_TRACED_GENES = 10
-_INHERITED = "format_version", "version", "hierarchy", "origin"
 
 
-class Mapped(NamedTuple):
-    """What `project` found."""
-
-    cells: Placed
-    labels: np.ndarray
-    confidence: np.ndarray
-    novelty: np.ndarray
-    novel: np.ndarray
-    summary: Summary
-    overlap: float
-    max_novelty: float
-    gene_names: np.ndarray
-    """For each of the reference's genes, the query's name if it has one."""
-
-
-def _of_call(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
+def of_call(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
     given = {name: value for name, value in call.items() if value is not None}
     return given | {"scale": summary.scale, "n_empty_cells": int((summary.detected == 0).sum())}
 
@@ -89,13 +68,14 @@ def of_run(
     call: dict[str, Any],
     key: str,
     warned: list[str],
+    names: list[str] | None = None,
 ) -> Draft:
     """`call` has the arguments that are no settings, but are stored with them."""
-    found, columns = fitted.found, np.flatnonzero(selection.mask)[fitted.genes]
+    found, columns = fitted.found, np.flatnonzero(selection.mask)[fitted.pool.genes]
     (votes, points, leaves), labels = found.cells, fitted.assessment.labels
     entry = {
         "format_version": FORMAT_VERSION,
-        "params": _params(selection, matrix, fitted) | _of_call(call, matrix.summary),
+        "params": _params(selection, matrix, fitted) | of_call(call, matrix.summary),
         "version": __version__,
         "warnings": np.array(warned, object),
         "traces": _traces(fitted.course, columns)._asdict(),
@@ -107,39 +87,10 @@ def of_run(
         entry["n_clusters"] = evidence_table(found.evidence)
 
     draft = Draft(selection.adata, key, entry, selection.restriction)
-    draft.add_labels(fitted.assessment, names := draft.numbers(labels), selection.batches)
+    names = names or draft.numbers(labels)
+    draft.add_labels(fitted.assessment, names, selection.batches)
     draft.add_origin(leaves, matrix.summary.totals, labels, names)
     draft.add_genes(_genes(selection, fitted, columns, names))
     draft.add_space(points)
     draft.add_votes(votes, fitted.consensus, fitted.confusion)
-    return draft
-
-
-def of_projection(
-    query: AnnData,
-    key: str,
-    stored: Stored,
-    mapped: Mapped,
-    call: dict[str, Any],
-    warned: list[str],
-) -> Draft:
-    own, categories = ("layer", "restrict_to", "batch_key"), stored.clusters.categories
-    params = {name: value for name, value in stored.entry["params"].items() if name not in own}
-    entry = {
-        **{name: part for name, part in stored.entry.items() if name in _INHERITED},
-        "genes": stored.gene_entry(stored.marks) | {"name": mapped.gene_names},
-        "params": params | _of_call(call, mapped.summary),
-        "projection": {"gene_overlap": mapped.overlap, "max_novelty": mapped.max_novelty},
-        "warnings": np.array(warned, object),
-    }
-    draft, (votes, points, leaves) = Draft(query, key, entry, None), mapped.cells
-    draft.obs[key] = pd.Categorical.from_codes(mapped.labels, categories)
-    draft.obs |= {f"{key}_{n}": getattr(mapped, n) for n in ("confidence", "novelty", "novel")}
-    draft.obsm[f"{key}_votes"] = votes
-    if "origin" in entry:
-        draft.add_origin(leaves, mapped.summary.totals, mapped.labels, categories)
-    draft.add_space(points)
-    colours = loaded(stored.adata.uns.get(f"{stored.key}_colors"))
-    if colours is not None and len(colours) == len(categories):
-        draft.uns[f"{key}_colors"] = list(colours)
     return draft

@@ -74,7 +74,7 @@ def _add_report(report: argparse.ArgumentParser) -> None:
     add = report.add_argument
     add("input", metavar="RESULT", nargs=1, help="an h5ad or zarr that holds a result")
     add("-o", "--output", type=Path, required=True, metavar="OUT.html", help="the report")
-    add("--key", default="impacc", help="the result's key (default: impacc)")
+    add("--key", default="impacc", help="a result, or any column of obs (default: impacc)")
     add("--names", type=Path, metavar="FILE", help="the names that a report's reader saved")
     _add_naming(add)
     add("--save", type=Path, metavar="FILE.h5ad", help="also save the result, with any new names")
@@ -152,6 +152,10 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="test the genes against KEGG, or against a GMT file or Enrichr library",
     )
     _add_naming(run.add_argument_group("naming").add_argument)
+
+    add = run.add_argument_group("carrying labels").add_argument
+    add("--reference", type=Path, metavar="FILE", help="label the cells by this h5ad or zarr")
+    add("--labels", metavar="COLUMN", help="its column of labels (default: its stored clusters)")
 
     add = run.add_argument_group("reading (detected where that is clear)").add_argument
     add("--genes", choices=("rows", "columns"), help="where a table has its genes")

@@ -12,6 +12,7 @@ from anndata import AnnData
 
 from .. import datasets, io, tl
 from .._core.matrix.rows import is_dask
+from .._core.settings import MIN_CELLS
 from .._download import TIMEOUT_SECONDS
 from .._files import check_output
 from .._gene_sets.libraries import check_names, load_gene_sets
@@ -165,6 +166,41 @@ def _export(stored: Stored, arguments: Namespace, page: Path | None, umap: bool)
         io.write_cellxgene(adata, viewer, key=stored.key, gene_symbols=symbols, umap=False)
 
 
+def _load_reference(arguments: Namespace) -> AnnData | None:
+    if (path := arguments.reference) is None:
+        if arguments.labels is not None:
+            raise ValueError("--labels names a column of a reference. Pass --reference too.")
+        return None
+    clustering = {
+        "--n-clusters": arguments.n_clusters,
+        "--mask-var": arguments.mask_var,
+        "--flavor": arguments.flavor != "vote",
+        "--log": arguments.log != "auto",
+    }
+    if given := [flag for flag, value in clustering.items() if value]:
+        raise ValueError(f"The clusters are those of --reference. Leave out {', '.join(given)}.")
+    if path.resolve() == arguments.output.resolve():
+        raise ValueError("The output would replace the reference. Choose another name.")
+    with blaming(str(path)):
+        return io.read(path, lazy=_size(path) > LAZY_BYTES)
+
+
+def _label(
+    adata: AnnData, reference: AnnData | None, options: dict[str, Any], arguments: Namespace
+) -> None:
+    """Cluster the cells, or give them the labels of the reference."""
+    options = options | {"rng": arguments.seed, "n_jobs": arguments.n_jobs}
+    options["progress"] = is_watched() and not arguments.quiet
+    if reference is None:
+        options |= {name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus")}
+        tl.impacc(adata, arguments.n_clusters, log=_YES_NO.get(arguments.log, "auto"), **options)  # type: ignore[arg-type]
+        return
+    if adata.n_obs < MIN_CELLS:
+        raise ValueError(f"The command needs {MIN_CELLS} cells. For fewer, use tl.project.")
+    symbols = arguments.gene_symbols
+    tl.project(adata, reference, labels=arguments.labels, gene_symbols=symbols, **options)
+
+
 def run(arguments: Namespace) -> None:
     with silenced(arguments.quiet), recorded():  # the run keeps what reading its input warned of
         is_batched = arguments.batch_key or (len(arguments.input) > 1 and not arguments.no_batch)
@@ -181,6 +217,7 @@ def run(arguments: Namespace) -> None:
             gene_sets = load_gene_sets(
                 arguments.enrich or None, arguments.organism, TIMEOUT_SECONDS
             )
+        reference = _load_reference(arguments)
         adata, options = _load(arguments)
         check_savable(adata)
         source = Source.of(adata, options["layer"], options["use_raw"])
@@ -190,18 +227,8 @@ def run(arguments: Namespace) -> None:
         if _names_types(arguments):
             _check_markers(adata, source, arguments)
 
-        options |= {
-            name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus", "n_jobs")
-        }
         with _workers(arguments.scheduler, source.matrix):
-            tl.impacc(
-                adata,
-                arguments.n_clusters,
-                log=_YES_NO.get(arguments.log, "auto"),  # type: ignore[arg-type]
-                rng=arguments.seed,
-                progress=is_watched() and not arguments.quiet,
-                **options,
-            )
+            _label(adata, reference, options, arguments)
         tl.mds(adata, n_jobs=arguments.n_jobs)
         if gene_sets:
             tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
@@ -220,13 +247,13 @@ def report(arguments: Namespace) -> None:
         _check_tissue(arguments)
         path, key = Path(arguments.input[0]), arguments.key
         adata = io.read(path, lazy=_size(path) > LAZY_BYTES)
-        Stored(adata, key).gene_labels(arguments.gene_symbols)
+        Stored.reading(adata, key).gene_labels(arguments.gene_symbols)
         if arguments.names:
             io.read_names(adata, arguments.names, key=key)
         _annotate(adata, key, arguments)
-        if Stored(adata, key).mds is None:
-            tl.mds(adata, key=key)
-        umap = _add_umap(stored := Stored(adata, key), arguments.umap)
+        if (stored := Stored.reading(adata, key)).mds is None:
+            tl.mds(adata, key=stored.run_key)
+        umap = _add_umap(stored := Stored.reading(adata, key), arguments.umap)
         if not arguments.quiet:
             print(summary(stored, arguments.gene_symbols), flush=True)
         _export(stored, arguments, arguments.output, umap)

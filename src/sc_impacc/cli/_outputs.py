@@ -133,7 +133,7 @@ def write_figures(
         "umap": "X_umap" in stored.adata.obsm,
         "markers": find_expression(stored) is not None,
         "n_clusters": stored.evidence is not None,
-        "convergence": not stored.is_projection,
+        "convergence": not stored.is_mapped,
         "enrichment": stored.terms is not None,
     }
     for name in FIGURES:
@@ -160,6 +160,12 @@ def summary(stored: Stored, gene_symbols: str | None = None) -> str:
         )
     if len(rest := clusters["flags"].iloc[_N_LISTED:]):
         lines.append(f"... and {len(rest)} more, of which {(rest != '').sum()} are flagged")
+    if (new := stored.new_types) is not None:
+        lines += [
+            f"{name}: {row['n_cells']:,} cells of a type that the reference lacks, closest to "
+            f"{row['closest']}: {' '.join(row['gained'].split(';')[:6])}"
+            for name, row in new.iterrows()
+        ]
     if note := one_batch_note(stored.batch_table):
         lines.append(note)
     if (terms := stored.terms) is not None:

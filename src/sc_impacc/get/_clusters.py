@@ -13,6 +13,22 @@ from .._stored import Stored
 from .._stored.markers import best_names
 from .._stored.verdicts import Verdicts
 
+_LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
+
+
+def _new_types(stored: Stored, n_genes: int) -> list[str]:
+    """Return, for each cluster, the new types that it holds cells of, with their genes."""
+    texts: list[list[str]] = [[] for _ in stored.names]
+    for name, row in () if (table := stored.new_types) is None else table.iterrows():
+        genes = " ".join(row["gained"].split(";")[:n_genes])
+        least = _LEAST_HELD * np.minimum(row["n_cells"], np.bincount(stored.labels))
+        for cluster in np.flatnonzero(
+            row["by_cluster"] >= np.minimum(least, row["by_cluster"].max())
+        ):
+            held = f"{row['by_cluster'][cluster]:,} of its {row['n_cells']:,} cells"
+            texts[cluster].append(f"{name} ({held}{': ' * bool(genes)}{genes})")
+    return ["; ".join(own) for own in texts]
+
 
 def clusters(
     adata: AnnData, *, n_genes: int = 5, gene_symbols: str | None = None, key: str = "impacc"
@@ -25,6 +41,8 @@ def clusters(
         The most genes in each list.
     gene_symbols
         The column of `var` that holds their names.
+    key
+        A result, or any column of `obs`, which is then judged by the stored run.
 
     Returns
     -------
@@ -52,6 +70,11 @@ def clusters(
         - "unlike the reference": after `tl.project`, most of its cells are novel.
         - "weak name": its name from `tl.annotate` rests on one gene, faint genes or low support.
 
+    The labels of `tl.project` also have:
+
+    `n_novel`, `new_types`
+        Its cells that are unlike the reference, and the new types among them with their genes.
+
     The names of `tl.annotate` also have:
 
     `support`, `score`, `runner_up`, `runner_up_score`
@@ -63,8 +86,10 @@ def clusters(
         The clusters that it holds; for "unknown", also their own markers.
     `ontology_term_id`
         Its Cell Ontology id, if the lists have ids.
+
+    With `annotate(labels=)`, `support` and `runner_up_score` are shares of its `n_labelled` cells.
     """
-    stored = Stored(adata, key)
+    stored = Stored.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     labels, names = stored.gene_labels(gene_symbols), stored.names
     with as_threads(None) as threads:
@@ -88,6 +113,8 @@ def clusters(
             mito_share=verdicts.mitochondrial,
             flags=flags,
         )
+    if (n_novel := stored.n_novel) is not None:
+        table = table.assign(n_novel=n_novel, new_types=_new_types(stored, n_genes))
     if (annotation := stored.annotation) is not None:
         table = table.join(annotation.drop(columns="flag", errors="ignore").set_axis(table.index))
     return table.set_axis(pd.Index(stored.clusters.categories, name="cluster"))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from inspect import signature
 from typing import Any, Literal
 
 import numpy as np
@@ -299,6 +300,12 @@ def impacc(
         f"{len(course.confusion)} patches ({time.perf_counter() - started:.1f} s)"
     )
     return annotated
+
+
+def default_settings(**changes: Any) -> Settings:
+    """Return the settings of `impacc` where only these options are given."""
+    options = {name: own.default for name, own in signature(impacc).parameters.items()}
+    return Settings.of_flavor(**options | changes)
 
 
 def mpacc(

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..matrix.pool import sample_cells
-from ..numerics.threads import Threads
-from .reference import Query, Reference
+from ..matrix.novelty import Typicality
 
-_JUDGED_CELLS = 2000
+JUDGED_CELLS = 2000
 _POOR_FIT = 2.0  # in novelty; the reference's own cells have a median under 0.5
 _LEAST_MARKERS = 0.6  # other protocols and donors keep more, and other tissues less
 _MOST_MISPLACED = 0.05  # an embedding by the same model gives about a fifth of this
@@ -22,18 +21,19 @@ class Misfit(NamedTuple):
 
     @classmethod
     def of(
-        cls, reference: Reference, query: Query, novelty: np.ndarray, seed: int, threads: Threads
+        cls,
+        typicality: Typicality,
+        values: sparse.csr_matrix,
+        batches: np.ndarray | None,
+        where_embedded: np.ndarray | None = None,
     ) -> "Misfit":
-        cells = sample_cells(
-            len(novelty), query.batches, _JUDGED_CELLS, np.random.default_rng(seed)
-        )
-        batches = np.zeros(len(cells), int) if query.batches is None else query.batches[cells]
-        values, typicality = reference.values(query, cells, threads), reference.typicality
+        """Judge a sample of the query, given its novelty in the clusters of an embedding."""
+        batches = np.zeros(values.shape[0], int) if batches is None else batches
         at_best = typicality.novelty(values)
         foreign = [
             np.median(at_best[own]) > _POOR_FIT
             and typicality.marker_share(values[own]) < _LEAST_MARKERS
             for own in np.unique(batches)[:, None] == batches
         ]
-        misplaced = np.mean(novelty[cells] - at_best > _POOR_FIT) > _MOST_MISPLACED
-        return cls(np.array(foreign), bool(misplaced) and query.embedding is not None)
+        worse = 0 if where_embedded is None else np.mean(where_embedded - at_best > _POOR_FIT)
+        return cls(np.array(foreign), bool(worse > _MOST_MISPLACED))

@@ -56,8 +56,12 @@ class Summary:
     @property
     def are_shares(self) -> bool:
         """Equal totals are the mark of depth normalisation that no log has followed."""
-        totals = self.totals[self.totals > 0]
-        return bool(np.ptp(totals) <= 1e-3 * totals.max() or totals.max() < _LARGEST_SHARE)
+        filled = self.totals > 0
+        totals, maxima = self.totals[filled], self.maxima[filled]
+        # Among a few cells they are close by chance, and among copies of one cell they must be.
+        tolerance = 1e-3 if len(totals) > 3 else 1e-6
+        are_equal = np.ptp(totals) <= tolerance * totals.max() and np.ptp(maxima) > 0
+        return bool(are_equal or totals.max() < _LARGEST_SHARE)
 
     @cached_property
     def scale(self) -> Scale:

@@ -1,10 +1,7 @@
 """A paragraph on how a result was made, for a paper."""
 
-from inspect import signature
-
-from ..._core.settings import Settings
 from ..._stored import Stored
-from ...tl import impacc
+from ...tl._impacc import default_settings
 
 _CITATION = (
     "Gan & Allen, Fast and Interpretable Consensus Clustering via Minipatch Learning, "
@@ -19,16 +16,23 @@ _PLAIN_OPTIONS = (
 
 
 def _changed_options(stored: Stored) -> list[str]:
-    given = {name: own.default for name, own in signature(impacc).parameters.items()}
-    usual = Settings.of_flavor(**given | {"flavor": stored.options["flavor"]})
+    usual = default_settings(flavor=stored.options["flavor"])
     now = stored.options
     return [f"{n}={now[n]}" for n in _PLAIN_OPTIONS if n in now and now[n] != getattr(usual, n)]
 
 
 def _cut(stored: Stored) -> str:
     count, table = len(stored.names), stored.evidence
+    if stored.is_foreign:
+        return f"The {count} groups shown are those of the column {stored.key}, made elsewhere."
     if stored.annotation is not None:
-        return f"The leaves of the tree were named from marker lists, which gave {count} groups."
+        source = stored.naming.get("source", "marker lists")
+        return f"The leaves of the tree were named from {source}, which gave {count} groups."
+    if (column := stored.projection.get("labels")) and not stored.has_drawn_labels:
+        return (
+            f"The cells were given the labels of a reference ({column}) by an ensemble of linear "
+            "discriminants, whose probabilities were calibrated on held-out reference cells."
+        )
     is_chosen = table is not None and table["n_clusters"][table["chosen"]].iloc[0] == count
     if is_chosen and stored.is_as_cut:
         return f"The method chose {count} cluster{'s' * (count > 1)}."
@@ -37,7 +41,7 @@ def _cut(stored: Stored) -> str:
 
 def methods(stored: Stored) -> str:
     params, options = stored.params, stored.options
-    how = "mapped onto a reference that was clustered" if stored.is_projection else "clustered"
+    how = "mapped onto a reference that was clustered" if stored.is_mapped else "clustered"
     sentences = [
         f"{len(stored.cells):,} cells were {how} with sc-impacc {stored.version}, which implements "
         f"minipatch consensus clustering (IMPACC; {_CITATION}), in its {options['flavor']} "

@@ -39,8 +39,6 @@ def _rows(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
     table = table.assign(number=np.arange(len(table)), label=stored.names)
     if stored.type_key:
         table["types"] = main_types(stored, stored.type_key)
-    if (n_novel := stored.n_novel) is not None:
-        table["n_novel"] = n_novel
     return table.iloc[stored.outline.cluster_order]
 
 
@@ -114,7 +112,7 @@ def write_report(
     -------
     The file's path.
     """
-    stored, path = Stored(adata, key), check_output(path)
+    stored, path = Stored.reading(adata, key), check_output(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The report must be named *.html; got {path.name!r}.")
     check_count("max_cells", max_cells, 10)
@@ -133,7 +131,10 @@ def write_report(
         n_cells=len(stored.cells),
         n_genes=int(stored.genes["used"].sum()),
         n_drawn=len(data["x"]),
-        is_projection=stored.is_projection,
+        is_projection=stored.is_mapped,
+        new_types=[]
+        if (new := stored.new_types) is None
+        else new.reset_index(names="name").to_dict("records"),
         scale=stored.params.scale,
         batch_keys=stored.params.batch_keys,
         samples=samples,

@@ -1,0 +1,110 @@
+"""The fields of cells that were given the labels of a reference."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._core.clusters.confidence import assess
+from .._core.clusters.groups import Placed
+from .._core.fit import Fit, highest_clusters
+from .._core.matrix.expression import Matrix, Summary
+from .._inputs.arguments import loaded
+from .._inputs.selection import Selection
+from .draft import Draft
+from .edits import Stored
+from .layout import PROBABILITY_SUFFIX
+from .writing import of_call, of_run
+
+_INHERITED = "format_version", "version", "hierarchy", "origin"
+
+
+class Carried(NamedTuple):
+    """What `tl.project` found for each cell, and the table of the new types."""
+
+    labels: pd.Categorical
+    probability: np.ndarray
+    novelty: np.ndarray
+    is_novel: np.ndarray
+    new_type: np.ndarray
+    """A row of `new_types`, or -1."""
+    new_types: pd.DataFrame
+
+
+def _add_carried(draft: Draft, carried: Carried, record: dict[str, Any]) -> Draft:
+    table = carried.new_types
+    columns = {
+        "": carried.labels,
+        PROBABILITY_SUFFIX: carried.probability,
+        "_novelty": carried.novelty,
+        "_novel": carried.is_novel,
+        "_new_type": pd.Categorical.from_codes(carried.new_type, table.index)
+        if len(table)
+        else None,
+    }
+    draft.obs |= {draft.key + suffix: values for suffix, values in columns.items()}
+    draft.entry["projection"] = record | ({"new_types": table} if len(table) else {})
+    return draft
+
+
+def without_run(query: AnnData, key: str, carried: Carried) -> Draft:
+    """Return the columns of `obs` alone, for cells that are too few to cluster."""
+    draft = _add_carried(Draft(query, key, {"params": {}}, None), carried, {})
+    draft.uns[key] = None
+    return draft
+
+
+def in_own_run(
+    selection: Selection,
+    matrix: Matrix,
+    fitted: Fit,
+    key: str,
+    carried: Carried,
+    record: dict[str, Any],
+    call: dict[str, Any],
+    warned: list[str],
+) -> Draft:
+    """Return the query's own run, with the carried labels in the place of its clusters."""
+    used, found = carried.labels.remove_unused_categories(), fitted.found
+    labels, consensus = used.codes.astype(np.int64), found.partitioner.consensus
+    assessment = assess(
+        consensus, labels, found.cells.points, matrix.empty, found.levels, drawn=False
+    )
+    fitted = fitted._replace(assessment=assessment, marked=highest_clusters(fitted.pool, labels))
+    names = [str(name) for name in used.categories]
+    draft = of_run(selection, matrix, fitted, call, key, warned, names)
+    return _add_carried(draft, carried, record | {"by_classifier": True})
+
+
+def in_reference_run(
+    query: AnnData,
+    stored: Stored,
+    cells: Placed,
+    confidence: np.ndarray,
+    gene_names: np.ndarray,
+    summary: Summary,
+    key: str,
+    carried: Carried,
+    record: dict[str, Any],
+    call: dict[str, Any],
+    warned: list[str],
+) -> Draft:
+    """Return the query's place in the `stored` run. `gene_names` are its names for those genes."""
+    own, categories = ("layer", "restrict_to", "batch_key"), stored.clusters.categories
+    params = {name: value for name, value in stored.entry["params"].items() if name not in own}
+    entry = {
+        **{name: part for name, part in stored.entry.items() if name in _INHERITED},
+        "genes": stored.gene_entry(stored.marks) | {"name": gene_names},
+        "params": params | of_call(call, summary),
+        "warnings": np.array(warned, object),
+    }
+    draft, (votes, points, leaves) = Draft(query, key, entry, None), cells
+    draft.obs[f"{key}_confidence"], draft.obsm[f"{key}_votes"] = confidence, votes
+    if "origin" in entry:
+        draft.add_origin(leaves, summary.totals, carried.labels.codes, categories)
+    draft.add_space(points)
+    colours = loaded(stored.adata.uns.get(f"{stored.key}_colors"))
+    if colours is not None and len(colours) == len(categories):
+        draft.uns[f"{key}_colors"] = list(colours)
+    return _add_carried(draft, carried, record | {"by_classifier": not stored.has_drawn_labels})
