@@ -8,7 +8,9 @@ import sc_impacc
 DOCS = Path(__file__).parent
 ROOT = DOCS.parent
 NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
-PAGES = "guide naming report batches data large-data api reference method benchmarks development"
+PAGES = (
+    "guide naming labels report batches data large-data api reference method benchmarks development"
+)
 
 project, release = "sc-impacc", sc_impacc.__version__
 author = copyright = "the sc-impacc maintainers"
