@@ -100,7 +100,7 @@ def measure(method, reference, query, seed, *, withhold):
         for kind in sizes.index[sizes >= 10][:MOST_WITHHELD]:
             novel = np.asarray(method(reference[known != kind].copy(), query, seed)[2])
             shares.append([novel[truth == kind].mean(), novel[shared & (truth != kind)].mean()])
-        row["caught"], row["false alarms"] = np.mean(shares, axis=0)
+        row["caught"], row["false alarms"] = np.mean(shares or [[np.nan] * 2], axis=0)
     return row
 
 

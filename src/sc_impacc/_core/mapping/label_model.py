@@ -102,7 +102,9 @@ class LabelModel:
         groups = _fine_groups(points, types)
         fine = Profiles.of(values, groups, np.bincount(groups))
         counted = np.isin(np.arange(values.shape[1]), by_genes.genes)
-        profiles = np.where(counted, fine.means, np.nan)
+        whole = fine.by_label(groups, types)
+        assert whole is not None
+        profiles = np.where(counted, whole.means, np.nan)
         query_base, shifts = query.base, None
         if query.batches is not None:
             scores = by_genes.scores(_on_scale(query.values, query_base, transform))

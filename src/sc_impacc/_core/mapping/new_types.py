@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-NEW_SCORE = 0.09  # the other protocols, donors and treatments of known types seldom reach it
+NEW_SCORE = 0.1  # the other protocols, donors and treatments of known types seldom reach it
 _N_GENES = 10  # as for specificity
 _LEAST_RATE, _MOST_RATE = 0.15, 0.97  # a gene must reach the first; beyond the second, no level
 _PRIOR_MOLECULES = 0.05  # so that a gene that was hardly expected is forgiven little
