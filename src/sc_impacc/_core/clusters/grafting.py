@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .merging import Evidence
+from .merging import Evidence, merge_order, raw_likeness
 from .tree import cut_merges, pruned
-
-_BELOW_CUT, _STANDS, _ABOVE_BRANCH = range(3)
 
 
 class Splits(NamedTuple):
@@ -49,36 +47,36 @@ def graft(
     """The leaves of each of `owners` give way to the top `n_leaves` of that branch's tree.
 
     Returns the whole, and the leaves there of the trunk's and of each branch's. The clusters
-    stay the cut at their K. Splits that lead to a branch come first, and then the least alike.
+    stay the cut at their K. Each tree keeps its own order, and the clearer split comes first.
     """
     heads = np.array([np.flatnonzero(owners == number)[0] for number in range(len(branches))])
     kept = owners < 0
     kept[heads] = True
     numbers = np.cumsum(kept) - 1
     among, steps = pruned(trunk.merges, kept)
-    ranks = np.where(_above(among, owners >= 0), _ABOVE_BRANCH, trunk.stands[steps])
-    parts, maps, count = [(trunk, numbers[among], steps, ranks)], [], int(kept.sum())
+    stands = _above(among, owners >= 0) | trunk.stands[steps]
+    parts, maps, count = [(trunk, numbers[among], steps, stands)], [], int(kept.sum())
     for head, branch, wanted in zip(heads, branches, n_leaves, strict=True):
         coarse = cut_merges(np.arange(len(branch.merges) + 1), branch.merges, wanted)
         steps = np.arange(len(branch.merges) - coarse.max(), len(branch.merges))
         root = coarse[branch.merges[-1, 0]]  # which stays to the end, and so takes the head's place
         maps.append(np.where(coarse == root, numbers[head], count + coarse - (coarse > root)))
-        parts.append(
-            (branch, maps[-1][branch.merges[steps]], steps, branch.stands[steps].astype(int))
-        )
+        parts.append((branch, maps[-1][branch.merges[steps]], steps, branch.stands[steps]))
         count += coarse.max()
 
-    def in_turn(own: Splits, steps: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-        """Rising along each rank of a tree's own order, which therefore holds."""
-        turns = np.zeros(len(steps))
-        for rank in _BELOW_CUT, _STANDS:
-            turns[ranks == rank] = -np.minimum.accumulate(
-                own.column("likeness")[steps][ranks == rank]
-            )
-        return turns
+    def in_turn(own: Splits, steps: np.ndarray, stands: np.ndarray) -> np.ndarray:
+        """Return priorities that rise along a tree's own order, above its cut and below it."""
+        clarity = -raw_likeness(own.column("overlap"), own.column("specificity"))[steps]
+        for side in stands, ~stands:
+            clarity[side] = np.minimum.accumulate(clarity[side][::-1])[::-1]
+        return clarity
 
-    ranks = np.concatenate([part[3] for part in parts])
-    order = np.lexsort((np.concatenate([in_turn(own, *rest) for own, _, *rest in parts]), ranks))
+    # A branch's merges come before the trunk's that hold it.
+    parts = [*parts[1:], parts[0]]
+    merges, stands = (np.concatenate([part[field] for part in parts]) for field in (1, 3))
+    order = merge_order(
+        merges, stands, np.concatenate([in_turn(own, *rest) for own, _, *rest in parts])
+    )
     table = {
         name: np.r_[
             np.nan, np.concatenate([own.column(name)[at] for own, _, at, _ in parts])[order][::-1]
@@ -86,10 +84,9 @@ def graft(
         for name in trunk.evidence.table
     }
     table["n_clusters"] = np.arange(count) + 1
-    evidence = Evidence(int((ranks > _BELOW_CUT).sum()) + 1, table, True)
-    merges = np.vstack([part[1] for part in parts])[order]
+    evidence = Evidence(int(stands.sum()) + 1, table, True)
     return (
-        Splits(merges, evidence),
+        Splits(merges[order], evidence),
         numbers[np.where(owners < 0, np.arange(len(owners)), heads[owners])],
         maps,
     )

@@ -1,6 +1,7 @@
 """The vote flavour's hierarchy: fine groups, merged by likeness, and where to stop."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,29 +16,31 @@ from .noise import distinctness, noise_sums
 from .specificity import Specificity
 
 MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
+APART = 0.005  # an overlap, under which hardly any cell lies between two groups
+_TYPE_SPECIFICITY = 0.08  # the states that any one type shows have less
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
-_BATCH_MARGIN = 2  # a strong batch effect is never wholly taken out of the markers
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
-_GAP_OVERLAP, _GAP_DISTINCTNESS = 0.025, 1.2  # patches part the two, and well beyond noise
-_GAP_SUPPORT = 0.05  # enough to stand, and too little to carry a weak split above it
 _USUAL_GROUPS = 64
 _TREE_CELLS = 2000  # their tree takes a twentieth of a second
 _GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
 _CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
 # With these, markers rank the groups that never share a vote, and votes those with no markers.
-_CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.05, 0.04
-_COSINE_WEIGHT = 0.04
+_CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.025, 0.04
+_COSINE_WEIGHT = 0.02
 # Groups that seldom share a vote do so by the luck of the patches, while their positions hardly
 # change with the seed. So for the order of merges, overlap counts for less and position for more.
 _ORDER_FLOOR, _POSITION_WEIGHT = 0.1, 0.7
 _SHARE_WEIGHT = 0.4  # of two splits with weak markers, the larger is undone first
 _DOUBTFUL_CELLS = 4  # markers of so few count half, or a given K is spent on contaminants
 _DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by their dropouts
-_LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to stop
+_LIKENESS_UNIT = 870  # only sets the scale, on which 0.3 is a good place to stop
+_MAJOR_SHARE = 0.05  # of the cells; a smaller group, however foreign, does not set that scale
 
 
-def _is_gap(overlap: np.ndarray, distinct: np.ndarray) -> np.ndarray:
-    return (overlap < _GAP_OVERLAP) & (distinct >= _GAP_DISTINCTNESS)
+def raw_likeness(overlap: np.ndarray, specificity: np.ndarray, cosine: Any = 0) -> np.ndarray:
+    """Return how alike the two sides of each merge are, on a scale that all trees share."""
+    closeness = overlap + _CONSENSUS_FLOOR + _COSINE_WEIGHT * cosine
+    return np.sqrt(closeness) / (specificity + _SPECIFICITY_FLOOR)
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,15 @@ class Evidence:
     table: dict[str, np.ndarray]
     beyond_noise: bool
 
-    def has_types(self) -> bool:
-        """Whether some split that stands has sure markers or a gap, which mere states lack.
+    @property
+    def parts_types(self) -> np.ndarray:
+        """For each merge, whether its split stands, with markers or a gap, which states lack.
 
         Only the vote flavour has these measures.
         """
-        own = {name: values[1 : self.chosen] for name, values in self.table.items()}
-        has_gap = _is_gap(own["overlap"], own["distinctness"])
-        return bool((has_gap | (own["specificity"] >= _SURE_SPECIFICITY)).any())
+        specificity, overlap = (self.table[name][:0:-1] for name in ("specificity", "overlap"))
+        stands = np.arange(len(overlap))[::-1] < self.chosen - 1
+        return stands & ((specificity >= _TYPE_SPECIFICITY) | (overlap < APART))
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,10 @@ def _merge_all(
     markers: Specificity,
     threads: Threads,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Merge the two most alike groups until one is left. Each merge has three measures."""
+    """Merge the two most alike groups until one is left.
+
+    Returns the (merges, 2) groups, and each merge's overlap, specificity, cosine and smaller size.
+    """
     sizes = np.bincount(groups).astype(np.float64)
     live = np.arange(len(sizes))
     counts = vote_counts(votes, groups).reshape(-1, len(live)).astype(np.float64)
@@ -99,8 +106,7 @@ def _merge_all(
         pair = np.unravel_index(urgency.argmax(), urgency.shape)
         stays, joins = np.sort(live[list(pair)])
         merges.append((stays, joins))
-        closeness = np.sqrt(overlap[pair] + _CONSENSUS_FLOOR + _COSINE_WEIGHT * cosine[pair])
-        measures.append((closeness / difference[pair], overlap[pair], specificity[stays, joins]))
+        measures.append((overlap[pair], specificity[stays, joins], cosine[pair], smaller[pair]))
         together[stays] += together[joins]
         together[:, stays] += together[:, joins]
         sizes[stays] += sizes[joins]
@@ -108,25 +114,50 @@ def _merge_all(
         markers.merge(stays, joins)
         live = live[live != joins]
         specificity[stays, live] = specificity[live, stays] = markers.against(stays, live)
-    return np.array(merges, np.int64).reshape(-1, 2), np.array(measures).reshape(-1, 3)
+    return np.array(merges, np.int64).reshape(-1, 2), np.array(measures).reshape(-1, 4)
+
+
+def _scaled_likeness(raw: np.ndarray, shares: np.ndarray, genes_a_cell: float) -> np.ndarray:
+    """Return likeness relative to the data's contrast. `shares` are of each merge's smaller side.
+
+    People name types relative to the main contrast in their data, and deep cells have markers to
+    spare.
+    """
+    lowest = raw[shares >= min(_MAJOR_SHARE, shares.max(initial=0))].min(initial=np.inf)
+    return raw * np.sqrt((genes_a_cell + _DEPTH_FLOOR) / lowest) / _LIKENESS_UNIT
 
 
 def _split_support(
-    likeness: np.ndarray,
-    overlap: np.ndarray,
-    specificity: np.ndarray,
-    distinct: np.ndarray,
-    max_likeness: float,
+    likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
 ) -> np.ndarray:
-    """Positive for a split whose halves are unlike, and differ by markers or beyond noise.
-
-    Types that differ in level alone have no markers. A gap between them stands in for those.
-    """
+    """Return a number that is positive for a split whose sides are unlike, and really differ."""
     support = np.log(max(max_likeness, 1e-300) / likeness)
-    has_gap = _is_gap(overlap, distinct) & (support > -np.log(2))
-    support = np.where(has_gap, np.maximum(support, _GAP_SUPPORT), support)
     real = (distinct >= 1) | (specificity >= MIN_SPECIFICITY)
     return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
+
+
+def _priority(
+    support: np.ndarray, stands: np.ndarray, overlap: np.ndarray, smaller: np.ndarray
+) -> np.ndarray:
+    """Return which splits a given K makes first.
+
+    Beyond the chosen K, a split that the patches hardly ever make is likely to be wrong, and then
+    does the more harm the more cells it moves.
+    """
+    return support - ~stands * overlap**3 * np.log(smaller)
+
+
+def merge_order(merges: np.ndarray, stands: np.ndarray, priority: np.ndarray) -> np.ndarray:
+    """Return the merges' order from first to last, in which a cut at any K undoes the last.
+
+    The splits that stand are undone first, and otherwise those of highest `priority`. None comes
+    before the split above it.
+    """
+    ranks = np.argsort(np.lexsort((priority, stands)))
+    ceilings = np.full(len(merges) + 1, len(merges))
+    for i, (stays, joins) in reversed(list(enumerate(merges))):
+        ranks[i] = ceilings[stays] = ceilings[joins] = min(ranks[i], ceilings[stays])
+    return np.argsort(ranks, kind="stable")
 
 
 def standing_splits(merges: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -159,10 +190,8 @@ def against_noise(
         distinct[i] = distinctness(sums[stays], sums[joins], n_passed_over)
         smaller[i] = min(sums[stays].cells[0], sums[joins].cells[0])
         sums[stays] += sums[joins]
-    sure = _SURE_SPECIFICITY * (1 if pool.batches is None else _BATCH_MARGIN)
-    return distinct, bool(
-        ((distinct >= 1) | (specificity >= sure) & (smaller >= _SURE_CELLS)).any()
-    )
+    is_sure = (specificity >= _SURE_SPECIFICITY) & (smaller >= _SURE_CELLS)
+    return distinct, bool(((distinct >= 1) | is_sure).any())
 
 
 def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
@@ -198,15 +227,14 @@ def build_hierarchy(
 
     markers = Specificity(compared.values, groups, pool.batches)
     merges, measures = _merge_all(votes, points, groups, markers, threads)
-    likeness, overlap, specificity = measures.T
-    # Types are named relative to the contrast in the data, and deep cells have markers to spare.
-    depth = markers.genes_a_cell + _DEPTH_FLOOR
-    likeness *= np.sqrt(depth / likeness.min(initial=np.inf)) / _LIKENESS_UNIT
+    overlap, specificity, cosine, smaller = measures.T
+    raw = raw_likeness(overlap, specificity, cosine)
+    likeness = _scaled_likeness(raw, smaller / n_cells, markers.genes_a_cell)
 
     distinct, mixed = against_noise(pool, compared.genes, groups, merges, specificity)
-    support = _split_support(likeness, overlap, specificity, distinct, job.settings.max_likeness)
+    support = _split_support(likeness, specificity, distinct, job.settings.max_likeness)
     stands = standing_splits(merges, support) & mixed
-    order = np.argsort(stands, kind="stable")  # so that the chosen clusters are the cut at their K
+    order = merge_order(merges, stands, _priority(support, stands, overlap, smaller))
     columns = {
         "likeness": likeness,
         "overlap": overlap,
