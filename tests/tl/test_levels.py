@@ -61,11 +61,17 @@ def test_levels_find_the_types_that_one_space_cannot_hold(deep, flat):
 
 
 @pytest.mark.parametrize(
-    ("mixed", "is_full"),
-    [((), False), ((50,), False), ((50, 5), True), ((15, 5), False), ((30, 15), True)],
+    ("shares", "is_full"),
+    [
+        ((0, 0, 0, 0), False),
+        ((0.9, 0, 0, 0), False),
+        ((0.15, 0.15, 0.15, 0.15), False),
+        ((0.5, 0.5, 0, 0), True),
+        ((0, 0.8, 0.8, 0.8), True),
+    ],
 )
-def test_a_level_is_full_if_several_mixed_clusters_hold_many_cells(mixed, is_full):
-    looks = [(np.arange(size), size in mixed) for size in (50, 30, 15, 5)]
+def test_a_level_is_full_if_several_clusters_hide_many_cells(shares, is_full):
+    looks = zip(map(np.arange, (50, 30, 15, 5)), shares, strict=True)
     assert is_hiding(looks, 100) == is_full
 
 

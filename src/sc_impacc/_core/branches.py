@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .clusters.grafting import Splits, graft, separate_branches
-from .clusters.look import hides_types
-from .clusters.merging import Evidence, Hierarchy
-from .clusters.tree import cut_merges
+from .clusters.look import hidden_share
+from .clusters.merging import APART, Evidence, Hierarchy, standing_splits
+from .clusters.tree import cut_merges, leaf_owners
 from .job import Job, quiet
 from .matrix.expression import Part, Scale, Summary, Transform
 from .matrix.pool import Pool, TooFewGenes
@@ -19,9 +19,10 @@ from .routes import Learnt, learn_branch
 from .space.voter import SpaceVoter
 
 MIN_CELLS = 60  # a look at fewer cannot tell pieces from chance
-_MAX_OVERLAP = 0.005  # a cell that goes down the wrong branch cannot come back
-_CROWDED = 34  # clusters in the usual patch, which then has under 18 cells for each
-_HIDING_SHARE = 0.25  # of the cells; the donors and clones within one tissue reach a fifth
+_CROWDED = 35  # clusters in the usual patch, which then has under 18 cells for each
+_FULL_SHARE = 0.12  # of all cells, hidden; one tissue has under 0.05, and nested types over 0.3
+_NEW_SHARE = 0.125  # of a cluster or a branch; a few outliers are no reason to learn it again
+_COMPARED_CELLS = 1000
 _ONE_SPACE_HOLDS = 1500  # cells, of which every patch sees a large part
 _WITNESSES = 50  # of a leaf
 _NO_CELLS = np.arange(0)
@@ -45,41 +46,43 @@ def _is_crowded(model: Model) -> bool:
     return isinstance(model.voter, SpaceVoter) and model.voter.patches.n_clusters.mean() > _CROWDED
 
 
-def _looks(pool: Pool, learnt: Learnt, job: Job) -> Iterator[tuple[np.ndarray, bool]]:
-    """The cells of each cluster, largest first, and whether it hides several types."""
+def _looks(pool: Pool, learnt: Learnt, job: Job) -> Iterator[tuple[np.ndarray, float]]:
+    """The cells of each cluster, largest first, and the share of them that it hides."""
     clusters = cut_merges(
         learnt.cells.leaves, learnt.model.hierarchy.merges, learnt.evidence.chosen
     )
 
-    def look(cluster: int) -> tuple[np.ndarray, bool]:
+    def look(cluster: int) -> tuple[np.ndarray, float]:
         cells, rng = (
             np.flatnonzero(clusters == cluster),
             np.random.default_rng([job.seed, 5, cluster]),
         )
-        return cells, len(cells) >= MIN_CELLS and hides_types(pool, cells, rng)
+        return cells, hidden_share(pool, cells, rng) if len(cells) >= MIN_CELLS else 0.0
 
     return job.threads.map(
         look, np.argsort(-np.bincount(clusters), kind="stable").tolist(), job.threads.count - 1
     )
 
 
-def is_hiding(looks: Iterable[tuple[np.ndarray, bool]], n_cells: int) -> bool:
-    """Many cells lie in mixed clusters. One alone, however large, is no reason to redo the rest."""
-    plain, hiding = 0, []
-    for cells, hides in looks:
-        if hides:
-            hiding.append(len(cells))
-        else:
-            plain += len(cells)
-        if len(hiding) > 1 and sum(hiding) > _HIDING_SHARE * n_cells:
-            return True
-        if plain >= (1 - _HIDING_SHARE) * n_cells:
-            break
+def is_hiding(looks: Iterable[tuple[np.ndarray, float]], n_cells: int) -> bool:
+    """Return whether many cells lie hidden in the clusters of other types.
+
+    It adds up shares, so that no one look decides. The worst cluster is left out, since one alone,
+    however large, is no reason to redo the rest.
+    """
+    hidden, unseen = [0.0], n_cells
+    for cells, share in looks:
+        hidden.append(share * len(cells))
+        unseen -= len(cells)
+        missing = _FULL_SHARE * n_cells - (sum(hidden) - max(hidden))
+        if not 0 <= missing < unseen:
+            return missing < 0
     return False
 
 
 def _branches(learnt: Learnt) -> np.ndarray:
-    return separate_branches(Splits(learnt.model.hierarchy.merges, learnt.evidence), _MAX_OVERLAP)
+    """Return each leaf's branch. They lie apart, since a cell cannot leave the wrong one."""
+    return separate_branches(Splits(learnt.model.hierarchy.merges, learnt.evidence), APART)
 
 
 def first_branches(n_cells: int, pool: Pool, learnt: Learnt, job: Job) -> np.ndarray | None:
@@ -95,8 +98,8 @@ def _deeper_branches(pool: Pool, learnt: Learnt, job: Job) -> np.ndarray:
     branches = _branches(learnt)
     wanted = np.zeros(branches.max() + 1, bool)
     if branches.any():  # a single one would be learnt alike
-        for cells, hides in _looks(pool, learnt, job):
-            wanted[branches[learnt.cells.leaves[cells[0]]]] |= hides
+        for cells, share in _looks(pool, learnt, job):
+            wanted[branches[learnt.cells.leaves[cells[0]]]] |= share > _NEW_SHARE
     return np.where(wanted, np.cumsum(wanted) - 1, -1)[branches]
 
 
@@ -120,8 +123,25 @@ def _n_leaves(evidence: Evidence) -> int:
     return _LEAVES_A_CLUSTER * (evidence.chosen + 1)
 
 
-def grow(part: Part, above: Pool, levels: int, job: Job) -> Grown | None:
-    """The model of a branch, to a depth of `levels`. None if its cells are of one kind."""
+def _adds_types(learnt: Learnt, part: Part, before: Learnt) -> bool:
+    """Return whether splits between types set apart many cells that were together `before`."""
+    sample = np.arange(0, len(part.cells), -(-len(part.cells) // _COMPARED_CELLS))
+    some, splits = part.some(sample), Splits(learnt.model.hierarchy.merges, learnt.evidence)
+    leaves = before.model.place(some.features, some.batches).leaves
+    merges = before.model.hierarchy.merges
+    old = cut_merges(np.arange(len(merges) + 1), merges, before.evidence.chosen)[leaves]
+    stands = standing_splits(splits.merges, learnt.evidence.parts_types.astype(float))
+    merges = splits.merges[np.argsort(stands, kind="stable")]
+    new = cut_merges(learnt.cells.leaves, merges, int(stands.sum()) + 1)[sample]
+    kept = leaf_owners(new, old, old.max() + 1)[1].max(axis=1).sum()
+    return bool(1 - kept / len(sample) > _NEW_SHARE)
+
+
+def grow(part: Part, above: Pool, before: Learnt | None, levels: int, job: Job) -> Grown | None:
+    """Return the model of a branch, to a depth of `levels`, or None if it is of one kind.
+
+    Given the level `before`, it is also None if it adds too little to that.
+    """
     if len(part.cells) < MIN_CELLS:
         return None
     try:
@@ -129,7 +149,7 @@ def grow(part: Part, above: Pool, levels: int, job: Job) -> Grown | None:
     except TooFewGenes:
         return None
     learnt = learn_branch(pool, job)
-    if learnt.evidence.chosen == 1:
+    if learnt.evidence.chosen == 1 or (before and not _adds_types(learnt, part, before)):
         return None
     _, points, leaves = learnt.cells
     coarse = cut_merges(leaves, learnt.model.hierarchy.merges, _n_leaves(learnt.evidence))
@@ -142,6 +162,7 @@ def grow(part: Part, above: Pool, levels: int, job: Job) -> Grown | None:
         grow(
             part.some(np.flatnonzero(owners[leaves] == n)),
             pool,
+            learnt,
             levels - 1,
             branch_job(job, n, points.shape[1]),
         )

@@ -93,34 +93,34 @@ class _Pilot:
         return self._need(self._model.place(part.features, part.batches)) > self._least
 
 
-def _rare(by_lot: Chooser, pilots: list[_Pilot | None], number: int, part: Part) -> np.ndarray:
-    pilot = pilots[number]
-    return (
-        np.zeros(len(part.cells), bool)
-        if pilot is None
-        else pilot.rare(part) & ~by_lot(number, part)
-    )
+def _rare(
+    lots: np.ndarray, by_lot: Chooser, pilots: list[_Pilot | None], number: int, part: Part
+) -> np.ndarray:
+    if (pilot := pilots[number]) is None:
+        return np.zeros(len(part.cells), bool)
+    return pilot.rare(part) & ~by_lot(number, part) & np.isfinite(lots[part.cells])
 
 
 def _pools(
     matrix: Matrix, pool: Pool, learnt: Learnt, owners: np.ndarray, job: Job
 ) -> list[list[Part]]:
     branches = owners[learnt.cells.leaves]
-    if len(pool.cells) == matrix.rows.shape[0]:
+    if len(matrix.sample[0]) == matrix.rows.shape[0]:
         return [[pool.part.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]
     rates = _rates(matrix, pool, branches, job.settings.pool_size)
     lots = np.random.default_rng([job.seed, 3]).random(matrix.rows.shape[0], np.float32)
+    lots[matrix.repeats] = np.inf
     pieces = _gather(matrix, learnt.model, owners, by_lot := partial(_by_lot, lots, rates), job)
 
     def pilot(number: int) -> _Pilot | None:
         if rates[number] >= _WELL_SAMPLED or not pieces[number]:
             return None
         part = Part.joined(pieces[number])
-        grown = grow(part, pool, 1, branch_job(job, number, learnt.cells.points.shape[1]))
+        grown = grow(part, pool, None, 1, branch_job(job, number, learnt.cells.points.shape[1]))
         return grown and _Pilot(grown, part, rates[number])
 
     if any(pilots := list(job.threads.map(pilot, range(len(pieces))))):
-        rare = _gather(matrix, learnt.model, owners, partial(_rare, by_lot, pilots), job)
+        rare = _gather(matrix, learnt.model, owners, partial(_rare, lots, by_lot, pilots), job)
         pieces = [sampled + others for sampled, others in zip(pieces, rare, strict=True)]
     return pieces
 
@@ -128,7 +128,10 @@ def _pools(
 def deepen(matrix: Matrix, pool: Pool, learnt: Learnt, job: Job) -> tuple[Grown, Part]:
     """The model with all its levels, and the pool's cells with enough cells of every deep leaf."""
     trunk, levels = Grown(learnt.model, learnt.evidence), job.settings.most_levels
-    if levels == 1 or (owners := first_branches(matrix.rows.shape[0], pool, learnt, job)) is None:
+    if (
+        levels == 1
+        or (owners := first_branches(int((~matrix.repeats).sum()), pool, learnt, job)) is None
+    ):
         return trunk, pool.part
     pieces = _pools(matrix, pool, learnt, owners, job)
     sizes = [sum(len(piece.cells) for piece in own) for own in pieces]
@@ -139,7 +142,7 @@ def deepen(matrix: Matrix, pool: Pool, learnt: Learnt, job: Job) -> tuple[Grown,
             return []
         part, pieces[number] = Part.joined(pieces[number]), []  # their memory is needed again
         own = branch_job(job, number, learnt.cells.points.shape[1])
-        below[number] = grown = grow(part, pool, levels - 1, own)
+        below[number] = grown = grow(part, pool, learnt, levels - 1, own)
         wanted = np.setdiff1d(grown.witnesses if grown else [], pool.cells)
         return [part.some(np.flatnonzero(np.isin(part.cells, wanted)))]
 

@@ -1,4 +1,4 @@
-"""A cheap look at one cluster: whether, by its own genes, it hides several types."""
+"""A cheap look at one cluster: how much of it, by its own genes, is of other types."""
 
 from dataclasses import replace
 
@@ -18,7 +18,6 @@ _N_EDGES, _N_NEIGHBOURS, _RESOLUTION = 4, 10, 0.15  # the coarsest cut of the se
 _MAX_LEAK = 0.01  # of a piece's neighbours; the states of one type give several times that
 _MIN_PIECE = 8  # cells; a gene that fewer have cannot mark one
 _SURE_MARKERS = 0.2  # a specificity that types have, and states do not
-_MIN_SHARE = 0.1  # outside the largest piece; a few outliers are no reason to learn again
 
 
 def _components(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -30,8 +29,8 @@ def _components(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return unit_length(cells[:, :_COMPONENTS] * np.sqrt(lengths[:_COMPONENTS] ** 2 - noise**2))
 
 
-def hides_types(pool: Pool, cells: np.ndarray, rng: np.random.Generator) -> bool:
-    """Its cells fall into pieces that lie apart, or that have markers of their own."""
+def hidden_share(pool: Pool, cells: np.ndarray, rng: np.random.Generator) -> float:
+    """Return the share of a cluster that lies apart from its largest piece, or has own markers."""
     cells = rng.permutation(cells)[:_CELLS]
     batches, values = some_of(pool.batches, cells), some_of(pool.embedding, cells)
     expression = pool.clustered[cells]
@@ -43,7 +42,7 @@ def hides_types(pool: Pool, cells: np.ndarray, rng: np.random.Generator) -> bool
     for own in [slice(None)] if batches is None else np.unique(batches)[:, None] == batches:
         values[own] -= values[own].mean(axis=0)
     if not values.any():
-        return False
+        return 0.0
     members, distances = neighbourhoods(_components(values, rng), _N_NEIGHBOURS)
     nearest = (np.ascontiguousarray(part[:, : _N_EDGES + 1]) for part in (members, distances))
     pieces = louvain(jaccard_graph(*nearest), _RESOLUTION)
@@ -52,4 +51,4 @@ def hides_types(pool: Pool, cells: np.ndarray, rng: np.random.Generator) -> bool
     others = np.setdiff1d(np.flatnonzero(sizes >= _MIN_PIECE), sizes.argmax())
     markers = Specificity(genes.values, pieces, batches).against(int(sizes.argmax()), others)
     distinct = (leaks[others] < _MAX_LEAK) | (markers >= _SURE_MARKERS)
-    return bool(sizes[others[distinct]].sum() > _MIN_SHARE * len(cells))
+    return float(sizes[others[distinct]].sum() / len(cells))
