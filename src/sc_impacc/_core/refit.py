@@ -10,7 +10,7 @@ from .branches import Grown, branch_job, branch_pool, grafted
 from .clusters.groups import Placed
 from .clusters.tree import cut_merges
 from .job import Job
-from .matrix.expression import Part, Scale, Transform
+from .matrix.expression import Part, Scale, Summary, Transform, repeated
 from .matrix.pool import sample_cells
 from .model import Layers
 from .numerics.threads import spans
@@ -48,7 +48,9 @@ def learn_again(
         own = replace(branch_job(job, number, above.points[-1].shape[1]), threads=job.threads)
         codes = None if batches is None else np.unique(batches[cells], return_inverse=True)[1]
         pooled = cells[sample_cells(len(cells), codes, job.settings.pool_size, own.rng)]
-        model, _, evidence = learn_branch(branch_pool(read(pooled), scale, transform, own), own)
+        part = read(pooled)
+        part = part.some(np.flatnonzero(~repeated(Summary.of(part.given), part.batches)))
+        model, _, evidence = learn_branch(branch_pool(part, scale, transform, own), own)
         blocks = (read(cells[low:high]) for low, high in spans(len(cells), job.settings.pool_size))
         placed = (model.place(block.features, block.batches) for block in blocks)
         votes, points, leaves = map(np.concatenate, zip(*placed, strict=True))

@@ -14,12 +14,13 @@ from .._core.matrix.rows import Rows
 from .._core.numerics import memory
 from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
-from .._messages import info, notice, warn
+from .._messages import info, notice, some, warn
 from .arguments import Restriction, Source, in_memory
 from .batches import Batches, batch_keys
 from .diagnosis import diagnose, genes_only
 from .embedding import given_embedding
 
+_MANY_REPEATS = 0.01  # of the cells; very shallow ones are alike by chance
 _SCALES = {
     "counts": "are counts",
     "linear": "look unlogged (TPM or the like)",
@@ -128,5 +129,17 @@ class Selection:
             warn(
                 f"{n_empty} empty cells have no expression to go by. They get a label with "
                 "confidence 0; remove them with scanpy.pp.filter_cells."
+            )
+        if n_repeats := int(matrix.repeats.sum()):
+            first = np.flatnonzero(matrix.repeats)[:3]
+            names = self.adata.obs_names[
+                first if self.rows.cells is None else self.rows.cells[first]
+            ]
+            effect = "are learnt from once, but count in the clusters' sizes"
+            if settings.flavor == "paper":
+                effect = "can form clusters of their own"
+            (warn if n_repeats >= _MANY_REPEATS * len(matrix.repeats) else notice)(
+                f"{n_repeats:,} cells repeat others exactly, such as {some(names)}. They {effect}. "
+                "If a sample was joined twice, or cells were resampled, drop the copies."
             )
         return matrix

@@ -21,6 +21,8 @@ UNLOGGED = ("counts", "linear")
 LARGEST_LOG = 25.0
 _LARGEST_SHARE = 1.01
 _USUAL_DEPTH = 10_000
+_HASHED_ENTRIES = 128  # of a cell; if these and the total agree, so does the rest
+_FEWEST_DISTINCT = 20  # cells; patches need some to draw from, even if they are copies
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Summary:
     minima: np.ndarray
     maxima: np.ndarray
     whole: np.ndarray
+    digests: np.ndarray
+    """Equal for cells whose values are."""
 
     @classmethod
     def of(cls, block: sparse.csr_matrix) -> "Summary":
@@ -43,7 +47,10 @@ class Summary:
             if (fractions := np.rint(data) != data).any():
                 extremes[2, filled] = np.logical_or.reduceat(fractions, starts)
         totals = row_moments(data, block.indptr)[:, 0].copy()
-        return cls(totals, detected, extremes[0], extremes[1], extremes[2] == 0)
+        digests = _digests(
+            data.view(np.uint32), block.indices, block.indptr, totals.view(np.uint64)
+        )
+        return cls(totals, detected, extremes[0], extremes[1], extremes[2] == 0, digests)
 
     @property
     def lowest(self) -> float:
@@ -70,6 +77,23 @@ class Summary:
         if self.whole.all():
             return "counts"
         return "linear" if self.highest > LARGEST_LOG or self.are_shares else "logged"
+
+
+@kernel
+def _digests(
+    bits: np.ndarray, indices: np.ndarray, indptr: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    """Return a hash of each row's total and some evenly spaced entries, all given as bits."""
+    digests = np.empty(len(totals), np.uint64)
+    for row in range(len(totals)):
+        count = indptr[row + 1] - indptr[row]
+        digest = totals[row] + np.uint64(count)
+        for i in range(indptr[row], indptr[row + 1], count // _HASHED_ENTRIES + 1):
+            digest ^= digest >> np.uint64(29)
+            digest += np.uint64(indices[i]) << np.uint64(32) | np.uint64(bits[i])
+            digest *= np.uint64(0x9E3779B97F4A7C15)
+        digests[row] = digest
+    return digests
 
 
 @summing_kernel
@@ -204,6 +228,24 @@ class Part(NamedTuple):
         return cls(np.concatenate(cells), sparse.vstack(given, "csr"), *others)
 
 
+def repeated(summary: Summary, batches: np.ndarray | None) -> np.ndarray:
+    """Return, for each cell, whether another with the same values stands for it.
+
+    Copies would be each other's only neighbours. The first stands for them all or, with `batches`,
+    any one, so that a sample that was joined twice keeps cells under both its names.
+    """
+    digests, repeats = summary.digests, np.zeros(len(summary.digests), bool)
+    ordered = np.sort(digests[summary.detected > 0])
+    if not _FEWEST_DISTINCT <= np.count_nonzero(np.diff(ordered)) + 1 < len(ordered):
+        return repeats
+    order = np.arange(len(digests))
+    if batches is not None:
+        order = np.random.default_rng(0).permutation(order)
+    repeats[:] = summary.detected > 0
+    repeats[order[np.unique(digests[order], return_index=True)[1]]] = False
+    return repeats
+
+
 @dataclass(frozen=True)
 class Matrix:
     """The input, what a first pass found in it, and how it is to be transformed."""
@@ -221,6 +263,11 @@ class Matrix:
     @property
     def empty(self) -> np.ndarray:
         return self.summary.detected == 0
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        """For each cell, whether it is a copy of another, from which nothing more can be learnt."""
+        return repeated(self.summary, self.batches)
 
     def part(self, cells: np.ndarray, given: sparse.csr_matrix) -> Part:
         return Part(cells, given, some_of(self.batches, cells), some_of(self.embedding, cells))

@@ -13,7 +13,7 @@ from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
 from ..settings import MIN_GENES, Settings
 from .batches import BatchEffects
-from .expression import GeneStats, Matrix, Part, Scale, Transform, group_sums
+from .expression import GeneStats, Matrix, Part, Scale, Summary, Transform, group_sums, repeated
 from .novelty import Typicality
 from .rows import Rows, keep_columns, some_rows
 
@@ -143,13 +143,17 @@ class Pool:
     @classmethod
     def draw(cls, matrix: Matrix, job: Job) -> "Pool":
         cells, given = matrix.sample
-        if len(cells) < matrix.rows.shape[0]:
+        if is_sampled := len(cells) < matrix.rows.shape[0]:
             count = int(_OUTLIER_SHARE * job.settings.pool_size)
             others, rows = _outliers(matrix, given, count, job.rng, job.threads)
             cells, given = np.r_[cells, others], sparse.vstack([given, rows], "csr")
         if len(cells) == matrix.rows.shape[0] and (np.diff(cells) < 0).any():
             cells, given = np.sort(cells), given[np.argsort(cells)]
-        return cls.of(matrix.part(cells, given), matrix.summary.scale, matrix.transform, job)
+        part = matrix.part(cells, given)
+        if job.settings.flavor == "vote" and matrix.repeats.any():
+            repeats = repeated(Summary.of(given), part.batches) if is_sampled else matrix.repeats
+            part = part.some(np.flatnonzero(~repeats))
+        return cls.of(part, matrix.summary.scale, matrix.transform, job)
 
     @classmethod
     def of(cls, part: Part, scale: Scale, transform: Transform, job: Job) -> "Pool":
