@@ -163,3 +163,31 @@ def with_damaged(adata, kind=None, n_cells=60, seed=0):
     counts.data[:] = rng.binomial(counts.data.astype(int), 0.1)
     counts.eliminate_zeros()
     return _with_added(adata, counts, "thinned")
+
+
+def gradient(profile, n_cells=2000, seed=0, n_changed=300, depth=2500):
+    """Counts along one smooth path, over which some genes rise and others fall up to twentyfold."""
+    rng, profile = np.random.default_rng(seed), np.sort(profile)[-4000:]
+    slopes = np.where(
+        rng.permutation(len(profile)) < n_changed, rng.uniform(-3, 3, len(profile)), 0
+    )
+    means = profile * np.exp(np.outer(rng.random(n_cells) - 0.5, slopes))
+    means *= rng.lognormal(np.log(depth), 0.3, (n_cells, 1)) / means.sum(axis=1, keepdims=True)
+    return ad.AnnData(sparse.csr_matrix(rng.poisson(means).astype(np.float32)))
+
+
+def with_rare_types(pancreas, n_cells=4, seed=0):
+    """The endocrine cells of baron_human1, and a few each of three types that are nothing alike."""
+    rng, types = np.random.default_rng(seed), pancreas.obs["cell_type"]
+    kept = [np.flatnonzero(types.isin(["alpha", "beta", "delta", "gamma"]))]
+    for kind in "mast", "acinar", "endothelial":
+        kept.append(rng.permutation(np.flatnonzero(types == kind))[:n_cells])
+    return pancreas[np.concatenate(kept)].copy()
+
+
+def with_foreign(blood, pancreas, n_cells=100):
+    """Blood cells, and after them some beta cells."""
+    beta = pancreas[pancreas.obs["cell_type"] == "beta"][:n_cells].copy()
+    for cells in blood, beta:
+        cells.var_names_make_unique()
+    return ad.concat([blood, beta], join="outer", index_unique="-")

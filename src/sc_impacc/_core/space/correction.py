@@ -8,10 +8,12 @@ centres for each batch, so that a cell is moved by its position and its batch al
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import pdist
 from scipy.special import softmax
 
 from ..job import Factors
 from ..numerics.jit import summing_kernel
+from ..numerics.trees import build_tree, cut_tree
 from .projection import positions, unit_length
 
 _CELLS_A_CENTRE, _MAX_CENTRES = 30, 50  # with 30, a rare type shares one with its sibling
@@ -23,6 +25,7 @@ _PRIOR_CELLS = 5.0  # with fewer in a cluster, a batch mostly takes its usual of
 _PRIOR_SHARE = 0.2  # likewise with a fifth of its share: those cells may be another type's strays
 _LONGEST = 2.5  # times a batch's median offset: two types of one batch each lie further apart
 _MEAN_WEIGHT = 0.01  # a batch's mean also reflects its types, so it is the last resort
+_CLEAR_GROUPS = 5.0  # the ratio of two heights of Ward's tree; random samples give under 3
 _MAPPING_WIDTH = 0.02  # with wider clusters, a sorted type drifts to its commoner sibling
 _NEGLIGIBLE = 7.0  # a cluster whose log weight is this much under the best is passed over
 
@@ -145,6 +148,26 @@ def learn_correction(
     return Correction(middles.astype(np.float32), log_weights, moves)
 
 
+def _conditions(points: np.ndarray, batches: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
+    """Return a coarser factor than `levels` if those fall into clear groups, and else none.
+
+    Samples often lie within conditions or protocols that the user has not named.
+    """
+    present, codes = np.unique(levels[batches], return_inverse=True)
+    if len(present) < 4:
+        return []
+    sums = np.zeros((len(present), points.shape[1]))
+    np.add.at(sums, codes, points)
+    tree = build_tree(pdist(sums / np.bincount(codes)[:, None], "sqeuclidean"), "ward")
+    heights = tree[::-1, 2][: len(present) // 2] + 1e-12
+    steps = heights[:-1] / heights[1:]
+    if steps.max() < _CLEAR_GROUPS:
+        return []
+    groups = np.zeros(levels.max() + 1, np.int32)
+    groups[present] = cut_tree(tree, int(steps.argmax()) + 2)
+    return [groups[levels]]
+
+
 def learn_corrections(
     parts: np.ndarray, batches: np.ndarray, factors: Factors, rng: np.random.Generator
 ) -> tuple[tuple[Correction, ...], np.ndarray]:
@@ -154,7 +177,8 @@ def learn_corrections(
     effect, such as a treatment's, and little is left for the small samples.
     """
     corrections = []
-    for levels in sorted(factors, key=np.max) or [np.arange(batches.max() + 1)]:
+    factors = tuple(sorted(factors, key=np.max)) or (np.arange(batches.max() + 1),)
+    for levels in *_conditions(positions(parts), batches, factors[0]), *factors:
         if np.ptp(levels[batches]):
             own = learn_correction(positions(parts), levels[batches], rng)
             rows = np.r_[np.minimum(levels, len(own.offsets) - 1), -1]
