@@ -153,7 +153,8 @@ def test_format_3_gives_the_answers_of_its_release(key):
     """Two batch columns, a second level, names from markers, and genes dropped and renamed."""
     adata = ad.read_h5ad(STORED / "format_3_answers.h5ad")
     answers = adata.uns["answers"][key]
-    assert_close(si.get.clusters(adata, key=key).reset_index(), answers["clusters"])
+    clusters = si.get.clusters(adata, key=key).drop(columns=["gap", "continuous_with"])
+    assert_close(clusters.reset_index(), answers["clusters"])
     assert_close(si.get.markers(adata, key=key, n_genes=5), answers["markers"])
     assert list(si.tl.recut(adata, 4, key=key, copy=True).obs[key]) == list(answers["recut"])
     query = ad.AnnData(adata.uns["answers"]["query"], var=adata.var[[]])

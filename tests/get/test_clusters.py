@@ -1,10 +1,12 @@
+import re
+
 import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
 
 import sc_impacc as si
-from benchmarks.synthetic import with_damaged, with_doublets
+from benchmarks.synthetic import gradient, with_damaged, with_doublets, with_rare_types
 from sc_impacc._core.clusters.doubts import Doubts
 from sc_impacc._core.clusters.profiles import Profiles
 from tests.helpers import N_MARKERS, in_batches, planted
@@ -59,11 +61,82 @@ def test_too_few_cells_are_not_called_doublets(n_cells, parents):
     assert Doubts(profiles, None).parents(2) == parents
 
 
-def test_mitochondrial_counts_are_low_quality(adata):
+def with_mitochondria(adata, cells, names, var=None):
     counts = adata.X.toarray()
-    counts[adata.obs["cell_type"] == "2", -1] = 400
-    cells = ad.AnnData(counts, adata.obs, pd.DataFrame(index=[*adata.var_names[:-1], "MT-CO1"]))
-    assert list(by_type(cells)["flags"]) == ["", "", "low quality"]
+    counts[cells, -len(names) :] = 400 // len(names)
+    index = [*adata.var_names[: -len(names)], *names]
+    return ad.AnnData(counts, adata.obs.copy(), pd.DataFrame(var, index))
+
+
+def test_many_mitochondria_are_low_quality_unless_they_come_with_markers(adata):
+    is_damaged = (adata.obs["cell_type"] == "0") & (np.arange(180) % 3 == 0)
+    cells = with_mitochondria(adata, is_damaged | (adata.obs["cell_type"] == "2"), ["MT-CO1"])
+    cells.obs["cell_type"] = cells.obs["cell_type"].astype(str).mask(is_damaged, "damaged")
+    table = by_type(cells)
+    assert list(table["mito_share"] > 0.3) == [False, False, True, True]
+    assert list(table["flags"].str.contains("low quality")) == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("names", "var"),
+    [
+        *(([name], None) for name in ("MT_CO1", "MT.ND4L", "MTCO1", "mt-Cytb", "GRCh38_MT-ND1")),
+        *(([name], None) for name in ("ENSG00000198804.2", "ENSMUSG00000064351")),
+        (["COX1", "ND1", "CYTB"], None),
+        (["last"], {"Gene Symbol": ["A"] * 299 + ["MT-CO1"]}),
+        (["last"], {"mt": np.arange(300) == 299}),
+    ],
+    ids=lambda given: str(given)[:20],
+)
+def test_mitochondrial_genes_are_found_under_any_name(adata, names, var, capsys):
+    cells = with_mitochondria(adata, adata.obs["cell_type"] == "2", names, var)
+    assert list(by_type(cells)["mito_share"] > 0.3) == [False, False, True]
+    assert "no mitochondrial gene" not in capsys.readouterr().err
+
+
+def test_it_is_said_if_no_gene_is_mitochondrial(adata, capsys):
+    cells = with_mitochondria(adata, [0], ["MTOR", "MT1A", "COX1", "COX2", "MTND1P23", "COX4I1"])
+    assert by_type(cells)["mito_share"].isna().all()
+    assert "no mitochondrial gene was found" in capsys.readouterr().err
+
+
+def test_slices_of_a_gradient_are_continuous_and_types_are_not(clustered, capsys):
+    profile = np.random.default_rng(0).lognormal(0, 1.5, 4000)
+    table = si.get.clusters(si.tl.impacc(gradient(profile), copy=True))
+    assert len(table) > 1
+    assert (table["continuous_with"] == table["closest"]).mean() > 0.7
+    assert "their border is a convention" in capsys.readouterr().err
+    assert not table["flags"].str.contains("gap|continuous").any()
+    table = si.get.clusters(clustered)
+    assert table["gap"].min() > 0.9
+    assert not table["continuous_with"].any()
+
+
+def test_a_lump_of_rare_types_is_flagged_and_the_remedy_parts_them(panel):
+    cells = si.tl.impacc(with_rare_types(panel("baron_human1"), 3), copy=True)
+    (lump,) = cells.obs["impacc"][cells.obs["cell_type"] == "mast"].unique()
+    assert cells.obs["cell_type"][cells.obs["impacc"] == lump].nunique() > 1
+    flag = si.get.clusters(ad.AnnData(None, cells.obs, cells.var, cells.uns, cells.obsm))["flags"][
+        lump
+    ]
+    si.tl.split(cells, lump, int(re.search(r"hides types \(.*: split it in (\d)\)", flag)[1]))
+    (mast,) = cells.obs["impacc"][cells.obs["cell_type"] == "mast"].unique()
+    assert set(cells.obs["cell_type"][cells.obs["impacc"] == mast]) == {"mast"}
+    assert not re.search("hides|noise|close", si.get.clusters(cells)["flags"][mast])
+
+
+def test_joined_lineages_hide_types_and_pure_ones_do_not(panel):
+    cells = panel("pbmc3k")
+    types = cells.obs["cell_type"].astype(str)
+    cells.obs["cell_type"] = types.mask(types.isin(["B", "NK"]), "both")
+    flags = by_type(cells)["flags"]
+    assert list(flags.index[flags.str.contains("hides types")]) == ["both"]
+
+
+def test_a_low_stability_is_a_flag(clustered):
+    table = si.get.clusters(si.tl.recut(clustered, 12, copy=True))
+    assert 0 < (table["stability"] < 0.7).mean() < 1
+    assert list(table["flags"].str.contains("unstable")) == list(table["stability"] < 0.7)
 
 
 def test_a_projected_cluster_of_novel_cells(clustered):

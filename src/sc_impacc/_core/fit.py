@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .clusters.confidence import Assessment, assess
+from .clusters.lumps import lumps_of
 from .clusters.profiles import Profiles
+from .clusters.tree import cut_merges
 from .flavours import FLAVOURS, Found
 from .job import Job
 from .mapping.reference import Reference
@@ -14,6 +16,14 @@ from .matrix.expression import Matrix
 from .matrix.pool import Pool
 from .patches.loop import Course
 from .space.sharing import lone_batches
+
+
+class Lumps(NamedTuple):
+    """Each leaf's cluster, and each cluster's size and a gene for each type that it lumps."""
+
+    clusters: np.ndarray
+    sizes: np.ndarray
+    genes: list[np.ndarray]
 
 
 class Fit(NamedTuple):
@@ -25,6 +35,7 @@ class Fit(NamedTuple):
     assessment: Assessment
     marked: np.ndarray
     """For each gene, the cluster in which it is highest."""
+    lumps: Lumps | None
     reference: Reference | None
     consensus: np.ndarray | sparse.csr_matrix
     confusion: np.ndarray
@@ -32,9 +43,22 @@ class Fit(NamedTuple):
 
 
 def _marked(found: Found, pool: Pool, labels: np.ndarray) -> np.ndarray:
-    if of_clusters := found.profiles.by_label(found.cells.leaves, labels):
-        return of_clusters.highest()[np.searchsorted(found.profiled, pool.genes)]
-    return highest_clusters(pool, labels)
+    if (clusters := found.profiles.by_label(found.cells.leaves, labels)) is None:
+        return highest_clusters(pool, labels)
+    return clusters.highest()[np.searchsorted(found.profiled.genes, pool.genes)]
+
+
+def _lumps(found: Found) -> Lumps | None:
+    """Return the lumps at the chosen K, whatever K was asked for. The paper flavour has none."""
+    if (tree := found.partitioner.tree) is None:
+        return None
+    of_leaves = cut_merges(np.arange(len(tree[1]) + 1), tree[1], found.evidence.chosen)
+    clusters = found.profiles.joined(
+        np.eye(of_leaves.max() + 1)[:, of_leaves[: len(found.profiles.sizes)]]
+    )
+    cells = found.profiled
+    genes = lumps_of(cells.clustered, of_leaves[tree[0][cells.cells]], clusters)
+    return Lumps(of_leaves, clusters.sizes, [cells.genes[own] for own in genes])
 
 
 def highest_clusters(pool: Pool, labels: np.ndarray) -> np.ndarray:
@@ -53,11 +77,13 @@ def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
         found.course(),
     )
 
-    of_genes = job.threads.aside(lambda: (_marked(found, pool, labels), found.reference(course)))
+    of_genes = job.threads.aside(
+        lambda: (_marked(found, pool, labels), _lumps(found), found.reference(course))
+    )
     assessment = assess(consensus, labels, found.cells.points, matrix.empty, found.levels)
     kept = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
     pairs = kept, consensus.confusion(job.seed)
     lone = np.arange(0)
     if pool.batches is not None:
-        lone = lone_batches(pool, pool.batches, job.seed, has_types=found.evidence.has_types())
+        lone = lone_batches(pool, pool.batches, job.seed, has_types=any(found.evidence.parts_types))
     return Fit(found, pool, course, cuts, assessment, *of_genes(), *pairs, lone)

@@ -30,16 +30,16 @@ class Found(NamedTuple):
     """The number of patches on each."""
     profiles: Profiles
     """Of the leaves."""
-    profiled: np.ndarray
-    """Their genes, which hold the pool's."""
+    profiled: Pool
+    """The cells that those are from. Their genes hold the pool's."""
     course: Callable[[], Course]
     reference: Callable[[Course], Reference | None]
     """None in the paper flavour, where only a patch's own cells can vote."""
 
 
-def _profiles(pool: Pool, leaves: np.ndarray) -> tuple[Profiles, np.ndarray]:
+def _profiles(pool: Pool, leaves: np.ndarray) -> tuple[Profiles, Pool]:
     sizes = np.bincount(leaves)
-    return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches), pool.genes
+    return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches), pool
 
 
 def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:

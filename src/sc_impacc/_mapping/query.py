@@ -71,5 +71,5 @@ class QueryCells:
         found, labels = run.found, run.assessment.labels
         clusters = found.profiles.by_label(found.cells.leaves, labels)
         rates = np.zeros((len(clusters.sizes), len(self.source.var)), np.float32)
-        rates[:, self.columns[found.profiled]] = clusters.detected
+        rates[:, self.columns[found.profiled.genes]] = clusters.detected
         return rates[:, shared.in_query]

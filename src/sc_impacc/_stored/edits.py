@@ -22,6 +22,7 @@ from .._core.settings import check_count
 from .._inputs.arguments import in_memory, positions, with_names
 from .._inputs.batches import Batches
 from .._inputs.labels import label_codes
+from .._inputs.mitochondrial import MARK_COLUMNS, mitochondrial_genes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import some, warn
 from .expression import find_expression
@@ -207,6 +208,12 @@ class Stored(Written):
         usual = usual_columns(self._gene_tables)
         others = {name: self.gene_labels(name) for name in usual}
         return GeneNames.of(self.gene_labels(column), others | {"": self.gene_labels(None)})
+
+    def mitochondrial_genes(self, column: str | None) -> np.ndarray:
+        """Return the rows of `genes` that are mitochondrial. `column` may hold their symbols."""
+        columns = dict.fromkeys([column, None, *usual_columns(self._gene_tables)])
+        marks = (self.gene_labels(name) for name in MARK_COLUMNS if self.has_gene_column(name))
+        return mitochondrial_genes(map(self.gene_labels, columns), marks)
 
     def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
         """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""

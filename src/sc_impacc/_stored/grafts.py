@@ -101,7 +101,8 @@ def with_new_level(
     merges, levels = model.hierarchy.merges, model.patches_by_level(stored.levels[0])
     profiles = _profiles(stored, source, leaves, len(merges) + 1)
     draft = with_some_changed(stored, target, labels, names, job.threads, (votes, points, levels))
-    draft.entry.pop("mds", None)
+    for stale in "mds", "lumps":
+        draft.entry.pop(stale, None)
     draft.entry |= reference_entry(replace(stored.reference, model=model)) | {
         "n_clusters": evidence_table(evidence),
         "origin": {"run": stamp(votes), "merges": merges},

@@ -1,5 +1,6 @@
 """What to make of each cluster: its closest one, its quality, and flags in plain words."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,22 +8,40 @@ import numpy as np
 import pandas as pd
 
 from .._core.clusters.doubts import Doubts
+from .._core.clusters.gaps import CONTINUOUS, gap
+from .._core.clusters.lumps import STRONG, marker_strength
+from .._core.clusters.markers import Markers
 from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.batches import sole_batches
 from .edits import Stored
+from .lumps import lumped_genes
 from .nodes import split_evidence
 from .noise import in_noise_by_expression
 from .profiles import GeneProfiles, group_profiles
 
-_MITOCHONDRIAL = r"(?i)(.*[_-])?mt[-:.](nd|co|cyt?b|atp|rnr|t[a-z]\d?$)"
 _SHALLOW, _FEW_DETECTED = 0.3, 0.4  # of the closest cluster's counts, or else of its genes
 _MUCH_MITOCHONDRIAL = 0.2  # and twice the closest cluster's share
 _CLOSE = 0.7  # the consensus between two clusters, over that within them
+_UNSTABLE = 0.7
+_MUCH_LARGER = 10  # times the other side of a split, so that only that side is in doubt
 _PROFILE_WEIGHT = 0.05  # ranks the clusters that never share a vote
-_SAMPLED_CELLS = 300  # of a cluster
+_SAMPLED_CELLS, _GAP_CELLS = 300, 1000  # of a cluster
+_N_PAIRS = 6
 _MOST_TYPES, _LEAST_SHARE = 2, 0.15  # of a cluster, in its row
+NO_MITOCHONDRIAL = (
+    "no mitochondrial gene was found, so damaged cells are told by their depth alone; "
+    "if the data have some, mark them in var['mt']"
+)
+
+
+def continuity_note(names: Iterable[str], continuous_with: Iterable[str]) -> str:
+    """Return a line on the pairs of clusters that have no gap between them, or ""."""
+    pairs = zip(names, continuous_with, strict=True)
+    texts = list({frozenset(pair): " and ".join(pair) for pair in pairs if pair[1]}.values())
+    listed = ", ".join(texts[:_N_PAIRS]) + ", ..." * (len(texts) > _N_PAIRS)
+    return listed and f"no gap lies between these, so their border is a convention: {listed}"
 
 
 def main_types(stored: Stored, column: str) -> list[str]:
@@ -43,6 +62,8 @@ class Verdicts:
     stored: Stored
     threads: Threads
     gene_symbols: str | None = None
+    may_read: bool = True
+    """Whether `X` may be read for the lumps that the run did not look for."""
 
     @cached_property
     def found(self) -> GeneProfiles:
@@ -86,28 +107,59 @@ class Verdicts:
         return self.found.profiles.detected.sum(axis=1, dtype=float) * (self._has_zeros or np.nan)
 
     @cached_property
+    def gaps(self) -> np.ndarray:
+        """From 0 to 1, how far the cells thin out towards the closest cluster, or NaN."""
+        stored, gaps = self.stored, np.full(len(self.closest), np.nan)
+        if stored.params.space_key in stored.adata.obsm and len(gaps) > 1:
+            order = np.argsort(stored.labels, kind="stable")
+            members = np.split(order, np.cumsum(np.bincount(stored.labels))[:-1])
+            for cluster, other in enumerate(self.closest):
+                # One step for both, so that their densities stay comparable.
+                step = -(-min(len(members[cluster]), len(members[other])) // _GAP_CELLS)
+                gaps[cluster] = gap(*(stored.points[members[c][::step]] for c in (cluster, other)))
+        return gaps
+
+    @property
+    def continuous_with(self) -> np.ndarray:
+        """The closest cluster's name where there is no gap between the two, and else ""."""
+        return np.where(self.gaps < CONTINUOUS, self.stored.names[self.closest], "")
+
+    @cached_property
+    def _mitochondrial_columns(self) -> np.ndarray:
+        rows = self.stored.mitochondrial_genes(self.gene_symbols)
+        return np.flatnonzero(np.isin(self.found.genes, rows))
+
+    @cached_property
     def mitochondrial(self) -> np.ndarray:
-        """By name, in the index or a usual column of symbols."""
-        usual = self.gene_symbols, None, "gene_symbols", "feature_name", "gene_name", "symbol"
-        for column in usual:
-            if self._has_zeros and (column is None or self.stored.has_gene_column(column)):
-                names = pd.Series(self.stored.gene_labels(column)[self.found.genes]).astype(str)
-                if (own := names.str.match(_MITOCHONDRIAL).to_numpy(bool)).any():
-                    means = self._doubts.unlogged
-                    return means[:, own].sum(axis=1) / (means.sum(axis=1, dtype=float) + 1e-9)
-        return np.full(len(self.stored.names), np.nan)
+        """The share of each cluster's counts. NaN with no such gene, or scaled values."""
+        if not (self._has_zeros and len(own := self._mitochondrial_columns)):
+            return np.full(len(self.stored.names), np.nan)
+        means = self._doubts.unlogged
+        return means[:, own].sum(axis=1) / (means.sum(axis=1, dtype=float) + 1e-9)
+
+    @property
+    def lacks_mitochondrial(self) -> bool:
+        return self._has_zeros and not len(self._mitochondrial_columns)
 
     def _is_low_quality(self, cluster: int) -> bool:
-        other, shares = self.closest[cluster], self.mitochondrial
+        """Return whether it is damaged or shallow, with no genes that make it a type."""
+        other, shares, ignored = (
+            self.closest[cluster],
+            self.mitochondrial,
+            self._mitochondrial_columns,
+        )
         if shares[cluster] >= min(max(_MUCH_MITOCHONDRIAL, 2 * shares[other]), 0.5):
-            return True
+            # Heart muscle has as many, but also genes that no cluster with fewer has.
+            healthy = np.flatnonzero(shares < shares[cluster] / 2)
+            if not len(healthy) or not self._doubts.has_own_genes(cluster, healthy, ignored):
+                return True
         is_shallow = self.depth[cluster] < _SHALLOW * self.depth[other]
         if np.isnan(self.depth[cluster]):
             is_shallow = self.n_genes[cluster] < _FEW_DETECTED * self.n_genes[other]
-        return is_shallow and not self._doubts.has_own_genes(cluster, other)
+        return is_shallow and not self._doubts.has_own_genes(cluster, np.array([other]), ignored)
 
     @cached_property
-    def _in_noise(self) -> np.ndarray:
+    def _from_noisy_split(self) -> np.ndarray:
         """Whether the split that made it has neither markers nor a difference beyond noise."""
         count = len(self.stored.names)
         if not self.stored.has_drawn_labels:
@@ -119,6 +171,43 @@ class Verdicts:
         is_noise = (evidence["distinctness"] < 1) & (evidence["specificity"] < MIN_SPECIFICITY)
         sides = {tree.members[node].tobytes() for node in tree.children[is_noise].ravel()}
         return np.array([whole.tobytes() in sides for whole in wholes])
+
+    def _has_strong_markers(self, cluster: int) -> bool:
+        """Return whether genes set it far apart from its closest cluster, and from all cells."""
+        every = self.found.profiles
+        own = np.eye(len(every.sizes), dtype=bool)[[cluster, self.closest[cluster]]]
+        sides = every.joined(np.array([*own, ~own[0]]))
+        variances = np.maximum(sides.squares - sides.means**2, 0)
+        floor, size = Markers(every).variance_floor, every.sizes[cluster]
+        return size > 1 and marker_strength(sides.means, variances, floor, size)[0] >= STRONG
+
+    def _is_noise(self, cluster: int) -> bool:
+        """The tests have no power over a few cells, so strong markers count in their place."""
+        sizes = self.found.profiles.sizes
+        is_larger = sizes[cluster] > _MUCH_LARGER * sizes[self.closest[cluster]]
+        if not self._from_noisy_split[cluster] or self._lumps[cluster] or is_larger:
+            return False
+        return not self._has_strong_markers(cluster)
+
+    def _is_close(self, cluster: int) -> bool:
+        """The patches also hardly part rare types, of which each sees a cell or two."""
+        other = self.closest[cluster]
+        is_close = other != cluster and self._overlap[cluster, other] >= _CLOSE
+        return is_close and not self._has_strong_markers(cluster)
+
+    @cached_property
+    def _lumps(self) -> list[list[int]]:
+        return lumped_genes(self.stored, self.found, may_read=self.may_read)
+
+    def _hidden_types(self, cluster: int) -> str:
+        if not (rows := self._lumps[cluster]):
+            return ""
+        genes = self.stored.gene_names(self.gene_symbols).symbols[rows]
+        return f"hides types ({' / '.join(genes)}: split it in {len(rows)})"
+
+    @cached_property
+    def assessed(self) -> pd.DataFrame:
+        return self.stored.assessed(self.threads)
 
     @cached_property
     def _is_mostly_novel(self) -> np.ndarray:
@@ -140,9 +229,10 @@ class Verdicts:
                 f"doublets of {' and '.join(names[list(parents or ())])}": parents,
                 "low quality": self._is_low_quality(cluster),
                 f"one sample ({samples.get(names[cluster])})": names[cluster] in samples,
-                f"close to {names[other]}": other != cluster
-                and self._overlap[cluster, other] >= _CLOSE,
-                "not beyond noise": self._in_noise[cluster],
+                f"close to {names[other]}": self._is_close(cluster),
+                self._hidden_types(cluster): self._lumps[cluster],
+                "not beyond noise": self._is_noise(cluster),
+                "unstable": self.assessed["stability"].iloc[cluster] < _UNSTABLE,
                 "unlike the reference": self._is_mostly_novel[cluster],
                 weak.get(cluster, ""): weak.get(cluster),
             }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from .._core.fit import Fit
+from .._core.fit import Fit, Lumps
 from .._core.matrix.expression import Matrix, Summary
 from .._core.patches.loop import Course
 from .._inputs.selection import Selection
@@ -61,6 +61,14 @@ def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[s
     }
 
 
+def _lumps(lumps: Lumps, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Return them with the genes as a table of `rows`, padded with -1."""
+    genes = np.full((len(lumps.genes), max(1, *map(len, lumps.genes))), -1)
+    for row, own in zip(genes, lumps.genes, strict=True):
+        row[: len(own)] = rows[own]
+    return {"clusters": lumps.clusters, "sizes": lumps.sizes.astype(np.int64), "genes": genes}
+
+
 def of_run(
     selection: Selection,
     matrix: Matrix,
@@ -80,11 +88,16 @@ def of_run(
         "warnings": np.array(warned, object),
         "traces": _traces(fitted.course, columns)._asdict(),
         "origin": {"run": stamp(votes), "merges": found.partitioner.leaves_and_merges[1]},
-        "profiles": profiles_entry(found.profiles, np.flatnonzero(selection.mask)[found.profiled]),
+        "profiles": profiles_entry(
+            found.profiles, np.flatnonzero(selection.mask)[found.profiled.genes]
+        ),
         **(reference_entry(fitted.reference) if fitted.reference else {}),
     }
     if found.evidence.table:
         entry["n_clusters"] = evidence_table(found.evidence)
+
+    if fitted.lumps is not None:
+        entry["lumps"] = _lumps(fitted.lumps, np.flatnonzero(selection.mask))
 
     draft = Draft(selection.adata, key, entry, selection.restriction)
     names = names or draft.numbers(labels)

@@ -11,9 +11,10 @@ import pandas as pd
 from .. import get
 from .._files import replacing
 from .._inputs.batches import one_batch_note
+from .._messages import silenced
 from .._stored import Stored
 from .._stored.expression import find_expression
-from .._stored.verdicts import main_types
+from .._stored.verdicts import continuity_note, main_types
 
 KEY = "impacc"
 FIGURES = (
@@ -82,7 +83,10 @@ def _cells(stored: Stored) -> pd.DataFrame:
 
 
 def _clusters(stored: Stored, gene_symbols: str | None, n_genes: int = 5) -> pd.DataFrame:
-    return get.clusters(stored.adata, n_genes=n_genes, gene_symbols=gene_symbols, key=stored.key)
+    with silenced(True):  # the run has said what there is to say
+        return get.clusters(
+            stored.adata, n_genes=n_genes, gene_symbols=gene_symbols, key=stored.key
+        )
 
 
 def write_tables(stored: Stored, folder: Path, gene_symbols: str | None) -> None:
@@ -160,6 +164,8 @@ def summary(stored: Stored, gene_symbols: str | None = None) -> str:
         )
     if len(rest := clusters["flags"].iloc[_N_LISTED:]):
         lines.append(f"... and {len(rest)} more, of which {(rest != '').sum()} are flagged")
+    if note := continuity_note(stored.names, clusters["continuous_with"]):
+        lines.append(note)
     if (new := stored.new_types) is not None:
         lines += [
             f"{name}: {row['n_cells']:,} cells of a type that the reference lacks, closest to "

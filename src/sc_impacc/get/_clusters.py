@@ -9,9 +9,10 @@ from anndata import AnnData
 from .._core.clusters.markers import Markers
 from .._core.settings import check_count
 from .._inputs.arguments import as_threads
+from .._messages import notice
 from .._stored import Stored
 from .._stored.markers import best_names
-from .._stored.verdicts import Verdicts
+from .._stored.verdicts import NO_MITOCHONDRIAL, Verdicts
 
 _LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
 
@@ -55,6 +56,10 @@ def clusters(
         Its top genes in `get.markers`, joined by ";".
     `closest`, `markers_vs_closest`
         The cluster that the patches most often join it with, and its genes against that one.
+    `gap`, `continuous_with`
+        From 0 to 1, how far the cells thin out between the two. Under 0.5 the border is a
+        convention, as in a gradient, and `continuous_with` names the closest. That is no flag.
+        With no learnt space, `gap` is NaN.
     `depth`, `n_genes`, `mito_share`
         A cell's median counts, its mean number of genes, and the share of mitochondrial counts.
         Each is NaN if the input does not tell it.
@@ -62,11 +67,12 @@ def clusters(
         "", or some of these, joined by "; ":
 
         - "doublets of A and B": it has the markers of both, and none of its own.
-        - "low quality": beside its closest cluster it has few counts and no genes of its own,
-          or many mitochondrial counts.
+        - "low quality": it has few counts or many mitochondrial ones, and no genes of its own.
         - "one sample (S)": with `batch_key`, nearly all its cells come from there.
         - "close to A": the patches hardly part them.
+        - "hides types (A / B: split it in 2)": parts of it have strong markers of their own.
         - "not beyond noise": one population could give the split that made it.
+        - "unstable": its stability is under 0.7.
         - "unlike the reference": after `tl.project`, most of its cells are novel.
         - "weak name": its name from `tl.annotate` rests on one gene, faint genes or low support.
 
@@ -94,7 +100,7 @@ def clusters(
     labels, names = stored.gene_labels(gene_symbols), stored.names
     with as_threads(None) as threads:
         verdicts = Verdicts(stored, threads, gene_symbols)
-        table, flags, closest = stored.assessed(threads), verdicts.flags, verdicts.closest
+        table, flags, closest = verdicts.assessed, verdicts.flags, verdicts.closest
         markers = Markers(verdicts.found.profiles)
 
         def genes(cluster: int, others: np.ndarray) -> str:
@@ -108,11 +114,15 @@ def clusters(
             markers=[genes(cluster, every) for cluster in every],
             closest=np.where(closest == every, "", names[closest]),
             markers_vs_closest=[genes(cluster, closest[[cluster]]) for cluster in every],
+            gap=verdicts.gaps,
+            continuous_with=verdicts.continuous_with,
             depth=verdicts.depth,
             n_genes=verdicts.n_genes,
             mito_share=verdicts.mitochondrial,
             flags=flags,
         )
+    if verdicts.lacks_mitochondrial:
+        notice(NO_MITOCHONDRIAL)
     if (n_novel := stored.n_novel) is not None:
         table = table.assign(n_novel=n_novel, new_types=_new_types(stored, n_genes))
     if (annotation := stored.annotation) is not None:

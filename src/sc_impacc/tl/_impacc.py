@@ -25,7 +25,7 @@ from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
 from .._stored import Stored
 from .._stored.draft import note_lost_names
-from .._stored.verdicts import Verdicts
+from .._stored.verdicts import NO_MITOCHONDRIAL, Verdicts, continuity_note
 from .._stored.writing import of_run
 
 _N_NOTED = 6
@@ -63,10 +63,16 @@ def _note_flags(stored: Stored, n_jobs: int | None) -> None:
     if stored.options["flavor"] == "paper" or not stored.kept_profiles(stored.labels)[0]:
         return
     with as_threads(n_jobs) as threads:
-        flags = zip(stored.names, Verdicts(stored, threads).flags, strict=True)
-    if flagged := [f"{name} ({text})" for name, text in flags if text]:
+        verdicts = Verdicts(stored, threads, may_read=False)
+        flags, neighbours = verdicts.flags, verdicts.continuous_with
+    flagged = [f"{name} ({text})" for name, text in zip(stored.names, flags, strict=True) if text]
+    if flagged:
         listed = ", ".join(flagged[:_N_NOTED]) + ", ..." * (len(flagged) > _N_NOTED)
         notice(f"get.clusters flags {len(flagged)} of them: {listed}")
+    if note := continuity_note(stored.names, neighbours):
+        notice(note)
+    if verdicts.lacks_mitochondrial:
+        notice(NO_MITOCHONDRIAL)
 
 
 @takes_random_state

@@ -69,10 +69,14 @@ class Doubts:
         directions = unit_length(means - means.mean(axis=0))
         return directions @ directions.T
 
-    def has_own_genes(self, cluster: int, other: int) -> bool:
-        """By level, since a shallow cluster detects even its own markers less often."""
-        own, theirs = self.unlogged[[cluster, other]]
+    def has_own_genes(self, cluster: int, others: np.ndarray, ignored: np.ndarray) -> bool:
+        """Return whether it has genes, but for the `ignored`, that each of the `others` lacks.
+
+        This goes by level, since a shallow cluster detects even its own markers less often.
+        """
+        own, theirs = self.unlogged[cluster], self.unlogged[others].max(axis=0)
         lost = np.maximum(1 - theirs / (own + 1e-9), 0)
+        lost[ignored] = 0
         rates, size = self.profiles.detected[cluster], self.profiles.sizes[cluster]
         return _of_best((rates - 1.5 * np.sqrt(rates / size)) * lost**2) > _FEW_GENES
 

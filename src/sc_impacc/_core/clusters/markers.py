@@ -20,11 +20,17 @@ class Markers:
     profiles: Profiles
 
     @cached_property
-    def _variances(self) -> np.ndarray:
+    def variance_floor(self) -> float:
+        """What is added to each gene's variance."""
         groups = self.profiles
         rates, squares = groups.sizes @ groups.detected, groups.sizes @ groups.squares
         usual = np.median(squares[rates > 0] / rates[rates > 0]) if rates.any() else 1
-        return np.maximum(groups.squares - groups.means**2, 0) + np.float32(_VARIANCE_FLOOR * usual)
+        return float(_VARIANCE_FLOOR * usual)
+
+    @cached_property
+    def _variances(self) -> np.ndarray:
+        groups = self.profiles
+        return np.maximum(groups.squares - groups.means**2, 0) + np.float32(self.variance_floor)
 
     @cached_property
     def _levels(self) -> np.ndarray:

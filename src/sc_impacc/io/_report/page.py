@@ -13,7 +13,7 @@ from ... import get
 from ..._core.settings import check_choice, check_count
 from ..._files import PathLike, check_output, replacing
 from ..._inputs.batches import batch_keys
-from ..._messages import notice, some
+from ..._messages import notice, silenced, some
 from ..._stored import Stored
 from ..._stored.profiles import group_profiles
 from ..._stored.verdicts import main_types
@@ -35,7 +35,8 @@ def _sample_columns(stored: Stored, sample_key: str | Sequence[str] | None) -> l
 
 
 def _rows(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
-    table = get.clusters(stored.adata, gene_symbols=gene_symbols, key=stored.key)
+    with silenced(True):
+        table = get.clusters(stored.adata, gene_symbols=gene_symbols, key=stored.key)
     table = table.assign(number=np.arange(len(table)), label=stored.names)
     if stored.type_key:
         table["types"] = main_types(stored, stored.type_key)
