@@ -9,6 +9,7 @@ import pandas as pd
 import sc_impacc as si
 
 from .common import (
+    EIGHT,
     SEEDS,
     leiden,
     leiden_with_k,
@@ -23,10 +24,6 @@ from .common import (
 from .measures import ari, f1, f1_table, purity
 from .synthetic import cut_into_samples, grow_like, mixtures, one_population, with_batch_effects
 
-EIGHT = (
-    *("kang_ifnb", "kang_full", "baron_4donors", "baron_mouse"),
-    *("pancreas_2tech", "mixology_3tech", "ding_pbmc", "villani_dc"),
-)
 INTERFERON = r"ISG\d|IFI[TH\d]|MX[12]$|OAS|RSAD2|CXCL1[01]$|LY6E|IRF7|TNFSF10|APOBEC3A"
 
 

@@ -31,6 +31,10 @@ WIDE = tuple(
     )
     for name in line.split()
 )
+EIGHT = (
+    *("kang_ifnb", "kang_full", "baron_4donors", "baron_mouse"),
+    *("pancreas_2tech", "mixology_3tech", "ding_pbmc", "villani_dc"),
+)
 # Nine of the 26 studies, drawn at random before the second round was tuned. Never tune on them.
 SET_ASIDE = [
     *("bassez_immune", "biase", "cao_worm", "goolam", "li"),

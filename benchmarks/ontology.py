@@ -15,6 +15,17 @@ TWELVE = (
 SCTYPE_TISSUES = dict(
     zip(TWELVE, ["Immune system"] * 4 + ["Pancreas"] * 2 + ["Brain"] * 2, strict=False)
 )
+_LINEAGES = {
+    "T and NK": ("CL:0000084", "CL:0000623"),
+    "B": ("CL:0000945",),
+    "myeloid": ("CL:0000766", "CL:0000451", "CL:0000235"),
+    "endothelial": ("CL:0000115",),
+    "neural": ("CL:0000540",),
+    "glial": ("CL:0000125",),
+    "endocrine": ("CL:0000163",),
+    "epithelial": ("CL:0000066",),
+    "stromal": ("CL:0002320", "CL:0000187"),
+}
 _EMPTY = {"", "unknown", "CL:0000000", "CL:0000255"}
 
 
@@ -32,6 +43,17 @@ def true_terms(name, labels):
     """For each cell, the terms that its published label allows, joined by "|", or NaN."""
     table = pd.read_csv(data_folder() / "markers" / "true_terms.csv").query("dataset == @name")
     return pd.Series(np.asarray(labels, object)).map(dict(table[["cell_type", "terms"]].to_numpy()))
+
+
+def lineages_of():
+    """For each of the twelve, the lineage of each published label that has one."""
+    table = pd.read_csv(data_folder() / "markers" / "true_terms.csv").dropna(subset="terms")
+    lineages = {name: {} for name in TWELVE}
+    for name, label, terms in table[["dataset", "cell_type", "terms"]].to_numpy():
+        for lineage, roots in _LINEAGES.items():
+            if name in lineages and any(is_a(terms.split("|")[0], root) for root in roots):
+                lineages[name].setdefault(str(label), lineage)
+    return lineages
 
 
 def sctype_terms():
