@@ -155,3 +155,18 @@ def test_real_clusters_get_textbook_markers(panel, name):
     assert len(first) == 5 * adata.obs["impacc"].nunique()
     assert (first["score"] > 0).all()
     assert not [g for g in first["gene"] if re.fullmatch(r"RP[LS]P?\d+[AXL]?|RPSA|MALAT1", g)]
+
+
+@pytest.mark.parametrize("base", [2, 10])
+@pytest.mark.parametrize("how", ["stored", "read again", "an earlier format"])
+def test_a_fold_change_does_not_depend_on_the_base_of_the_logarithm(adata, base, how):
+    tables = []
+    for own in None, base:
+        cells = sc.pp.log1p(sc.pp.normalize_total(adata, copy=True), base=own, copy=True)
+        si.tl.impacc(cells)
+        if how == "read again":
+            cells = cells[5:]
+        elif how == "an earlier format":
+            del cells.uns["impacc"]["params"]["log_base"]
+        tables.append(si.get.markers(cells, "0", n_genes=None).set_index("gene").sort_index())
+    np.testing.assert_allclose(*(table["log2_fold_change"] for table in tables), atol=0.01)

@@ -1,6 +1,7 @@
 import anndata as ad
 import numpy as np
 import pytest
+import scanpy as sc
 
 import sc_impacc as si
 from tests.helpers import ari, assert_same, contents, planted
@@ -64,3 +65,16 @@ def test_refit_refuses_what_it_cannot_do_and_changes_nothing(clustered):
         with pytest.raises(ValueError, match=cause):
             si.tl.split(adata, "0", refit=True)
         assert_same(contents(adata), before)
+
+
+@pytest.mark.parametrize("place", ["counts", "raw"])
+def test_the_counts_are_found_after_x_was_logged(clustered, place):
+    expected = si.tl.split(clustered, "0", refit=True, copy=True).obs["impacc"]
+    if place == "raw":
+        clustered.raw = clustered.copy()
+    else:
+        clustered.layers[place] = clustered.X.copy()
+    sc.pp.normalize_total(clustered)
+    sc.pp.log1p(clustered)
+    si.tl.split(clustered, "0", refit=True)
+    assert list(clustered.obs["impacc"]) == list(expected)

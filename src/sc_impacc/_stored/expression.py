@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._core.matrix.expression import UNLOGGED, Scale, Transform, summarise
+from .._core.matrix.logs import log_base
 from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, count_layers, positions
 
@@ -40,6 +41,14 @@ class Expression:
     def counted(self) -> np.ndarray:
         """The columns of `source` that were within `mask_var`."""
         return _counted(self.stored, self.columns)
+
+    @property
+    def log_base(self) -> float | None:
+        """That of `values`: 2 if we take the logarithm, and None if they have none."""
+        if self.transform.log or self.scale in UNLOGGED:
+            return 2 if self.transform.log else None
+        cells = self.stored.cells[:_CELLS_TO_JUDGE]
+        return log_base(Rows(self.source.matrix, cells).take()) if self.scale == "logged" else np.e
 
     @property
     def scaled_since(self) -> bool:
@@ -125,3 +134,18 @@ def require_expression(stored: "Stored") -> Expression:
             "counts. Keep them with adata.raw = adata before dropping genes."
         )
     return expression
+
+
+def clustered_expression(stored: "Stored") -> Expression:
+    """Return the values on the scale on which they were clustered, wherever they now are."""
+    wanted = stored.params.scale
+    alike = UNLOGGED if wanted in UNLOGGED else (wanted,)
+    best = require_expression(stored)
+    every = [best, *(Expression.within(stored, source) for source in sources(stored))]
+    usable = [own for own in every if own.scale in alike and len(own.counted)]
+    if not usable:
+        raise ValueError(
+            f"refit=True needs the values that were clustered, which were {wanted}, but they now "
+            f"look {best.scale}. Put them back in X, raw or a layer named 'counts'."
+        )
+    return max(usable, key=lambda own: (len(own.counted), own.scale == wanted))

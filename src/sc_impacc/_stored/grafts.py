@@ -10,7 +10,7 @@ from .._core.clusters.merging import Evidence
 from .._core.clusters.profiles import Profiles
 from .._core.consensus.views import Consensus
 from .._core.job import Job
-from .._core.matrix.expression import UNLOGGED, Part
+from .._core.matrix.expression import Part
 from .._core.matrix.rows import Rows, keep_columns, move_columns, some_of
 from .._core.numerics.threads import Threads
 from .._core.refit import Refit, Source
@@ -19,7 +19,7 @@ from .._inputs.batches import Batches
 from .._inputs.embedding import given_embedding
 from .draft import Draft
 from .edits import Stored
-from .expression import require_expression
+from .expression import clustered_expression
 from .layout import mds_key
 from .origin import Origin, stamp
 from .records import evidence_table, profiles_entry, reference_entry
@@ -52,12 +52,7 @@ def trunk_and_job(stored: Stored, threads: Threads) -> tuple[Grown, Job]:
 
 
 def source_of(stored: Stored) -> Source:
-    expression, params = require_expression(stored), stored.params
-    if expression.scale != params.scale and not {expression.scale, params.scale} <= set(UNLOGGED):
-        raise ValueError(
-            f"refit=True needs the values that were clustered, which were {params.scale}, but "
-            f"they now look {expression.scale}. Put them back in X, raw or a layer named 'counts'."
-        )
+    expression, params = clustered_expression(stored), stored.params
     columns = expression.columns[stored.genes["in_mask"]]
     targets = np.flatnonzero(columns >= 0)[np.argsort(columns[columns >= 0])].astype(np.int32)
     rows = Rows(expression.source.matrix, stored.cells, expression.counted)

@@ -23,11 +23,8 @@ class GeneProfiles:
     """Rows of `stored.genes`."""
     scale: str
     """Of the values: "log2" if we logged them, and otherwise as they were given."""
-
-    @property
-    def log_base(self) -> float | None:
-        """Values that came logged are taken to be Scanpy's."""
-        return None if self.scale in UNLOGGED else 2 if self.scale == "log2" else np.e
+    log_base: float | None
+    """None for values that have no logarithm."""
 
     def levels_and_rates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return (groups, columns) logged means in units of one count, and detection rates.
@@ -52,13 +49,24 @@ def _batches(stored: "Stored", sample: np.ndarray) -> np.ndarray | None:
     return codes if codes.any() else None
 
 
+def _base_in_run(stored: "Stored") -> float | None:
+    """Return the base of the values that were clustered. Before format 4, `X` must tell it."""
+    params = stored.params
+    if params.log or params.scale in UNLOGGED:
+        return 2 if params.log else None
+    if params.log_base is None and params.scale == "logged":
+        expression = find_expression(stored)
+        return expression.log_base if expression and expression.scale == "logged" else np.e
+    return params.log_base or np.e
+
+
 def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
     """`groups` are of `stored.cells`. Other groups than the run foresaw take a sample of `X`."""
     kept, intact = stored.kept_profiles(groups)
     expression = None if kept and intact else find_expression(stored)
     if kept and (expression is None or expression.scaled_since):
         scale = "log2" if stored.params.log else stored.params.scale
-        return GeneProfiles(kept, stored.profiled_genes, scale)
+        return GeneProfiles(kept, stored.profiled_genes, scale, _base_in_run(stored))
     expression, sizes = expression or require_expression(stored), np.bincount(groups)
     most = (
         len(groups)
@@ -69,7 +77,8 @@ def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
     genes = stored.profiled_genes[expression.columns[stored.profiled_genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
     profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))
-    return GeneProfiles(profiles, genes, "log2" if expression.transform.log else expression.scale)
+    scale = "log2" if expression.transform.log else expression.scale
+    return GeneProfiles(profiles, genes, scale, expression.log_base)
 
 
 def highest_clusters(stored: "Stored", labels: np.ndarray, names: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ class Params:
     beyond_noise: bool
     n_empty_cells: int = 0
     max_likeness: float = np.nan
+    log_base: float | None = None
     refines: bool = False
     level_patches: Any = ()
     layer: str | None = None

@@ -30,6 +30,8 @@ def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]
         "log_requested": str(settings.log),
         "beyond_noise": fitted.found.evidence.beyond_noise,
     }
+    if (base := matrix.log_base) is not None:
+        params["log_base"] = base
     params["level_patches"] = np.array(fitted.found.levels)
     if callable(params["metric"]):
         params["metric"] = "callable"

@@ -13,7 +13,8 @@ from scipy.special import gammaln
 
 from ..matrix.batches import BatchEffects
 from ..matrix.expression import Scale, moments_of, row_moments
-from ..matrix.rows import csr_from_parts, keep_columns
+from ..matrix.logs import log_base, unlogged
+from ..matrix.rows import keep_columns
 from ..numerics.jit import kernel
 
 _LOG_LEVEL = np.log(100)  # a 1% test
@@ -34,14 +35,6 @@ class GroupSums:
         return GroupSums(self.genes + other.genes, self.cells + other.cells)
 
 
-def _unlogged(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
-    """Undo log2(1 + x) where that gives whole numbers, and otherwise Scanpy's log1p."""
-    counts = np.exp2(matrix.data) - 1
-    if not np.allclose(counts, np.rint(counts), rtol=1e-5, atol=1e-4):
-        counts = np.expm1(matrix.data)
-    return csr_from_parts(counts, matrix.indices, matrix.indptr, matrix.shape[1])
-
-
 def noise_sums(
     matrix: sparse.csr_matrix,
     scale: Scale,
@@ -52,7 +45,7 @@ def noise_sums(
 ) -> list[GroupSums]:
     """`matrix` holds the values as they were given, on `scale`. Only `columns` are tested."""
     if scale == "logged":
-        matrix = _unlogged(matrix)
+        matrix = unlogged(matrix, log_base(matrix))
     depths = np.ones(len(labels))
     if scale != "scaled":
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()

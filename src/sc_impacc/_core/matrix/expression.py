@@ -12,6 +12,7 @@ from ..job import Job
 from ..numerics.jit import kernel, summing_kernel
 from ..numerics.simd import aligned_zeros
 from ..numerics.threads import SERIAL, Threads
+from .logs import log_base
 from .rows import BLOCK_ROWS, Rows, csr_from_parts, keep_columns, some_of, some_rows
 
 Scale = Literal["counts", "linear", "logged", "scaled"]
@@ -263,6 +264,11 @@ class Matrix:
     @property
     def empty(self) -> np.ndarray:
         return self.summary.detected == 0
+
+    @property
+    def log_base(self) -> float | None:
+        """That of values which came logged."""
+        return log_base(self.sample[1]) if self.summary.scale == "logged" else None
 
     @cached_property
     def repeats(self) -> np.ndarray:
