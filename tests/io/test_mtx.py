@@ -77,6 +77,25 @@ def test_kallisto(tmp_path):
     assert_read(tmp_path)
 
 
+def test_kb_pythons_prefixes_tell_the_samples(tmp_path):
+    names = "cells_x_genes.mtx cells_x_genes.barcodes.txt cells_x_genes.genes.txt"
+    write(tmp_path, names, lines("{i}"), "ACGT\nTTGA\nACGT\n", COUNTS)
+    (prefixes := tmp_path / "cells_x_genes.barcodes.prefix.txt").write_text("AAAA\nAAAA\nAAAC\n")
+    obs = si.io.read(tmp_path).obs
+    assert obs["sample"].to_dict() == {"AAAAACGT": "AAAA", "AAAATTGA": "AAAA", "AAACACGT": "AAAC"}
+    prefixes.write_text("AAAA\n")
+    with pytest.raises(ValueError, match="1 prefixes for 3 barcodes"):
+        si.io.read(tmp_path)
+
+
+def test_controls_that_have_a_type_are_counted(tmp_path):
+    kinds = "Gene Expression", "Negative Control Probe", "Gene Expression", "Unassigned Codeword"
+    features = "".join(f"{i}\t{s}\t{k}\n" for i, s, k in zip(IDS, SYMBOLS, kinds, strict=True))
+    cells = si.io.read(write(tmp_path, "matrix.mtx barcodes.tsv features.tsv", features))
+    assert list(cells.var_names) == SYMBOLS[::2]
+    assert list(cells.obs["control_counts"]) == [4, 5, 7]
+
+
 def test_parse(tmp_path):
     genes = lines("{i},{s},mm10", "gene_id,gene_name,genome")
     cells = barcodes("{b},lung,{n}", "bc_wells,sample,gene_count")

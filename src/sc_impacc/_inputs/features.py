@@ -21,6 +21,13 @@ def has_gene_type(types: Iterable[object]) -> np.ndarray:
     return np.array([str(kind).lower() in _GENE_TYPES for kind in types], bool)
 
 
+def has_control_type(types: Iterable[object]) -> np.ndarray:
+    """Xenium's are such as "Negative Control Probe" and "Unassigned Codeword"."""
+    return np.array(
+        [bool(re.search("control|codeword|blank", str(kind).lower())) for kind in types], bool
+    )
+
+
 def has_other_type(types: Iterable[object]) -> np.ndarray:
     """A feature with no type, as CellBender may write, is taken for a gene."""
     names = ("" if pd.isna(kind) else str(kind).lower() for kind in types)  # type: ignore[call-overload]

@@ -3,12 +3,13 @@
 import numpy as np
 from anndata import AnnData
 
-from .._inputs.features import are_controls, has_other_type
+from .._inputs.features import are_controls, has_control_type, has_other_type
 from .._messages import notice, some
 
 
 def without_other_types(adata: AnnData) -> AnnData:
-    """A file with no genes at all, such as one of peaks, stays whole."""
+    """Return the genes alone. A file that has none, such as one of peaks, stays whole."""
+    adata = without_controls(adata)  # first, or those that have a type would not be counted
     types = adata.var.get("feature_types")
     if types is None or not (others := has_other_type(types)).any() or others.all():
         return adata
@@ -17,7 +18,11 @@ def without_other_types(adata: AnnData) -> AnnData:
 
 
 def without_controls(adata: AnnData) -> AnnData:
-    if not (controls := are_controls(adata.var_names)).any() or controls.all():
+    """Return the features that are no controls, by name or by type, with their sum in `obs`."""
+    controls = are_controls(adata.var_names)
+    if "feature_types" in adata.var:
+        controls |= has_control_type(adata.var["feature_types"])
+    if not controls.any() or controls.all():
         return adata
     notice(
         f"left out {controls.sum():,} controls, such as {some(adata.var_names[controls], 3)}; "

@@ -58,6 +58,23 @@ def _with_symbols(var: pd.DataFrame, listed: Path) -> pd.DataFrame:
     return var
 
 
+def _with_prefixes(obs: pd.DataFrame, listed: Path) -> pd.DataFrame:
+    """Return kb-python's barcodes after their prefixes, which tell the samples apart."""
+    stem = listed.name.partition(".barcodes.")[0]
+    names = (f"{stem}.barcodes.prefix.txt{packed}" for packed in ("", ".gz"))
+    if (path := next(filter(Path.exists, map(listed.with_name, names)), listed)) == listed:
+        return obs
+    if len(prefixes := [row[0] for row in NameList.read(path).rows]) != len(obs):
+        raise ValueError(
+            f"{path.name} has {len(prefixes):,} prefixes for {len(obs):,} barcodes. Check that "
+            "they belong together"
+        )
+    notice(f"put the prefixes of {path.name} before the barcodes, and in obs['sample']")
+    names = (prefix + barcode for prefix, barcode in zip(prefixes, obs.index, strict=True))
+    obs = obs.assign(sample=pd.Categorical(np.array(prefixes, object)))
+    return obs.set_axis(pd.Index(list(names), dtype=object))
+
+
 def _splicing_summed(counts: sparse.csr_matrix, var: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
     """alevin-fry may give each gene thrice: spliced, unspliced and ambiguous."""
     ids, third = var["gene_ids"].to_numpy(object), len(var) // 3
@@ -78,6 +95,7 @@ def read_mtx(path: Path, stated: str | None) -> AnnData:
     matrix = sparse.coo_matrix(mmread(path, spmatrix=False), dtype=np.float32)
     counts = (matrix if axis else matrix.T).tocsr()
     obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes.table(counts.shape[1]))
+    obs = _with_prefixes(obs, cells.path)
     counts, var = _splicing_summed(counts, _with_symbols(var, genes.path))
     var = var.set_axis(make_index_unique(var.index))
     warn_of_dates(list(var.index))
