@@ -303,3 +303,10 @@ def test_random_state_is_taken_for_rng(adata):
     )
     with pytest.raises(TypeError, match="only one"):
         si.tl.tune(adata, rng=1, random_state=1)
+
+
+def test_the_simpler_forms_take_the_options_that_they_fix(adata):
+    si.tl.mpcc(adata, adapt_genes=False, adapt_cells=False)
+    assert not adata.uns["mpcc"]["params"]["adapt_genes"]
+    with pytest.raises(ValueError, match=r"For adapt_genes=True, use tl\.impacc"):
+        si.tl.mpacc(adata, adapt_genes=True)

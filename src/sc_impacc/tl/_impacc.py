@@ -314,6 +314,15 @@ def default_settings(**changes: Any) -> Settings:
     return Settings.of_flavor(**options | changes)
 
 
+def _fixing(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options with that one off, as the simpler form requires."""
+    if options.get(name, False):
+        raise ValueError(
+            f"This form of the method has {name}=False. For {name}=True, use tl.impacc."
+        )
+    return options | {name: False}
+
+
 def mpacc(
     adata: AnnData,
     n_clusters: int | Sequence[int] | None = None,
@@ -322,7 +331,7 @@ def mpacc(
     **options: Any,
 ) -> AnnData | None:
     """MPACC: `impacc` with adaptive cells and uniform genes. It takes the same options."""
-    return impacc(adata, n_clusters, key_added=key_added, adapt_genes=False, **options)
+    return impacc(adata, n_clusters, key_added=key_added, **_fixing("adapt_genes", options))
 
 
 def mpcc(
@@ -333,4 +342,4 @@ def mpcc(
     **options: Any,
 ) -> AnnData | None:
     """MPCC: `impacc` with uniform patches and no burn-in. It takes the same options."""
-    return mpacc(adata, n_clusters, key_added=key_added, adapt_cells=False, **options)
+    return mpacc(adata, n_clusters, key_added=key_added, **_fixing("adapt_cells", options))
