@@ -2,26 +2,11 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ._text import (
-    DAMAGED,
-    TextError,
-    check_size,
-    clean,
-    decoded,
-    is_workbook,
-    open_text,
-    reading,
-    without_marks,
-)
-
-_FIRST_LINES = 50
+from ._text import DAMAGED, TextError, open_text, without_marks
 
 
 class Record(NamedTuple):
@@ -81,37 +66,3 @@ def sheet_records(
             raise TextError(f"there is no sheet {sheet!r}. The sheets are {book.sheetnames}.")
         for line, row in enumerate(book[sheet].iter_rows(values_only=True), 1):
             yield Record(line, [_as_text(value, decimal) for value in row])
-
-
-def _steadiness(counts: list[int]) -> int:
-    return max(Counter(filter(None, counts)).values(), default=0)
-
-
-def _text_rows(path: Path, encoding: str) -> list[list[str]]:
-    with open_text(path, encoding) as file:
-        lines = [line for line in without_marks(file) if not line.startswith(("#", "sep="))]
-    start = [re.sub(r'"[^"]*"', "", line) for line in lines if line.strip()][:_FIRST_LINES]
-    # A mark that only joins the genes of a list is missing from the header, or varies by line.
-    delimiter = max("\t;,|", key=lambda mark: _steadiness([line.count(mark) for line in start]))
-    return [record.fields for record in split_lines(lines, delimiter)]
-
-
-def _is_first_filled(page: Any) -> bool:
-    filled = (
-        own for own in page.parent.worksheets if any(map(any, own.iter_rows(values_only=True)))
-    )
-    return page is next(filled, None)
-
-
-def read_words(path: Path) -> list[list[str]]:
-    """A small table of names, in text or xlsx, as rows of one length, without the empty ones."""
-    with reading(path):
-        check_size(path, "Check that it is the right file.")
-        if is_workbook(path):
-            sheets = sheet_records(path, None, "names", _is_first_filled, None)
-            rows = [record.fields for record in sheets]
-        else:
-            rows = decoded(path, None, partial(_text_rows, path), chain.from_iterable)
-    rows = [row for fields in rows if any(row := [clean(field) for field in fields])]
-    width = max(map(len, rows), default=0)
-    return [row + [""] * (width - len(row)) for row in rows]

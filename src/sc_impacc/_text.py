@@ -34,6 +34,14 @@ _DATE = re.compile(
     r"|\d{1,2}[/.]\d{1,2}[/.]\d{2,4}",
     re.IGNORECASE,
 )
+_MONTHS = (
+    "jan|january|feb|february|mar|march|apr|april|may|june?|july?|aug|august|sept?|oct|nov|dec"
+)
+_NOT_READ_AS_TEXT = re.compile(
+    rf"\s*[=+@-].*|[\t\r].*|({_MONTHS})[-/ ]?\d+|\d+[-/ ]?({_MONTHS})([-/ ]\d+)?|true|false"
+    r"|0\d+|\d{12,}|\d+(\.\d*)?e[-+]?\d+|\d+([-/:.,]\d+)+",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 class TextError(ValueError):
@@ -131,6 +139,17 @@ def clean(name: str) -> str:
     """Without padding, or the ="..." that keeps a spreadsheet from changing it."""
     name = unicodedata.normalize("NFC", name).strip().strip("\u200b\ufeff").strip()
     return name[2:-1] if name.startswith('="') and name.endswith('"') else name
+
+
+def as_text(value: object) -> object:
+    """With an apostrophe in front if a spreadsheet would make it a formula, date or number."""
+    return f"'{value}" if isinstance(value, str) and _NOT_READ_AS_TEXT.fullmatch(value) else value
+
+
+def unguarded(text: str) -> str:
+    """Return the text without the apostrophe that `as_text`, or the report, has put in front."""
+    is_guarded = text[:1] == "'" and (text[1:2] == "'" or _NOT_READ_AS_TEXT.fullmatch(text[1:]))
+    return text[1:] if is_guarded else text
 
 
 def warn_of_dates(genes: Sequence[str]) -> None:

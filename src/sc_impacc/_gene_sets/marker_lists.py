@@ -9,13 +9,15 @@ import pandas as pd
 
 from .._download import TIMEOUT_SECONDS
 from .._messages import notice, some
-from .._records import read_words
-from .._text import clean, warn_of_dates
+from .._records import Record
+from .._sheets import Limits, Sheet, limited_text, read_sheet
+from .._text import clean, reading, unguarded, warn_of_dates
 from .built_in import built_in_lists
+from .layouts.fields import GeneTest, Reading, genes_in
 from .libraries import check_names, load_gene_sets
 from .marker_documents import is_document, read_document
-from .marker_rows import as_table, single_spaced
-from .marker_tables import marker_rows
+from .marker_rows import TISSUE_MARK, as_table, single_spaced
+from .marker_tables import recognise
 from .matching import UNKNOWN, hierarchy
 from .nested_lists import nested_rows
 from .organisms import ORGANISMS
@@ -23,31 +25,41 @@ from .synonyms import find_gene
 
 MarkerLists: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | pd.DataFrame
 
+# Scanpy's table of all genes for fifty clusters has about a third of this.
+_LIMITS = Limits("a table of markers", megabytes=300, fields=30_000_000)
 _SPECIES = {"human": r"human|homo|\bhs|both", "mouse": r"mouse|\bmus|murine|\bmm|both"}
 
 
-def _frame_rows(frame: pd.DataFrame) -> list[list[str]]:
+def _frame_sheet(frame: pd.DataFrame) -> Sheet:
+    if frame.size > _LIMITS.fields:
+        raise ValueError(f"The table of markers has {frame.size:,} fields. Is it one of counts?")
     if frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(allow_duplicates=True)
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
 
-    def text(value: object) -> str:
-        return ",".join(map(str, value)) if pd.api.types.is_list_like(value) else clean(str(value))  # type: ignore[call-overload]
+    def text(value: Any) -> str:
+        if isinstance(value, str):
+            return unguarded(clean(value))
+        if isinstance(value, dict):
+            return ""
+        return ",".join(map(text, value)) if pd.api.types.is_list_like(value) else str(value)
 
-    body = frame.astype(object).where(frame.notna(), "").to_numpy()
-    return [[text(value) for value in row] for row in (frame.columns, *body)]
+    rows = frame.columns, *frame.astype(object).where(frame.notna(), "").to_numpy()
+    return Sheet.of(Record(line, [*map(text, row)]) for line, row in enumerate(rows, 1))
 
 
-def _every_row(markers: MarkerLists, known: Collection[str]) -> pd.DataFrame:
+def _read(markers: MarkerLists, test: GeneTest, source: str = "The table of markers") -> Reading:
     if isinstance(markers, pd.DataFrame):
-        return marker_rows(_frame_rows(markers), known)
+        return recognise(_frame_sheet(markers), test, source)
     if isinstance(markers, str | os.PathLike):
         path = Path(markers).expanduser()
         if path.is_file() and is_document(path):
-            return _every_row(read_document(path), known)
+            return _read(read_document(path), test, path.name)
         if path.is_file() and ".gmt" not in map(str.lower, path.suffixes):
-            table = marker_rows(read_words(path), known)
-            warn_of_dates(list(table["gene"].unique()))
-            return table
+            return recognise(read_sheet(path, _LIMITS), test, path.name)
+        if path.is_file():
+            with reading(path):
+                limited_text(path, _LIMITS, "latin-1")
         markers = {
             kind: sorted(g) for kind, g in load_gene_sets(markers, "human", TIMEOUT_SECONDS).items()
         }
@@ -56,10 +68,29 @@ def _every_row(markers: MarkerLists, known: Collection[str]) -> pd.DataFrame:
             "markers must be a dict of gene lists, a table, the path of a table or GMT file, or "
             "an Enrichr library's name."
         )
-    table = as_table(nested_rows(markers))
-    if not table["gene"].any():
+    if not any(row.gene for row in nested_rows(markers)):
         raise ValueError("markers is empty. Give at least one type with its genes.")
-    return table
+    return Reading(list(nested_rows(markers)), "")
+
+
+def _built_in(organism: str) -> Reading:
+    """Return the shipped lists, which need no evidence of their layout."""
+    table = built_in_lists(organism)
+    every = {gene.upper() for genes in table["markers"] for gene in genes_in(genes)}
+    return _read(table, GeneTest(every, organism))
+
+
+def _say_what_was_read(table: pd.DataFrame, markers: MarkerLists, how: str) -> None:
+    genes = table[table["gene"] != ""]
+    lists = genes[~genes["is_negative"]].groupby("type", sort=False)["gene"].unique()
+    first = (
+        f"{kind}: {' '.join(own[:4])}" + " ..." * (len(own) > 4) for kind, own in lists[:3].items()
+    )
+    source = f" from {Path(markers).name}" if isinstance(markers, str | os.PathLike) else ""
+    notice(
+        f"read {len(lists):,} types and {genes['upper'].nunique():,} genes{source}"
+        f"{f' ({how})' * bool(how)}: {'; '.join(first)}{'; ...' * (len(lists) > 3)}"
+    )
 
 
 def _of_species(table: pd.DataFrame, organism: str) -> pd.DataFrame:
@@ -78,7 +109,8 @@ def _of_species(table: pd.DataFrame, organism: str) -> pd.DataFrame:
 
 
 def _of_tissue(table: pd.DataFrame, tissue: str | Sequence[str] | None) -> pd.DataFrame:
-    tissues = sorted(set(table["tissue"]) - {""})
+    parts = {text: text.split(TISSUE_MARK) for text in table["tissue"].unique()}
+    tissues = sorted({name for own in parts.values() for name in own} - {""})
     if tissue is None:
         if len(tissues) > 1:
             notice(f"the markers span {len(tissues)} tissues; tissue= picks among {some(tissues)}")
@@ -89,7 +121,8 @@ def _of_tissue(table: pd.DataFrame, tissue: str | Sequence[str] | None) -> pd.Da
     wanted = {single_spaced(str(name)).lower() for name in asked}
     if not wanted or not wanted <= {name.lower() for name in tissues}:
         raise ValueError(f"tissue={tissue!r} is not in the table, which has {some(tissues, 40)}.")
-    return table[table["tissue"].str.lower().isin(wanted | {""})]
+    kept = [text for text, own in parts.items() if not text or wanted & set(map(str.lower, own))]
+    return table[table["tissue"].isin(kept)]
 
 
 def _check_type_names(types: pd.Index) -> None:
@@ -123,12 +156,17 @@ def load_markers(
                 f"as {some(known, 3)}, seem to be of {organism}. Give markers of your own; or "
                 "pass gene_symbols=COLUMN, or organism= if they do have such symbols."
             )
-        markers = built_in_lists(organism)
-    table = _of_species(_of_tissue(_every_row(markers, known), tissue), organism)
+        found = _built_in(organism)
+    else:
+        found = _read(markers, GeneTest(known, organism))
+    table = _of_species(_of_tissue(as_table(found.rows), tissue), organism)
     upper = table["gene"].str.upper()
     upper = upper.where(is_plain := upper.isin(known), upper.str.rstrip("+-"))
     has_minus = ~is_plain & table["gene"].str.endswith("-")
     table = table.assign(upper=upper, is_negative=table["is_negative"] | has_minus)
+    if markers is not None:
+        _say_what_was_read(table, markers, found.how)
+        warn_of_dates(list(table["gene"].unique()))
     _check_type_names(hierarchy(table)[0])
     genes = table[(table["gene"] != "") & ~table["is_negative"]]
     if not any(find_gene(name, known, organism) for name in genes["upper"].unique()):

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+TISSUE_MARK = " | "
+"""Joins the names of a row's tissue, where a table has a broad one and a finer one."""
+
 
 class MarkerRow(NamedTuple):
     """One gene of one type. A row without a gene only places its type in the hierarchy."""

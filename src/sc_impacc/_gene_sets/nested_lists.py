@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from .layouts.fields import genes_in
 from .marker_rows import MarkerRow
-from .marker_tables import genes_in
 
 _MOST_DEPTH = 30
 # Keys that describe a type, where any other key names a subtype.
@@ -34,8 +34,9 @@ def _gene_rows(kind: str, content: Any, is_negative: bool, depth: int) -> Iterat
         for item in sorted(content) if isinstance(content, set | frozenset) else content:
             if pd.api.types.is_list_like(item):
                 yield from _gene_rows(kind, item, is_negative, depth + 1)
-            elif not pd.isna(item):
-                yield MarkerRow(kind, str(item).strip(), is_negative)
+            elif not pd.isna(item):  # a name with spaces is one gene, unless it is a list
+                names = genes_in(text) if re.search("[,;]", text := str(item)) else [text.strip()]
+                yield from (MarkerRow(kind, name, is_negative) for name in names)
     elif content is not None:
         raise TypeError(
             f"markers must be a dict of gene lists, but {kind!r} has {content!r}. Give it a list "
@@ -50,7 +51,8 @@ def _field_rows(kind: str, key: str, value: Any, depth: int) -> Iterator[MarkerR
         yield MarkerRow(key, parent=kind)
         yield from _gene_rows(key, value, False, depth)
     elif field in ("term", "parent"):
-        yield MarkerRow(kind)._replace(**{field: str(value or "")})  # type: ignore[arg-type]
+        for own in value if isinstance(value, list) else [value]:
+            yield MarkerRow(kind)._replace(**{field: str(own or "")})  # type: ignore[arg-type]
     elif field != "remark":
         yield from _gene_rows(kind, value, field == "negative", depth)
 

@@ -29,7 +29,7 @@ from .expression import find_expression
 from .fields import spread
 from .layout import Written, is_result, joint_remedy
 from .migration import RecoveredOrigin
-from .origin import Origin, gene_stamp
+from .origin import Origin, gene_stamp, stamp
 from .profiles import highest_clusters
 from .records import cluster_table, read_profiles
 
@@ -68,6 +68,13 @@ class Stored(Written):
         if "origin" in self.entry and self.has("_origin") and not self.has_strangers:
             return Origin(self.field("obsm", "_origin")[self.cells], self.entry)
         return RecoveredOrigin(self)
+
+    @cached_property
+    def identity(self) -> str:
+        """A stamp of the run, and after a hyphen one of its tree, which a refit changes."""
+        run = gene_stamp(self.entry["genes"]) ^ int(self.projection.get("stamp", 0))
+        merges = self.entry.get("origin", self.entry.get("hierarchy", {})).get("merges", ())
+        return f"run{run:06x}-tree{stamp(np.asarray(merges, np.int64).reshape(1, -1)):06x}"
 
     def warn_if_noise(self) -> None:
         if not self.params.beyond_noise:

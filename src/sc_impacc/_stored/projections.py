@@ -15,6 +15,7 @@ from .._inputs.selection import Selection
 from .draft import Draft
 from .edits import Stored
 from .layout import PROBABILITY_SUFFIX
+from .origin import stamp
 from .writing import of_call, of_run
 
 _INHERITED = "format_version", "version", "hierarchy", "origin"
@@ -107,4 +108,5 @@ def in_reference_run(
     colours = loaded(stored.adata.uns.get(f"{stored.key}_colors"))
     if colours is not None and len(colours) == len(categories):
         draft.uns[f"{key}_colors"] = list(colours)
-    return _add_carried(draft, carried, record | {"by_classifier": not stored.has_drawn_labels})
+    record = record | {"by_classifier": not stored.has_drawn_labels, "stamp": stamp(votes)}
+    return _add_carried(draft, carried, record)

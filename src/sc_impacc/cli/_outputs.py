@@ -1,6 +1,5 @@
 """What the commands print and save."""
 
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from .._messages import silenced
 from .._stored import Stored
 from .._stored.expression import find_expression
 from .._stored.verdicts import continuity_note, main_types
+from .._text import as_text
 
 KEY = "impacc"
 FIGURES = (
@@ -30,20 +30,6 @@ FIGURES = (
 )
 TABLES = ("cells", "genes", "clusters", "types", "markers", "tree", "batches", "enrichment")
 _N_TABLED_MARKERS, _N_LISTED, _DIGITS = 100, 30, 4
-
-_MONTHS = (
-    "jan|january|feb|february|mar|march|apr|april|may|june?|july?|aug|august|sept?|oct|nov|dec"
-)
-_NOT_READ_AS_TEXT = re.compile(
-    rf"\s*[=+@-].*|[\t\r].*|({_MONTHS})[-/ ]?\d+|\d+[-/ ]?({_MONTHS})([-/ ]\d+)?|true|false"
-    r"|0\d+|\d{12,}|\d+(\.\d*)?e[-+]?\d+|\d+([-/:.,]\d+)+",
-    re.IGNORECASE | re.DOTALL,
-)
-
-
-def as_text(value: object) -> object:
-    """With an apostrophe in front if a spreadsheet would make it a formula, date or number."""
-    return f"'{value}" if isinstance(value, str) and _NOT_READ_AS_TEXT.fullmatch(value) else value
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -79,7 +65,8 @@ def _cells(stored: Stored) -> pd.DataFrame:
     theirs[ours] = _rounded(theirs[ours])
     table = _rounded(table)
     table.insert(0, "cell", stored.obs.index.to_numpy(object))
-    return table.join(theirs, rsuffix="_obs")
+    theirs = theirs.rename(columns={name: f"{name}_obs" for name in table.columns})
+    return pd.concat([table, theirs], axis=1)
 
 
 def _clusters(stored: Stored, gene_symbols: str | None, n_genes: int = 5) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """`read_names`: the names that a reader of the report has typed."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -10,49 +11,111 @@ from anndata import AnnData
 from ..._files import PathLike
 from ..._inputs.arguments import as_threads, check_writable
 from ..._messages import notice, some
-from ..._records import read_words
+from ..._sheets import Limits, read_sheet
 from ..._stored import Stored
 from ..._stored.rewriting import with_some_changed
 
 _PLACE = "node", "cluster", "n_cells"
+_LIMITS = Limits("a file of names", megabytes=20, fields=1_000_000)
+_MOST_TITLE_ROWS = 12
 
 
-def _unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it."""
-    return re.sub(r"^'(?=[-=+@'])", "", text)
-
-
-def _rows(path: Path) -> list[dict[str, str]]:
+def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
+    """Return each named row with its line. A row that is not well formed is refused."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
-    header, *body = read_words(path) or [[]]
-    header = [name.lower() for name in header]
-    if "name" not in header or not {"node", "cluster"} & set(header):
+    sheet = read_sheet(path, _LIMITS)
+    headers = (
+        [re.sub(r"^(your|new)[ _]", "", name.lower()) for name in row]
+        for row in sheet.rows[:_MOST_TITLE_ROWS]
+    )
+    found = (
+        (n, own) for n, own in enumerate(headers) if "name" in own and {"node", "cluster"} & {*own}
+    )
+    start, header = next(found, (0, []))
+    if not header:
         raise ValueError(
             f"{path.name} needs the columns 'name', and 'cluster' or 'node', as the report saves."
         )
-    rows = (dict(zip(header, map(_unguarded, row), strict=True)) for row in body)
-    return [row for row in rows if row["name"]]
+    if twice := [name for name in ("name", *_PLACE) if header.count(name) > 1]:
+        raise ValueError(f"{path.name} has two columns {some(twice)}. Keep one.")
+    rows = []
+    for line, fields in zip(sheet.numbers[start + 1 :], sheet.rows[start + 1 :], strict=True):
+        row = dict(zip(header, fields, strict=True))
+        if any(field for name, field in zip(header[1:], fields[1:], strict=True) if not name):
+            fault = "has more fields than the header. Put a name that has a comma in quotes"
+        elif any("\n" in row.get(name, "") for name in ("name", *_PLACE)):
+            fault = "ends a field that runs over several lines. Look for an unclosed quote"
+        elif row["name"] and not (row.get("node") or row.get("cluster")):
+            fault = "has a name, but no cluster or node. Give it one"
+        else:
+            rows += [(line, row)] * (fields != sheet.rows[start])
+            continue
+        raise ValueError(f"Line {line} of {path.name}, {some(filter(None, fields), 6)}, {fault}.")
+    return rows
 
 
-def _leaves(stored: Stored, row: dict[str, str], path: Path) -> np.ndarray:
-    """A cluster goes by its name first, since nodes are renumbered when cells are dropped."""
-    tree, (node, cluster, size) = stored.outline, (row.get(c, "") for c in _PLACE)
+def _whole_number(text: str) -> str:
+    """Return it without the thousands marks or the decimals that a spreadsheet may add."""
+    plain = re.sub(r"[,.'\s](?=\d{3}$|\d{3}\D)", "", unicodedata.normalize("NFKC", text))
+    try:
+        number = float(plain.replace(",", "."))
+    except ValueError:
+        return text
+    return str(int(number)) if number.is_integer() else text
+
+
+def _leaves(stored: Stored, row: dict[str, str], where: str) -> np.ndarray:
+    """Return the leaves that a row names. `where` is its place in the file.
+
+    A cluster goes by its name first, since nodes are renumbered when cells are dropped.
+    """
+    tree, cluster = stored.outline, row.get("cluster", "")
+    node, size = (_whole_number(row.get(name, "")) for name in ("node", "n_cells"))
+    (run, nodes), (own_run, own_nodes) = (
+        text.partition("-")[::2] for text in (row.get("result") or stored.identity, stored.identity)
+    )
+    if run != own_run:
+        raise ValueError(
+            f"{where} was saved from the report of another result, whose clusters {stored.key!r} "
+            "does not have with those cells. Use the result and the key that the report was made "
+            "of. To carry names to a new run, read them into the old one and use "
+            "tl.annotate(labels=)."
+        )
+    if re.fullmatch(r"\d+\.0+", cluster) and cluster not in stored.names:
+        cluster = cluster.partition(".")[0]  # as pandas writes a column of numbers that has gaps
     of_cluster, then = stored.names[tree.owners] == cluster, stored.sizes_when_cut
     if cluster in then and size == str(then[cluster]):
         return of_cluster
     found = [of_cluster] if of_cluster.any() and (size or not node) else []
-    if node.isdecimal() and int(node) < len(tree.numbered):
+    if node.isdecimal() and int(node) < len(tree.numbered) and nodes == own_nodes:
         found.append(tree.members[tree.numbered[int(node)]])
     for leaves in found:
         if size in ("", str(leaves[tree.leaves].sum())):
             return leaves
     what = f"cluster {cluster!r}" if cluster else f"node {node}"
     raise ValueError(
-        f"{path.name} names {what}, which {stored.key!r} does not have with those cells. Its "
+        f"{where} names {what}, which {stored.key!r} does not have with those cells. Its "
         f"clusters are {some(stored.names, 12)}. Use the result and the key that the report was "
         "made of, and read the names before you drop cells, merge or split."
     )
+
+
+def _named_leaves(stored: Stored, path: Path) -> list[tuple[np.ndarray, str]]:
+    named, known = [], {"", *stored.names, *stored.sizes_when_cut}
+    for line, row in _rows(path):
+        if row["name"]:
+            named.append(
+                (_leaves(stored, row, f"Line {line} of {path.name}"), " ".join(row["name"].split()))
+            )
+        elif row.get("cluster", "") not in known or (
+            not row.get("node", "0").isdecimal() and row["node"]
+        ):
+            raise ValueError(
+                f"Line {line} of {path.name}, {some(filter(None, row.values()))}, has no name and "
+                "is no cluster. Part its fields as the header does."
+            )
+    return [(leaves, name) for leaves, name in named if leaves.any()]
 
 
 def read_names(
@@ -72,6 +135,7 @@ def read_names(
     ----------
     path
         The report's CSV, or any table with the columns `name`, and `cluster` or `node`.
+        The report's has a column `result`, by which a file of another result is refused.
     key, key_added, copy
         As in `tl.recut`.
 
@@ -85,8 +149,7 @@ def read_names(
         Path(path).expanduser(),
     )
     check_writable(adata, target, copy=copy)
-    tree, named = stored.outline, [(_leaves(stored, row, path), row["name"]) for row in _rows(path)]
-    named = [(leaves, name) for leaves, name in named if leaves.any()]
+    tree, named = stored.outline, _named_leaves(stored, path)
     texts, given = stored.names[tree.owners], {}  # type: ignore[var-annotated]
     for leaves, name in named:
         if (first := given.setdefault(leaves.tobytes(), name)) != name:

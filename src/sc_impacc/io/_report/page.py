@@ -56,6 +56,7 @@ def _script_data(
     codes = stored.column.cat.categories.get_indexer(stored.clusters.categories)
     return {
         "clusters": {"names": list(stored.names), "colours": [colours[code] for code in codes]},
+        "identity": stored.identity,
         "owners": tree.owners[tree.leaf_order].tolist(),
         "nodes": contents.nodes(stored, found, labels),
         "genes": contents.genes(stored, found, labels),

@@ -181,8 +181,8 @@ function rename(group, text) {
 function save() {
   // The apostrophe keeps a spreadsheet from running a name, and is taken off when it is read.
   const field = (value) => `"${String(value).replace(/^[-=+@']/, "'$&").replaceAll('"', '""')}"`;
-  const row = (group) => [group.parts.length > 1 ? "" : group.parts[0].number, isCluster(group) ? title(group) : "", group.cells, group.name];
-  const lines = ["node,cluster,n_cells,name", ...named().map((group) => row(group).map(field).join(","))];
+  const row = (group) => [group.parts.length > 1 ? "" : group.parts[0].number, isCluster(group) ? title(group) : "", group.cells, data.identity, group.name];
+  const lines = ["node,cluster,n_cells,result,name", ...named().map((group) => row(group).map(field).join(","))];
   const file = new Blob(["\ufeff", lines.join("\r\n"), "\r\n"], { type: "text/csv" });
   make("a", { href: URL.createObjectURL(file), download: "names.csv" }).click();
   state.isSaved = true;
