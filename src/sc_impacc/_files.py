@@ -1,5 +1,6 @@
 """Writing a file so that it is either whole or as it was."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -7,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 def check_output(path: PathLike) -> Path:
@@ -37,5 +40,11 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         temporary.replace(path)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise OSError(
+            f"Cannot write {path}: {error.strerror}. Free some space, or choose another place."
+        ) from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from io import TextIOWrapper
 
 from ._arguments import parser
 
@@ -29,7 +30,9 @@ _OPTIONS = (
 
 def _one_line(message: object) -> str:
     """With the library's arguments spelt as our flags."""
-    text = " ".join(str(message).split())
+    text = "\n".join(line.rstrip() for line in str(message).strip().splitlines())
+    if "\n  " not in text:  # indented lines are a list, which is meant to be one
+        text = " ".join(text.split())
     for argument, flag in _AS_FLAGS.items():
         text = text.replace(argument, flag)
     text = re.sub(rf"\b({_OPTIONS})=", lambda m: f"--{m[1].replace('_', '-')} ", text)
@@ -44,6 +47,9 @@ def _show_warning(message: object, category: type[Warning], *_: object, **__: ob
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, TextIOWrapper):  # a name that the encoding lacks must not stop us
+            stream.reconfigure(errors="backslashreplace")
     arguments = parser().parse_args(argv)
     try:
         os.environ["MPLBACKEND"] = "agg"

@@ -153,17 +153,45 @@ def _annotate(adata: AnnData, key: str, arguments: Namespace) -> None:
         )
 
 
-def _export(stored: Stored, arguments: Namespace, page: Path | None, umap: bool) -> None:
+class _Steps:
+    """Runs steps that must not cost each other or the result, and fails at the end if any did."""
+
+    def __init__(self) -> None:
+        self._errors: list[Exception] = []
+
+    @contextmanager
+    def trying(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            warn(f"{what} failed, and is left out.")
+            self._errors.append(error)
+
+    def finish(self) -> None:
+        if self._errors:
+            raise self._errors[0]
+
+
+def _export(
+    stored: Stored, arguments: Namespace, page: Path | None, umap: bool, steps: _Steps
+) -> None:
     adata, symbols = stored.adata, arguments.gene_symbols
+    if not arguments.quiet:
+        with steps.trying("The summary"):
+            print(summary(stored, symbols), flush=True)
     if arguments.tables:
-        write_tables(stored, arguments.tables, symbols)
+        with steps.trying("Writing the tables"):
+            write_tables(stored, arguments.tables, symbols)
     if arguments.figures:
-        labels = "cell_type" if "cell_type" in stored.obs else stored.type_key
-        write_figures(stored, arguments.figures, symbols, labels)
+        with steps.trying("Drawing the figures"):
+            labels = "cell_type" if "cell_type" in stored.obs else stored.type_key
+            write_figures(stored, arguments.figures, symbols, labels)
     if page:
-        io.write_report(adata, page, key=stored.key, gene_symbols=symbols, umap=umap)
+        with steps.trying("The report"):
+            io.write_report(adata, page, key=stored.key, gene_symbols=symbols, umap=umap)
     if viewer := cellxgene_path(arguments):
-        io.write_cellxgene(adata, viewer, key=stored.key, gene_symbols=symbols, umap=False)
+        with steps.trying("The file for cellxgene"):
+            io.write_cellxgene(adata, viewer, key=stored.key, gene_symbols=symbols, umap=False)
 
 
 def _load_reference(arguments: Namespace) -> AnnData | None:
@@ -229,16 +257,20 @@ def run(arguments: Namespace) -> None:
 
         with _workers(arguments.scheduler, source.matrix):
             _label(adata, reference, options, arguments)
-        tl.mds(adata, n_jobs=arguments.n_jobs)
+        steps = _Steps()
+        with steps.trying("MDS"):
+            tl.mds(adata, n_jobs=arguments.n_jobs)
         if gene_sets:
-            tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
-        _annotate(adata, KEY, arguments)
+            with steps.trying("The enrichment"):
+                tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
+        with steps.trying("Naming the types"):
+            _annotate(adata, KEY, arguments)
         umap = _add_umap(Stored(adata, KEY), arguments.umap)
         save(adata, arguments.output, compress=not arguments.no_compress)
-        stored = Stored(adata, KEY)
+        _export(Stored(adata, KEY), arguments, page, umap, steps)
         if not arguments.quiet:
-            print(f"{summary(stored, symbols)}\nwrote {arguments.output}", flush=True)
-        _export(stored, arguments, page, umap)
+            print(f"wrote {arguments.output}", flush=True)
+        steps.finish()
 
 
 def report(arguments: Namespace) -> None:
@@ -254,11 +286,10 @@ def report(arguments: Namespace) -> None:
         if (stored := Stored.reading(adata, key)).mds is None:
             tl.mds(adata, key=stored.run_key)
         umap = _add_umap(stored := Stored.reading(adata, key), arguments.umap)
-        if not arguments.quiet:
-            print(summary(stored, arguments.gene_symbols), flush=True)
-        _export(stored, arguments, arguments.output, umap)
+        _export(stored, arguments, arguments.output, umap, steps := _Steps())
         if arguments.save:
             save(adata, arguments.save)
+        steps.finish()
 
 
 def demo(arguments: Namespace) -> None:

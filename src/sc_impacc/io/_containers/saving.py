@@ -15,6 +15,7 @@ from anndata.utils import make_index_unique
 from ..._files import replacing
 from ..._inputs.arguments import with_names
 from ..._messages import notice, some
+from .hdf5_writing import write_h5ad
 
 _HAS_STRING_DEFAULT = isinstance(pd.Index(["text"]).dtype, pd.StringDtype)
 
@@ -99,4 +100,4 @@ def save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
     # gzip is what every reader has, and its first level gives most of the gain.
     options = {"compression": "gzip", "compression_opts": 1} if compress else {}
     with replacing(path) as temporary:
-        adata.write_h5ad(temporary, **options)
+        write_h5ad(adata, temporary, **options)

@@ -26,6 +26,7 @@ from ..._stored.expression import Expression, require_expression
 from ..._stored.layout import is_result, mds_key
 from ..._stored.markers import rank_markers
 from ...tl._mds import own_mds
+from .._containers.hdf5_writing import write_h5ad
 from .umap import missing_umap
 
 _MISSING = "NA"
@@ -221,7 +222,7 @@ def write_cellxgene(
         warn(f"{path} holds a saved analysis, which this replaces. Save that again, elsewhere.")
     export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:
-        export.write_h5ad(data_file)
+        write_h5ad(export, data_file)
         _write_gene_sets(sets_file, sets)
     command = shlex.join(
         [

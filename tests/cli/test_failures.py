@@ -1,0 +1,72 @@
+"""What goes wrong after the clustering must not cost the run, and must be said in a line."""
+
+import os
+import subprocess
+import sys
+
+import anndata as ad
+import pytest
+
+from sc_impacc.cli import main
+from tests.helpers import planted
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    planted().write_h5ad("in.h5ad")
+    (tmp_path / "m.csv").write_text("type,gene\nT,Gene0\nT,Gene1\n")
+    return tmp_path
+
+
+@pytest.mark.parametrize("step", ["tl.mds", "tl.annotate", "write_tables", "summary"])
+def test_a_failed_step_costs_neither_the_run_nor_the_other_outputs(
+    folder, monkeypatch, capsys, step
+):
+    def fail(*_, **__):
+        raise RuntimeError("no luck")
+
+    monkeypatch.setattr(f"sc_impacc.cli._commands.{step}", fail)
+    line = "run in.h5ad -o out.h5ad --markers m.csv --tables t --report --no-umap"
+    assert main(line.split()) == 1
+    assert "no luck" in capsys.readouterr().err
+    assert ad.read_h5ad("out.h5ad").obs["impacc"].nunique() == 3
+    assert (folder / "out.html").exists()
+
+
+def test_a_list_named_unknown_is_refused_before_the_clustering(folder, monkeypatch, capsys):
+    (folder / "m.csv").write_text("type,gene\nunknown,Gene0\n")
+    monkeypatch.setattr("sc_impacc.tl.impacc", None)
+    assert main(["run", "in.h5ad", "-o", "out.h5ad", "--markers", "m.csv"]) == 1
+    assert "Rename it" in capsys.readouterr().err
+
+
+def command(line, prelude="", **environment):
+    code = f"import sys; from sc_impacc.cli import main\n{prelude}\nsys.exit(main({line.split()}))"
+    options = {"env": os.environ | environment, "capture_output": True, "encoding": "latin-1"}
+    return subprocess.run([sys.executable, "-c", code], check=False, **options)
+
+
+def test_a_name_that_the_output_cannot_encode(folder, clustered):
+    clustered.rename_categories("impacc", ["\u03b3\u03b4-T cells", "B", "NK"])
+    clustered.write_h5ad("named.h5ad")
+    done = command("report named.h5ad -o page.html --no-umap", PYTHONIOENCODING="cp1252")
+    assert (done.returncode, "-T cells" in done.stdout) == (0, True), done.stderr
+    assert "\u03b3\u03b4-T cells" in (folder / "page.html").read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+@pytest.mark.parametrize("room", [2000, 150_000])
+def test_a_full_disk_is_one_line_and_leaves_the_old_file(folder, room):
+    (folder / "out.h5ad").write_text("old")
+    prelude = f"""
+import resource, sc_impacc.cli._commands as commands
+def save(*arguments, save=commands.save, **options):
+    resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
+    save(*arguments, **options)
+commands.save = save"""
+    done = command("run in.h5ad -o out.h5ad --force --quiet --no-umap", prelude)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
+    assert "out.h5ad: File too large. Free some space" in done.stderr
+    assert sorted(path.name for path in folder.iterdir()) == ["in.h5ad", "m.csv", "out.h5ad"]
+    assert (folder / "out.h5ad").read_text() == "old"
