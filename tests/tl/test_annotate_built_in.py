@@ -82,11 +82,14 @@ def test_myeloid_dendritic_cells_and_cd8_t_cells_are_not_misnamed(result):
     assert (names[types == "CD8 T"] == "CD4+ NKT-like cells").mean() < 0.05
 
 
-def test_a_healthy_mouse_pancreas_has_beta_cells_and_no_cancer(result):
+def test_a_healthy_mouse_pancreas_has_beta_cells_and_no_cancer_on_one_gene(result):
     cells = result("baron_mouse")
     names = named(cells, sctype_path(), tissue="Pancreas")
     assert (names[cells.obs["cell_type"] == "beta"] == "Beta cells").mean() > 0.8
-    assert (names == "Cancer stem cells").mean() < 0.02
+    # Some ductal cells have all three genes of that list, so nothing speaks against it there.
+    is_cancer = names == "Cancer stem cells"
+    assert is_cancer.mean() < 0.03
+    assert (is_cancer & (cells.obs["cell_type"] != "ductal")).sum() <= 3
 
 
 def test_lymphocytes_are_not_megakaryocytes(result):

@@ -27,7 +27,7 @@ _LEAST_COSINE = 0.3
 _SOFTNESS = 0.04  # lists whose merits differ by less share a draw's vote
 _SUBTYPE_BONUS = 0.05  # a subtype that has its genes beats a parent that fits as well
 _COHESION = 0.7  # the weight of a leaf's distance from the other leaves of a type
-_LEAST_FIT, _FIT_FROM_AFAR = 0.3, 0.6  # of a list's best leaf; more if other types lie between
+_LEAST_FIT, _FIT_FROM_AFAR = 0.3, 0.7  # of a list's best leaf; more if other types lie between
 _LEAST_LEAD = 0.25  # of that leaf's fit, over the fit of cells with other names
 _MAJORITY, _MOST_TIED = 0.51, 4
 
