@@ -5,9 +5,11 @@ python -m benchmarks.ablation [tree] [K] [space] [batches] [levels]
 A rule is switched off by patching the package. It is tried on the data that it can act on.
 """
 
+import gc
 import os
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from multiprocessing import get_context
@@ -31,7 +33,6 @@ MERGING, BRANCHES, CORRECTION = "clusters.merging", "branches", "space.correctio
 RULES = {
     "tree": {
         "position in the order of merges": {f"{MERGING}._POSITION_WEIGHT": 0},
-        "a higher floor of overlap there": {f"{MERGING}._ORDER_FLOOR": 0.025},
         "small groups merge first": {f"{MERGING}._SHARE_WEIGHT": 0},
         "markers of a few cells count less": {f"{MERGING}._DOUBTFUL_CELLS": 0},
         "one-sided markers of a small group": {"clusters.specificity._ONE_SIDED_SHARE": 0},
@@ -70,7 +71,6 @@ RULES = {
         "hidden cells": {f"{BRANCHES}._FULL_SHARE": 1},
         "a branch must add types": {f"{BRANCHES}._adds_types": lambda *_: True},
         "a third level": {"settings._AUTO_LEVELS": 2},
-        "credit for unusual variance": {"space.weights._HIDDEN_SHARE": 0},
     },
 }
 RARE = ("pbmc3k", "DC"), ("pbmc3k", "NK"), ("baron_human1", "gamma"), ("baron_human1", "delta")
@@ -149,6 +149,7 @@ def _scores(cells, chosen, at_true_k):
 
 def _run(cells, group, seed):
     """The scores, and the arguments from which the first level's tree was built."""
+    gc.collect()  # the mock of the last run holds its pool in a cycle
     cells = ad.AnnData(cells.X, cells.obs.copy(), cells.var, cells.uns.copy())
     options = {"batch_key": "batch" if group in BATCHED else None, "consensus": "sparse"}
     with patch.object(routes, "build_hierarchy", wraps=routes.build_hierarchy) as build:
@@ -202,8 +203,12 @@ def measure(task):
 def main(kinds):
     os.environ["OMP_NUM_THREADS"] = "1"
     tasks = [(g, name, s, kinds) for g in reversed(DATA) for s in SEEDS for name in DATA[g]]
-    with get_context("spawn").Pool() as pool:
-        rows = [row for found in pool.imap_unordered(measure, tasks) for row in found]
+    # Two atlases at once can exhaust the memory. A multiprocessing.Pool would then wait for ever.
+    rows = []
+    for is_atlas, n_workers in ((True, 1), (False, None)):
+        with ProcessPoolExecutor(n_workers, get_context("spawn")) as pool:
+            own = [task for task in tasks if (task[0] == "atlases") == is_atlas]
+            rows += [row for found in pool.map(measure, own) for row in found]
     table = pd.DataFrame(rows, columns=["rule", "data", "set", "seed", "measure", "value"])
     base, changes = (table[(table["rule"] == "all rules") == own] for own in (True, False))
     by_seed = base.groupby(["data", "measure", "seed"])["value"].mean().groupby(level=[0, 1])

@@ -28,8 +28,8 @@ _CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
 _CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.025, 0.04
 _COSINE_WEIGHT = 0.02
 # Groups that seldom share a vote do so by the luck of the patches, while their positions hardly
-# change with the seed. So for the order of merges, overlap counts for less and position for more.
-_ORDER_FLOOR, _POSITION_WEIGHT = 0.1, 0.7
+# change with the seed. So position counts for more in the order of merges.
+_POSITION_WEIGHT = 0.7
 _SHARE_WEIGHT = 0.4  # of two splits with weak markers, the larger is undone first
 _DOUBTFUL_CELLS = 4  # markers of so few count half, or a given K is spent on contaminants
 _DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by their dropouts
@@ -98,7 +98,8 @@ def _merge_all(
         overlap = together[among] / np.outer(sizes[live], sizes[live])
         directions = unit_length(centres[live])
         cosine, difference = directions @ directions.T, specificity[among] + _SPECIFICITY_FLOOR
-        pull = np.sqrt(overlap + _ORDER_FLOOR) * np.exp(_POSITION_WEIGHT * np.maximum(cosine, 0))
+        nearness = np.exp(_POSITION_WEIGHT * np.maximum(cosine, 0))
+        pull = np.sqrt(overlap + _CONSENSUS_FLOOR) * nearness
         np.fill_diagonal(pull, -np.inf)
         smaller = np.minimum.outer(sizes[live], sizes[live])
         credit = smaller / (smaller + _DOUBTFUL_CELLS)
