@@ -167,12 +167,12 @@ def test_an_error_is_one_line_and_writes_nothing(line, words, capsys):
 
 
 def test_an_interrupted_write_keeps_the_old_output(monkeypatch):
-    def interrupt(_, path, **options):
-        Path(path).write_text("half")
+    def interrupt(root, *_, **options):
+        root["half"] = [1, 2, 3]
         raise KeyboardInterrupt
 
     Path("out.h5ad").write_text("old")
-    monkeypatch.setattr(ad.AnnData, "write_h5ad", interrupt)
+    monkeypatch.setattr("sc_impacc.io._containers.hdf5_writing.write_dispatched", interrupt)
     assert run("run in.h5ad -o out.h5ad --force") == 130
     assert Path("out.h5ad").read_text() == "old"
     assert len(list(Path().iterdir())) == 3

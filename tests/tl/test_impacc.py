@@ -45,7 +45,7 @@ def test_every_field(adata, flavor):
     assert adata.var["impacc_cluster"][~important].isna().all()
 
     result = adata.uns["impacc"]
-    assert (result["format_version"], result["params"]["flavor"]) == (3, flavor)
+    assert (result["format_version"], result["params"]["flavor"]) == (4, flavor)
     assert list(result["n_clusters"].query("chosen")["n_clusters"]) == [3]
     assert list(result["clusters"]["n_cells"]) == [90, 60, 30]
     assert (result["clusters"]["stability"] > 0.95).all()
@@ -241,7 +241,9 @@ def test_logging_follows_scanpy_and_the_bar_can_be_silenced(adata, capsys, scanp
         said[verbosity, progress] = "".join(capsys.readouterr())
     assert said[0, False] == ""
     assert "patches:" in said[0, True]
-    assert said[1, None].splitlines()[1:] == ["found 3 clusters: obs['impacc']"]
+    found, caveat = said[1, None].splitlines()[1:]
+    assert found == "found 3 clusters: obs['impacc']"
+    assert caveat.startswith("no mitochondrial gene")
     assert "are counts" in said[1, None]
     assert "finished: " in said[2, None]
 
