@@ -123,3 +123,9 @@ def test_small_samples_within_conditions_that_are_not_named(shared):
     cells = load("kang_full")
     cells = cut_into_samples(cells[np.random.default_rng(0).permutation(cells.n_obs)[:2000]].copy())
     assert ari(si.tl.impacc(cells, batch_key="sample", copy=True)) > 0.67
+
+
+def test_deep_reads_logged_to_base_10_are_not_one_population(shared):
+    cells = si.tl.impacc(load("buettner"), copy=True)
+    assert cells.uns["impacc"]["params"]["log_base"] == 10
+    assert cells.obs["impacc"].nunique() > 1

@@ -45,7 +45,8 @@ def noise_sums(
 ) -> list[GroupSums]:
     """`matrix` holds the values as they were given, on `scale`. Only `columns` are tested."""
     if scale == "logged":
-        matrix = unlogged(matrix, log_base(matrix))
+        # Base 10 is undone in part: it comes with deep reads, whose tails would swamp the test.
+        matrix = unlogged(matrix, min(log_base(matrix), np.e))
     depths = np.ones(len(labels))
     if scale != "scaled":
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
