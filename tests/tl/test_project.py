@@ -193,6 +193,7 @@ def test_a_reference_joined_with_its_query_works_or_has_a_remedy(
     before = list(both.obs["impacc"])
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("ignore", module="matplotlib|pyparsing")  # old versions warn
         if merge is None or labels:
             with pytest.raises((KeyError, ValueError, UserWarning), match="key_added='joint'"):
                 si.get.clusters(both)

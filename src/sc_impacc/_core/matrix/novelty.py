@@ -95,7 +95,7 @@ class Typicality:
         return ((self.offsets[closest] + self.slope * depth - fit) / self.spread).astype(np.float32)
 
     def marker_share(self, block: sparse.csr_matrix) -> float:
-        """Return the share of their closest profile's markers that the best quarter of cells have.
+        """Return the share of their closest profile's markers that the median cell has.
 
         Another protocol lowers the fit as much as another tissue does, but it keeps the markers.
         """
@@ -110,4 +110,4 @@ class Typicality:
             top = np.argsort(-lead * np.abs(lead) / own)[:_N_MARKERS]
             found = sums[group, top] * own.sum() / sums[group].sum()
             shares[group] = np.minimum(found / own[top], 1).mean()
-        return float(np.quantile(shares, 0.75, weights=sizes, method="inverted_cdf"))
+        return float(np.quantile(shares, 0.5, weights=sizes, method="inverted_cdf"))
