@@ -42,14 +42,6 @@ def find_gene(name: str, known: Collection[str], organism: str) -> list[str]:
     return list(dict.fromkeys(next(filter(None, found), ())))
 
 
-def other_names(known: Collection[str], organism: str) -> dict[str, list[str]]:
-    """Return every name in the table that is not `known` itself, with its `known` symbols."""
-    table = read_shipped("gene_names")
-    names = dict.fromkeys([*table["name"], *" ".join(table["symbols"]).split()])
-    found = {name: find_gene(name, known, organism) for name in names if name.upper() not in known}
-    return {name: symbols for name, symbols in found.items() if symbols}
-
-
 @cache
 def _mouse_orthologs() -> dict[str, str]:
     table = read_shipped("gene_names").query("kind == 'mouse'")
