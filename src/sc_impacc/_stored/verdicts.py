@@ -172,13 +172,17 @@ class Verdicts:
         sides = {tree.members[node].tobytes() for node in tree.children[is_noise].ravel()}
         return np.array([whole.tobytes() in sides for whole in wholes])
 
+    @cached_property
+    def _variance_floor(self) -> float:
+        return Markers(self.found.profiles).variance_floor
+
     def _has_strong_markers(self, cluster: int) -> bool:
         """Return whether genes set it far apart from its closest cluster, and from all cells."""
         every = self.found.profiles
         own = np.eye(len(every.sizes), dtype=bool)[[cluster, self.closest[cluster]]]
         sides = every.joined(np.array([*own, ~own[0]]))
         variances = np.maximum(sides.squares - sides.means**2, 0)
-        floor, size = Markers(every).variance_floor, every.sizes[cluster]
+        floor, size = self._variance_floor, every.sizes[cluster]
         return size > 1 and marker_strength(sides.means, variances, floor, size)[0] >= STRONG
 
     def _is_noise(self, cluster: int) -> bool:
