@@ -54,8 +54,8 @@ def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
         return Name(leaves, (), np.nan, np.nan, *second, np.arange(0), np.empty(0), -1)
 
     # A type that only groups others has no list, so its subtypes speak for it.
-    speakers = lists.lineage[:, chosen][:, lists.n_own[chosen] == 0].any(axis=1)
-    speakers[chosen] = True
+    speakers = np.isin(np.arange(len(lists.n_own)), chosen)
+    speakers |= lists.lineage[:, chosen][:, lists.n_own[chosen] == 0].any(axis=1)
     listed = (lists.templates[speakers] > 0).any(axis=0)
     is_shared = lists.templates[second[0]] > 0 if second[0] >= 0 else np.zeros_like(listed)
     is_own = lists.positive[speakers].any(axis=0)
