@@ -2,9 +2,13 @@
 
 import re
 
+import anndata as ad
 import pytest
 
 import sc_impacc as si
+from sc_impacc._stored import Stored
+from sc_impacc._stored.given_names import given_names
+from sc_impacc.cli import main
 from tests.helpers import assert_same, contents
 
 
@@ -53,3 +57,59 @@ def test_a_file_of_names_has_a_limit(clustered, tmp_path):
     (path := tmp_path / "names.csv").write_text("cluster,name\n" + "0,T\n" * 600_000)
     with pytest.raises(ValueError, match="limit for a file of names"):
         si.io.read_names(clustered, path)
+
+
+def names_file(path, rows):
+    path.write_text("node,cluster,name\n" + "\n".join(rows))
+    return path
+
+
+def kept_names(adata, key="impacc"):
+    stored = Stored.reading(adata, key)
+    return {name: int(at[stored.outline.leaves].sum()) for at, name in given_names(stored)}
+
+
+def branch_of(adata, key="impacc"):
+    """The node that holds two of the three clusters, and those."""
+    tree = si.get.tree(adata, key=key)
+    node = tree.index[tree["level"] == "above"][1]
+    return node, list(tree.loc[tree["parent"] == node, "cluster"]), tree.loc[node, "n_cells"]
+
+
+def test_a_branch_keeps_its_name_through_edits_and_a_file(clustered, tmp_path):
+    node, (one, other), size = branch_of(clustered)
+    rows = f"{node},,lymphoid", f",{one},T", f",{other},B"
+    si.io.read_names(clustered, path := names_file(tmp_path / "names.csv", rows))
+    assert "lymphoid" not in set(clustered.obs["impacc"])
+    clustered.write_h5ad(tmp_path / "named.h5ad")
+    cells = ad.read_h5ad(tmp_path / "named.h5ad")
+    assert kept_names(cells)["lymphoid"] == size
+    assert kept_names(si.tl.split(cells, "T", refit=True, copy=True))["lymphoid"] == size
+    assert not kept_names(si.tl.recut(cells, 3, copy=True))
+
+    si.tl.split(cells, "T")
+    si.io.read_names(cells, names_file(path, rows[:1]))
+    assert {"T,0", "T,1", "B"} < set(cells.obs["impacc"])
+
+
+def test_two_files_are_both_used_unless_they_disagree(clustered, tmp_path):
+    files = [names_file(tmp_path / f"{n}.csv", [row]) for n, row in enumerate([",0,T", ",1,B"])]
+    clustered.write_h5ad(given := tmp_path / "in.h5ad")
+    line = f"report {given} -o {tmp_path}/r.html --no-umap --save {tmp_path}/out.h5ad"
+    assert main([*line.split(), *(f"--names={path}" for path in files)]) == 0
+    assert set(ad.read_h5ad(tmp_path / "out.h5ad").obs["impacc"]) == {"T", "B", "2"}
+    with pytest.raises(ValueError, match=r"0\.csv and .*2\.csv call the same cells 'T' and 'NK'"):
+        si.io.read_names(clustered, [*files, names_file(tmp_path / "2.csv", [",0,NK"])])
+
+
+def test_names_go_into_another_tools_column(clustered, tmp_path):
+    clustered.obs["leiden"] = clustered.obs["cell_type"].astype(int) + 5
+    node, (one, other), size = branch_of(clustered, "leiden")
+    rows = f"{node},,lymphoid", f",{one},T", f",{other},B"
+    before = clustered.obs.copy()
+    si.io.read_names(clustered, names_file(tmp_path / "names.csv", rows), key="leiden")
+    expected = before["leiden"].astype(str).replace({str(one): "T", str(other): "B"})
+    assert list(clustered.obs["leiden"]) == list(expected)
+    assert list(clustered.obs["impacc"]) == list(before["impacc"])
+    assert kept_names(clustered, "leiden")["lymphoid"] == size
+    assert not kept_names(clustered)

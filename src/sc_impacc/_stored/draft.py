@@ -151,9 +151,14 @@ class Draft(Fields):
         self.obsm[name], self.entry["params"]["space_key"] = self.spread(points), name
 
 
+def is_number(label: object) -> bool:
+    """Return whether a label is one that a tool made, such as "3", "3,0" or "1+2"."""
+    return bool(re.fullmatch(r"(.*,)?[\d+]+", str(label)))
+
+
 def note_lost_names(adata: AnnData, key: str) -> None:
     """Before new numbers take the place of names that the user gave."""
     if key in list(adata.obs.columns):
         names = pd.Categorical(in_memory(adata.obs)[key]).categories
-        if given := [name for name in names if not re.fullmatch(r"(.*,)?[\d+]+", str(name))]:
+        if given := [name for name in names if not is_number(name)]:
             notice(f"numbers replace the names in obs[{key!r}]: {some(given, 3)}")

@@ -20,6 +20,7 @@ from .._inputs.embedding import given_embedding
 from .draft import Draft
 from .edits import Stored
 from .expression import clustered_expression
+from .given_names import after_refit
 from .layout import mds_key
 from .origin import Origin, stamp
 from .records import evidence_table, profiles_entry, reference_entry
@@ -103,6 +104,7 @@ def with_new_level(
         "origin": {"run": stamp(votes), "merges": merges},
         "profiles": profiles,
     }
+    draft.entry |= after_refit(stored, leaves, merges)
     # The new profiles have no cells there, so they cannot tell that some once were.
     dropped = model.grafts[-1].leaves[stored.emptied_leaves(job.threads)]
     draft.entry["dropped_leaves"] = np.isin(np.arange(len(merges) + 1), dropped)

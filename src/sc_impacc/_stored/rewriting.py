@@ -16,6 +16,7 @@ from .._messages import some
 from .draft import Draft
 from .edits import Stored
 from .fields import Fields, spread
+from .given_names import GivenName, with_given_names
 from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_result, mds_key
 from .origin import Origin
 from .profiles import highest_clusters
@@ -28,7 +29,14 @@ Voted = tuple[np.ndarray, np.ndarray, list[int]]
 
 def _carried_over(stored: Stored, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
-    stale = {"extra_columns", "batches", "kegg_clusters", "annotation", *_ABOUT_NAMES}
+    stale = {
+        "extra_columns",
+        "batches",
+        "kegg_clusters",
+        "annotation",
+        "given_names",
+        *_ABOUT_NAMES,
+    }
     stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
     entry = {name: part for name, part in stored.entry.items() if name not in stale}
     before = pd.Categorical(stored.obs.get(stored.key, [None] * stored.adata.n_obs))
@@ -109,6 +117,8 @@ def with_some_changed(
     if (column_name := stored.key + PROBABILITY_SUFFIX) in stored.obs:
         fields.obs[target + PROBABILITY_SUFFIX] = stored.obs[column_name].to_numpy()
     fields.entry |= _untouched_evidence(stored, labels, texts)
+    if "given_names" in stored.entry:
+        fields.entry["given_names"] = stored.entry["given_names"]
     if "ontology_term_id" in (kept := fields.entry.get("annotation", ())):
         fields.add_term_ids(labels, kept["ontology_term_id"].reindex(texts, fill_value=""))
     if f"{stored.key}_colors" in stored.adata.uns:
@@ -118,6 +128,28 @@ def with_some_changed(
         fields.entry["extra_columns"] = stored.entry["extra_columns"]
         for name in stored.extra_columns:
             del fields.obs[name], fields.uns[f"{name}_colors"]
+    return fields
+
+
+def with_names(
+    stored: Stored,
+    target: str,
+    labels: np.ndarray,
+    names: list[str],
+    given: list[GivenName],
+    threads: Threads,
+) -> Fields:
+    """Return the labels that a report's reader made, with every name that was `given`."""
+    if stored.is_foreign:
+        texts = np.array(stored.column.cat.rename_categories(str), object)
+        texts[stored.cells] = np.array(names, object)[labels]
+        others = pd.unique(texts[pd.notna(texts)])  # of the cells that took no part in the run
+        column = pd.Categorical(texts, pd.Index([*names, *others], dtype=object).unique())
+        uns = {stored.run_key: stored.entry, f"{target}_colors": None}
+        fields, key = Fields(stored.adata, obs={target: column}, uns=uns), stored.run_key
+    else:
+        fields, key = with_some_changed(stored, target, labels, list(names), threads), target
+    fields.uns[key] = with_given_names(fields.uns[key], stored, target, given)
     return fields
 
 

@@ -75,7 +75,13 @@ def _add_report(report: argparse.ArgumentParser) -> None:
     add("input", metavar="RESULT", nargs=1, help="an h5ad or zarr that holds a result")
     add("-o", "--output", type=Path, required=True, metavar="OUT.html", help="the report")
     add("--key", default="impacc", help="a result, or any column of obs (default: impacc)")
-    add("--names", type=Path, metavar="FILE", help="the names that a report's reader saved")
+    add(
+        "--names",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="the names that a report's reader saved; repeat it for several files",
+    )
     _add_naming(add)
     add("--save", type=Path, metavar="FILE.h5ad", help="also save the result, with any new names")
     _add_exports(add)

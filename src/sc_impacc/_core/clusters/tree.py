@@ -109,6 +109,13 @@ class Tree:
         """The nodes as users number them: the root, and then the two of each split."""
         return np.r_[len(self.members) - 1, self.children[::-1].ravel()]
 
+    def nodes_within(self, leaves: np.ndarray) -> np.ndarray:
+        """Return the fewest nodes that hold exactly the leaves marked in the booleans `leaves`."""
+        is_inside = ~self.members[:, ~leaves].any(axis=1)
+        is_top = is_inside.copy()
+        is_top[self.children[is_inside[len(self.owners) :]]] = False
+        return np.flatnonzero(is_top)
+
     @cached_property
     def leaf_order(self) -> np.ndarray:
         """As the tree is drawn: at every split, the larger side first."""

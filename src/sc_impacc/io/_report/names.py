@@ -1,19 +1,23 @@
 """`read_names`: the names that a reader of the report has typed."""
 
+import os
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from ..._core.clusters.tree import Tree
 from ..._files import PathLike
 from ..._inputs.arguments import as_threads, check_writable
 from ..._messages import notice, some
 from ..._sheets import Limits, read_sheet
 from ..._stored import Stored
-from ..._stored.rewriting import with_some_changed
+from ..._stored.given_names import GivenName, given_names
+from ..._stored.rewriting import with_names
 
 _PLACE = "node", "cluster", "n_cells"
 _LIMITS = Limits("a file of names", megabytes=20, fields=1_000_000)
@@ -88,8 +92,9 @@ def _leaves(stored: Stored, row: dict[str, str], where: str) -> np.ndarray:
     if cluster in then and size == str(then[cluster]):
         return of_cluster
     found = [of_cluster] if of_cluster.any() and (size or not node) else []
-    if node.isdecimal() and int(node) < len(tree.numbered) and nodes == own_nodes:
-        found.append(tree.members[tree.numbered[int(node)]])
+    parts = node.split("+")  # a cluster that was merged from distant branches has several
+    if nodes == own_nodes and all(n.isdecimal() and int(n) < len(tree.numbered) for n in parts):
+        found.append(tree.members[tree.numbered[[int(n) for n in parts]]].any(axis=0))
     for leaves in found:
         if size in ("", str(leaves[tree.leaves].sum())):
             return leaves
@@ -101,26 +106,45 @@ def _leaves(stored: Stored, row: dict[str, str], where: str) -> np.ndarray:
     )
 
 
-def _named_leaves(stored: Stored, path: Path) -> list[tuple[np.ndarray, str]]:
+def _named_leaves(stored: Stored, path: Path) -> list[GivenName]:
+    """Return the file's names. The report writes an empty one to take a branch's away."""
     named, known = [], {"", *stored.names, *stored.sizes_when_cut}
     for line, row in _rows(path):
-        if row["name"]:
-            named.append(
-                (_leaves(stored, row, f"Line {line} of {path.name}"), " ".join(row["name"].split()))
-            )
-        elif row.get("cluster", "") not in known or (
-            not row.get("node", "0").isdecimal() and row["node"]
+        where = f"Line {line} of {path.name}"
+        if row["name"] or (row.get("result") == stored.identity and not row.get("cluster")):
+            named.append(GivenName(_leaves(stored, row, where), " ".join(row["name"].split())))
+        elif row.get("cluster", "") not in known or not re.fullmatch(
+            r"[\d+]*", row.get("node", "")
         ):
             raise ValueError(
-                f"Line {line} of {path.name}, {some(filter(None, row.values()))}, has no name and "
-                "is no cluster. Part its fields as the header does."
+                f"{where}, {some(filter(None, row.values()))}, has no name and is no cluster. "
+                "Part its fields as the header does."
             )
-    return [(leaves, name) for leaves, name in named if leaves.any()]
+    return named
+
+
+def _by_node(tree: Tree, names: Iterable[GivenName]) -> Iterator[tuple[int, str]]:
+    """Yield each name with each of its nodes: a cluster may lie in several branches."""
+    for leaves, name in names:
+        yield from ((int(node), name) for node in tree.nodes_within(leaves))
+
+
+def _read_all(stored: Stored, paths: list[Path]) -> dict[int, str]:
+    """Return the name of each node that the files name. Two names for one are refused."""
+    found: dict[int, tuple[str, Path]] = {}
+    for path in paths:
+        for node, name in _by_node(stored.outline, _named_leaves(stored, path)):
+            first, source = found.get(node, ("", path))
+            if first and name and first != name:
+                who = f"{path.name} calls" if source == path else f"{source} and {path} call"
+                raise ValueError(f"{who} the same cells {first!r} and {name!r}. Keep one.")
+            found[node] = (first, source) if first else (name, path)
+    return {node: name for node, (name, _) in found.items()}
 
 
 def read_names(
     adata: AnnData,
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     key: str = "impacc",
     key_added: str | None = None,
@@ -130,37 +154,41 @@ def read_names(
 
     A cell takes the name of the smallest named node or cluster that holds it, and otherwise keeps
     its label. So a name below the cut splits a cluster, and one name for two merges them.
+    The names of branches are kept too, and the next report shows them.
 
     Parameters
     ----------
     path
         The report's CSV, or any table with the columns `name`, and `cluster` or `node`.
         The report's has a column `result`, by which a file of another result is refused.
-    key, key_added, copy
+        Several files are read together, and must not give the same cells two names.
+    key
+        The result, or the column of `obs`, that the report was made of.
+    key_added, copy
         As in `tl.recut`.
 
     Returns
     -------
-    As `tl.split`.
+    As `tl.split`. If `key` is a column that another tool made, only that column changes.
     """
-    stored, target, path = (
-        Stored(adata, key),
-        key if key_added is None else key_added,
-        Path(path).expanduser(),
-    )
+    stored, target = Stored.reading(adata, key), key if key_added is None else key_added
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise ValueError("path is an empty list. Give the file that the report saved.")
     check_writable(adata, target, copy=copy)
-    tree, named = stored.outline, _named_leaves(stored, path)
-    texts, given = stored.names[tree.owners], {}  # type: ignore[var-annotated]
-    for leaves, name in named:
-        if (first := given.setdefault(leaves.tobytes(), name)) != name:
-            raise ValueError(f"{path.name} calls the same cells {first!r} and {name!r}. Keep one.")
-    for leaves, name in sorted(named, key=lambda pair: -pair[0].sum()):
-        texts[leaves] = name
-    order = np.argsort(tree.owners, kind="stable")
-    names = pd.Index(pd.unique(texts[order]))
+    tree, new = stored.outline, _read_all(stored, [Path(own).expanduser() for own in paths])
+    kept, texts = dict(_by_node(tree, given_names(stored))), stored.names[tree.owners]
+    for node in sorted(new, reverse=True):  # parents first, so that the smallest node wins
+        owners = tree.owners[tree.members[node]]
+        # A branch that had this name already must not merge the clusters that it has gained since.
+        if new[node] and not (new[node] == kept.get(node) and np.ptp(owners)):
+            texts[tree.members[node]] = new[node]
+    given = [GivenName(tree.members[node], name) for node, name in (kept | new).items() if name]
+    names = pd.Index(pd.unique(texts[np.argsort(tree.owners, kind="stable")]))
     with as_threads(None) as threads:
         labels = names.get_indexer(texts)[tree.leaves]
-        draft = with_some_changed(stored, target, labels, list(names), threads)
-    annotated = draft.commit(copy=copy)
-    notice(f"read {len(named)} names: obs[{target!r}] has {len(names)} clusters")
+        fields = with_names(stored, target, labels, list(names), given, threads)
+    annotated = fields.commit(copy=copy)
+    count = len({name for name in new.values() if name})
+    notice(f"read {count} names: obs[{target!r}] has {len(names)} clusters")
     return annotated
