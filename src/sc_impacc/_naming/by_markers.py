@@ -20,6 +20,7 @@ from .._stored.profiles import GeneProfiles
 from .evidence import N_GENES, LeafNames
 
 _WHOLE_GENOME = 30_000  # genes; a data set with fewer has been filtered
+_MOST_LISTED = 12  # genes of a list, for the report's dot plot
 
 
 def organism_of(names: GeneNames, stated: str | None) -> str:
@@ -57,6 +58,14 @@ def _term(name: Name, matched: MatchedLists) -> str:
     return matched.terms[kind] if kind >= 0 else UNKNOWN
 
 
+def _listed(name: Name, matched: MatchedLists, genes: np.ndarray) -> str:
+    """Return the name's own markers that the data have, on or off, and its best inherited ones."""
+    is_own = matched.lists.positive[list(name.types)].any(axis=0) & (matched.columns >= 0)
+    own = pd.unique(np.r_[name.genes[is_own[name.genes]], np.flatnonzero(is_own)])[:_MOST_LISTED]
+    inherited = name.genes[~is_own[name.genes]][: max(N_GENES - len(own), 0)]
+    return ";".join(genes[np.r_[own, inherited]])
+
+
 def _evidence(
     names: list[Name], matched: MatchedLists, genes: np.ndarray, *, has_rates: bool
 ) -> pd.DataFrame:
@@ -70,6 +79,7 @@ def _evidence(
             "runner_up_score": name.runner_up_score,
             "deciding_genes": ";".join(deciding),
             "deciding_shares": ";".join(f"{rate:.2f}" for rate in rates if has_rates),
+            "listed_genes": _listed(name, matched, genes),
             "flag": _flag(name, genes),
             "ontology_term_id": _term(name, matched),
         }

@@ -378,6 +378,13 @@ class Stored(Written):
         return replace(then, sizes=now).by_label(leaves, groups), intact
 
     @property
+    def has_exact_profiles(self) -> bool:
+        """Whether the leaves' stored profiles are of all their cells, and not of a sample."""
+        kept = self.entry["profiles"]
+        pooled = self.options.get("pool_size", 0) if len(self.levels) == 1 else 0  # before format 4
+        return bool(kept.get("n_read", pooled) >= kept["sizes"].sum())
+
+    @property
     def leaf_rates(self) -> Rates | None:
         """The leaves' detection rates as the run saw them, over all genes in the mask."""
         if "profiles" not in self.entry or self.params.scale == "scaled":

@@ -60,7 +60,10 @@ def with_given_names(
         earlier = zip(old["leaves"], old["names"], old["columns"], strict=True)
         rows += [row for row in earlier if row[2] != own]
     entry = {name: part for name, part in entry.items() if name != "given_names"}
-    return entry | ({"given_names": _record(*zip(*rows, strict=True), merges)} if rows else {})
+    if rows:
+        held, texts, columns = zip(*rows, strict=True)
+        entry["given_names"] = _record(held, texts, columns, merges)
+    return entry
 
 
 def after_refit(stored: Stored, leaves: np.ndarray, merges: np.ndarray) -> dict[str, Any]:

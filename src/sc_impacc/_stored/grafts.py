@@ -81,7 +81,9 @@ def _profiles(stored: Stored, source: Source, leaves: np.ndarray, n_leaves: int)
         keep_columns(source.transform(part.given), genes),
         np.bincount(leaves, minlength=n_leaves),
     )
-    return profiles_entry(Profiles.of(values, leaves[part.cells], sizes, part.batches), rows[genes])
+    return profiles_entry(
+        Profiles.of(values, leaves[part.cells], sizes, part.batches), rows[genes], len(part.cells)
+    )
 
 
 def with_new_level(

@@ -25,6 +25,15 @@ class GeneProfiles:
     """Of the values: "log2" if we logged them, and otherwise as they were given."""
     log_base: float | None
     """None for values that have no logarithm."""
+    is_exact: bool
+    """Whether they are of all cells of each group, and not estimated from a sample."""
+
+    @property
+    def usual_value(self) -> float:
+        """The median over the genes of a gene's mean in the cells that have it."""
+        every = self.profiles
+        totals, n_detected = every.sizes @ every.means, every.sizes @ every.detected
+        return float(np.median(totals[n_detected > 0] / n_detected[n_detected > 0]))
 
     def levels_and_rates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return (groups, columns) logged means in units of one count, and detection rates.
@@ -36,9 +45,7 @@ class GeneProfiles:
         means, rates = every.means[:, columns], every.detected[:, columns]
         if self.scale == "scaled":  # which has lost its zero, and has a unit of its own
             return means - means.min(axis=0, initial=0), np.ones_like(rates)
-        totals, n_detected = every.sizes @ every.means, every.sizes @ every.detected
-        unit = np.median(totals[n_detected > 0] / n_detected[n_detected > 0])
-        levels = np.maximum(means, 0) / max(unit, 1e-9)
+        levels = np.maximum(means, 0) / max(self.usual_value, 1e-9)
         return (np.log2(1 + levels) if self.scale in UNLOGGED else levels), rates
 
 
@@ -66,7 +73,8 @@ def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
     expression = None if kept and intact else find_expression(stored)
     if kept and (expression is None or expression.scaled_since):
         scale = "log2" if stored.params.log else stored.params.scale
-        return GeneProfiles(kept, stored.profiled_genes, scale, _base_in_run(stored))
+        is_exact = intact and stored.has_exact_profiles
+        return GeneProfiles(kept, stored.profiled_genes, scale, _base_in_run(stored), is_exact)
     expression, sizes = expression or require_expression(stored), np.bincount(groups)
     most = (
         len(groups)
@@ -78,7 +86,7 @@ def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
     values = expression.values(sample, expression.columns[genes])
     profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))
     scale = "log2" if expression.transform.log else expression.scale
-    return GeneProfiles(profiles, genes, scale, expression.log_base)
+    return GeneProfiles(profiles, genes, scale, expression.log_base, len(sample) == len(groups))
 
 
 def highest_clusters(stored: "Stored", labels: np.ndarray, names: np.ndarray) -> np.ndarray:

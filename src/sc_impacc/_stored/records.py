@@ -49,6 +49,10 @@ class Params:
     use_rep: str | None = None
     space_key: str | None = None
     restrict_to: Any = ()
+    is_k_given: bool | None = None
+    """Unknown before format 4."""
+    is_curated: bool = False
+    """Whether a tool has split or merged clusters since the cut."""
 
     @property
     def batch_keys(self) -> list[str]:
@@ -134,10 +138,14 @@ def read_reference(entry: dict[str, Any], params: Params) -> Reference:
     return Reference(transform, model, Typicality(**entry["typicality"]))
 
 
-def profiles_entry(profiles: Profiles, genes: np.ndarray) -> dict[str, Any]:
-    """Only for the genes that a leaf has, which in an atlas are few."""
+def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int = 0) -> dict[str, Any]:
+    """Return the leaves' profiles, which were taken from `n_read` cells if that is known.
+
+    Values are kept only for the genes that a leaf has, which in an atlas are few.
+    """
     present = profiles.detected > 0
     packed = {name: getattr(profiles, name)[present] for name in _SPARSE_PARTS}
+    packed |= {"n_read": n_read} if n_read else {}
     return as_entry(profiles) | packed | {"present": np.packbits(present, axis=1), "genes": genes}
 
 

@@ -80,7 +80,7 @@ def with_cuts(
 ) -> Draft:
     draft, labels = _carried_over(stored, target), next(iter(cuts.values()))
     _relabel(draft, stored, labels, draft.numbers(labels), threads)
-    draft.entry["params"]["method"] = method
+    draft.entry["params"] |= {"method": method, "is_k_given": True, "is_curated": False}
     return draft
 
 
@@ -117,6 +117,9 @@ def with_some_changed(
     if (column_name := stored.key + PROBABILITY_SUFFIX) in stored.obs:
         fields.obs[target + PROBABILITY_SUFFIX] = stored.obs[column_name].to_numpy()
     fields.entry |= _untouched_evidence(stored, labels, texts)
+    n_pairs = len(np.unique(stored.labels * len(names) + labels))
+    if not (stored.is_as_cut and n_pairs == len(names) == len(stored.names)):
+        fields.entry["params"]["is_curated"] = True
     if "given_names" in stored.entry:
         fields.entry["given_names"] = stored.entry["given_names"]
     if "ontology_term_id" in (kept := fields.entry.get("annotation", ())):

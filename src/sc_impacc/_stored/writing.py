@@ -91,7 +91,9 @@ def of_run(
         "traces": _traces(fitted.course, columns)._asdict(),
         "origin": {"run": stamp(votes), "merges": found.partitioner.leaves_and_merges[1]},
         "profiles": profiles_entry(
-            found.profiles, np.flatnonzero(selection.mask)[found.profiled.genes]
+            found.profiles,
+            np.flatnonzero(selection.mask)[found.profiled.genes],
+            len(found.profiled.cells),
         ),
         **(reference_entry(fitted.reference) if fitted.reference else {}),
     }

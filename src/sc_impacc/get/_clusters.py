@@ -126,5 +126,6 @@ def clusters(
     if (n_novel := stored.n_novel) is not None:
         table = table.assign(n_novel=n_novel, new_types=_new_types(stored, n_genes))
     if (annotation := stored.annotation) is not None:
-        table = table.join(annotation.drop(columns="flag", errors="ignore").set_axis(table.index))
+        shown = annotation.drop(columns=["flag", "listed_genes"], errors="ignore")
+        table = table.join(shown.set_axis(table.index))
     return table.set_axis(pd.Index(stored.clusters.categories, name="cluster"))

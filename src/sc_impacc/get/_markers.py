@@ -52,7 +52,8 @@ def markers(
         As Scanpy's, against the cells of the other clusters and whatever their batches. A side
         that lacks the gene counts as having half a cell of it.
     `detected_in`, `detected_out`
-        The share of cells that have the gene. For scaled input, these three are NaN.
+        The share of cells that have the gene. Beyond the run's `pool_size` cells, it is
+        estimated from a sample. For scaled input, these three are NaN.
     `impacc_score`
         The gene's score in the clustering.
     """

@@ -282,7 +282,7 @@ def impacc(
         matrix = selection.examine(settings, seed, threads)
         fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars, selection.factors))
         _report(fitted, selection.batches, chose=not counts)
-    call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed}
+    call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed, "is_k_given": bool(counts)}
     call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
     fields = of_run(selection, matrix, fitted, call, key_added, warned)
     if np.iterable(n_clusters):
