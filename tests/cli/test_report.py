@@ -27,7 +27,7 @@ def test_counts_to_names_and_a_report(adata, capsys):
     assert "--tissue 'lung' is not in the table" in capsys.readouterr().err
     assert not Path("out.h5ad").exists()
     assert main([*line.split(), "blood"]) == 0
-    assert "= T (100%)" in capsys.readouterr().out
+    assert "= T\n" in capsys.readouterr().out
     cells = pd.read_csv("t/cells.csv")
     assert list(cells["impacc_type"]) == [
         ["T", "B", "unknown"][kind] for kind in cells["cell_type"]
@@ -36,7 +36,7 @@ def test_counts_to_names_and_a_report(adata, capsys):
     assert all(len(str(value)) <= 6 for value in cells["impacc_confidence"])
     assert list(pd.read_csv("t/types.csv")["deciding_genes"][:2]) == ["Gene1", "Gene16"]
     assert "flags" in pd.read_csv("t/clusters.csv")
-    assert "T (100%)" in Path("out.html").read_text("utf-8")
+    assert '<td class="label">T</td>' in Path("out.html").read_text("utf-8")
 
 
 def test_a_curated_result_keeps_its_names_and_splits(clustered, capsys):

@@ -39,7 +39,7 @@ def test_a_title_quotes_and_unnamed_clusters_are_fine(clustered, tmp_path):
 
 def test_a_file_is_tied_to_its_result(adata, clustered, tmp_path):
     page = si.io.write_report(clustered, tmp_path / "page.html", umap=False).read_text("utf-8")
-    identity = re.search(r'"identity":"(.+?)"', page)[1]
+    identity = re.search(r'data-result="(.+?)"', page)[1]
     (path := tmp_path / "names.csv").write_text(
         f"node,cluster,n_cells,result,name\n1,0,90,{identity},T"
     )
@@ -113,3 +113,21 @@ def test_names_go_into_another_tools_column(clustered, tmp_path):
     assert list(clustered.obs["impacc"]) == list(before["impacc"])
     assert kept_names(clustered, "leiden")["lymphoid"] == size
     assert not kept_names(clustered)
+
+
+def test_names_of_clusters_outlast_dropped_cells(clustered, tmp_path):
+    (path := tmp_path / "names.csv").write_text(
+        "node,cluster,n_cells,name\n1,0,90,T\n3,1,60,junk\n4,2,30,B"
+    )
+    cells = clustered[clustered.obs["impacc"] != "1"][5:].copy()
+    expected = list(cells.obs["impacc"].map({"0": "T", "2": "B"}))
+    si.io.read_names(cells, path)
+    assert list(cells.obs["impacc"]) == expected
+
+
+def test_names_are_not_lost_on_a_renamed_cluster(clustered, tmp_path):
+    node = si.get.tree(clustered).query("n_cells == 60").index[0]
+    (path := tmp_path / "names.csv").write_text(f"node,cluster,n_cells,name\n{node},1,60,B")
+    clustered.obs["impacc"] = clustered.obs["impacc"].cat.rename_categories({"1": "mine"})
+    si.io.read_names(clustered, path)
+    assert (clustered.obs["impacc"] == "B").sum() == 60

@@ -42,6 +42,13 @@ def find_gene(name: str, known: Collection[str], organism: str) -> list[str]:
     return list(dict.fromkeys(next(filter(None, found), ())))
 
 
+def other_names(known: Collection[str], organism: str) -> dict[str, list[str]]:
+    """Return each usual name that is not among the `known` symbols, with those that it means."""
+    names = dict.fromkeys(name for links in _links().values() for name in links)
+    found = {name: find_gene(name, known, organism) for name in names if name not in known}
+    return {name: symbols for name, symbols in found.items() if symbols}
+
+
 @cache
 def _mouse_orthologs() -> dict[str, str]:
     table = read_shipped("gene_names").query("kind == 'mouse'")

@@ -12,6 +12,7 @@ from .._core.clusters.gaps import CONTINUOUS, gap
 from .._core.clusters.lumps import STRONG, marker_strength
 from .._core.clusters.markers import Markers
 from .._core.clusters.merging import MIN_SPECIFICITY
+from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.batches import sole_batches
@@ -44,14 +45,17 @@ def continuity_note(names: Iterable[str], continuous_with: Iterable[str]) -> str
     return listed and f"no gap lies between these, so their border is a convention: {listed}"
 
 
-def main_types(stored: Stored, column: str) -> list[str]:
-    """For each cluster, the names that most of its cells have."""
-    names = stored.obs[column].iloc[stored.cells].astype(str).to_numpy()
-    shares = pd.crosstab(stored.labels, names, normalize="index")
-    tops = (row.nlargest(_MOST_TYPES) for _, row in shares.iterrows())
+def main_types(stored: Stored, column: str) -> list[list[tuple[str, float]]]:
+    """Return, for each cluster, the names that most of its cells have, and their shares."""
+    codes, names = pd.factorize(stored.obs[column].iloc[stored.cells], use_na_sentinel=False)
+    counts = leaf_owners(codes, stored.labels, len(stored.names))[1]
     return [
-        ", ".join(f"{n} ({s:.0%})" for n, s in top.items() if s >= min(_LEAST_SHARE, top.max()))
-        for top in tops
+        [
+            (str(names[n]), float(own[n]))
+            for n in np.argsort(-own, kind="stable")[:_MOST_TYPES]
+            if own[n] >= min(_LEAST_SHARE, own.max())
+        ]
+        for own in counts / counts.sum(axis=1, keepdims=True)
     ]
 
 

@@ -134,6 +134,14 @@ def write_figures(
             plt.close(draw(stored.adata, key=stored.key, save=path, return_fig=True, **own))
 
 
+def _type_names(stored: Stored) -> list[str]:
+    """Return each cluster's main names. A share of 100% would read as certainty."""
+    return [
+        ", ".join(name + f" ({share:.0%} of its cells)" * (share < 0.995) for name, share in own)
+        for own in main_types(stored, str(stored.type_key))
+    ]
+
+
 def summary(stored: Stored, gene_symbols: str | None = None) -> str:
     n_important, clusters = stored.genes["important"].sum(), _clusters(stored, gene_symbols, 6)
     width = max(len("cluster"), *map(len, stored.names[:_N_LISTED]))
@@ -142,7 +150,7 @@ def summary(stored: Stored, gene_symbols: str | None = None) -> str:
         "genes" + ", which may be noise" * (not stored.params.beyond_noise),
         f"{'cluster':>{width}}    cells  confidence  top markers",
     ]
-    clusters["types"] = main_types(stored, stored.type_key) if stored.type_key else ""
+    clusters["types"] = _type_names(stored) if stored.type_key else ""
     for name, row in clusters.head(_N_LISTED).iterrows():
         top, flags = row["markers"].replace(";", " ") or "-", row["flags"] and f"  [{row['flags']}]"
         top += row["types"] and f"  = {row['types']}"

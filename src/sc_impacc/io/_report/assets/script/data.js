@@ -1,0 +1,19 @@
+// What Python packed into the page.
+import { $ } from "./dom.js";
+
+export async function unpacked(id) {
+  const text = atob($(id).textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+}
+
+export const data = await (await unpacked("data")).json();
+
+// A share of cells comes as 0 for none at all, and else as 1 more than its percentage.
+export const shareOf = (code) => (code === 1 ? 0.003 : Math.max(code - 1, 0) / 100);
+
+export function shareText(code) {
+  if (!data.genes.hasShares) return "";
+  return (data.genes.isExact ? "" : "≈") + (code === 1 ? "<1%" : `${Math.max(code - 1, 0)}%`);
+}

@@ -1,0 +1,110 @@
+"""What the page knows of each gene: its level in every leaf and cluster, and its other names."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.patches.gene_scores import importance_threshold
+from ..._gene_sets.organisms import judge_organism
+from ..._gene_sets.synonyms import other_names
+from ..._inputs.symbols import GeneNames
+from ..._stored import Stored
+from ..._stored.profiles import GeneProfiles
+from .packing import as_percent_codes, packed
+
+_LEAF_STEPS, _CLUSTER_STEPS = 31, 250  # a leaf's level is only a colour, but a cluster's is read
+_MOST_BYTES, _MOST_VALUES = 8e6, 60e6  # packed, and in the browser's memory
+_N_SCORED = 20
+_UNITS = {"log2": "log2(1 + x)", "logged": "logged", "scaled": "scaled"}
+
+
+def _values(stored: Stored, found: GeneProfiles, columns: np.ndarray) -> tuple[Any, ...]:
+    """Return the genes' lowest and highest level, and a row of bytes for each gene.
+
+    A row has the level in each leaf, then the level in each cluster, and then its share of cells.
+    """
+    tree, leaves = stored.outline, found.profiles.of_genes(columns)
+    clusters = leaves.joined(tree.owners == np.c_[: len(stored.names)])
+    low, high = leaves.means.min(axis=0, initial=0), leaves.means.max(axis=0)
+    parts = (
+        np.rint((means - low) * (steps / (high - low))).astype(np.uint8)
+        for means, steps in (
+            (leaves.means[tree.leaf_order], _LEAF_STEPS),
+            (clusters.means, _CLUSTER_STEPS),
+        )
+    )
+    return low, high, np.vstack([*parts, as_percent_codes(clusters.detected)]).T
+
+
+def _fitting(rows: np.ndarray) -> tuple[int, str]:
+    """Return how many of the first rows of bytes the page has room for, and those rows, packed."""
+    count = len(rows)
+    while len(text := packed(rows[:count].tobytes())) > _MOST_BYTES:
+        count = int(0.9 * count * _MOST_BYTES / len(text))
+    return count, text
+
+
+def _aliases(names: GeneNames, levels: np.ndarray) -> dict[str, list[str]]:
+    """Return the symbols that each other name stands for: a protein's, an earlier one, or an id."""
+    places, symbols = names.places(levels), names.symbols
+    spelt = {name: [symbols[at]] for name, at in places.items() if name != symbols[at].upper()}
+    families = other_names(places, judge_organism(names.every))
+    return spelt | {name: [symbols[places[s]] for s in own] for name, own in families.items()}
+
+
+def gene_data(
+    stored: Stored, found: GeneProfiles, names: GeneNames, wanted: Collection[str]
+) -> tuple[dict[str, Any], str]:
+    """Return the script's record of the genes, and their packed values.
+
+    If not all fit, it has the `wanted` symbols and then those that vary most.
+    """
+    means, symbols = found.profiles.means, names.symbols
+    spread = np.ptp(means, axis=0)
+    is_seen = stored.has_gene[found.genes] & ((spread > 0) | (means[0] > 0))
+    order = np.lexsort((-spread, ~pd.Index(symbols[found.genes], dtype=object).isin(wanted)))
+    order = order[is_seen[order]]
+    room = int(_MOST_VALUES / (len(means) + 2 * len(stored.names)))
+    low, high, rows = _values(stored, found, order[:room])
+    count, values = _fitting(rows)
+
+    levels = np.full(len(symbols), -np.inf)
+    levels[found.genes] = means.max(axis=0)
+    is_unseen = np.ones(len(symbols), bool)
+    is_unseen[found.genes[order]] = False
+    is_left_out = ~(stored.genes["in_mask"].to_numpy() & stored.has_gene)
+    has_shares = found.scale != "scaled"
+    record = {
+        "names": symbols[found.genes[order[:count]]].tolist(),
+        "low": low[:count].astype(float).round(4).tolist(),
+        "high": high[:count].astype(float).round(4).tolist(),
+        "absent": {
+            "noRoom": symbols[found.genes[order[count:]]].tolist(),
+            "undetected": symbols[is_unseen & ~is_left_out].tolist(),
+            "leftOut": symbols[is_unseen & is_left_out].tolist(),
+        },
+        "aliases": _aliases(names, levels),
+        "leafSteps": _LEAF_STEPS,
+        "clusterSteps": _CLUSTER_STEPS,
+        "leastTop": found.usual_value if has_shares else 1,
+        "unit": _UNITS.get(found.scale, "unlogged"),
+        "hasShares": has_shares,
+        "isExact": found.is_exact,
+        "minCells": int(stored.options.get("min_cells", 0)),
+    }
+    return record, values
+
+
+def gene_score_data(stored: Stored, symbols: np.ndarray) -> dict[str, Any]:
+    """Return the highest gene scores, and the score above which a gene is important."""
+    genes = stored.genes.assign(name=symbols)
+    top = genes[genes["used"] & stored.has_gene].nlargest(_N_SCORED, "score")
+    scores = genes["score"][genes["used"]].to_numpy()
+    return {
+        "names": top["name"].tolist(),
+        "scores": top["score"].astype(float).round(3).tolist(),
+        "threshold": importance_threshold(scores, stored.params.important_sd),
+        "nImportant": int(genes["important"].sum()),
+    }

@@ -1,0 +1,101 @@
+"""The tree as the page shows it: its nodes, their markers and names, and the leaves' consensus."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._core.clusters.markers import Markers
+from ..._core.clusters.profiles import Profiles
+from ..._core.consensus.views import Consensus
+from ..._core.numerics.threads import Threads
+from ..._stored import Stored
+from ..._stored.draft import is_number
+from ..._stored.given_names import given_names
+from ..._stored.profiles import GeneProfiles
+from .packing import as_percent_codes
+
+_N_MARKERS, _LEAST_RATE = 8, 0.2
+_CONSENSUS_CELLS = 100  # of a leaf
+
+
+def readers_names(stored: Stored) -> tuple[list[str], dict[int, str]]:
+    """Return the name that the user gave each cluster or "", and those of branches by node.
+
+    The labels of a run are the user's unless they are numbers. Those of another tool are not.
+    """
+    tree, given = stored.outline, given_names(stored)
+    typed = {name for _, name in given}
+    is_run = not (stored.is_foreign or stored.is_projection or stored.annotation is not None)
+    clusters = [n * (n in typed or (is_run and not is_number(n))) for n in stored.names]
+    branches = {
+        int(node): name
+        for leaves, name in given
+        for node in tree.nodes_within(leaves)
+        if np.ptp(tree.owners[tree.members[node]]) and not tree.members[node].all()
+    }
+    return clusters, branches
+
+
+def _best_markers(sides: Profiles, rival: int, labels: np.ndarray) -> list[tuple[str, int, int]]:
+    """Return the first group's markers, each with the share of either side that has it."""
+    scores = Markers(sides).scores(0, np.array([rival])) * (sides.detected[0] >= _LEAST_RATE)
+    best = np.argsort(-scores, kind="stable")[:_N_MARKERS]
+    best = best[scores[best] > 0]
+    here, there = as_percent_codes(sides.detected[:, best][[0, rival]]).tolist()
+    return list(zip(labels[best], here, there, strict=True))
+
+
+def _markers(
+    stored: Stored, found: GeneProfiles, labels: np.ndarray, threads: Threads
+) -> Iterator[dict[str, Any]]:
+    """Yield, for each node but the root, its markers against its sibling and all other cells."""
+    tree, leaves = stored.outline, found.profiles
+    usable = stored.has_gene[found.genes] & (leaves.detected.max(axis=0) >= _LEAST_RATE)
+    leaves, labels = leaves.of_genes(np.flatnonzero(usable)), labels[found.genes[usable]]
+    nodes, picks = (
+        leaves.joined(tree.members[tree.numbered]),
+        np.eye(len(tree.members), dtype=np.int8),
+    )
+
+    def of_node(number: int) -> dict[str, Any]:
+        sibling = number + 1 if number % 2 else number - 1
+        sides = nodes.joined(np.array([*picks[[number, sibling]], picks[0] - picks[number]]))
+        return {
+            "sibling": _best_markers(sides, 1, labels),
+            "others": _best_markers(sides, 2, labels),
+        }
+
+    return threads.map(of_node, range(1, len(tree.members)))
+
+
+def node_data(
+    stored: Stored, found: GeneProfiles, labels: np.ndarray, names: dict[int, str], threads: Threads
+) -> list[dict[str, Any]]:
+    """Return the nodes, numbered as in `get.tree`. Their leaves are spans of the tree's order."""
+    tree, table = stored.outline, []
+    numbers, places = np.argsort(tree.numbered), np.argsort(tree.leaf_order)
+    n_leaves, sizes = len(tree.owners), np.bincount(tree.leaves)
+    for node, markers in zip(
+        tree.numbered, [{}, *_markers(stored, found, labels, threads)], strict=True
+    ):
+        own = tree.members[node]
+        children = numbers[tree.children[node - n_leaves]].tolist() if node >= n_leaves else []
+        row = {
+            "children": children,
+            "span": [int(places[own].min()), int(places[own].max()) + 1],
+            "cells": int(sizes[own].sum()),
+            "cluster": None if np.ptp(tree.owners[own]) else int(tree.owners[own][0]),
+            "given": names.get(node, ""),
+        }
+        table.append(row | markers)
+    return table
+
+
+def leaf_consensus(stored: Stored, threads: Threads) -> list[list[int]]:
+    """Return the mean consensus of each two leaves in percent, in the tree's order."""
+    tree = stored.outline
+    sample = stored.sample(_CONSENSUS_CELLS, tree.leaves)
+    leaves = np.argsort(tree.leaf_order)[tree.leaves[sample]]
+    sums, sizes = Consensus.of(stored.votes[sample], threads).between(leaves), np.bincount(leaves)
+    return np.rint(100 * sums / np.outer(sizes, sizes)).astype(int).tolist()
