@@ -70,6 +70,7 @@ RULES = {
         "crowded patches": {f"{BRANCHES}._CROWDED": np.inf},
         "hidden cells": {f"{BRANCHES}._FULL_SHARE": 1},
         "a branch must add types": {f"{BRANCHES}._adds_types": lambda *_: True},
+        "credit for unusual variance": {"space.weights._UNUSUAL_SHARE": 0},
         "a third level": {"settings._AUTO_LEVELS": 2},
     },
 }

@@ -15,7 +15,7 @@ _N_GENES = 4000  # anything from 2,000 up does as well
 _VARIANCE_FLOOR = 0.05  # or a gene seen in a few cells would outweigh the rest
 # Mild, so that sibling types which the first round never parted keep their genes.
 _SHARE_FLOOR, _SHARE_POWER = 0.01, 0.125
-_BRANCH_GENES = 2500
+_BRANCH_GENES, _UNUSUAL_SHARE = 2500, 0.3
 _N_BINS, _MIN_BIN = 30, 50  # of genes by their mean
 
 
@@ -95,8 +95,14 @@ def dispersed_genes(
 
 
 def weigh_branch_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
-    """Return the weights of a branch's genes, of which it takes fewer, and none that are faint."""
+    """Return the weights of a branch's genes, of which it takes fewer, and none that are faint.
+
+    A branch's first round is short, and may miss a small type. So a share of the variance
+    within clusters that is unusual for a gene's mean counts as between them.
+    """
     between, within = variance_parts(pool, votes, threads)
+    unusual = _UNUSUAL_SHARE * np.maximum(within - _usual_variance(within, pool.stats.mean), 0)
+    between, within = between + unusual, within - unusual
     share = between / (between + within + _SHARE_FLOOR)
     genes = np.sort(np.argsort(-share, kind="stable")[:_BRANCH_GENES])
     weights = _weights(share[genes], within[genes])
