@@ -179,7 +179,7 @@ def test_an_interrupted_write_keeps_the_old_output(monkeypatch):
 
 
 def test_a_failed_umap_does_not_lose_the_run(monkeypatch, capsys):
-    monkeypatch.setattr("scanpy.pp.neighbors", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("sc_impacc.io._viewers.umap.umap", lambda *_, **__: 1 / 0)
     assert run("run in.h5ad -o out.h5ad") == 0
     assert "UMAP failed" in capsys.readouterr().err
     assert ari(ad.read_h5ad("out.h5ad")) == 1

@@ -38,7 +38,7 @@ def _add_exports(add: Callable[..., object]) -> None:
     add(
         "--umap",
         action=argparse.BooleanOptionalAction,
-        help="add a UMAP if there is none (default: up to 50,000 cells)",
+        help="add a UMAP if there is none (default: up to a million cells)",
     )
     add("--force", action="store_true", help="replace existing files")
     add("--quiet", action="store_true", help="print only warnings and errors")

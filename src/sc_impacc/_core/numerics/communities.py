@@ -57,13 +57,19 @@ def _most_similar(
                     best[place], found[i, place] = row[j], j
 
 
+def most_similar(similarity: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (rows, count) columns of a float32 matrix's highest values, and those values."""
+    found = np.zeros((len(similarity), count), np.int64)
+    values = np.full(found.shape, -np.inf, np.float32)
+    _most_similar(similarity, similarity.view(np.int32), np.empty(_LANES, np.int32), found, values)
+    return found, values
+
+
 def neighbourhoods(points: np.ndarray, n_neighbours: int) -> tuple[np.ndarray, np.ndarray]:
     """For each row of length 1: itself and then its nearest others, and their cosine distances."""
     similarity = points @ points.T.copy()  # NumPy's symmetric product spends as long on mirroring
     np.fill_diagonal(similarity, np.inf)
-    found = np.zeros((len(points), n_neighbours + 1), np.int64)
-    values = np.full(found.shape, -np.inf, np.float32)
-    _most_similar(similarity, similarity.view(np.int32), np.empty(_LANES, np.int32), found, values)
+    found, values = most_similar(similarity, n_neighbours + 1)
     return found, np.maximum(1 - values, 0)
 
 

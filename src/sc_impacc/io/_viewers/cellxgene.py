@@ -186,7 +186,7 @@ def write_cellxgene(
     gene_symbols
         The column of `var` by which cellxgene should name the genes.
     umap
-        Add a UMAP of the learnt space, if there is no `X_umap`. By default, up to 50,000 cells.
+        Add a UMAP of the learnt space, if there is no `X_umap`. By default, up to a million cells.
 
     Returns
     -------

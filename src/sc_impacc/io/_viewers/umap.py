@@ -1,19 +1,17 @@
 """A UMAP of the learnt space, for viewers in which MDS-IMPACC would pile cells on one dot."""
 
-import warnings
-from functools import partial
-
 import numpy as np
-from anndata import AnnData
 
+from ..._core.layout.umap import umap
 from ..._core.settings import check_choice
+from ..._core.space.projection import unit_length
+from ..._inputs.arguments import as_threads
 from ..._messages import notice
 from ..._stored import Stored
 from ..._stored.fields import spread
 
-MAX_CELLS = 50_000
-_EXACT_CELLS = 50_000  # up to here, exact neighbours are quicker than compiling pynndescent
-_MIN_CELLS, _N_NEIGHBOURS = 10, 15
+MAX_CELLS = 1_000_000
+_MIN_CELLS = 10
 
 
 def can_umap(stored: Stored) -> bool:
@@ -38,15 +36,8 @@ def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
 
 
 def umap_of(points: np.ndarray) -> np.ndarray:
-    import scanpy as sc  # slow to import
-
-    scratch, n_cells = AnnData(np.array(points)), len(points)
-    neighbours = partial(sc.pp.neighbors, scratch, min(_N_NEIGHBOURS, n_cells - 1), use_rep="X")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # clean clusters are "not fully connected"
-        try:
-            neighbours(transformer="sklearn" if n_cells <= _EXACT_CELLS else None)
-        except AttributeError:  # Scanpy 1.11.5 and pynndescent disagree about sparse arrays
-            neighbours(transformer="sklearn")
-        sc.tl.umap(scratch)
-    return scratch.obsm["X_umap"]
+    """Return the (cells, 2) UMAP of some cells' positions in the learnt space."""
+    if not np.isfinite(points).all():
+        raise ValueError("The learnt space has missing values. Run sc_impacc.tl.impacc again.")
+    with as_threads(None) as threads:
+        return umap(unit_length(points), threads)

@@ -1,0 +1,1 @@
+"""Laying the cells of the space out in two dimensions, by UMAP."""

@@ -1,0 +1,61 @@
+"""Each cell's nearest neighbours by cosine: exact in small data, and else by an inverted file."""
+
+import numpy as np
+
+from ..clusters.groups import point_sums, renumbered
+from ..numerics.communities import most_similar
+from ..numerics.threads import Threads
+from ..space.projection import unit_length
+
+_CANDIDATES = 4000  # the cells among which one cell's neighbours are sought
+_CELLS_A_LIST, _MOST_LISTS = 100, 2500
+_TRAINING_CELLS, _KMEANS_ROUNDS = 30, 3  # for each list
+_ROWS_AT_ONCE = 256  # their products stay in the second-level cache
+
+
+def _closest_centres(points: np.ndarray, centres: np.ndarray, threads: Threads) -> np.ndarray:
+    def of_span(low: int, high: int) -> np.ndarray:
+        return (points[low:high] @ centres.T).argmax(axis=1)
+
+    return renumbered(np.concatenate(threads.over(len(points), 4 * _ROWS_AT_ONCE, of_span)))
+
+
+def _lists(points: np.ndarray, threads: Threads) -> np.ndarray:
+    """Return each cell's list of similar cells, by spherical k-means on the first cells."""
+    if len(points) <= 2 * _CANDIDATES:
+        return np.zeros(len(points), np.int64)
+    centres = points[: min(len(points) // _CELLS_A_LIST, _MOST_LISTS)]
+    sample = points[: _TRAINING_CELLS * len(centres)]
+    for _ in range(_KMEANS_ROUNDS):
+        centres = unit_length(point_sums(sample, _closest_centres(sample, centres, threads)))
+    return _closest_centres(points, centres, threads)
+
+
+def nearest_neighbours(
+    points: np.ndarray, count: int, threads: Threads
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (cells, count) nearest others of each cell, and their Euclidean distances.
+
+    `points` are (cells, components), of length 1 and in random order.
+    """
+    lists = _lists(points, threads)
+    sizes, centres = np.bincount(lists), unit_length(point_sums(points, lists))
+    members = np.split(np.argsort(lists, kind="stable"), np.cumsum(sizes)[:-1])
+    found = np.empty((len(points), count), np.int32)
+    cosines = np.empty((len(points), count), np.float32)
+
+    def search(task: tuple[int, int]) -> None:
+        own, first = task
+        closest = np.argsort(-(centres @ centres[own]), kind="stable")
+        closest = np.r_[own, closest[closest != own]]
+        n_lists = np.searchsorted(np.cumsum(sizes[closest]), _CANDIDATES) + 1
+        candidates = np.concatenate([members[other] for other in closest[:n_lists]])
+        cells = members[own][first : first + _ROWS_AT_ONCE]
+        similarity = points[cells] @ points[candidates].T
+        np.fill_diagonal(similarity[:, first:], -np.inf)
+        places, cosines[cells] = most_similar(similarity, count)
+        found[cells] = candidates[places]
+
+    tasks = [(own, first) for own, n in enumerate(sizes) for first in range(0, n, _ROWS_AT_ONCE)]
+    list(threads.map(search, tasks))
+    return found, np.sqrt(np.maximum(2 - 2 * cosines, 0))
