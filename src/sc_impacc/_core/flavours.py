@@ -37,9 +37,9 @@ class Found(NamedTuple):
     """None in the paper flavour, where only a patch's own cells can vote."""
 
 
-def _profiles(pool: Pool, leaves: np.ndarray) -> tuple[Profiles, Pool]:
+def _profiles(pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]:
     sizes = np.bincount(leaves)
-    return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches), pool
+    return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads), pool
 
 
 def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
@@ -55,7 +55,7 @@ def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
         partitioner,
         evidence,
         [votes.shape[1]],
-        *_profiles(pool, leaves),
+        *_profiles(pool, leaves, job),
         lambda: course,
         lambda _: None,
     )
@@ -67,11 +67,11 @@ def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
     if model.grafts:
         cells = Placed(*matrix.stack(model.place, job, WIDE_BLOCK))
         memory.give_back()
-        profiles = _profiles(Pool.of(witnesses, pool.scale, pool.transform, job), cells.leaves)
+        profiles = _profiles(Pool.of(witnesses, pool.scale, pool.transform, job), cells.leaves, job)
     else:
         is_pooled = len(pool.cells) == matrix.rows.shape[0]
         cells = first.cells if is_pooled else Placed(*matrix.stack(model.place, job))
-        profiles = _profiles(pool, cells.leaves)
+        profiles = _profiles(pool, cells.leaves, job)
     settings, consensus = job.settings, Consensus.of(cells.votes, job.threads)
     tree, levels = (
         (cells.leaves, model.hierarchy.merges),

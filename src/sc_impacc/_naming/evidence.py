@@ -49,7 +49,7 @@ def _unknown_markers(
     markers, every, texts = Markers(profiles), np.arange(len(groups)), []
     for group in np.argsort(-profiles.sizes, kind="stable") if len(groups) > 1 else ():
         if groups[group] >= n_clusters:
-            scores = markers.scores(group, markers.rivals(group, np.delete(every, group)))
+            scores = markers.positive_scores(group, markers.rivals(group, np.delete(every, group)))
             genes = best_names(stored, scores, leaves.genes, symbols, N_GENES // 2)
             texts.append(f"{stored.names[groups[group] - n_clusters]}: {' '.join(genes)}")
     return "; ".join(texts)

@@ -12,8 +12,8 @@ from .._colours import related_colours, stored_colours, unused_colours
 from .._core.clusters.confidence import Assessment, assess
 from .._core.clusters.groups import Placed
 from .._core.clusters.partition import Partitioner
-from .._core.clusters.profiles import Profiles
-from .._core.clusters.tree import Tree, emptied_leaves
+from .._core.clusters.profiles import Profiles, members_by_label
+from .._core.clusters.tree import Tree, emptied_leaves, leaf_owners
 from .._core.consensus.views import Consensus, require_whole
 from .._core.mapping.new_types import Rates
 from .._core.numerics.threads import SERIAL, Threads
@@ -244,8 +244,9 @@ class Stored(Written):
     def _moves(self) -> pd.DataFrame:
         """The cells of each cluster as it was cut, by present cluster."""
         cut = self.origin.cut
-        moves = pd.crosstab(cut.labels, self.labels)
-        return moves.set_axis(cut.names[moves.index]).set_axis(self.names, axis=1)
+        counts = leaf_owners(self.labels, cut.labels, len(cut.names))[1]
+        is_filled = counts.any(axis=1)
+        return pd.DataFrame(counts[is_filled], cut.names[is_filled], self.names)
 
     @property
     def marks(self) -> np.ndarray:
@@ -368,14 +369,21 @@ class Stored(Written):
     def _leaf_profiles(self) -> Profiles:
         return read_profiles(self.entry["profiles"])
 
+    def leaves_of(self, groups: np.ndarray) -> np.ndarray | None:
+        """Return each group's profiled leaves, as (groups, leaves), unless some leaf is divided."""
+        if "profiles" not in self.entry or not isinstance(self.origin, Origin):
+            return None
+        leaves = self.origin.leaves_and_merges(SERIAL)[0]
+        return members_by_label(leaves, groups, len(self.entry["profiles"]["sizes"]))
+
     def kept_profiles(self, groups: np.ndarray) -> tuple[Profiles | None, bool]:
         """From the leaves, if each lies within one group; and whether they have all their cells."""
-        if "profiles" not in self.entry or not isinstance(self.origin, Origin):
+        if (members := self.leaves_of(groups)) is None:
             return None, False
-        then, leaves = self._leaf_profiles, self.origin.leaves_and_merges(SERIAL)[0]
-        now = np.bincount(leaves, minlength=len(then.sizes))
-        intact = bool(((now == then.sizes) | (now == 0)).all())
-        return replace(then, sizes=now).by_label(leaves, groups), intact
+        then = self.entry["profiles"]["sizes"]
+        now = np.bincount(self.origin.leaves_and_merges(SERIAL)[0], minlength=len(then))
+        intact = bool(((now == then) | (now == 0)).all())
+        return read_profiles(self.entry["profiles"], members, now), intact
 
     @property
     def has_exact_profiles(self) -> bool:

@@ -17,9 +17,9 @@ def best_names(
     stored: Stored, scores: np.ndarray, genes: np.ndarray, labels: np.ndarray, count: int
 ) -> list[str]:
     """The `labels` of those `genes` that score highest, above 0, and are still at hand."""
-    scores = scores * stored.has_gene[genes]
-    least = -np.partition(-scores, place := min(count, len(scores) - 1))[place]
-    best = np.flatnonzero((scores >= least) & (scores > 0))
+    best = np.flatnonzero((scores > 0) & stored.has_gene[genes])
+    if len(best) > count:
+        best = best[scores[best] >= -np.partition(-scores[best], count)[count]]
     best = best[np.argsort(-scores[best], kind="stable")[:count]]
     return [str(name) for name in labels[genes[best]]]
 

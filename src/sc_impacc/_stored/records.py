@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._core.clusters.confidence import Assessment
 from .._core.clusters.merging import Evidence, Hierarchy
-from .._core.clusters.profiles import Profiles
+from .._core.clusters.profiles import Profiles, union_shares
 from .._core.mapping.reference import Reference
 from .._core.matrix.expression import Transform
 from .._core.matrix.novelty import Typicality
@@ -149,12 +150,23 @@ def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int = 0) -> di
     return as_entry(profiles) | packed | {"present": np.packbits(present, axis=1), "genes": genes}
 
 
-def read_profiles(entry: dict[str, Any]) -> Profiles:
+def read_profiles(
+    entry: dict[str, Any], members: np.ndarray | None = None, sizes: np.ndarray | None = None
+) -> Profiles:
+    """Return the leaves' profiles or, given (unions, leaves) `members`, those of the unions.
+
+    Leaves count by `sizes`, if those are no longer the stored ones. They are joined while sparse.
+    """
     present = np.unpackbits(entry["present"], axis=1, count=len(entry["genes"])).view(bool)
-    parts = np.zeros((len(_SPARSE_PARTS), *present.shape), np.float32)
-    for part, name in zip(parts, _SPARSE_PARTS, strict=True):
-        part[present] = entry[name]
-    return Profiles(entry["sizes"], parts[0], parts[1], parts[2], entry.get("by_batch"))
+    starts = np.r_[0, np.cumsum(np.count_nonzero(present, axis=1))]
+    columns = (np.flatnonzero(present) % present.shape[1]).astype(np.int32)
+    sizes = entry["sizes"] if sizes is None else sizes
+    members = np.eye(len(sizes), dtype=bool) if members is None else members
+    shares, by_batch = union_shares(members, sizes), entry.get("by_batch")
+    parts = (sparse.csr_matrix((entry[n], columns, starts), present.shape) for n in _SPARSE_PARTS)
+    detected, means, squares = ((shares @ part).toarray() for part in parts)
+    by_batch = None if by_batch is None else shares @ by_batch
+    return Profiles(members @ sizes, detected, means, squares, by_batch)
 
 
 def evidence_table(evidence: Evidence) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from .._core.clusters.gaps import CONTINUOUS, gap
 from .._core.clusters.lumps import STRONG, marker_strength
 from .._core.clusters.markers import Markers
 from .._core.clusters.merging import MIN_SPECIFICITY
+from .._core.clusters.profiles import Profiles
 from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
@@ -180,14 +181,25 @@ class Verdicts:
     def _variance_floor(self) -> float:
         return Markers(self.found.profiles).variance_floor
 
+    @cached_property
+    def _all_cells(self) -> Profiles:
+        return self.found.profiles.joined(np.ones((1, len(self.stored.names)), bool))
+
     def _has_strong_markers(self, cluster: int) -> bool:
         """Return whether genes set it far apart from its closest cluster, and from all cells."""
-        every = self.found.profiles
-        own = np.eye(len(every.sizes), dtype=bool)[[cluster, self.closest[cluster]]]
-        sides = every.joined(np.array([*own, ~own[0]]))
-        variances = np.maximum(sides.squares - sides.means**2, 0)
-        floor, size = self._variance_floor, every.sizes[cluster]
-        return size > 1 and marker_strength(sides.means, variances, floor, size)[0] >= STRONG
+        pair, whole = (
+            self.found.profiles.of_block([cluster, self.closest[cluster]]),
+            self._all_cells,
+        )
+        size, n_cells = int(pair.sizes[0]), int(whole.sizes[0])
+        means, squares = (
+            np.vstack([own, (n_cells * every - size * own[0]) / max(n_cells - size, 1)])
+            for own, every in ((pair.means, whole.means), (pair.squares, whole.squares))
+        )
+        variances = np.maximum(squares - means**2, 0)
+        return (
+            size > 1 and marker_strength(means, variances, self._variance_floor, size)[0] >= STRONG
+        )
 
     def _is_noise(self, cluster: int) -> bool:
         """The tests have no power over a few cells, so strong markers count in their place."""
@@ -207,10 +219,14 @@ class Verdicts:
     def _lumps(self) -> list[list[int]]:
         return lumped_genes(self.stored, self.found, may_read=self.may_read)
 
+    @cached_property
+    def _symbols(self) -> np.ndarray:
+        return self.stored.gene_names(self.gene_symbols).symbols
+
     def _hidden_types(self, cluster: int) -> str:
         if not (rows := self._lumps[cluster]):
             return ""
-        genes = self.stored.gene_names(self.gene_symbols).symbols[rows]
+        genes = self._symbols[rows]
         return f"hides types ({' / '.join(genes)}: split it in {len(rows)})"
 
     @cached_property

@@ -106,7 +106,7 @@ def clusters(
         def genes(cluster: int, others: np.ndarray) -> str:
             if not len(others := others[others != cluster]):
                 return ""
-            scores = markers.scores(cluster, markers.rivals(cluster, others))
+            scores = markers.positive_scores(cluster, markers.rivals(cluster, others))
             return ";".join(best_names(stored, scores, verdicts.found.genes, labels, n_genes))
 
         every: Any = np.arange(len(names))

@@ -10,6 +10,7 @@ from .profiles import Profiles
 
 _N_MARKERS, _STANDARD_ERRORS = 10, 2.0  # as for specificity
 _MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
+_RATE_FLOOR = 0.1  # or the rarest genes would rule the least squares
 _CANDIDATES, _PAIRS = 30, 3
 _LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
 _FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
@@ -32,6 +33,16 @@ def _of_best(values: np.ndarray) -> float:
     return float(values[_best(values, _N_MARKERS)].mean())
 
 
+def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least: float) -> bool:
+    """Return whether `parent` has markers of contrast `least` against `other`, which `own` has too.
+
+    Each array is a cluster's detection rates.
+    """
+    top = _best(contrast := _contrast(parent, other), 2 * _N_MARKERS)
+    is_kept = (own - other)[top].sum() >= _KEPT_MARKERS * (parent - other)[top].sum()
+    return bool(is_kept) and _of_best(contrast) >= least
+
+
 @dataclass(frozen=True)
 class Doubts:
     profiles: Profiles
@@ -43,10 +54,13 @@ class Doubts:
         groups = self.profiles
         if self.log_base is None:
             return groups.means
-        rates, unit = np.maximum(groups.detected, 1e-9), np.float32(np.log(self.log_base))
-        means = groups.means / rates
-        variances = np.maximum(groups.squares / rates - means**2, 0)
-        return groups.detected * np.expm1(np.minimum(unit * means + unit**2 * variances / 2, 30))
+        present, unit = np.flatnonzero(groups.detected > 0), np.float32(np.log(self.log_base))
+        rates, unlogged = groups.detected.take(present), np.zeros(groups.means.shape, np.float32)
+        means = groups.means.take(present) / rates
+        variances = np.maximum(groups.squares.take(present) / rates - means**2, 0)
+        logs = np.minimum(unit * means + unit**2 * variances / 2, 30)
+        unlogged.put(present, rates * np.expm1(logs))
+        return unlogged
 
     @cached_property
     def _varying(self) -> np.ndarray:
@@ -55,7 +69,7 @@ class Doubts:
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        return self.profiles.detected[:, self._varying]
+        return self.profiles.detected.compress(self._varying, axis=1)
 
     @cached_property
     def _molecules(self) -> np.ndarray:
@@ -63,9 +77,15 @@ class Doubts:
         return -np.log1p(-np.minimum(self._rates, _MOST_DETECTED))
 
     @cached_property
+    def _products(self) -> np.ndarray:
+        """The inner product of each two clusters' molecules."""
+        molecules = self._molecules.astype(np.float64)
+        return molecules @ molecules.T
+
+    @cached_property
     def likeness(self) -> np.ndarray:
         """The cosine of each two clusters' means, around the mean cluster."""
-        means = self.profiles.means[:, self._varying]
+        means = self.profiles.means.compress(self._varying, axis=1)
         directions = unit_length(means - means.mean(axis=0))
         return directions @ directions.T
 
@@ -83,10 +103,16 @@ class Doubts:
     def _best_sums(self, cluster: int) -> list[tuple[int, int, float]]:
         """The pairs that add up to it best by least squares, and the sum of their factors."""
         order = np.argsort(-self.likeness[cluster], kind="stable")
-        others, rates = order[order != cluster][:_CANDIDATES], self._rates[cluster]
-        rows = self._molecules[others].astype(np.float64)
-        weighted = rows * (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + 0.1)
-        gram, towards = weighted @ rows.T, weighted @ self._molecules[cluster]
+        others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
+        rows, rates = (
+            self._molecules[np.ix_(others, own)].astype(np.float64),
+            self._rates[cluster, own],
+        )
+        weights = (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + _RATE_FLOOR)
+        # The genes that it lacks all have one weight, so only its own need be visited.
+        gram = rows * (weights - 1 / _RATE_FLOOR) @ rows.T
+        gram += self._products[np.ix_(others, others)] / _RATE_FLOOR
+        towards = rows @ (weights * self._molecules[cluster, own])
         squares = gram.diagonal()
         factors = towards[:, None] * squares - towards * gram
         factors /= np.maximum(np.outer(squares, squares) - gram**2, 1e-9)
@@ -99,14 +125,16 @@ class Doubts:
         """Two distinct clusters, if it has the markers of both and no genes of its own."""
         if self.profiles.sizes[cluster] < _FEW_CELLS:
             return None
-        own, error = self._rates[cluster], 1 / self.profiles.sizes[cluster]
+        error = 1 / self.profiles.sizes[cluster]
         for first, second, total in self._best_sums(cluster):
-            a, b = self._rates[[first, second]]
-            least, kept = (_RELATIVES if total >= _FULL_SUM else _LINEAGES), []
-            for one, other in (a, b), (b, a):
-                top = _best(contrast := _contrast(one, other), 2 * _N_MARKERS)
-                has_markers = (own - other)[top].sum() >= _KEPT_MARKERS * (one - other)[top].sum()
-                kept.append(has_markers and _of_best(contrast) >= least)
-            if all(kept) and _of_best(_contrast(own, a + b - a * b, error)) <= _NO_GENES:
+            own, a, b = rates = self._rates[[cluster, first, second]]
+            if (is_seen := rates.any(axis=0)).sum() > 2 * _N_MARKERS:
+                own, a, b = rates.compress(is_seen, axis=1)
+            least = _RELATIVES if total >= _FULL_SUM else _LINEAGES
+            if (
+                _keeps_markers(own, a, b, least)
+                and _keeps_markers(own, b, a, least)
+                and _of_best(_contrast(own, a + b - a * b, error)) <= _NO_GENES
+            ):
                 return min(first, second), max(first, second)
         return None

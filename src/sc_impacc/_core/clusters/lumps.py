@@ -28,8 +28,9 @@ def marker_strength(
     excess = np.maximum(means[0] - means[1:], 0)
     effects = excess / np.sqrt((variances[0] + variances[1:]) / 2 + floor)
     scores = (effects * excess / (np.abs(means[0]) + 1e-9)).min(axis=0)
-    best = np.argsort(-scores, kind="stable")[:_N_MARKERS]
-    return float(scores[best[-1]] * n_cells / (n_cells + _PRIOR_CELLS)), int(best[0])
+    place = max(len(scores) - _N_MARKERS, 0)
+    third = np.partition(scores, place)[place]
+    return float(third * n_cells / (n_cells + _PRIOR_CELLS)), int(scores.argmax())
 
 
 def _lumped_types(
@@ -42,14 +43,18 @@ def _lumped_types(
     least = max(_LEAST_CELLS, _LEAST_SHARE * len(points))
     tree = build_tree(pairwise(unit_rows(points - usual), "pearson"), "ward")
     found: list[int] = []
+    judged: dict[bytes, list[int]] = {}  # one more cut leaves all parts but one as they were
     for count in range(2, min(_MOST_PARTS, len(points)) + 1):
         labels, strong = cut_tree(tree, count), []
         for part in np.flatnonzero(np.bincount(labels) >= least):
-            sides = points[labels == part], points[labels != part]
-            means = np.array([*(side.mean(axis=0) for side in sides), usual])
-            variances = np.array([*(side.var(axis=0) for side in sides), spread])
-            score, gene = marker_strength(means, variances, floor, len(sides[0]))
-            strong += [gene] * (score >= STRONG)
+            is_own = labels == part
+            if (key := is_own.tobytes()) not in judged:
+                shares = np.array([is_own / is_own.sum(), ~is_own / (~is_own).sum()])
+                means = np.vstack([shares @ points, usual])
+                variances = np.vstack([np.maximum(shares @ points**2 - means[:2] ** 2, 0), spread])
+                score, gene = marker_strength(means, variances, floor, int(is_own.sum()))
+                judged[key] = [gene] * (score >= STRONG)
+            strong += judged[key]
         found = max(found, strong, key=len)
     return found if len(found) > 1 else []
 
@@ -64,17 +69,20 @@ def lumps_of(values: sparse.csr_matrix, labels: np.ndarray, clusters: Profiles) 
     totals, lumps = (sizes @ clusters.means, sizes @ clusters.squares), []
     for cluster in range(count):
         cells, own = np.flatnonzero(labels == cluster), clusters.sizes[cluster]
-        if len(cells) < 2 * _LEAST_CELLS:
+        if len(cells) < 2 * _LEAST_CELLS or not clusters.detected[cluster].any():
             lumps.append(np.arange(0))
             continue
-        means, squares = clusters.means[cluster], clusters.squares[cluster]
+        # Only a gene that it has can mark a part of it.
+        seen = np.flatnonzero(clusters.detected[cluster])
+        means, squares = clusters.means[cluster, seen], clusters.squares[cluster, seen]
         usual, others = (
-            (total - np.float32(own) * part) / max(sizes.sum() - own, 1)
+            (total[seen] - np.float32(own) * part) / np.float32(max(sizes.sum() - own, 1))
             for total, part in zip(totals, (means, squares), strict=True)
         )
         spread = np.maximum(others - usual**2, 0)
         excess = (squares - means**2 - spread) * (means > usual)
-        genes = np.sort(np.argpartition(-excess, min(_N_GENES, len(excess)) - 1)[:_N_GENES])
-        points = Entries.cut_from(values, cells[:: -(-len(cells) // SAMPLED_CELLS)], genes).dense()
-        lumps.append(genes[_lumped_types(points, usual[genes], spread[genes], floor)])
+        best = np.sort(np.argpartition(-excess, min(_N_GENES, len(excess)) - 1)[:_N_GENES])
+        sample = np.ascontiguousarray(cells[:: -(-len(cells) // SAMPLED_CELLS)])
+        points = Entries.cut_from(values, sample, seen[best]).dense()
+        lumps.append(seen[best][_lumped_types(points, usual[best], spread[best], floor)])
     return lumps

@@ -18,28 +18,27 @@ _TINY = 1e-9
 @dataclass(frozen=True)
 class Markers:
     profiles: Profiles
+    given_floor: float | None = None
+    """The variance floor of a larger table, of which `profiles` is a block."""
 
     @cached_property
     def variance_floor(self) -> float:
         """What is added to each gene's variance."""
+        if self.given_floor is not None:
+            return self.given_floor
         groups = self.profiles
         rates, squares = groups.sizes @ groups.detected, groups.sizes @ groups.squares
         usual = np.median(squares[rates > 0] / rates[rates > 0]) if rates.any() else 1
         return float(_VARIANCE_FLOOR * usual)
 
     @cached_property
-    def _variances(self) -> np.ndarray:
-        groups = self.profiles
-        return np.maximum(groups.squares - groups.means**2, 0) + np.float32(self.variance_floor)
-
-    @cached_property
-    def _levels(self) -> np.ndarray:
-        """Means above zero or, in centred data, above the lowest."""
-        return self.profiles.means - self.profiles.means.min(axis=0, initial=0)
+    def _lowest(self) -> np.ndarray:
+        """Each gene's zero or, in centred data, its lowest mean."""
+        return self.profiles.means.min(axis=0, initial=0)
 
     @cached_property
     def _likeness(self) -> np.ndarray:
-        directions = unit_length(self._levels)
+        directions = unit_length(self.profiles.means - self._lowest)
         return directions @ directions.T
 
     def rivals(self, group: int, others: np.ndarray) -> np.ndarray:
@@ -48,14 +47,19 @@ class Markers:
             return others
         return others[np.argsort(-self._likeness[group, others], kind="stable")[:_RIVALS]]
 
-    def differences(self, group: int, others: np.ndarray) -> np.ndarray:
-        """Others by genes. They lose as much as batches explain, but never gain by them."""
-        means, by_batch = self.profiles.means, self.profiles.by_batch
-        plain = means[group] - means[others]
-        if by_batch is None:
-            return plain
-        within = plain - (by_batch[group] - by_batch[others])
-        return np.clip(within, np.minimum(plain, 0), np.maximum(plain, 0))
+    def _scores(self, block: Profiles, lowest: np.ndarray) -> np.ndarray:
+        """Return each gene's score for the first group of a block, against all its others."""
+        differences = plain = block.means[0] - block.means[1:]
+        if block.by_batch is not None:  # they lose what batches explain, but never gain by them
+            within = plain - (block.by_batch[0] - block.by_batch[1:])
+            differences = np.clip(within, np.minimum(plain, 0), np.maximum(plain, 0))
+        variances = np.maximum(block.squares - block.means**2, 0) + np.float32(self.variance_floor)
+        effects = differences / np.sqrt((variances[0] + variances[1:]) / 2)
+        levels = np.maximum(block.means[0], block.means[1:]) - lowest
+        each = effects * np.abs(differences) / (levels + _TINY)
+        if len(each) == 1:
+            return each[0]
+        return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
 
     def scores(self, group: int, others: np.ndarray) -> np.ndarray:
         """Cohen's d times the share of the level that is lost, against each other group.
@@ -63,13 +67,14 @@ class Markers:
         The share is small for a gene that is high everywhere, as ribosomal ones are, and still
         large for a hormone that ambient RNA puts in every cell.
         """
-        differences = self.differences(group, others)
-        effects = differences / np.sqrt((self._variances[group] + self._variances[others]) / 2)
-        levels = np.maximum(self._levels[group], self._levels[others])
-        each = effects * np.abs(differences) / (levels + _TINY)
-        if len(others) == 1:
-            return each[0]
-        return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
+        return self._scores(self.profiles.of_block([group, *others]), self._lowest)
+
+    def positive_scores(self, group: int, others: np.ndarray) -> np.ndarray:
+        """Return `scores`, but 0 for the genes that the group lacks, as most are in an atlas."""
+        genes = np.flatnonzero(self.profiles.means[group] > self._lowest)
+        block, scores = self.profiles.of_block([group, *others], genes), np.zeros_like(self._lowest)
+        scores[genes] = self._scores(block, self._lowest[genes])
+        return scores
 
     def outside(self, others: np.ndarray, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The detection rate among all cells of `others`, and their mean."""

@@ -7,6 +7,24 @@ from scipy import sparse
 
 from ..matrix.batches import BatchEffects
 from ..matrix.expression import moments_of
+from ..numerics.threads import SERIAL, Threads
+
+_GROUPS_AT_ONCE = 16
+
+
+def union_shares(members: np.ndarray, sizes: np.ndarray) -> sparse.csr_matrix:
+    """Return the (unions, groups) matrix that averages groups of these `sizes` into unions."""
+    cells = members * sizes
+    shares = cells / np.maximum(cells.sum(axis=1, keepdims=True), 1)
+    return sparse.csr_matrix(shares, dtype=np.float32)
+
+
+def members_by_label(groups: np.ndarray, labels: np.ndarray, n_groups: int) -> np.ndarray | None:
+    """Return which groups each label holds, as (labels, groups), or None if a group has two."""
+    owners = np.full(n_groups, -1)
+    owners[groups] = labels
+    members = owners == np.arange(labels.max() + 1)[:, None]
+    return members if (owners[groups] == labels).all() else None
 
 
 @dataclass(frozen=True)
@@ -28,12 +46,17 @@ class Profiles:
         groups: np.ndarray,
         sizes: np.ndarray,
         batches: np.ndarray | None = None,
+        threads: Threads = SERIAL,
     ) -> "Profiles":
         sampled = np.maximum(np.bincount(groups, minlength=len(sizes)), 1)[:, None]
         parts = np.empty((3 if batches is None else 4, len(sizes), values.shape[1]), np.float32)
-        for group, count in enumerate(sampled):  # one at a time, so that its sums stay in cache
-            cells = np.flatnonzero(groups == group)
-            np.multiply(moments_of(values, cells).T[:3], 1 / count, out=parts[:3, group])
+
+        def of_groups(low: int, high: int) -> None:
+            for group in range(low, high):  # one at a time, so that its sums stay in cache
+                moments = moments_of(values, np.flatnonzero(groups == group)).T[:3]
+                np.multiply(moments, 1 / sampled[group], out=parts[:3, group])
+
+        threads.over(len(sizes), _GROUPS_AT_ONCE, of_groups)
         if batches is not None:
             excess = BatchEffects(values, batches, groups=groups).excess(groups)
             parts[3] = np.pad(excess, [(0, len(sizes) - len(excess)), (0, 0)]) / sampled
@@ -41,12 +64,9 @@ class Profiles:
 
     def joined(self, members: np.ndarray) -> "Profiles":
         """Of unions, where `members` is unions by groups: 1 adds a group, and -1 takes it out."""
-        cells = members * self.sizes
-        shares = sparse.csr_matrix(
-            cells / np.maximum(cells.sum(axis=1, keepdims=True), 1), dtype=np.float32
-        )
+        shares = union_shares(members, self.sizes)
         parts = self.detected, self.means, self.squares, self.by_batch
-        return Profiles(cells.sum(axis=1), *(shares @ part for part in parts if part is not None))
+        return Profiles(members @ self.sizes, *(shares @ p for p in parts if p is not None))
 
     def of_genes(self, genes: np.ndarray) -> "Profiles":
         parts = self.detected, self.means, self.squares, self.by_batch
@@ -56,10 +76,14 @@ class Profiles:
 
     def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":
         """Given each cell's group and label, unless some group has cells of two labels."""
-        owners = np.full(len(self.sizes), -1)
-        owners[groups] = labels
-        members = owners == np.arange(labels.max() + 1)[:, None]
-        return self.joined(members) if (owners[groups] == labels).all() else None
+        members = members_by_label(groups, labels, len(self.sizes))
+        return None if members is None else self.joined(members)
+
+    def of_block(self, groups: list[int], genes: np.ndarray | None = None) -> "Profiles":
+        """Return those of a few groups, for some genes or all."""
+        block = groups if genes is None else np.ix_(groups, genes)
+        parts = self.detected, self.means, self.squares, self.by_batch
+        return Profiles(self.sizes[groups], *(part[block] for part in parts if part is not None))
 
     def highest(self) -> np.ndarray:
         """For each gene, the group in which its mean is highest."""
