@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._core.clusters.profiles import Profiles
+from ..._core.numerics.threads import spans
 from ..._core.patches.gene_scores import importance_threshold
 from ..._gene_sets.organisms import judge_organism
 from ..._gene_sets.synonyms import other_names
+from ..._inputs.arguments import as_threads
 from ..._inputs.symbols import GeneNames
 from ..._stored import Stored
 from ..._stored.profiles import GeneProfiles
@@ -16,34 +19,38 @@ from .packing import as_percent_codes, packed
 
 _LEAF_STEPS, _CLUSTER_STEPS = 31, 250  # a leaf's level is only a colour, but a cluster's is read
 _MOST_BYTES, _MOST_VALUES = 8e6, 60e6  # packed, and in the browser's memory
-_N_SCORED = 20
+_GENES_A_PIECE, _N_SCORED = 2048, 20
 _UNITS = {"log2": "log2(1 + x)", "logged": "logged", "scaled": "scaled"}
 
 
-def _values(stored: Stored, found: GeneProfiles, columns: np.ndarray) -> tuple[Any, ...]:
-    """Return the genes' lowest and highest level, and a row of bytes for each gene.
+def _rows(stored: Stored, leaves: Profiles) -> np.ndarray:
+    """Return a row of bytes for each gene, from 0 at its lowest level up to its highest.
 
     A row has the level in each leaf, then the level in each cluster, and then its share of cells.
     """
-    tree, leaves = stored.outline, found.profiles.of_genes(columns)
+    tree = stored.outline
     clusters = leaves.joined(tree.owners == np.c_[: len(stored.names)])
     low, high = leaves.means.min(axis=0, initial=0), leaves.means.max(axis=0)
-    parts = (
-        np.rint((means - low) * (steps / (high - low))).astype(np.uint8)
-        for means, steps in (
-            (leaves.means[tree.leaf_order], _LEAF_STEPS),
-            (clusters.means, _CLUSTER_STEPS),
-        )
-    )
-    return low, high, np.vstack([*parts, as_percent_codes(clusters.detected)]).T
+    scaled = (leaves.means[tree.leaf_order], _LEAF_STEPS), (clusters.means, _CLUSTER_STEPS)
+    parts = (np.rint((means - low) * (n / (high - low))).astype(np.uint8) for means, n in scaled)
+    return np.vstack([*parts, as_percent_codes(clusters.detected)]).T
 
 
-def _fitting(rows: np.ndarray) -> tuple[int, str]:
-    """Return how many of the first rows of bytes the page has room for, and those rows, packed."""
-    count = len(rows)
-    while len(text := packed(rows[:count].tobytes())) > _MOST_BYTES:
-        count = int(0.9 * count * _MOST_BYTES / len(text))
-    return count, text
+def _packed_rows(stored: Stored, leaves: Profiles, order: np.ndarray) -> tuple[int, list[str]]:
+    """Return how many of the genes in `order` the page has room for, and their rows in pieces."""
+    room = int(_MOST_VALUES / (len(leaves.sizes) + 2 * len(stored.names)))
+    count, pieces = 0, []
+
+    def of_span(span: tuple[int, int]) -> str:
+        return packed(_rows(stored, leaves.of_genes(order[slice(*span)])).tobytes())
+
+    with as_threads(None) as threads:
+        every = spans(min(len(order), room), _GENES_A_PIECE)
+        for (_, stop), piece in zip(every, threads.map(of_span, every), strict=True):
+            count, pieces = stop, [*pieces, piece]
+            if sum(map(len, pieces)) > _MOST_BYTES:
+                break
+    return count, pieces
 
 
 def _aliases(names: GeneNames, levels: np.ndarray) -> dict[str, list[str]]:
@@ -66,9 +73,8 @@ def gene_data(
     is_seen = stored.has_gene[found.genes] & ((spread > 0) | (means[0] > 0))
     order = np.lexsort((-spread, ~pd.Index(symbols[found.genes], dtype=object).isin(wanted)))
     order = order[is_seen[order]]
-    room = int(_MOST_VALUES / (len(means) + 2 * len(stored.names)))
-    low, high, rows = _values(stored, found, order[:room])
-    count, values = _fitting(rows)
+    count, pieces = _packed_rows(stored, found.profiles, order)
+    low, high = means.min(axis=0, initial=0)[order], means.max(axis=0)[order]
 
     levels = np.full(len(symbols), -np.inf)
     levels[found.genes] = means.max(axis=0)
@@ -94,7 +100,7 @@ def gene_data(
         "isExact": found.is_exact,
         "minCells": int(stored.options.get("min_cells", 0)),
     }
-    return record, values
+    return record, " ".join(pieces)
 
 
 def gene_score_data(stored: Stored, symbols: np.ndarray) -> dict[str, Any]:

@@ -78,8 +78,8 @@ def _page(
     cells, points = cells[is_drawn], points[is_drawn]
     with as_threads(None) as threads:
         named = cell_types(types, gene_symbols, threads) if types else []
-        nodes = node_data(stored, leaves, names.symbols, of_branches, threads)
         consensus = leaf_consensus(stored, threads)
+    nodes = node_data(stored, leaves, names.symbols, of_branches)
     rows = _cluster_rows(stored, named, gene_symbols)
     markers: list[list[str]] = [row["markers"].split(";") if row["markers"] else [] for row in rows]
     wanted = {gene for own in markers for gene in own}

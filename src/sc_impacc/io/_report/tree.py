@@ -16,6 +16,7 @@ from ..._stored.profiles import GeneProfiles
 from .packing import as_percent_codes
 
 _N_MARKERS, _LEAST_RATE = 8, 0.2
+_OWN_SIBLING_REST = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 1]])  # from a node, its sibling and all
 _CONSENSUS_CELLS = 100  # of a leaf
 
 
@@ -37,48 +38,44 @@ def readers_names(stored: Stored) -> tuple[list[str], dict[int, str]]:
     return clusters, branches
 
 
-def _best_markers(sides: Profiles, rival: int, labels: np.ndarray) -> list[tuple[str, int, int]]:
-    """Return the first group's markers, each with the share of either side that has it."""
-    scores = Markers(sides).scores(0, np.array([rival])) * (sides.detected[0] >= _LEAST_RATE)
-    best = np.argsort(-scores, kind="stable")[:_N_MARKERS]
-    best = best[scores[best] > 0]
-    here, there = as_percent_codes(sides.detected[:, best][[0, rival]]).tolist()
-    return list(zip(labels[best], here, there, strict=True))
+def _best_markers(
+    sides: Profiles, floor: float, labels: np.ndarray
+) -> list[list[tuple[str, int, int]]]:
+    """Return the first group's markers against each other, with either side's share of cells."""
+    markers, found = Markers(sides, floor), []
+    for rival in range(1, len(sides.sizes)):
+        scores = markers.scores(0, np.array([rival]))
+        best = np.argsort(-scores, kind="stable")[:_N_MARKERS]
+        best = best[scores[best] > 0]
+        here, there = as_percent_codes(sides.detected[:, best][[0, rival]]).tolist()
+        found.append(list(zip(labels[best], here, there, strict=True)))
+    return found
 
 
-def _markers(
-    stored: Stored, found: GeneProfiles, labels: np.ndarray, threads: Threads
-) -> Iterator[dict[str, Any]]:
+def _markers(stored: Stored, found: GeneProfiles, labels: np.ndarray) -> Iterator[dict[str, Any]]:
     """Yield, for each node but the root, its markers against its sibling and all other cells."""
     tree, leaves = stored.outline, found.profiles
+    floor = Markers(leaves).variance_floor
     usable = stored.has_gene[found.genes] & (leaves.detected.max(axis=0) >= _LEAST_RATE)
     leaves, labels = leaves.of_genes(np.flatnonzero(usable)), labels[found.genes[usable]]
-    nodes, picks = (
-        leaves.joined(tree.members[tree.numbered]),
-        np.eye(len(tree.members), dtype=np.int8),
-    )
-
-    def of_node(number: int) -> dict[str, Any]:
+    nodes = leaves.joined(tree.members[tree.numbered])
+    for number in range(1, len(tree.members)):
         sibling = number + 1 if number % 2 else number - 1
-        sides = nodes.joined(np.array([*picks[[number, sibling]], picks[0] - picks[number]]))
-        return {
-            "sibling": _best_markers(sides, 1, labels),
-            "others": _best_markers(sides, 2, labels),
-        }
-
-    return threads.map(of_node, range(1, len(tree.members)))
+        genes = np.flatnonzero(nodes.detected[number] >= _LEAST_RATE)
+        sides = nodes.of_block([number, sibling, 0], genes).joined(_OWN_SIBLING_REST)
+        yield dict(
+            zip(("sibling", "others"), _best_markers(sides, floor, labels[genes]), strict=True)
+        )
 
 
 def node_data(
-    stored: Stored, found: GeneProfiles, labels: np.ndarray, names: dict[int, str], threads: Threads
+    stored: Stored, found: GeneProfiles, labels: np.ndarray, names: dict[int, str]
 ) -> list[dict[str, Any]]:
     """Return the nodes, numbered as in `get.tree`. Their leaves are spans of the tree's order."""
     tree, table = stored.outline, []
     numbers, places = np.argsort(tree.numbered), np.argsort(tree.leaf_order)
     n_leaves, sizes = len(tree.owners), np.bincount(tree.leaves)
-    for node, markers in zip(
-        tree.numbered, [{}, *_markers(stored, found, labels, threads)], strict=True
-    ):
+    for node, markers in zip(tree.numbered, [{}, *_markers(stored, found, labels)], strict=True):
         own = tree.members[node]
         children = numbers[tree.children[node - n_leaves]].tolist() if node >= n_leaves else []
         row = {

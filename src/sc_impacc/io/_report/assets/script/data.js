@@ -1,12 +1,15 @@
 // What Python packed into the page.
 import { $ } from "./dom.js";
 
-export async function unpacked(id) {
-  const text = atob($(id).textContent);
+async function unpackedPiece(piece) {
+  const text = atob(piece);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
 }
+
+// An element holds packed pieces, with spaces between them.
+export const unpacked = async (id) => new Response(new Blob(await Promise.all($(id).textContent.split(" ").filter(Boolean).map(unpackedPiece))));
 
 export const data = await (await unpacked("data")).json();
 
