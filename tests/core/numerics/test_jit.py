@@ -80,3 +80,8 @@ def test_no_writable_folder_costs_a_compile(core):
     blocked.touch()  # a file in the way stops even root
     assert run(core, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (64, False)
     assert not list(core.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("change", ["del c.FunctionCache", "c.FunctionCache.__init__ = None"])
+def test_a_change_in_numbas_private_cache_costs_a_compile(core, change):
+    assert run(core, f"import numba.core.caching as c; {change}; ") == (64, False)

@@ -1,96 +1,23 @@
-"""Compiling kernels, and keeping their machine code on disk.
+"""Compiling kernels with numba."""
 
-numba judges a cached kernel by its own file alone, though it holds constants and other
-kernels from elsewhere, and a failed write can leave its index naming an old file. Here each
-file is named for all of `_core`'s source and for its signature, and there is no index.
-"""
-
-import hashlib
-import pickle
-import secrets
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite
 import numba
-import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
-
-
-def _source_digest() -> str | None:
-    """None if the source is not at hand, as in a frozen program."""
-    try:
-        sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    except OSError:
-        return None
-    return _digest(sources) if sources else None
-
-
-# Taken on import, so that it describes the code that runs even if the files change later.
-_SOURCE = _source_digest()
-_TOOLS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-
-
-class _KernelFiles:
-    """One kernel's machine code, in a file for each signature and processor."""
-
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
-
-    def _path(self, key: object) -> Path:
-        return self._folder / f"{self._name}.{_SOURCE}.{_digest(key, _TOOLS)}.nbc"
-
-    def load(self, key: object) -> object:
-        stored_key, code = pickle.loads(self._path(key).read_bytes())
-        return code if stored_key == key else None
-
-    def save(self, key: object, code: object) -> None:
-        for path in self._folder.glob(f"{self._name}.*.nbc"):
-            if f".{_SOURCE}." not in path.name:
-                with suppress(OSError):
-                    path.unlink()
-        partial = self._folder / f"{secrets.token_hex(8)}.partial"
-        try:
-            partial.write_bytes(dumps((key, code)))
-            partial.replace(self._path(key))
-        finally:
-            partial.unlink(missing_ok=True)
-
-
-class _Cache(FunctionCache):
-    """Whatever goes wrong here costs a compile, and no more."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-        self._cache_file = _KernelFiles(Path(self.cache_path), name)
-
-    def load_overload(self, signature: object, context: object) -> object:
-        with suppress(Exception):  # a damaged pickle may raise anything
-            return super().load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: object, code: object) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, code)
-
-
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the machine code on disk, and release the GIL."""
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if _SOURCE is not None:
-        with suppress(RuntimeError, OSError):  # no writable cache folder
-            compiled._cache = _Cache(function)
+    # No kernel is passed to C as a pointer, and that wrapper would be compiled too.
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
+    with suppress(Exception):  # no folder is writable, or numba's private cache has changed
+        from .kernel_cache import keep_on_disk
+
+        keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
