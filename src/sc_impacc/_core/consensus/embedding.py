@@ -186,37 +186,46 @@ def choose_landmarks(labels: np.ndarray, size: int, rng: np.random.Generator) ->
 
 
 @summing_kernel
-def _place(similarity: np.ndarray, axes: np.ndarray, curve: np.ndarray) -> np.ndarray:
-    """Each row's point, by Guttman steps from its closest landmark, with the landmarks fixed."""
-    n_dims, n = axes.shape
-    points, centre = np.empty((len(similarity), n_dims), np.float32), axes.sum(axis=1)
-    targets, ratios = np.empty(n, np.float32), np.empty(n, np.float32)
+def _place(
+    similarity: np.ndarray,
+    axes: np.ndarray,
+    centre: np.ndarray,
+    curve: np.ndarray,
+    scratch: np.ndarray,
+    points: np.ndarray,
+) -> None:
+    """Move each of the (cells, axes) points by Guttman steps, with the landmarks fixed."""
+    (n_dims, n), targets, ratios = axes.shape, scratch[0], scratch[1]
     for cell in range(len(points)):
         point, row = points[cell], similarity[cell]
-        closest = row.argmax()
-        for axis in range(n_dims):
-            point[axis] = axes[axis, closest]
-        if row[closest] == 1:
-            continue
         for j in range(n):
             targets[j] = curve[np.uint32(row[j] * np.float32(_CURVE_STEPS) + np.float32(0.5))]
         for _ in range(_PLACING_ROUNDS):
-            ratios[:] = 1e-12
+            for j in range(n):
+                ratios[j] = 1e-12
             for axis in range(n_dims):
                 own, others = point[axis], axes[axis]
                 for j in range(n):
                     ratios[j] += (own - others[j]) * (own - others[j])
             for j in range(n):
                 ratios[j] = targets[j] / np.sqrt(ratios[j])
-            step = 0.0
+            has_moved = False
             for axis in range(n_dims):
                 own, others, total = point[axis], axes[axis], centre[axis]
                 for j in range(n):
                     total += ratios[j] * (own - others[j])
                 point[axis] = total / n
-                step = max(step, abs(total / n - own))
-            if step < _PLACING_TOLERANCE:
+                has_moved |= abs(total / n - own) >= _PLACING_TOLERANCE
+            if not has_moved:
                 break
+
+
+def _placed(similarity: np.ndarray, axes: np.ndarray, curve: np.ndarray) -> np.ndarray:
+    """Return a point for each row of the (cells, landmarks) consensus, from its closest landmark."""
+    points, is_free = axes.T[similarity.argmax(axis=1)], similarity.max(axis=1) < 1
+    moved, scratch = points[is_free], np.empty((2, axes.shape[1]), np.float32)
+    _place(similarity[is_free], axes, axes.sum(axis=1), curve, scratch, moved)
+    points[is_free] = moved
     return points
 
 
@@ -235,7 +244,7 @@ def embed(
 
     def place(low: int, high: int) -> None:
         cells = others[low:high]
-        points[cells] = _place(with_landmarks(votes[cells]), axes, curve.astype(np.float32))
+        points[cells] = _placed(with_landmarks(votes[cells]), axes, curve.astype(np.float32))
 
     if len(others):
         threads.over(len(others), with_landmarks.rows_at_once // 4 + 1, place)
