@@ -298,7 +298,7 @@ def demo(arguments: Namespace) -> None:
         raise NotADirectoryError(f"{folder} is a file. Name a folder for the demo.")
     folder.mkdir(parents=True, exist_ok=True)
     output = check_output(folder / "pbmc.h5ad")
-    print("Clustering 700 blood cells. The first run also compiles the kernels.", flush=True)
+    print("Clustering 700 blood cells.", flush=True)
     import scanpy as sc
 
     adata = sc.datasets.pbmc68k_reduced()

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
+from .._compiling import announcing_compilation
 from .._core.fit import Fit, fit
 from .._core.job import Job
 from .._core.numerics.distances import Metric
@@ -60,7 +61,7 @@ def _note_flags(stored: Stored, n_jobs: int | None) -> None:
     if note := one_batch_note(stored.batch_table):
         notice(note)
     # Otherwise the flags would form the consensus again, or take another look at X.
-    if stored.options["flavor"] == "paper" or not stored.kept_profiles(stored.labels)[0]:
+    if stored.options["flavor"] == "paper" or stored.leaves_of(stored.labels) is None:
         return
     with as_threads(n_jobs) as threads:
         verdicts = Verdicts(stored, threads, may_read=False)
@@ -275,7 +276,7 @@ def impacc(
     if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
         key_added += "_R"
 
-    with recorded() as warned, threads, ProgressBars(progress) as bars:
+    with recorded() as warned, threads, ProgressBars(progress) as bars, announcing_compilation():
         selection = Selection.of(adata, settings, arguments)
         counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
         info(f"running IMPACC (flavor={flavor!r})")

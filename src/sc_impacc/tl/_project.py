@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._colours import stored_colours
+from .._compiling import announcing_compilation
 from .._core.job import Job
 from .._core.settings import check_number
 from .._inputs.arguments import Seed, as_seed, as_threads, check_adata, check_writable, in_memory
@@ -175,7 +176,12 @@ def project(
         raise ValueError("The query has no cells.")
 
     settings = default_settings(consensus="sparse")
-    with recorded() as warned, as_threads(n_jobs) as threads, ProgressBars(progress) as bars:
+    with (
+        recorded() as warned,
+        as_threads(n_jobs) as threads,
+        ProgressBars(progress) as bars,
+        announcing_compilation(),
+    ):
         info("projecting cells onto the reference")
         selection = Selection.of_query(query, layer, use_raw, batch_keys(batch_key))
         job = Job.start(settings, call["rng"], threads, bars, selection.factors)
