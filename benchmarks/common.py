@@ -147,3 +147,21 @@ def show(title, rows, digits=3):
     lines = [["", *table.columns], ["---"] * (table.shape[1] + 1), *table.itertuples()]
     for line in lines:
         print("| " + " | ".join(map(text, line)) + " |", flush=True)
+
+
+def brisc_pipeline(counts):
+    """Return a function that takes these counts to brisc's clusters, as its README does."""
+    import polars as pl
+    from brisc import SingleCell
+    from scipy import sparse
+
+    matrix = sparse.csr_array(counts.X)
+    obs, var = (
+        pl.DataFrame({"name": list(names)}) for names in (counts.obs_names, counts.var_names)
+    )
+
+    def run():
+        cells = SingleCell(X=matrix, obs=obs, var=var, num_threads=2).skip_qc().hvg().normalize()
+        return cells.pca().neighbors().shared_neighbors().cluster().obs["cluster"].to_numpy()
+
+    return run

@@ -1,9 +1,7 @@
-"""Small-data speed, as ratios of medians over interleaved repeats."""
+"""Small-data speed, as ratios of medians over interleaved repeats. It needs brisc."""
 
-import os
 import subprocess
 import sys
-import tempfile
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import sc_impacc as si
 
-from .common import load, scanpy_pca, scanpy_pipeline, show, timed
+from .common import brisc_pipeline, load, scanpy_pca, scanpy_pipeline, show, timed
 
 _PROCESS = "from benchmarks.common import *; adata = load('zheng_facs'); "
 
@@ -51,25 +49,11 @@ def whole_process(code):
     return timed(subprocess.run, [sys.executable, "-c", _PROCESS + code], check=True)
 
 
-def first_runs():
-    """The demo and the pipeline on the same cells, each with an empty kernel cache, then again."""
-    theirs = (
-        "import scanpy as sc; from benchmarks.common import *;"
-        "cells = sc.datasets.pbmc68k_reduced().raw.to_adata(); cells.uns = {'scale': 'log'};"
-        "scanpy_pipeline(cells, transformer=None)"
-    )
-    rows = {}
-    with tempfile.TemporaryDirectory() as folder:
-        commands = {"demo": ["-m", "sc_impacc", "demo", "-o", folder], "pipeline": ["-c", theirs]}
-        for name, command in commands.items():
-            options = {"env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{name}"}, "check": True}
-            rows[name] = {
-                which: timed(
-                    subprocess.run, [sys.executable, *command], capture_output=True, **options
-                )
-                for which in ("first, s", "second, s")
-            }
-    show("Whole processes after installing", pd.DataFrame(rows).T, 1)
+def against_brisc(name):
+    """Neither side corrects for batches."""
+    adata = load(name)
+    theirs = brisc_pipeline(adata)
+    return race(lambda: timed(si.tl.impacc, adata), lambda: timed(theirs), 11)
 
 
 def main():
@@ -81,6 +65,10 @@ def main():
         sc.tl.umap(reduced)
 
     rows = {
+        **{
+            f"{name}: warm call, against brisc": against_brisc(name)
+            for name in ("pbmc3k", "zheng_facs", "kang_full")
+        },
         "pbmc3k, paper flavour: call / patches, against one `pdist`": paper_patch(),
         "zheng_facs: warm call, against the pipeline": race(
             lambda: timed(si.tl.impacc, adata), lambda: timed(scanpy_pipeline, counts), 15
@@ -95,7 +83,6 @@ def main():
         ),
     }
     show("Speed", pd.DataFrame(rows).T, 4)
-    first_runs()
 
 
 if __name__ == "__main__":
