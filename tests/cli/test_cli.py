@@ -9,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 import sc_impacc as si
-from sc_impacc._text import as_text
+from sc_impacc._files.text import as_text
 from sc_impacc.cli import _commands, main
 from sc_impacc.cli._outputs import FIGURES
 from tests.helpers import ari, assert_same

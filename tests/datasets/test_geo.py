@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sc_impacc as si
-from sc_impacc._download import cache_folder
+from sc_impacc._files.download import cache_folder
 from sc_impacc.datasets._registry import registry
 from tests.stand_in import N_GENES, real_cells, write_gse84465
 

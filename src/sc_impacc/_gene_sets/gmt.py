@@ -5,8 +5,16 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+from .._files.text import (
+    TextError,
+    clean,
+    decoded,
+    open_text,
+    reading,
+    warn_of_dates,
+    without_marks,
+)
 from .._messages import notice, some, warn
-from .._text import TextError, clean, decoded, open_text, reading, warn_of_dates, without_marks
 
 _SYMBOL = re.compile(r"\w[\w.@'-]*(,[\d.]+)?")
 _FILLERS = re.compile(r"na|n\.a\.?|nan|null|none|desc(ription)?|info|source|url", re.IGNORECASE)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from .._core.settings import check_choice
-from .._download import cache_folder, fetch
+from .._files.download import cache_folder, fetch
 from .._inputs.symbols import ENSEMBL_ID
 from .._messages import some
 from .gmt import read_gmt

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from .._files.sheets import Limits, limited_text
+from .._files.text import TextError, decoded, reading
 from .._messages import some, warn
-from .._sheets import Limits, limited_text
-from .._text import TextError, decoded, reading
 from .layouts.fields import plain_heading
 
 _LIMITS = Limits("marker lists in JSON or YAML", megabytes=50, fields=2_000_000)

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from .._download import TIMEOUT_SECONDS
+from .._files.download import TIMEOUT_SECONDS
+from .._files.records import Record
+from .._files.sheets import Limits, Sheet, limited_text, read_sheet
+from .._files.text import clean, reading, unguarded, warn_of_dates
 from .._messages import notice, some
-from .._records import Record
-from .._sheets import Limits, Sheet, limited_text, read_sheet
-from .._text import clean, reading, unguarded, warn_of_dates
 from .built_in import built_in_lists
 from .layouts.fields import GeneTest, Reading, genes_in
 from .libraries import check_names, load_gene_sets

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._sheets import Sheet
+from .._files.sheets import Sheet
 from .layouts.fields import GeneTest, Reading, plain_heading
 from .layouts.grids import by_lines_of_a_grid, by_ticks
 from .layouts.headed import by_headings

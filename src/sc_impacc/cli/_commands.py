@@ -13,8 +13,8 @@ from anndata import AnnData
 from .. import datasets, io, tl
 from .._core.matrix.rows import is_dask
 from .._core.settings import MIN_CELLS
-from .._download import TIMEOUT_SECONDS
-from .._files import check_output
+from .._files.download import TIMEOUT_SECONDS
+from .._files.writing import check_output
 from .._gene_sets.libraries import check_names, load_gene_sets
 from .._gene_sets.marker_lists import load_markers
 from .._inputs.arguments import Source

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Collection
 from pathlib import Path
 
-from .._files import check_output
+from .._files.writing import check_output
 from ..io._viewers.cellxgene import gene_sets_path
 from ._outputs import FIGURES, TABLES
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from .._download import cache_folder, fetch
+from .._files.download import cache_folder, fetch
 
 _NAME = "data_registry.yaml"
 

@@ -11,9 +11,9 @@ import h5py
 from anndata import AnnData
 
 from .._core.settings import check_choice
-from .._files import PathLike
+from .._files.text import DAMAGED, first_bytes, is_gzip
+from .._files.writing import PathLike
 from .._messages import notice
-from .._text import DAMAGED, first_bytes, is_gzip
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
 from ._containers.saving import make_savable
 from ._containers.tenx import genome_groups, read_10x

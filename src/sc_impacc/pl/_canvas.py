@@ -20,7 +20,7 @@ from matplotlib.textpath import TextToPath
 from matplotlib.transforms import Affine2D
 
 from .._colours import category_colours, palette_colours
-from .._files import PathLike, replacing
+from .._files.writing import PathLike, replacing
 from .._stored import Stored
 from .._stored.profiles import group_profiles
 

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.settings import check_count, check_number
-from .._download import TIMEOUT_SECONDS
+from .._files.download import TIMEOUT_SECONDS
 from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
 from .._inputs.arguments import check_writable
 from .._messages import info, warn

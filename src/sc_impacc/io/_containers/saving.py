@@ -12,7 +12,7 @@ import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 
-from ..._files import replacing
+from ..._files.writing import replacing
 from ..._inputs.arguments import with_names
 from ..._messages import notice, some
 from .hdf5_writing import write_h5ad

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..._files.records import text_records
+from ..._files.text import TextError, check_size, clean, decoded, open_text
 from ..._inputs.features import has_gene_type
-from ..._records import text_records
-from ..._text import TextError, check_size, clean, decoded, open_text
 from .._tables.names import heading_kind, is_annotation, names_kind
 from .._tables.numbers import numbers_the_rows
 

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.io import mminfo, mmread
 
 from ..._core.numerics import memory
+from ..._files.text import check_size, warn_of_dates
 from ..._messages import notice
-from ..._text import check_size, warn_of_dates
 from .._features import without_other_types
 from .._tables.names import names_kind
 from .lists import NameList, as_obs, as_var

@@ -11,10 +11,10 @@ import pandas as pd
 from anndata import AnnData
 
 from ..._core.clusters.tree import Tree
-from ..._files import PathLike
+from ..._files.sheets import Limits, read_sheet
+from ..._files.writing import PathLike
 from ..._inputs.arguments import as_threads, check_writable
 from ..._messages import notice, some
-from ..._sheets import Limits, read_sheet
 from ..._stored import Stored
 from ..._stored.given_names import GivenName, given_names
 from ..._stored.rewriting import with_names

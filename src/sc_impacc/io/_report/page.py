@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from ... import get
 from ..._core.settings import check_choice, check_count
-from ..._files import PathLike, check_output, replacing
+from ..._files.writing import PathLike, check_output, replacing
 from ..._gene_sets.matching import UNKNOWN
 from ..._inputs.arguments import as_threads
 from ..._messages import notice, silenced

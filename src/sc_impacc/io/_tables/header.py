@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
 
-from ..._records import Record
-from ..._text import TextError, clean
+from ..._files.records import Record
+from ..._files.text import TextError, clean
 from .names import heading_kind
 from .numbers import is_missing, looks_numeric
 

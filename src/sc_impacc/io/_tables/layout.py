@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from ..._files.records import Record
+from ..._files.text import TextError, clean
 from ..._messages import some
-from ..._records import Record
-from ..._text import TextError, clean
 from .header import find_header, is_comment, is_marked, n_filled
 from .names import heading_kind, is_annotation, is_cell_number, is_field
 from .numbers import is_missing, looks_numeric, numbers_the_rows

@@ -4,8 +4,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..._records import split_lines
-from ..._text import TextError, open_text
+from ..._files.records import split_lines
+from ..._files.text import TextError, open_text
 from .numbers import looks_numeric
 
 SAMPLE_LINES = 200

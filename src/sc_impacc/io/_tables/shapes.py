@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..._files.text import TextError
 from ..._messages import notice
-from ..._text import TextError
 from .names import heading_kind, is_cell_number, is_description, is_field, names_kind
 
 _MIN_GENES_TO_JUDGE = 20

@@ -14,9 +14,17 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
+from ..._files.records import Record, sheet_records, text_records
+from ..._files.text import (
+    DAMAGED,
+    TextError,
+    check_size,
+    clean,
+    decoded,
+    is_workbook,
+    warn_of_dates,
+)
 from ..._messages import notice, some, warn
-from ..._records import Record, sheet_records, text_records
-from ..._text import DAMAGED, TextError, check_size, clean, decoded, is_workbook, warn_of_dates
 from .header import is_comment
 from .layout import Layout, find_layout
 from .names import heading_kind, is_description, is_not_data, names_kind

@@ -18,7 +18,7 @@ from scipy import sparse
 from ..._colours import NO_LABEL, category_colours
 from ..._core.matrix.expression import UNLOGGED, Transform
 from ..._core.matrix.rows import Rows
-from ..._files import PathLike, check_output, replacing
+from ..._files.writing import PathLike, check_output, replacing
 from ..._inputs.arguments import in_memory
 from ..._messages import notice, some, warn
 from ..._stored import Stored

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TypeVar
 from zipfile import BadZipFile
 
-from ._messages import some, warn
+from .._messages import some, warn
 
 Parsed = TypeVar("Parsed")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ._text import DAMAGED, TextError, open_text, without_marks
+from .text import DAMAGED, TextError, open_text, without_marks
 
 
 class Record(NamedTuple):

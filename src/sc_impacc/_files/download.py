@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ._messages import ProgressBars, info
+from .._messages import ProgressBars, info
 
 TIMEOUT_SECONDS = 30.0
 RETRIES = 2

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import ZipFile
 
-from ._messages import notice
-from ._records import Record, sheet_records, split_lines
-from ._text import (
+from .._messages import notice
+from .records import Record, sheet_records, split_lines
+from .text import (
     TextError,
     clean,
     decoded,
