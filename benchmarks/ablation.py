@@ -20,15 +20,15 @@ import numpy as np
 import pandas as pd
 
 import sc_impacc as si
-from sc_impacc._core import routes
 from sc_impacc._core.clusters.tree import cut_merges
+from sc_impacc._core.learning import one_level
 from sc_impacc._messages import silenced
 
 from . import atlases, synthetic
 from .common import EIGHT, PANEL, SEEDS, WIDE, best_f1, load, show, true_k
 from .measures import ari, f1
 
-MERGING, BRANCHES, CORRECTION = "clusters.merging", "branches", "space.correction"
+MERGING, BRANCHES, CORRECTION = "clusters.merging", "learning.branching", "space.correction"
 # For each rule, the names in _core to replace, and what with.
 RULES = {
     "tree": {
@@ -69,7 +69,7 @@ RULES = {
     "levels": {
         "crowded patches": {f"{BRANCHES}._CROWDED": np.inf},
         "hidden cells": {f"{BRANCHES}._FULL_SHARE": 1},
-        "a branch must add types": {f"{BRANCHES}._adds_types": lambda *_: True},
+        "a branch must add types": {"learning.branches.adds_types": lambda *_: True},
         "credit for unusual variance": {"space.weights._UNUSUAL_SHARE": 0},
         "a third level": {"settings._AUTO_LEVELS": 2},
     },
@@ -153,7 +153,7 @@ def _run(cells, group, seed):
     gc.collect()  # the mock of the last run holds its pool in a cycle
     cells = ad.AnnData(cells.X, cells.obs.copy(), cells.var, cells.uns.copy())
     options = {"batch_key": "batch" if group in BATCHED else None, "consensus": "sparse"}
-    with patch.object(routes, "build_hierarchy", wraps=routes.build_hierarchy) as build:
+    with patch.object(one_level, "build_hierarchy", wraps=one_level.build_hierarchy) as build:
         si.tl.impacc(cells, rng=seed, n_jobs=1, **options)
     leaves, merges = (
         cells.obsm["impacc_origin"][:, 1].astype(int),
@@ -166,7 +166,7 @@ def _run(cells, group, seed):
 
 def _rebuilt(cells, arguments):
     """The rules of the tree and of K act after the patches, which need not be run again."""
-    hierarchy, placed, evidence = routes.build_hierarchy(*arguments)
+    hierarchy, placed, evidence = one_level.build_hierarchy(*arguments)
     cuts = (
         cut_merges(placed.leaves, hierarchy.merges, k) for k in (evidence.chosen, true_k(cells))
     )

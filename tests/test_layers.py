@@ -11,7 +11,7 @@ RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get
 HELPERS = 1
 ROOMS = [
     *("numerics", "settings", "job", "matrix", "patches", "space", "consensus", "clusters"),
-    *("model", "routes", "branches", "levels", "refit", "mapping", "layout", "flavours", "fit"),
+    *("naming", "layout", "model", "mapping", "learning", "fit"),
 ]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import sc_impacc as si
 from benchmarks.synthetic import gradient, with_damaged, with_doublets, with_rare_types
-from sc_impacc._core.clusters.doubts import Doubts
+from sc_impacc._core.clusters.artefacts import Doubts
 from sc_impacc._core.clusters.profiles import Profiles
 from tests.helpers import N_MARKERS, in_batches, planted
 

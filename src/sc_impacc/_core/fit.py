@@ -9,8 +9,8 @@ from .clusters.confidence import Assessment, assess
 from .clusters.lumps import lumps_of
 from .clusters.profiles import Profiles
 from .clusters.tree import cut_merges
-from .flavours import FLAVOURS, Found
 from .job import Job
+from .learning.flavours import FLAVOURS, Found
 from .mapping.reference import Reference
 from .matrix.expression import Matrix
 from .matrix.pool import Pool

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .clusters.groups import Placed, best_group
-from .clusters.merging import Hierarchy
+from .clusters.merging import Evidence, Hierarchy
 from .matrix.expression import Transform
 from .matrix.rows import some_of
 from .patches.voting import GeneVoter, vote_dtype
@@ -144,3 +144,9 @@ class Model:
             for graft in self.grafts
         )
         return replace(self, voter=self.voter.without(missing), grafts=tuple(grafts))
+
+
+class Learnt(NamedTuple):
+    model: Model
+    cells: Placed
+    evidence: Evidence

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.type_lists import TypeLists
+from .._core.naming.type_lists import TypeLists
 from .._inputs.symbols import ENSEMBL_ID, GeneNames
 from .._messages import notice, some, warn
 from .shipped import read_shipped

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.label_votes import label_shares
 from .._core.clusters.tree import Tree
+from .._core.naming.label_vote import label_shares
 from .._gene_sets.matching import UNKNOWN
 from .._inputs.labels import label_codes
 from .._messages import notice, some

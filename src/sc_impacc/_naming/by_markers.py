@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.name_evidence import Name, names_of
-from .._core.clusters.naming import Naming
 from .._core.clusters.tree import Tree
+from .._core.naming.marker_vote import Naming
+from .._core.naming.name_evidence import Name, names_of
 from .._core.settings import check_choice
 from .._gene_sets.marker_lists import MarkerLists, load_markers
 from .._gene_sets.matching import UNKNOWN, MatchedLists, match_lists

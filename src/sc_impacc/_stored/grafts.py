@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.branches import Grown
 from .._core.clusters.merging import Evidence
 from .._core.clusters.profiles import Profiles
 from .._core.consensus.views import Consensus
 from .._core.job import Job
+from .._core.learning.branches import Grown
+from .._core.learning.refit import Refit, Source
 from .._core.matrix.expression import Part
 from .._core.matrix.rows import Rows, keep_columns, move_columns, some_of
 from .._core.numerics.threads import Threads
-from .._core.refit import Refit, Source
 from .._core.settings import Settings
 from .._inputs.batches import Batches
 from .._inputs.embedding import given_embedding

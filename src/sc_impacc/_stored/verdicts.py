@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.doubts import Doubts
+from .._core.clusters.artefacts import Doubts
 from .._core.clusters.gaps import CONTINUOUS, gap
 from .._core.clusters.lumps import STRONG, marker_strength
 from .._core.clusters.markers import Markers

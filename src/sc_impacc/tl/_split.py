@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from .._core.branches import Grown
 from .._core.clusters.partition import Partitioner, largest_first
 from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.job import Job
+from .._core.learning.branches import Grown
+from .._core.learning.refit import Refit, Source, learn_again
 from .._core.model import Layers
 from .._core.numerics.threads import Threads
-from .._core.refit import Refit, Source, learn_again
 from .._core.settings import check_choice, check_count
 from .._inputs.arguments import as_threads, check_writable
 from .._messages import notice, warn

@@ -14,10 +14,9 @@ from ..matrix.expression import Transform, group_sums
 from ..matrix.novelty import Typicality
 from ..matrix.pool import Pool, sample_cells
 from ..matrix.rows import Rows, move_columns, some_of
-from ..model import Branch, Model, points_by_level
+from ..model import Branch, Learnt, Model, points_by_level
 from ..numerics.threads import Threads
 from ..patches.loop import Course
-from ..routes import Learnt
 from ..space.correction import learn_mapping
 from ..space.projection import positions
 from ..space.voter import SpaceVoter

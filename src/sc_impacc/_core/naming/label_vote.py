@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .tree import Tree
+from ..clusters.tree import Tree
 
 _PRIOR_CELLS = 2.0  # a node's parent counts as this many labelled cells, so one stray names nothing
 _STRAY_SHARE = 0.05

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .naming import Naming
+from .marker_vote import Naming
 
 _SECOND_GENE = 0.2  # of the first one's contrast; under it, a name rests on one gene
 _FAINT = 0.3  # the share of cells that have a name's second most detected gene

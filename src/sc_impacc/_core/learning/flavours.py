@@ -6,20 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .clusters.groups import Placed
-from .clusters.merging import Evidence, is_mixed
-from .clusters.partition import Partitioner
-from .clusters.profiles import Profiles
-from .consensus.views import Consensus
-from .job import Job
-from .levels import WIDE_BLOCK, deepen
-from .mapping.reference import Reference
-from .matrix.expression import Matrix
-from .matrix.pool import Pool
-from .numerics import memory
-from .patches.gene_round import GeneRound
-from .patches.loop import Course
-from .routes import learn
+from ..clusters.groups import Placed
+from ..clusters.merging import Evidence, is_mixed
+from ..clusters.partition import Partitioner
+from ..clusters.profiles import Profiles
+from ..consensus.views import Consensus
+from ..job import Job
+from ..mapping.reference import Reference
+from ..matrix.expression import Matrix
+from ..matrix.pool import Pool
+from ..numerics import memory
+from ..patches.gene_round import GeneRound
+from ..patches.loop import Course
+from .branch_pools import WIDE_BLOCK
+from .levels import deepen
+from .one_level import learn
 
 
 class Found(NamedTuple):

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from .tree import Tree
+from ..clusters.tree import Tree
 from .type_lists import TypeLists
 
 _PRIOR_CELLS = 4  # a leaf of so few is half its cluster, and sets half a peak

@@ -2,31 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .clusters.groups import Placed
-from .clusters.merging import Evidence, build_hierarchy
-from .job import Job
-from .matrix.expression import Transform
-from .matrix.pool import Pool
-from .model import BRANCH_PATCHES, Model
-from .patches.gene_round import GeneRound
-from .patches.loop import Course
-from .space.given import GivenSpace
-from .space.projection import Space
-from .space.space_round import run_space_round
-from .space.weights import GeneWeights, dispersed_genes, weigh_branch_genes, weigh_genes
+from ..clusters.merging import build_hierarchy
+from ..job import Job
+from ..matrix.expression import Transform
+from ..matrix.pool import Pool
+from ..model import BRANCH_PATCHES, Learnt, Model
+from ..patches.gene_round import GeneRound
+from ..patches.loop import Course
+from ..space.given import GivenSpace
+from ..space.projection import Space
+from ..space.space_round import run_space_round
+from ..space.weights import GeneWeights, dispersed_genes, weigh_branch_genes, weigh_genes
 
 _LIKELY_GENES, _FIRST_PATCHES, _BRANCH_DETAIL = 1000, 10, 0.5
 _AS_GIVEN = Transform(log=False)
-
-
-class Learnt(NamedTuple):
-    model: Model
-    cells: Placed
-    evidence: Evidence
 
 
 Scored = tuple[Learnt, Callable[[], Course]]

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..clusters.groups import Placed
+from ..clusters.tree import cut_merges
+from ..job import Job
+from ..matrix.expression import Part, Scale, Summary, Transform, repeated
+from ..matrix.pool import sample_cells
+from ..model import Layers
+from ..numerics.threads import spans
 from .branches import Grown, branch_job, branch_pool, grafted
-from .clusters.groups import Placed
-from .clusters.tree import cut_merges
-from .job import Job
-from .matrix.expression import Part, Scale, Summary, Transform, repeated
-from .matrix.pool import sample_cells
-from .model import Layers
-from .numerics.threads import spans
-from .routes import learn_branch
+from .one_level import learn_branch
 
 
 class Source(NamedTuple):

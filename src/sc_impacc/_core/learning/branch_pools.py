@@ -1,4 +1,4 @@
-"""The levels below the first, for any number of cells: a pass or two finds each branch its pool."""
+"""Gathering a pool for each branch of the first level, in one or two passes over all cells."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .branches import Grown, branch_job, first_branches, grafted, grow
-from .clusters.groups import Placed, point_sums
-from .clusters.tree import cut_merges
-from .job import Job
-from .matrix.expression import Matrix, Part
-from .matrix.pool import Pool
-from .matrix.rows import BLOCK_ROWS
-from .model import Model
-from .numerics import memory
-from .routes import Learnt
-from .space.projection import unit_length
+from ..clusters.groups import Placed, point_sums
+from ..clusters.tree import cut_merges
+from ..job import Job
+from ..matrix.expression import Matrix, Part
+from ..matrix.pool import Pool
+from ..matrix.rows import BLOCK_ROWS
+from ..model import Learnt, Model
+from ..space.projection import unit_length
+from .branches import Grown, branch_job, grow
 
 WIDE_BLOCK = 3 * BLOCK_ROWS  # so that each branch has enough of a block's cells to pay for a call
 _POOLED_VALUES = 160_000_000  # 1.3 GB, for the random cells of all branches together
@@ -74,7 +72,7 @@ def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.nd
     return caps[max(fitting.sum() - 1, 0)] / sizes
 
 
-class _Pilot:
+class _RareCellFinder:
     """A first model of a branch. A rare type fits its clusters badly, or lies in a small one."""
 
     def __init__(self, grown: Grown, part: Part, rate: float) -> None:
@@ -94,14 +92,14 @@ class _Pilot:
 
 
 def _rare(
-    lots: np.ndarray, by_lot: Chooser, pilots: list[_Pilot | None], number: int, part: Part
+    lots: np.ndarray, by_lot: Chooser, pilots: list[_RareCellFinder | None], number: int, part: Part
 ) -> np.ndarray:
     if (pilot := pilots[number]) is None:
         return np.zeros(len(part.cells), bool)
     return pilot.rare(part) & ~by_lot(number, part) & np.isfinite(lots[part.cells])
 
 
-def _pools(
+def gather_pools(
     matrix: Matrix, pool: Pool, learnt: Learnt, owners: np.ndarray, job: Job
 ) -> list[list[Part]]:
     branches = owners[learnt.cells.leaves]
@@ -112,48 +110,14 @@ def _pools(
     lots[matrix.repeats] = np.inf
     pieces = _gather(matrix, learnt.model, owners, by_lot := partial(_by_lot, lots, rates), job)
 
-    def pilot(number: int) -> _Pilot | None:
+    def pilot(number: int) -> _RareCellFinder | None:
         if rates[number] >= _WELL_SAMPLED or not pieces[number]:
             return None
         part = Part.joined(pieces[number])
         grown = grow(part, pool, None, 1, branch_job(job, number, learnt.cells.points.shape[1]))
-        return grown and _Pilot(grown, part, rates[number])
+        return grown and _RareCellFinder(grown, part, rates[number])
 
     if any(pilots := list(job.threads.map(pilot, range(len(pieces))))):
         rare = _gather(matrix, learnt.model, owners, partial(_rare, lots, by_lot, pilots), job)
         pieces = [sampled + others for sampled, others in zip(pieces, rare, strict=True)]
     return pieces
-
-
-def deepen(matrix: Matrix, pool: Pool, learnt: Learnt, job: Job) -> tuple[Grown, Part]:
-    """The model with all its levels, and the pool's cells with enough cells of every deep leaf."""
-    trunk, levels = Grown(learnt.model, learnt.evidence), job.settings.most_levels
-    if (
-        levels == 1
-        or (owners := first_branches(int((~matrix.repeats).sum()), pool, learnt, job)) is None
-    ):
-        return trunk, pool.part
-    pieces = _pools(matrix, pool, learnt, owners, job)
-    sizes = [sum(len(piece.cells) for piece in own) for own in pieces]
-    below: list[Grown | None] = [None] * len(pieces)
-
-    def of_branch(number: int) -> list[Part]:
-        if not pieces[number]:
-            return []
-        part, pieces[number] = Part.joined(pieces[number]), []  # their memory is needed again
-        own = branch_job(job, number, learnt.cells.points.shape[1])
-        below[number] = grown = grow(part, pool, learnt, levels - 1, own)
-        wanted = np.setdiff1d(grown.witnesses if grown else [], pool.cells)
-        return [part.some(np.flatnonzero(np.isin(part.cells, wanted)))]
-
-    largest_first, parts = np.argsort(sizes, kind="stable")[::-1].tolist(), [pool.part]
-    advance = job.progress("branches", sum(sizes))
-    for number, kept in zip(
-        largest_first, job.threads.map(of_branch, largest_first, len(sizes)), strict=True
-    ):
-        parts += kept
-        advance(sizes[number])
-    witnesses = Part.joined(parts)
-    parts.clear()
-    memory.give_back()
-    return grafted(trunk, owners, below), witnesses

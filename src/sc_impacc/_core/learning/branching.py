@@ -1,0 +1,101 @@
+"""Which branches of a tree are worth learning again, and whether doing so added anything."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..clusters.grafting import Splits, separate_branches
+from ..clusters.merging import APART, standing_splits
+from ..clusters.substructure import hidden_share
+from ..clusters.tree import cut_merges, leaf_owners
+from ..job import Job
+from ..matrix.expression import Part
+from ..matrix.pool import Pool
+from ..model import Learnt, Model
+from ..space.voter import SpaceVoter
+
+MIN_BRANCH_CELLS = 60  # a look at fewer cannot tell pieces from chance
+_CROWDED = 35  # clusters in the usual patch, which then has under 18 cells for each
+_FULL_SHARE = 0.12  # of all cells, hidden; one tissue has under 0.05, and nested types over 0.3
+_NEW_SHARE = 0.125  # of a cluster or a branch; a few outliers are no reason to learn it again
+_COMPARED_CELLS = 1000
+_ONE_SPACE_HOLDS = 1500  # cells, of which every patch sees a large part
+
+
+def _is_crowded(model: Model) -> bool:
+    return isinstance(model.voter, SpaceVoter) and model.voter.patches.n_clusters.mean() > _CROWDED
+
+
+def _hidden_shares(pool: Pool, learnt: Learnt, job: Job) -> Iterator[tuple[np.ndarray, float]]:
+    """The cells of each cluster, largest first, and the share of them that it hides."""
+    clusters = cut_merges(
+        learnt.cells.leaves, learnt.model.hierarchy.merges, learnt.evidence.chosen
+    )
+
+    def of_cluster(cluster: int) -> tuple[np.ndarray, float]:
+        cells, rng = (
+            np.flatnonzero(clusters == cluster),
+            np.random.default_rng([job.seed, 5, cluster]),
+        )
+        return cells, hidden_share(pool, cells, rng) if len(cells) >= MIN_BRANCH_CELLS else 0.0
+
+    return job.threads.map(
+        of_cluster,
+        np.argsort(-np.bincount(clusters), kind="stable").tolist(),
+        job.threads.count - 1,
+    )
+
+
+def is_hiding(shares: Iterable[tuple[np.ndarray, float]], n_cells: int) -> bool:
+    """Return whether many cells lie hidden in the clusters of other types.
+
+    It adds up shares, so that no one look decides. The worst cluster is left out, since one alone,
+    however large, is no reason to redo the rest.
+    """
+    hidden, unseen = [0.0], n_cells
+    for cells, share in shares:
+        hidden.append(share * len(cells))
+        unseen -= len(cells)
+        missing = _FULL_SHARE * n_cells - (sum(hidden) - max(hidden))
+        if not 0 <= missing < unseen:
+            return missing < 0
+    return False
+
+
+def _branches(learnt: Learnt) -> np.ndarray:
+    """Return each leaf's branch. They lie apart, since a cell cannot leave the wrong one."""
+    return separate_branches(Splits(learnt.model.hierarchy.merges, learnt.evidence), APART)
+
+
+def first_branches(n_cells: int, pool: Pool, learnt: Learnt, job: Job) -> np.ndarray | None:
+    """Each leaf's branch, if the first level is full."""
+    if not (branches := _branches(learnt)).any() or n_cells < _ONE_SPACE_HOLDS:
+        return None
+    is_full = _is_crowded(learnt.model) or is_hiding(
+        _hidden_shares(pool, learnt, job), len(pool.cells)
+    )
+    return branches if is_full else None
+
+
+def deeper_branches(pool: Pool, learnt: Learnt, job: Job) -> np.ndarray:
+    """For each leaf its branch, or -1 if that seems to hide nothing."""
+    branches = _branches(learnt)
+    wanted = np.zeros(branches.max() + 1, bool)
+    if branches.any():  # a single one would be learnt alike
+        for cells, share in _hidden_shares(pool, learnt, job):
+            wanted[branches[learnt.cells.leaves[cells[0]]]] |= share > _NEW_SHARE
+    return np.where(wanted, np.cumsum(wanted) - 1, -1)[branches]
+
+
+def adds_types(learnt: Learnt, part: Part, before: Learnt) -> bool:
+    """Return whether splits between types set apart many cells that were together `before`."""
+    sample = np.arange(0, len(part.cells), -(-len(part.cells) // _COMPARED_CELLS))
+    some, splits = part.some(sample), Splits(learnt.model.hierarchy.merges, learnt.evidence)
+    leaves = before.model.place(some.features, some.batches).leaves
+    merges = before.model.hierarchy.merges
+    old = cut_merges(np.arange(len(merges) + 1), merges, before.evidence.chosen)[leaves]
+    stands = standing_splits(splits.merges, learnt.evidence.parts_types.astype(float))
+    merges = splits.merges[np.argsort(stands, kind="stable")]
+    new = cut_merges(learnt.cells.leaves, merges, int(stands.sum()) + 1)[sample]
+    kept = leaf_owners(new, old, old.max() + 1)[1].max(axis=1).sum()
+    return bool(1 - kept / len(sample) > _NEW_SHARE)
