@@ -1,6 +1,7 @@
 """Imports point one way: cli -> datasets -> io, pl -> tl, get -> shared helpers -> _core."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -60,3 +61,16 @@ def test_only_stored_knows_how_a_result_lies():
                 )
             if isinstance(node, ast.JoinedStr) and "Canvas(" not in line:
                 assert getattr(node.values[-1], "value", None) not in suffixes, (path, line)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports for annotations count too."""
+    paths = {
+        ".".join(p.relative_to(ROOT.parent).with_suffix("").parts): p for p in ROOT.rglob("*.py")
+    }
+    graph = {
+        name: {".".join(parts[:end]) for parts in imports(path) for end in (-1, None)} & set(paths)
+        for name, path in paths.items()
+    }
+    assert "sc_impacc._stored.current" in graph["sc_impacc._stored.result"]
+    TopologicalSorter(graph).prepare()

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from .._analysis.markers import best_names
 from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
 from .._gene_sets.matching import UNKNOWN
 from .._stored import Stored
-from .._stored.markers import best_names
 from .._stored.profiles import GeneProfiles
 
 N_GENES = 8

@@ -1,9 +1,12 @@
 """How a result lies in an AnnData. Nothing else knows.
 
-`layout` and `records` read it, `migration` brings old formats up to date, and `edits` follows
-what the user has done since. `writing` and `rewriting` give the `fields` that tools commit.
+Reading goes up through three classes. `layout` has the fields as they were written, brought up to
+date by `migration`. `current` follows the cells, labels and genes that the user has since dropped
+or renamed. `result` relates the present clusters to the run's tree.
+
+`writing`, `rewriting`, `grafts` and `projections` give the `fields` that tools commit.
 """
 
-from .edits import Stored
+from .result import Stored
 
 __all__ = ["Stored"]

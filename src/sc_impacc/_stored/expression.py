@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +11,7 @@ from .._core.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._core.matrix.logs import log_base
 from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, count_layers, positions
-
-if TYPE_CHECKING:
-    from .edits import Stored
+from .current import CurrentFields
 
 _CELLS_TO_JUDGE = 2000
 _NEARLY_ALL = 0.9
@@ -22,14 +19,14 @@ _NEARLY_ALL = 0.9
 
 @dataclass(frozen=True)
 class Expression:
-    stored: "Stored"
+    stored: CurrentFields
     source: Source
     columns: np.ndarray
     """Where each of `stored.genes` lies in `source`, or -1."""
     scale: Scale
 
     @classmethod
-    def within(cls, stored: "Stored", source: Source) -> "Expression":
+    def within(cls, stored: CurrentFields, source: Source) -> "Expression":
         columns = positions(stored.genes["name"].to_numpy(), source.var.index)
         counted = _counted(stored, columns)
         rows = Rows(
@@ -77,7 +74,7 @@ class Expression:
         stored = self.stored
         same_counts = self.scale == stored.params.scale == "counts"
         lost_genes = len(self.counted) < stored.genes["in_mask"].sum()
-        return stored.origin.totals if same_counts and lost_genes else None
+        return stored.totals if same_counts and lost_genes else None
 
     def values(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
         """Sorted positions in `stored.cells`, by any columns of `source`."""
@@ -87,11 +84,11 @@ class Expression:
         return sparse.vstack(list(rows.map(work)), "csr")
 
 
-def _counted(stored: "Stored", columns: np.ndarray) -> np.ndarray:
+def _counted(stored: CurrentFields, columns: np.ndarray) -> np.ndarray:
     return np.sort(columns[stored.genes["in_mask"].to_numpy() & (columns >= 0)])
 
 
-def sources(stored: "Stored") -> Iterator[Source]:
+def sources(stored: CurrentFields) -> Iterator[Source]:
     """The matrix that was clustered, and then the others that may hold the same expression."""
     adata, own = stored.adata, (stored.params.layer, stored.params.use_raw)
     layers = [(name, False) for name in count_layers(adata)]
@@ -104,7 +101,9 @@ def sources(stored: "Stored") -> Iterator[Source]:
             yield Source.of(adata, layer, use_raw)
 
 
-def best_expression(stored: "Stored", shares: Iterator[tuple[Source, float]]) -> Expression | None:
+def best_expression(
+    stored: CurrentFields, shares: Iterator[tuple[Source, float]]
+) -> Expression | None:
     """Of sources and the share of the wanted genes in each: unscaled first, and then fullest."""
     found: list[tuple[bool, float, int, Expression]] = []
     for source, share in shares:
@@ -116,7 +115,7 @@ def best_expression(stored: "Stored", shares: Iterator[tuple[Source, float]]) ->
     return max(found)[-1] if found else None
 
 
-def find_expression(stored: "Stored") -> Expression | None:
+def find_expression(stored: CurrentFields) -> Expression | None:
     """The best place for the genes that took part."""
     genes = stored.genes
     names, used = genes["name"].to_numpy(), genes["used"].to_numpy()
@@ -127,7 +126,7 @@ def find_expression(stored: "Stored") -> Expression | None:
     return best_expression(stored, shares)
 
 
-def require_expression(stored: "Stored") -> Expression:
+def require_expression(stored: CurrentFields) -> Expression:
     if (expression := find_expression(stored)) is None:
         raise ValueError(
             f"This AnnData no longer holds the genes of {stored.key!r}, in X, raw or a layer of "
@@ -136,7 +135,7 @@ def require_expression(stored: "Stored") -> Expression:
     return expression
 
 
-def clustered_expression(stored: "Stored") -> Expression:
+def clustered_expression(stored: CurrentFields) -> Expression:
     """Return the values on the scale on which they were clustered, wherever they now are."""
     wanted = stored.params.scale
     alike = UNLOGGED if wanted in UNLOGGED else (wanted,)

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core.clusters.tree import leaf_owners
 from .._core.numerics.threads import SERIAL
-from .edits import Stored
 from .origin import stamp
+from .result import Stored
 
 
 class GivenName(NamedTuple):

@@ -18,12 +18,12 @@ from .._core.settings import Settings
 from .._inputs.batches import Batches
 from .._inputs.embedding import given_embedding
 from .draft import Draft
-from .edits import Stored
 from .expression import clustered_expression
 from .given_names import after_refit
 from .layout import mds_key
 from .origin import Origin, stamp
 from .records import evidence_table, profiles_entry, reference_entry
+from .result import Stored
 from .rewriting import with_some_changed
 
 _PROFILED_CELLS, _LEAST_OF_A_LEAF = 10_000, 100
@@ -111,7 +111,7 @@ def with_new_level(
     dropped = model.grafts[-1].leaves[stored.emptied_leaves(job.threads)]
     draft.entry["dropped_leaves"] = np.isin(np.arange(len(merges) + 1), dropped)
     draft.entry["params"]["level_patches"] = np.array(levels)
-    draft.add_origin(leaves, stored.origin.totals, labels, names)
+    draft.add_origin(leaves, stored.totals, labels, names)
     consensus = Consensus.of(votes, job.threads)
     kept = consensus.kept(job.settings.consensus, stored.adata.n_obs, job.seed)
     draft.add_votes(votes, kept, consensus.confusion(job.seed))

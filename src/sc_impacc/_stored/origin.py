@@ -36,7 +36,11 @@ class Origin:
         return Cut(labels, np.asarray(names, object), np.asarray(marks, object), tested)
 
     @property
-    def totals(self) -> np.ndarray | None:
+    def leaves(self) -> np.ndarray:
+        return self.table[:, 1].astype(np.int64)
+
+    @property
+    def totals(self) -> np.ndarray:
         """Over all clustered genes, of which some may be gone."""
         return self.table[:, 3]
 
@@ -44,7 +48,7 @@ class Origin:
         return self.table[:, 3] == 0
 
     def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
-        return self.table[:, 1].astype(np.int64), self.entry["origin"]["merges"]
+        return self.leaves, self.entry["origin"]["merges"]
 
 
 def stamp(votes: np.ndarray) -> int:

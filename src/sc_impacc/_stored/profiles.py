@@ -1,17 +1,14 @@
 """Expression profiles of any groups of a result's cells, without reading `X` if that can be."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._core.clusters.profiles import Profiles
 from .._core.matrix.expression import UNLOGGED
+from .current import CurrentFields
 from .expression import find_expression, require_expression
-
-if TYPE_CHECKING:
-    from .edits import Stored
 
 _SAMPLED_CELLS, _LEAST_CELLS = 10_000, 50  # in all, and of a group
 
@@ -49,14 +46,14 @@ class GeneProfiles:
         return (np.log2(1 + levels) if self.scale in UNLOGGED else levels), rates
 
 
-def _batches(stored: "Stored", sample: np.ndarray) -> np.ndarray | None:
+def _batches(stored: CurrentFields, sample: np.ndarray) -> np.ndarray | None:
     if stored.batches is None:
         return None
     codes = pd.factorize(stored.batches.codes[sample])[0]
     return codes if codes.any() else None
 
 
-def _base_in_run(stored: "Stored") -> float | None:
+def _base_in_run(stored: CurrentFields) -> float | None:
     """Return the base of the values that were clustered. Before format 4, `X` must tell it."""
     params = stored.params
     if params.log or params.scale in UNLOGGED:
@@ -67,7 +64,7 @@ def _base_in_run(stored: "Stored") -> float | None:
     return params.log_base or np.e
 
 
-def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
+def group_profiles(stored: CurrentFields, groups: np.ndarray) -> GeneProfiles:
     """`groups` are of `stored.cells`. Other groups than the run foresaw take a sample of `X`."""
     kept, intact = stored.kept_profiles(groups)
     expression = None if kept and intact else find_expression(stored)
@@ -89,7 +86,7 @@ def group_profiles(stored: "Stored", groups: np.ndarray) -> GeneProfiles:
     return GeneProfiles(profiles, genes, scale, expression.log_base, len(sample) == len(groups))
 
 
-def highest_clusters(stored: "Stored", labels: np.ndarray, names: np.ndarray) -> np.ndarray:
+def highest_clusters(stored: CurrentFields, labels: np.ndarray, names: np.ndarray) -> np.ndarray:
     """For each important gene the name of the cluster where it is highest, and "" for the rest."""
     found, marks = group_profiles(stored, labels), np.full(len(stored.genes), "", object)
     marks[found.genes] = names[found.profiles.highest()]

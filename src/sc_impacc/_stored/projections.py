@@ -13,9 +13,9 @@ from .._core.matrix.expression import Matrix, Summary
 from .._inputs.arguments import loaded
 from .._inputs.selection import Selection
 from .draft import Draft
-from .edits import Stored
 from .layout import PROBABILITY_SUFFIX
 from .origin import stamp
+from .result import Stored
 from .writing import of_call, of_run
 
 _INHERITED = "format_version", "version", "hierarchy", "origin"

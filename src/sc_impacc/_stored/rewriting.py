@@ -14,12 +14,12 @@ from .._core.numerics.threads import Threads
 from .._inputs.arguments import Restriction, in_memory
 from .._messages import some
 from .draft import Draft
-from .edits import Stored
 from .fields import Fields, spread
 from .given_names import GivenName, with_given_names
 from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_result, mds_key
 from .origin import Origin
 from .profiles import highest_clusters
+from .result import Stored
 
 _ABOUT_NAMES = "missing_markers", "naming"
 
@@ -70,7 +70,7 @@ def _relabel(
         draft.entry["projection"] = stored.projection | {"by_classifier": not drawn}
     draft.add_labels(assessment, names, stored.batches)
     if isinstance(stored.origin, Origin):
-        draft.add_origin(stored.placed(threads).leaves, stored.origin.totals, labels, names)
+        draft.add_origin(stored.placed(threads).leaves, stored.totals, labels, names)
     texts = np.array([str(name) for name in names], object)
     draft.add_genes(stored.gene_entry(highest_clusters(stored, labels, texts)))
 

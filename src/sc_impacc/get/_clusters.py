@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._analysis.flags import NO_MITOCHONDRIAL, Verdicts
+from .._analysis.markers import best_names
 from .._core.clusters.markers import Markers
 from .._core.settings import check_count
 from .._inputs.arguments import as_threads
 from .._messages import notice
 from .._stored import Stored
-from .._stored.markers import best_names
-from .._stored.verdicts import NO_MITOCHONDRIAL, Verdicts
 
 _LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
 

@@ -19,6 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import TextToPath
 from matplotlib.transforms import Affine2D
 
+from .._analysis.colours import label_colours
 from .._colours import category_colours, palette_colours
 from .._files.writing import PathLike, replacing
 from .._stored import Stored
@@ -133,7 +134,7 @@ def coloured(stored: Stored, name: str, palette: Any = None) -> tuple[pd.Categor
     if palette is not None:
         colours = palette_colours(palette, names)
     else:
-        colours = stored.colours() if is_ours else category_colours(adata, name, len(names))
+        colours = label_colours(stored) if is_ours else category_colours(adata, name, len(names))
     is_new = palette is not None or f"{name}_colors" not in adata.uns
     if is_new and not adata.is_view and stored.obs[name].dtype == "category":
         adata.uns[f"{name}_colors"] = colours

@@ -10,10 +10,10 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from matplotlib.axes import Axes
 
+from .._analysis.markers import rank_markers
 from .._core.settings import check_choice, check_count
 from .._stored import Stored
 from .._stored.expression import Expression, require_expression
-from .._stored.markers import rank_markers
 from ._canvas import (
     FONT_SIZE,
     MANY_CLUSTERS,

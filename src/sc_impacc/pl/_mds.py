@@ -13,6 +13,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.legend import Legend
 
 from .. import tl
+from .._analysis.confidence import cell_confidence
 from .._colours import NO_LABEL, palette_colours
 from .._core.settings import check_choice
 from .._messages import some
@@ -213,7 +214,7 @@ def mds(
     sizes, points = _sizes(stored, size, usual), _points(stored, basis, branch is not None)
     if fan_out := fan_out and basis is None:
         points = spread_out(stored, points)
-    confidence = stored.confidence[stored.cells] if uncertainty else None
+    confidence = cell_confidence(stored) if uncertainty else None
     scatter = _Scatter(
         stored,
         points,

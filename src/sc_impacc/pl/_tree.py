@@ -10,12 +10,12 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from .._analysis.nodes import Nodes
 from .._colours import NO_LABEL, apart_from
 from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.settings import check_count
 from .._messages import some
 from .._stored import Stored
-from .._stored.nodes import Nodes
 from ._canvas import (
     FONT_SIZE,
     Branch,

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
+from .._analysis.flags import NO_MITOCHONDRIAL, Verdicts, continuity_note
 from .._compiling import announcing_compilation
 from .._core.fit import Fit, fit
 from .._core.job import Job
@@ -26,7 +27,6 @@ from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
 from .._stored import Stored
 from .._stored.draft import note_lost_names
-from .._stored.verdicts import NO_MITOCHONDRIAL, Verdicts, continuity_note
 from .._stored.writing import of_run
 
 _N_NOTED = 6

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._analysis.markers import rank_markers
 from .._core.settings import check_count, check_number
 from .._files.download import TIMEOUT_SECONDS
 from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
 from .._inputs.arguments import check_writable
 from .._messages import info, warn
 from .._stored import Stored
-from .._stored.markers import rank_markers
 from .._stored.rewriting import with_terms
 
 _COLUMNS = {

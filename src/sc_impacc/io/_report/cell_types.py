@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._analysis.flags import Verdicts, main_types
 from ..._core.numerics.threads import Threads
 from ..._gene_sets.matching import UNKNOWN
 from ..._stored import Stored
 from ..._stored.profiles import group_profiles
-from ..._stored.verdicts import Verdicts, main_types
 from .packing import as_percent_codes
 
 _TIE = "several lists fit alike"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._analysis.confidence import cell_confidence
 from ..._colours import NO_LABEL, stored_colours, unused_colours
 from ..._inputs.batches import batch_keys
 from ..._messages import some
@@ -55,7 +56,7 @@ def cell_data(stored: Stored, cells: np.ndarray, points: np.ndarray) -> dict[str
         "x": points[:, 0],
         "y": points[:, 1],
         "leaves": np.argsort(tree.leaf_order)[tree.leaves[cells]],
-        "confidence": 100 * np.nan_to_num(stored.confidence[stored.cells[cells]]),
+        "confidence": 100 * np.nan_to_num(cell_confidence(stored)[cells]),
     }
     return {name: np.rint(values).astype(int).tolist() for name, values in columns.items()}
 

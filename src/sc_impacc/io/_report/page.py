@@ -8,6 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from ... import get
+from ..._analysis.colours import label_colours
 from ..._core.settings import check_choice, check_count
 from ..._files.writing import PathLike, check_output, replacing
 from ..._gene_sets.matching import UNKNOWN
@@ -86,7 +87,7 @@ def _page(
     wanted |= {row[0] for node in nodes[1:] for row in node["sibling"] + node["others"]}
     genes, gene_values = gene_data(stored, leaves, names, wanted)
     codes = stored.column.cat.categories.get_indexer(stored.clusters.categories)
-    colours = np.array(stored.colours())[codes].tolist()
+    colours = np.array(label_colours(stored))[codes].tolist()
     data = {
         "title": title,
         "key": stored.key,

@@ -15,6 +15,8 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
+from ..._analysis.colours import label_colours
+from ..._analysis.markers import rank_markers
 from ..._colours import NO_LABEL, category_colours
 from ..._core.matrix.expression import UNLOGGED, Transform
 from ..._core.matrix.rows import Rows
@@ -24,7 +26,6 @@ from ..._messages import notice, some, warn
 from ..._stored import Stored
 from ..._stored.expression import Expression, require_expression
 from ..._stored.layout import is_result, mds_key
-from ..._stored.markers import rank_markers
 from ...tl._mds import own_mds
 from .._containers.hdf5_writing import write_h5ad
 from .umap import missing_umap
@@ -216,7 +217,9 @@ def write_cellxgene(
         if obs[name].dtype == "category" and (before == key or f"{before}_colors" in adata.uns):
             unlabelled = bool(np.any(given[before].isna()))
             n_named = len(obs[name].cat.categories) - unlabelled
-            own = stored.colours() if before == key else category_colours(adata, before, n_named)
+            own = (
+                label_colours(stored) if before == key else category_colours(adata, before, n_named)
+            )
             colours[f"{name}_colors"] = own + [NO_LABEL] * unlabelled
     if _holds_a_result(path):
         warn(f"{path} holds a saved analysis, which this replaces. Save that again, elsewhere.")

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._core.clusters.markers import Markers, log2_fold_change
 from .._messages import some, warn
-from .edits import Stored
-from .profiles import group_profiles
+from .._stored import Stored
+from .._stored.profiles import group_profiles
 
 _NUMBERS = "score", "log2_fold_change", "detected_in", "detected_out", "impacc_score"
 

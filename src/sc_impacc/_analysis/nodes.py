@@ -10,10 +10,9 @@ from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
 from .._core.consensus.views import Consensus
 from .._inputs.arguments import as_threads
-from .edits import Stored
+from .._stored import Stored
+from .._stored.profiles import group_profiles
 from .markers import best_names
-from .origin import Origin
-from .profiles import group_profiles
 
 _EVIDENCE = "likeness", "specificity", "distinctness"
 
@@ -21,7 +20,7 @@ _EVIDENCE = "likeness", "specificity", "distinctness"
 def split_evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
     """For each merge. The last one of the hierarchy makes K = 2."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
-    is_own_tree = isinstance(stored.origin, Origin) or len(stored.levels) == 1
+    is_own_tree = stored.written_origin is not None or len(stored.levels) == 1
     if (table := stored.evidence) is not None and is_own_tree:
         counts = np.where(tree.origins < 0, 0, len(table) - tree.origins)
         table = table.set_index("n_clusters").reindex(counts)

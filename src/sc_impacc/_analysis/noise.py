@@ -6,8 +6,8 @@ from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.clusters.noise import distinctness, noise_sums
 from .._core.clusters.specificity import Specificity
 from .._core.matrix.rows import Rows
-from .edits import Stored
-from .expression import find_expression
+from .._stored import Stored
+from .._stored.expression import find_expression
 
 _SAMPLED_CELLS, _LEAST_CELLS = 10_000, 100  # in all, and of a cluster
 

@@ -17,11 +17,12 @@ from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.batches import sole_batches
-from .edits import Stored
+from .._stored import Stored
+from .._stored.profiles import GeneProfiles, group_profiles
+from .confidence import assess_clusters
 from .lumps import lumped_genes
 from .nodes import split_evidence
 from .noise import in_noise_by_expression
-from .profiles import GeneProfiles, group_profiles
 
 _SHALLOW, _FEW_DETECTED = 0.3, 0.4  # of the closest cluster's counts, or else of its genes
 _MUCH_MITOCHONDRIAL = 0.2  # and twice the closest cluster's share
@@ -102,7 +103,7 @@ class Verdicts:
 
     @cached_property
     def depth(self) -> np.ndarray:
-        totals = self.stored.origin.totals
+        totals = self.stored.totals
         if totals is None or self.stored.params.scale != "counts":
             return np.full(len(self.stored.names), np.nan)
         return pd.Series(totals, dtype=float).groupby(self.stored.labels).median().to_numpy()
@@ -231,7 +232,7 @@ class Verdicts:
 
     @cached_property
     def assessed(self) -> pd.DataFrame:
-        return self.stored.assessed(self.threads)
+        return assess_clusters(self.stored, self.threads)
 
     @cached_property
     def _is_mostly_novel(self) -> np.ndarray:

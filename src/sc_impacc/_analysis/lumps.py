@@ -3,31 +3,14 @@
 import numpy as np
 
 from .._core.clusters.lumps import SAMPLED_CELLS, lumps_of
-from .._core.numerics.threads import SERIAL
-from .edits import Stored
-from .expression import find_expression
-from .origin import Origin
-from .profiles import GeneProfiles
-
-
-def _as_the_run_found(stored: Stored) -> dict[int, list[int]]:
-    """Return the stored genes of the clusters that still hold the leaves that they had."""
-    if "lumps" not in stored.entry or not isinstance(stored.origin, Origin):
-        return {}
-    leaves, then = stored.origin.leaves_and_merges(SERIAL)[0], stored.entry["lumps"]
-    count = len(stored.names)
-    old, new = np.divmod(
-        np.unique(then["clusters"][leaves].astype(np.int64) * count + stored.labels), count
-    )
-    is_same = (np.bincount(old)[old] == 1) & (np.bincount(new)[new] == 1)
-    is_same &= np.bincount(stored.labels)[new] == then["sizes"][old]
-    genes = then["genes"][old[is_same]]
-    return {int(c): list(own[own >= 0]) for c, own in zip(new[is_same], genes, strict=True)}
+from .._stored import Stored
+from .._stored.expression import find_expression
+from .._stored.profiles import GeneProfiles
 
 
 def lumped_genes(stored: Stored, found: GeneProfiles, *, may_read: bool) -> list[list[int]]:
     """Return, for each cluster, a row of `stored.genes` for each type that it lumps, or none."""
-    known, count = _as_the_run_found(stored), len(stored.names)
+    known, count = stored.written_lumps, len(stored.names)
     expression = find_expression(stored) if may_read and len(known) < count else None
     if expression and not expression.scaled_since:
         sample = stored.sample(SAMPLED_CELLS)
