@@ -9,6 +9,7 @@ from .._core.settings import check_choice
 from .._files.download import cache_folder, fetch
 from .._inputs.symbols import ENSEMBL_ID
 from .._messages import some
+from .._options import option
 from .gmt import read_gmt
 
 GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
@@ -62,5 +63,6 @@ def check_names(genes: Collection[str], gene_sets: Mapping[str, set[str]]) -> No
         ours, theirs = ("Ensembl ids", "symbols")[:: 1 if mostly_ensembl(genes) else -1]
         raise ValueError(
             f"The genes are named by {ours} ({some(genes, 2)}) and the gene sets by {theirs} "
-            f"({some(sorted(library), 2)}). Pass gene_symbols=COLUMN, naming {theirs} in var."
+            f"({some(sorted(library), 2)}). Pass {option('gene_symbols', ...)}, naming {theirs} in "
+            "var."
         )

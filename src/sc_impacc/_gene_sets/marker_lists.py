@@ -12,6 +12,7 @@ from .._files.records import Record
 from .._files.sheets import Limits, Sheet, limited_text, read_sheet
 from .._files.text import clean, reading, unguarded, warn_of_dates
 from .._messages import notice, some
+from .._options import option
 from .built_in import built_in_lists
 from .layouts.fields import GeneTest, Reading, genes_in
 from .libraries import check_names, load_gene_sets
@@ -113,14 +114,21 @@ def _of_tissue(table: pd.DataFrame, tissue: str | Sequence[str] | None) -> pd.Da
     tissues = sorted({name for own in parts.values() for name in own} - {""})
     if tissue is None:
         if len(tissues) > 1:
-            notice(f"the markers span {len(tissues)} tissues; tissue= picks among {some(tissues)}")
+            notice(
+                f"the markers span {len(tissues)} tissues; {option('tissue', ...)} picks among "
+                f"{some(tissues)}"
+            )
         return table
     if not tissues:
-        raise ValueError("These markers have no column of tissues. Leave tissue= out.")
+        raise ValueError(
+            f"These markers have no column of tissues. Leave {option('tissue', ...)} out."
+        )
     asked = [tissue] if isinstance(tissue, str) else tissue
     wanted = {single_spaced(str(name)).lower() for name in asked}
     if not wanted or not wanted <= {name.lower() for name in tissues}:
-        raise ValueError(f"tissue={tissue!r} is not in the table, which has {some(tissues, 40)}.")
+        raise ValueError(
+            f"{option('tissue', tissue)} is not in the table, which has {some(tissues, 40)}."
+        )
     kept = [text for text, own in parts.items() if not text or wanted & set(map(str.lower, own))]
     return table[table["tissue"].isin(kept)]
 
@@ -149,12 +157,15 @@ def load_markers(
     """
     if markers is None:
         if tissue is not None:
-            raise ValueError("The built-in lists serve every tissue. Leave tissue= out.")
+            raise ValueError(
+                f"The built-in lists serve every tissue. Leave {option('tissue', ...)} out."
+            )
         if organism not in ORGANISMS:
             raise ValueError(
                 f"The built-in lists are for human and mouse gene symbols, and these genes, such "
                 f"as {some(known, 3)}, seem to be of {organism}. Give markers of your own; or "
-                "pass gene_symbols=COLUMN, or organism= if they do have such symbols."
+                f"pass {option('gene_symbols', ...)}, or {option('organism', ...)} if they do have "
+                "such symbols."
             )
         found = _built_in(organism)
     else:
@@ -173,6 +184,7 @@ def load_markers(
         check_names(known, {"": set(genes["upper"])})
         raise ValueError(
             f"None of the markers, such as {some(genes['gene'], 3)}, is among the genes, such as "
-            f"{some(known, 3)}. Check the species and layout, or pass gene_symbols=COLUMN."
+            f"{some(known, 3)}. Check the species and layout, or pass "
+            f"{option('gene_symbols', ...)}."
         )
     return table

@@ -13,6 +13,7 @@ from anndata import AnnData
 from .._core.numerics.threads import Threads, usable_cores
 from .._core.settings import check_count
 from .._messages import some, warn
+from .._options import option
 from .hdf5 import stored_rows
 
 Seed = int | np.random.Generator | None
@@ -82,14 +83,14 @@ def as_seed(rng: Seed) -> int:
     """One integer that repeats the run, and can be stored."""
     if rng is None or isinstance(rng, np.random.Generator):
         return int(np.random.default_rng(rng).integers(2**31))
-    check_count("rng", rng, 0, 2**63 - 1)
+    check_count(option("rng"), rng, 0, 2**63 - 1)
     return int(rng)
 
 
 def as_threads(n_jobs: int | None) -> Threads:
     if n_jobs is None or n_jobs == -1:
         return Threads(usable_cores())
-    check_count("n_jobs", n_jobs, 1)
+    check_count(option("n_jobs"), n_jobs, 1)
     return Threads(int(n_jobs))
 
 
@@ -99,9 +100,11 @@ def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
     if not counts:
         raise ValueError("n_clusters is empty. Give at least one number, or None to choose it.")
     for count in counts:
-        check_count("n_clusters", count, 1)
+        check_count(option("n_clusters"), count, 1)
         if count > n_cells:
-            raise ValueError(f"n_clusters={count} is more than the {n_cells} cells. Lower it.")
+            raise ValueError(
+                f"{option('n_clusters', int(count))} is more than the {n_cells} cells. Lower it."
+            )
     return list(dict.fromkeys(map(int, counts)))
 
 
@@ -120,16 +123,19 @@ class Source:
     @classmethod
     def of(cls, adata: AnnData, layer: str | None = None, use_raw: bool = False) -> "Source":
         if use_raw and layer is not None:
-            raise ValueError("Give layer or use_raw=True, not both.")
+            raise ValueError(f"Give {option('layer')} or {option('use_raw', True)}, not both.")
         if use_raw and adata.raw is None:
-            raise ValueError("use_raw=True, but adata.raw is not set. Pass use_raw=False.")
+            raise ValueError(f"{option('use_raw', True)}, but adata.raw is not set. Leave it out.")
         if layer is not None and layer not in adata.layers:
             layers = (name for name in adata.layers if name is not None)
             raise KeyError(f"There is no layer {layer!r}. The layers are: {some(layers, 20)}.")
         holder = adata.raw if use_raw else adata
         matrix = holder.X if layer is None else adata.layers[layer]
         if matrix is None:
-            raise ValueError("adata.X is empty. Name the counts with layer= or use_raw=True.")
+            raise ValueError(
+                f"adata.X is empty. Name the counts with {option('layer', ...)} or "
+                f"{option('use_raw', True)}."
+            )
         if matrix.dtype.kind not in "biuf":
             raise TypeError(f"The matrix holds {matrix.dtype}, not real numbers. Convert it first.")
         if hasattr(matrix, "to_memory") and getattr(matrix, "format", "") == "csc":
@@ -147,7 +153,9 @@ class Source:
             return self.var.index.to_numpy(object)
         table = self.var if column in self.var else in_memory(var)
         if column not in table:
-            raise KeyError(f"gene_symbols={column!r} is not a column of var: {some(table, 20)}.")
+            raise KeyError(
+                f"{option('gene_symbols', column)} is not a column of var: {some(table, 20)}."
+            )
         rows = positions(self.var.index, table.index)
         values = table[column].to_numpy(object)[rows]
         values[(rows < 0) | pd.isna(values)] = None
@@ -161,7 +169,9 @@ class Source:
         if isinstance(mask_var, str):
             table = table if mask_var in table else var
             if mask_var not in table:
-                raise KeyError(f"mask_var={mask_var!r} is not a column of var: {some(table, 20)}.")
+                raise KeyError(
+                    f"{option('mask_var', mask_var)} is not a column of var: {some(table, 20)}."
+                )
             mask_var = table[mask_var]
         if isinstance(mask_var, pd.Series) and mask_var.dtype == "boolean":
             mask_var = mask_var.fillna(False).astype(bool)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._core.job import Factors
 from .._messages import some
+from .._options import option
 
 BatchKey = str | Sequence[str] | None
 
@@ -35,7 +36,7 @@ def stored_form(keys: list[str]) -> Any:
 
 def _column(obs: pd.DataFrame, key: str, cells: np.ndarray | None) -> pd.Categorical:
     if key not in obs:
-        raise KeyError(f"batch_key={key!r} is not a column of obs: {some(obs, 20)}.")
+        raise KeyError(f"{option('batch_key', key)} is not a column of obs: {some(obs, 20)}.")
     column = obs[key] if cells is None else obs[key].iloc[cells]
     # Numbered by first appearance, so that renaming batches changes no result.
     codes, values = pd.factorize(column, use_na_sentinel=False)
@@ -68,7 +69,8 @@ class Batches:
         if count > max(n_cells / _MIN_MEAN_BATCH, 1):
             raise ValueError(
                 f"{' with '.join(f'obs[{key!r}]' for key in keys)} has {count:,} different values "
-                f"in {n_cells:,} cells, nearly one for every cell. Let batch_key name a column "
+                f"in {n_cells:,} cells, nearly one for every cell. Let {option('batch_key')} name "
+                "a column "
                 "of samples, donors or runs."
             )
         return batches

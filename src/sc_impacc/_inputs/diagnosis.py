@@ -10,6 +10,7 @@ from scipy import sparse
 from .._core.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary, summarise
 from .._core.matrix.rows import Rows
 from .._messages import notice, some, warn
+from .._options import option
 from .arguments import Source, count_layers, in_memory
 from .features import are_controls, are_spike_ins, has_gene_type, has_other_type
 
@@ -65,15 +66,17 @@ def _were_scaled_by_gene(rows: Rows, summary: Summary) -> bool:
 
 
 def _unscaled_options(adata: AnnData) -> Iterator[str]:
-    places = {f"layer={name!r}": adata.layers[name] for name in count_layers(adata)}
-    places["use_raw=True"] = None if adata.raw is None else adata.raw.X
-    places |= {f"layer={name!r}": adata.layers[name] for name in adata.layers if name is not None}
-    for option, matrix in places.items():
+    places = {option("layer", name): adata.layers[name] for name in count_layers(adata)}
+    places[option("use_raw", True)] = None if adata.raw is None else adata.raw.X
+    places |= {
+        option("layer", name): adata.layers[name] for name in adata.layers if name is not None
+    }
+    for spelt, matrix in places.items():
         if matrix is not None and matrix.dtype.kind in "iuf":
             sample = _first_cells(Rows(matrix))
             usable = np.isfinite(sample.data).all() and sample.nnz and sample.data.min() >= 0
             if usable and not _were_scaled_by_gene(rows := Rows(sample), summarise(rows)):
-                yield option
+                yield spelt
 
 
 def _scaled(adata: AnnData, rows: Rows, summary: Summary) -> str | None:
@@ -96,7 +99,7 @@ def _scaled(adata: AnnData, rows: Rows, summary: Summary) -> str | None:
     remedy = f"Pass {remedy}" if remedy else "Cluster the counts, or the values before sc.pp.scale"
     return (
         "The values look scaled, which gives barely detected genes as much weight as markers, "
-        f"and poor clusters. {remedy}. If you mean to cluster these, pass log=False."
+        f"and poor clusters. {remedy}. If you mean to cluster these, pass {option('log', False)}."
     )
 
 

@@ -15,6 +15,7 @@ from .._core.numerics import memory
 from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS, MIN_GENES, Settings
 from .._messages import info, notice, some, warn
+from .._options import option
 from .arguments import Restriction, Source, in_memory
 from .batches import Batches, batch_keys
 from .diagnosis import diagnose, genes_only
@@ -62,19 +63,21 @@ class Selection:
         if settings.flavor == "paper":
             require_whole(
                 n_cells,
-                f"flavor='paper' holds all {n_cells:,} x {n_cells:,} pairs of cells, which",
-                "Use flavor='vote', which is linear in cells, or fewer cells.",
+                f"{option('flavor', 'paper')} holds all {n_cells:,} x {n_cells:,} pairs of cells, "
+                "which",
+                f"Use {option('flavor', 'vote')}, which is linear in cells, or fewer cells.",
             )
         if settings.consensus == "dense":
-            what = f"consensus='dense', for {adata.n_obs:,} cells,"
+            what = f"{option('consensus', 'dense')}, for {adata.n_obs:,} cells,"
             remedy = "Leave it out, and take a block of S from get.consensus."
             memory.require(4 * adata.n_obs**2, what, remedy)
         rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
         for name, value in ("batch_key", batch_key), ("use_rep", use_rep):
             if value is not None and not settings.has_space:
                 raise ValueError(
-                    f"{name} acts on the second round, which needs flavor='vote' and "
-                    f"n_components above 0. Change those, or leave {name} out."
+                    f"{option(name)} acts on the second round, which needs "
+                    f"{option('flavor', 'vote')} and "
+                    f"n_components above 0. Change those, or leave {option(name)} out."
                 )
         keys = batch_keys(batch_key)
         batches = Batches.checked(in_memory(adata.obs), keys, cells) if keys else None
@@ -105,6 +108,12 @@ class Selection:
         """Make the first pass over the values, and choose their transform."""
         cells = random_cells(self.rows.shape[0], self.codes, settings, seed)
         summary, sample = survey(self.rows, cells, threads)
+        if settings.log is True and summary.lowest < 0:
+            raise ValueError(
+                f"{option('log', True)} needs values of 0 or more, but the lowest is "
+                f"{summary.lowest:g}. The data look scaled: pass {option('log', False)}, or name a "
+                "layer of counts."
+            )
         transform = Transform.choose(summary, settings.log, settings.normalize)
         return Matrix(self.rows, summary, transform, (cells, sample), self.codes, self.embedding)
 
@@ -121,7 +130,7 @@ class Selection:
         say = notice if settings.log == "auto" else info
         say(f"the values {_SCALES[summary.scale]}: {action}")
         if transform.log and summary.scale == "logged":
-            warn("log=True, but the values look logged already. Use log='auto' if they are.")
+            warn(f"The values look logged already. If they are, use {option('log', 'auto')}.")
         diagnose(self.adata, self.rows, summary, settings.log)
         if not self.source.var.index.is_unique:
             warn("Gene names repeat, so gene lists are ambiguous. Call var_names_make_unique().")

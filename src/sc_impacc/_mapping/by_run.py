@@ -19,6 +19,7 @@ from .._core.numerics.threads import Threads
 from .._core.settings import MIN_CELLS
 from .._inputs.embedding import given_embedding
 from .._messages import warn
+from .._options import option
 from .._stored import Stored
 from .._stored.expression import find_expression
 from .genes import SharedGenes, check_column, has_column, names_by, naming_advice
@@ -61,10 +62,14 @@ def _embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
 
 def _check_batches(stored: Stored, query: QueryCells) -> None:
     if query.batches is None and stored.params.batch_key is not None:
-        warn("The reference was corrected for batches and the query is not. Pass batch_key.")
+        warn(
+            "The reference was corrected for batches and the query is not. Pass "
+            f"{option('batch_key')}."
+        )
     if query.batches is not None and stored.params.space_key is None:
         raise ValueError(
-            "batch_key needs the learnt space, which this reference lacks. Cluster it again "
+            f"{option('batch_key')} needs the learnt space, which this reference lacks. Cluster it "
+            "again "
             "with tl.impacc, with n_components above 0."
         )
 
@@ -78,7 +83,8 @@ def _check_scale(query: QueryCells, wanted: str) -> None:
     if scale != wanted and not {scale, wanted} <= set(alike):
         raise ValueError(
             f"The query's values look {scale} and the reference's were {wanted}. Prepare both "
-            "alike, or name the query's matching values with layer= or use_raw=."
+            f"alike, or name the query's matching values with {option('layer', ...)} or "
+            f"{option('use_raw', True)}."
         )
 
 

@@ -11,6 +11,7 @@ from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, in_memory, positions
 from .._inputs.symbols import usual_columns
 from .._messages import notice, some
+from .._options import option
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def names_by(source: Source, adata: AnnData, column: str | None) -> np.ndarray:
 def check_column(column: str | None, query: Source, *found: bool) -> None:
     if column is not None and not any(found):
         raise KeyError(
-            f"gene_symbols={column!r} is a column of neither var. The query's has "
+            f"{option('gene_symbols', column)} is a column of neither var. The query's has "
             f"{some(query.var, 20)}."
         )
 

@@ -17,6 +17,7 @@ from .._inputs.arguments import Source, count_layers, in_memory
 from .._inputs.batches import Batches
 from .._inputs.labels import label_codes
 from .._messages import notice, some, warn
+from .._options import option
 from .genes import SharedGenes
 from .novelty import Judgement
 from .query import QueryCells
@@ -65,7 +66,9 @@ def reference_values(reference: AnnData, layer: str | None, use_raw: bool, scale
     places += [(name, False) for name in count_layers(reference)]
     places += [(None, True)] * (reference.raw is not None)
     if not places:
-        raise ValueError("labels= learns from the reference's expression, but its X is empty.")
+        raise ValueError(
+            f"{option('labels', ...)} learns from the reference's expression, but its X is empty."
+        )
     for place in places:
         source = Source.of(reference, *place)
         found = summarise(Rows(source.matrix, np.arange(min(reference.n_obs, _JUDGED_CELLS)))).scale
@@ -76,7 +79,8 @@ def reference_values(reference: AnnData, layer: str | None, use_raw: bool, scale
             return source
     raise ValueError(
         f"The query's values look {scale} and the reference's {found}. Scaled values have lost "
-        "their zeros: give both as counts or logged, in X or by layer= or use_raw=."
+        f"their zeros: give both as counts or logged, in X or by {option('layer', ...)} or "
+        f"{option('use_raw', True)}."
     )
 
 

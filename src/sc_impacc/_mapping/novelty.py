@@ -8,6 +8,7 @@ import pandas as pd
 from .._core.mapping.misfit import Misfit
 from .._core.mapping.new_types import NEW_SCORE, Rates, beyond_usual, contrast_clusters
 from .._messages import notice, some, warn
+from .._options import option
 from .genes import SharedGenes
 from .query import QueryCells
 
@@ -64,7 +65,7 @@ def _warn_of_misfit(misfit: Misfit, query: QueryCells, misfits: np.ndarray) -> N
     elif batches is None and misfits.mean() > 0.5 and len(misfits) >= _MIN_CLUSTER_CELLS:
         warn(
             f"{misfits.mean():.0%} of the query does not fit the reference, though it has the "
-            "clusters' markers. If it is another protocol or sample, pass batch_key."
+            f"clusters' markers. If it is another protocol or sample, pass {option('batch_key')}."
         )
 
 

@@ -14,6 +14,7 @@ from .._inputs.labels import label_codes
 from .._inputs.mitochondrial import MARK_COLUMNS, mitochondrial_genes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import some, warn
+from .._options import option
 from .layout import Written, joint_remedy
 from .origin import Origin, gene_stamp
 from .records import read_profiles
@@ -185,7 +186,7 @@ class CurrentFields(Written):
         tables = self._gene_tables
         if not self.has_gene_column(column):
             raise KeyError(
-                f"gene_symbols={column!r} is not a column of var: {some(tables[0], 20)}."
+                f"{option('gene_symbols', column)} is not a column of var: {some(tables[0], 20)}."
             )
         symbols = np.full(len(names), None)
         for table in tables[:: -1 if self.params.use_raw else 1]:

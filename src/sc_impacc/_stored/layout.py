@@ -11,6 +11,7 @@ from anndata import AnnData
 from .._core.mapping.reference import Reference
 from .._inputs.arguments import check_adata, in_memory, loaded
 from .._messages import some
+from .._options import clustering_call, option
 from .migration import upgraded
 from .records import Params, Traces, read_reference
 
@@ -73,8 +74,12 @@ class Written:
                 f"No result under {self.key!r}: these cells have labels, but no run to judge them "
                 f"by, as after anndata.concat. {joint_remedy(self.key)}"
             )
-        hint = f" Or pass key=, one of {some(others)}, or a column of obs." if others else ""
-        raise KeyError(f"No result under {self.key!r}. Run sc_impacc.tl.impacc first.{hint}")
+        hint = (
+            f" Or pass {option('key', ...)}, one of {some(others)}, or a column of obs."
+            if others
+            else ""
+        )
+        raise KeyError(f"No result under {self.key!r}. Run {clustering_call()} first.{hint}")
 
     @classmethod
     def reading(cls, adata: AnnData, key: str) -> Self:

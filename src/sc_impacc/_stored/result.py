@@ -16,6 +16,7 @@ from .._core.numerics.threads import SERIAL, Threads
 from .._core.patches.voting import NO_VOTE
 from .._core.settings import check_count
 from .._messages import warn
+from .._options import clustering_call, option
 from .current import CurrentFields
 from .expression import find_expression
 from .fields import spread
@@ -32,10 +33,10 @@ class Stored(CurrentFields):
     def as_reference(cls, adata: AnnData, key: str) -> "Stored":
         """Return the result that a query is projected onto, without the cells that lost a label."""
         if not is_result(adata.uns.get(key)):
-            column = repr(key) if key in list(adata.obs.columns) else "the column's name"
+            column = key if key in list(adata.obs.columns) else ...
             raise KeyError(
                 f"No result under {key!r} in the reference. To carry a column of its obs, pass "
-                f"labels={column}. Or run sc_impacc.tl.impacc on it first."
+                f"{option('labels', column)}. Or run {clustering_call()} on it first."
             )
         stored = cls(adata, key)
         if len(labelled := stored.cells[stored.column.notna().to_numpy()[stored.cells]]):

@@ -7,38 +7,20 @@ import warnings
 from collections.abc import Sequence
 from io import TextIOWrapper
 
+from .._options import options_as_flags
 from ._arguments import parser
 
 __all__ = ["main"]
 
 _EXPECTED = (ValueError, TypeError, LookupError, OSError, MemoryError)
-_AS_FLAGS = {
-    "header=True": "--header yes",
-    "header=False": "--header no",
-    "use_raw=True": "--use-raw",
-    "log=True": "--log yes",
-    "log=False": "--log no",
-    "Run sc_impacc.tl.impacc first": "Cluster it with 'sc-impacc run' first",
-    "leave batch_key out": "pass --no-batch",
-    "rng must": "--seed must",
-}
-_OPTIONS = (
-    "genes|decimal|delimiter|encoding|sheet|layer|flavor|n_clusters|n_jobs|mask_var|gene_symbols"
-    "|batch_key|genome|consensus|tissue|key|organism|labels"
-)
 
 
 def _one_line(message: object) -> str:
-    """With the library's arguments spelt as our flags."""
+    """Return a message on one line, unless it holds a list."""
     text = "\n".join(line.rstrip() for line in str(message).strip().splitlines())
     if "\n  " not in text:  # indented lines are a list, which is meant to be one
         text = " ".join(text.split())
-    for argument, flag in _AS_FLAGS.items():
-        text = text.replace(argument, flag)
-    text = re.sub(rf"\b({_OPTIONS})=", lambda m: f"--{m[1].replace('_', '-')} ", text)
-    return re.sub(
-        r"\b(n_clusters|n_jobs|batch_key)\b", lambda m: f"--{m[1].replace('_', '-')}", text
-    )
+    return text
 
 
 def _show_warning(message: object, category: type[Warning], *_: object, **__: object) -> None:
@@ -55,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ["MPLBACKEND"] = "agg"
         from . import _commands
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), options_as_flags():
             warnings.showwarning = _show_warning
             getattr(_commands, arguments.command)(arguments)
     except KeyboardInterrupt:

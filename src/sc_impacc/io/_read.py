@@ -14,6 +14,7 @@ from .._core.settings import check_choice
 from .._files.text import DAMAGED, first_bytes, is_gzip
 from .._files.writing import PathLike
 from .._messages import notice
+from .._options import option
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
 from ._containers.saving import make_savable
 from ._containers.tenx import genome_groups, read_10x
@@ -44,7 +45,7 @@ def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
         if not is_anndata and genome_groups(root):
             return without_controls(read_10x(root, genome))
         if genome is not None:
-            raise ValueError("genome= is for 10x h5 files. Leave it out")
+            raise ValueError(f"{option('genome', ...)} is for 10x h5 files. Leave it out")
         if "mod" in root:
             return read_rna(root, lazy)
         if is_anndata:
@@ -118,7 +119,7 @@ def read(
             codecs.lookup(encoding)
         except LookupError:
             raise ValueError(
-                f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'."
+                f"{option('encoding', encoding)} is unknown. Try 'utf-8' or 'cp1252'."
             ) from None
     if not path.exists():
         raise FileNotFoundError(f"There is no file or folder {path}. Check the path.")

@@ -25,6 +25,7 @@ from .._inputs.arguments import (
 from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
+from .._options import option
 from .._stored import Stored
 from .._stored.draft import note_lost_names
 from .._stored.writing import of_run
@@ -37,7 +38,8 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
         warn(
             f"The batches {some(batches.names[fitted.lone_batches])} seem to share no type with "
             "the others, as sorted populations or other tissues would. Correcting for them then "
-            "removes real differences and mixes their types. If so, leave batch_key out. One "
+            "removes real differences and mixes their types. If so, pass "
+            f"{option('batch_key', None)}. One "
             "type from several donors looks the same, and is rightly corrected."
         )
     course, evidence = fitted.course, fitted.found.evidence
@@ -49,11 +51,15 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
             "no split is both consistent and beyond noise" if one else "no split is beyond noise"
         )
         outcome = "K = 1" if one else "these clusters may be arbitrary"
-        corrected = "" if batches is None else " once batch_key is corrected for"
+        corrected = "" if batches is None else " once batches are corrected for"
         warn(
             f"The cells look like one population{corrected}: {cause}, so {outcome}. Some genes "
             "always score highest, and here the important ones may mean nothing. "
-            + ("To split the cells all the same, pass n_clusters." if one else "Check the input.")
+            + (
+                f"To split the cells all the same, pass {option('n_clusters')}."
+                if one
+                else "Check the input."
+            )
         )
 
 

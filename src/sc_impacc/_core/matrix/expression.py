@@ -161,11 +161,6 @@ class Transform:
     def choose(cls, summary: Summary, log: bool | str, normalize: bool) -> "Transform":
         if log == "auto":
             log = summary.scale in UNLOGGED
-        if log and summary.lowest < 0:
-            raise ValueError(
-                f"log=True needs values of 0 or more, but the lowest is {summary.lowest:g}. "
-                "The data look scaled: pass log=False, or name a layer of counts."
-            )
         filled = summary.totals > 0
         if not (log and filled.any()):
             return cls(bool(log))

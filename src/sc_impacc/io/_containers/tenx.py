@@ -11,6 +11,7 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from ..._messages import notice, some
+from ..._options import option
 from .._features import without_other_types
 
 _MATRIX = "data", "indices", "indptr"
@@ -68,7 +69,8 @@ def read_10x(root: h5py.File, genome: str | None) -> AnnData:
     found = list(adata.var["genome"].unique()) if "genome" in adata.var else list(parts)
     if genome is None and len(found) > 1:
         notice(
-            f"read the genes of {some(found)}, which var['genome'] marks. For one, state genome="
+            f"read the genes of {some(found)}, which var['genome'] marks. For one, state "
+            f"{option('genome', ...)}"
         )
     if genome is None or genome in parts:
         return adata

@@ -6,6 +6,7 @@ from itertools import takewhile
 
 from ..._files.records import Record
 from ..._files.text import TextError, clean
+from ..._options import option
 from .names import heading_kind
 from .numbers import is_missing, looks_numeric
 
@@ -90,5 +91,6 @@ def find_header(rows: list[Record], header: bool | None) -> tuple[Record | None,
         return first, rows[start + 1 :]
     raise TextError(
         f"no line above line {first.line} names its {shape.width} columns. Say whether that line "
-        "does: header=True if its numbers are names, header=False if it is data."
+        f"does: {option('header', True)} if its numbers are names, {option('header', False)} if it "
+        "is data."
     )

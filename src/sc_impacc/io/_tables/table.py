@@ -25,6 +25,7 @@ from ..._files.text import (
     warn_of_dates,
 )
 from ..._messages import notice, some, warn
+from ..._options import option
 from .header import is_comment
 from .layout import Layout, find_layout
 from .names import heading_kind, is_description, is_not_data, names_kind
@@ -144,7 +145,8 @@ def _settle_marks(
         line, example = body.doubt
         raise TextError(
             f"line {line}: {example!r} may have a decimal mark or a thousands mark, and no other "
-            "number tells which. State the decimal mark: decimal='.' or decimal=','."
+            f"number tells which. State the decimal mark: {option('decimal', '.')} or "
+            f"{option('decimal', ',')}."
         )
     return body
 
@@ -177,7 +179,8 @@ def _orientation(body: _Body, columns: list[str]) -> str:
     if len(signs) != 1:
         raise TextError(
             f"it is not clear whether genes are rows ({some(body.names, 3)}) or columns "
-            f"({some(columns, 3)}). State it: genes='rows' or genes='columns'."
+            f"({some(columns, 3)}). State it: {option('genes', 'rows')} or "
+            f"{option('genes', 'columns')}."
         )
     return str(signs.pop())
 
