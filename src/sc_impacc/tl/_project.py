@@ -1,91 +1,19 @@
 """`project`: give new cells the labels of a reference."""
 
-from typing import Any
-
-import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from .._colours import stored_colours
 from .._compiling import announcing_compilation
 from .._core.job import Job
 from .._core.settings import check_number
-from .._inputs.arguments import Seed, as_seed, as_threads, check_adata, check_writable, in_memory
-from .._inputs.batches import BatchKey, batch_keys, stored_form
+from .._inputs.arguments import Seed, as_seed, as_threads, check_adata, check_writable
+from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.selection import Selection
-from .._inputs.symbols import GeneNames, usual_columns
-from .._mapping.by_run import place
-from .._mapping.genes import SharedGenes, best_names, names_by, naming_advice, overlap
-from .._mapping.labelled import LabelledCells, by_classifier, reference_values
-from .._mapping.novelty import Judgement, Novelty, find_novel, report_novel
+from .._mapping.novelty import report_novel
+from .._mapping.projection import Options, project_by_labels, project_by_run
 from .._mapping.query import QueryCells
 from .._messages import ProgressBars, info, recorded
 from .._stored import Stored
-from .._stored.fields import Fields
-from .._stored.projections import Carried, in_own_run, in_reference_run, without_run
 from ._impacc import default_settings
-
-_MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type the reference has
-
-
-def _carried(
-    query: QueryCells, found: Judgement, names: pd.Index, lost: np.ndarray, call: dict[str, Any]
-) -> tuple[Carried, Novelty]:
-    """Return the query's labels and novelty. The `lost` cells have nothing to be labelled by."""
-    source, adata = query.source, query.adata
-    others = {name: names_by(source, adata, name) for name in usual_columns([source.var])}
-    symbols = GeneNames.of(names_by(source, adata, call["gene_symbols"]), others).symbols
-    novelty = find_novel(query, found, names, symbols, call["max_novelty"])
-    novelty = novelty._replace(is_novel=novelty.is_novel | lost)
-    probability = np.minimum(found.probability, np.where(novelty.is_novel, _MOST_FOR_NOVEL, 1))
-    labels = pd.Categorical.from_codes(found.labels, names)
-    return Carried(labels, (probability * ~lost).astype(np.float32), *novelty), novelty
-
-
-def _by_labels(
-    query: QueryCells, reference: AnnData, key: str, call: dict[str, Any], warned: list[str]
-) -> tuple[Fields, Novelty]:
-    summary, least = query.matrix.summary, call["min_overlap"]
-    source = reference_values(reference, call["layer"], call["use_raw"], summary.scale)
-    labelled = LabelledCells.of(reference, call["labels"], source, batch_keys(call["batch_key"]))
-    sides = [(source, reference), (query.source, query.adata)]
-    known, asked = best_names(sides, call["gene_symbols"], least)
-    if (share := overlap(known, asked)) < least:
-        raise ValueError(
-            f"The two sides have {share:.0%} of the genes in common, under min_overlap={least:g}. "
-            + naming_advice(known, asked)
-        )
-    shared = SharedGenes.of(known, np.where(query.selection.mask, asked, np.array(None)))
-    found = by_classifier(query, labelled, shared)
-    carried, novelty = _carried(query, found, labelled.names, query.matrix.empty, call)
-    record = {"gene_overlap": share, "max_novelty": call["max_novelty"], "labels": call["labels"]}
-    if query.run is None:
-        fields = without_run(query.adata, key, carried)
-    else:
-        run = query.selection, query.matrix, query.run
-        fields = in_own_run(*run, key, carried, record, _stored_call(call), warned)
-    every = pd.Categorical(in_memory(reference.obs)[call["labels"]]).categories
-    if (colours := stored_colours(reference, call["labels"], len(every))) is not None:
-        fields.uns[f"{key}_colors"] = [colours[i] for i in every.get_indexer(labelled.names)]
-    return fields, novelty
-
-
-def _by_run(
-    query: QueryCells, stored: Stored, key: str, call: dict[str, Any], warned: list[str]
-) -> tuple[Fields, Novelty]:
-    placed = place(query, stored, call["gene_symbols"], call["min_overlap"])
-    lost = placed.is_orphan | query.matrix.empty
-    carried, novelty = _carried(query, placed.judgement, stored.clusters.categories, lost, call)
-    record = {"gene_overlap": placed.overlap, "max_novelty": call["max_novelty"]}
-    where = placed.cells, placed.confidence * ~lost, placed.gene_names, query.matrix.summary
-    own_call = _stored_call(call | {"rng": None})
-    fields = in_reference_run(query.adata, stored, *where, key, carried, record, own_call, warned)
-    return fields, novelty
-
-
-def _stored_call(call: dict[str, Any]) -> dict[str, Any]:
-    keys = stored_form(batch_keys(call["batch_key"]))
-    return {name: call[name] for name in ("layer", "use_raw", "rng")} | {"batch_key": keys}
 
 
 def project(
@@ -163,7 +91,8 @@ def project(
         As from `impacc`, so that every table and plot works. With `labels` they are those of the
         query's own run, for which it needs 6 cells. Without, they are in the reference's space.
     """
-    call = dict(locals(), use_raw=bool(use_raw), rng=as_seed(rng))
+    limits = min_overlap, max_novelty
+    options = Options(labels, layer, bool(use_raw), batch_key, gene_symbols, *limits, as_seed(rng))
     check_adata(reference, "reference")
     target = key if key_added is None else key_added
     check_writable(query, target, copy=copy)
@@ -184,12 +113,12 @@ def project(
     ):
         info("projecting cells onto the reference")
         selection = Selection.of_query(query, layer, use_raw, batch_keys(batch_key))
-        job = Job.start(settings, call["rng"], threads, bars, selection.factors)
+        job = Job.start(settings, options.rng, threads, bars, selection.factors)
         cells = QueryCells(selection, selection.read(settings, job.seed, threads), job)
         if stored is None:
-            fields, novelty = _by_labels(cells, reference, target, call, warned)
+            fields, novelty = project_by_labels(cells, reference, target, options, warned)
         else:
-            fields, novelty = _by_run(cells, stored, target, call, warned)
+            fields, novelty = project_by_run(cells, stored, target, options, warned)
     annotated = fields.commit(copy=copy)
     report_novel(novelty, target)
     return annotated
