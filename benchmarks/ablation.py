@@ -36,8 +36,8 @@ RULES = {
         "small groups merge first": {f"{MERGING}._SHARE_WEIGHT": 0},
         "markers of a few cells count less": {f"{MERGING}._DOUBTFUL_CELLS": 0},
         "one-sided markers of a small group": {"clusters.specificity._ONE_SIDED_SHARE": 0},
-        "strays get no fine group": {"clusters.groups._MIN_GROUP_SHARE": 0},
-        "more fine groups for many types": {f"{MERGING}._GROUPS_A_CLUSTER": 0},
+        "strays get no leaf": {"clusters.groups._MIN_GROUP_SHARE": 0},
+        "more leaves for many types": {f"{MERGING}._LEAVES_A_CLUSTER": 0},
     },
     "K": {
         "cosine in likeness": {f"{MERGING}._COSINE_WEIGHT": 0},

@@ -7,7 +7,7 @@ import pytest
 
 import sc_impacc as si
 from benchmarks.synthetic import gradient, with_damaged, with_doublets, with_rare_types
-from sc_impacc._core.clusters.artefacts import Doubts
+from sc_impacc._core.clusters.artefacts import Artefacts
 from sc_impacc._core.clusters.profiles import Profiles
 from tests.helpers import N_MARKERS, in_batches, planted
 
@@ -58,7 +58,7 @@ def test_doublets_and_damaged_cells(panel):
 def test_too_few_cells_are_not_called_doublets(n_cells, parents):
     rates = np.repeat([[0.9, 0], [0, 0.9], [0.9, 0.9]], 30, axis=1).astype(np.float32)
     profiles = Profiles(np.array([100, 100, n_cells]), rates, rates, rates)
-    assert Doubts(profiles, None).parents(2) == parents
+    assert Artefacts(profiles, None).parents(2) == parents
 
 
 def with_mitochondria(adata, cells, names, var=None):

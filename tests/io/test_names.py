@@ -6,7 +6,7 @@ import anndata as ad
 import pytest
 
 import sc_impacc as si
-from sc_impacc._stored import Stored
+from sc_impacc._stored import StoredResult
 from sc_impacc._stored.given_names import given_names
 from sc_impacc.cli import main
 from tests.helpers import assert_same, contents
@@ -65,7 +65,7 @@ def names_file(path, rows):
 
 
 def kept_names(adata, key="impacc"):
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     return {name: int(at[stored.outline.leaves].sum()) for at, name in given_names(stored)}
 
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from .._colours import related_colours, stored_colours, unused_colours
-from .._stored import Stored
+from .._stored import StoredResult
 
 
-def label_colours(stored: Stored) -> list[str]:
+def label_colours(stored: StoredResult) -> list[str]:
     """Return a colour for each category of the labels: as stored, or else following the tree."""
     categories, whole = stored.column.cat.categories, replace(stored)
     if (known := stored_colours(stored.adata, stored.key, len(categories))) is not None:

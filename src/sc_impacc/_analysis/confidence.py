@@ -6,25 +6,25 @@ import pandas as pd
 from .._core.clusters.confidence import Assessment, assess
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import SERIAL, Threads
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.records import cluster_table
 
 
-def _assess(stored: Stored, threads: Threads) -> Assessment:
+def _assess(stored: StoredResult, threads: Threads) -> Assessment:
     consensus, empty = Consensus.of(stored.votes, threads), stored.empty(threads)
     return assess(
         consensus, stored.labels, stored.points, empty, stored.levels, drawn=stored.has_drawn_labels
     )
 
 
-def cell_confidence(stored: Stored) -> np.ndarray:
+def cell_confidence(stored: StoredResult) -> np.ndarray:
     """Return how firmly each of `stored.cells` belongs to its present cluster."""
     if (written := stored.written_confidence) is not None:
         return written[stored.cells]
     return _assess(stored, SERIAL).confidence.astype(float)
 
 
-def assess_clusters(stored: Stored, threads: Threads) -> pd.DataFrame:
+def assess_clusters(stored: StoredResult, threads: Threads) -> pd.DataFrame:
     """Return the size, stability, consensus and confidence of each present cluster."""
     if (written := stored.written_clusters) is not None:
         return written

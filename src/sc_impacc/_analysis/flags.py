@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.artefacts import Doubts
+from .._core.clusters.artefacts import Artefacts
 from .._core.clusters.gaps import CONTINUOUS, gap
 from .._core.clusters.lumps import STRONG, marker_strength
 from .._core.clusters.markers import Markers
@@ -17,7 +17,7 @@ from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.batches import sole_batches
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import GeneProfiles, group_profiles
 from .confidence import assess_clusters
 from .lumps import lumped_genes
@@ -47,7 +47,7 @@ def continuity_note(names: Iterable[str], continuous_with: Iterable[str]) -> str
     return listed and f"no gap lies between these, so their border is a convention: {listed}"
 
 
-def main_types(stored: Stored, column: str) -> list[list[tuple[str, float]]]:
+def main_types(stored: StoredResult, column: str) -> list[list[tuple[str, float]]]:
     """Return, for each cluster, the names that most of its cells have, and their shares."""
     codes, names = pd.factorize(stored.obs[column].iloc[stored.cells], use_na_sentinel=False)
     counts = leaf_owners(codes, stored.labels, len(stored.names))[1]
@@ -62,10 +62,10 @@ def main_types(stored: Stored, column: str) -> list[list[tuple[str, float]]]:
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class ClusterFlags:
     """Arrays have a row for each of `stored.clusters`."""
 
-    stored: Stored
+    stored: StoredResult
     threads: Threads
     gene_symbols: str | None = None
     may_read: bool = True
@@ -76,8 +76,8 @@ class Verdicts:
         return group_profiles(self.stored, self.stored.labels)
 
     @cached_property
-    def _doubts(self) -> Doubts:
-        return Doubts(self.found.profiles, self.found.log_base)
+    def _artefacts(self) -> Artefacts:
+        return Artefacts(self.found.profiles, self.found.log_base)
 
     @property
     def _has_zeros(self) -> bool:
@@ -97,7 +97,7 @@ class Verdicts:
     @cached_property
     def closest(self) -> np.ndarray:
         """A lone cluster is its own."""
-        closeness = self._overlap + _PROFILE_WEIGHT * self._doubts.likeness
+        closeness = self._overlap + _PROFILE_WEIGHT * self._artefacts.profile_cosines
         np.fill_diagonal(closeness, -np.inf)
         return closeness.argmax(axis=1)
 
@@ -140,7 +140,7 @@ class Verdicts:
         """The share of each cluster's counts. NaN with no such gene, or scaled values."""
         if not (self._has_zeros and len(own := self._mitochondrial_columns)):
             return np.full(len(self.stored.names), np.nan)
-        means = self._doubts.unlogged
+        means = self._artefacts.unlogged
         return means[:, own].sum(axis=1) / (means.sum(axis=1, dtype=float) + 1e-9)
 
     @property
@@ -157,12 +157,12 @@ class Verdicts:
         if shares[cluster] >= min(max(_MUCH_MITOCHONDRIAL, 2 * shares[other]), 0.5):
             # Heart muscle has as many, but also genes that no cluster with fewer has.
             healthy = np.flatnonzero(shares < shares[cluster] / 2)
-            if not len(healthy) or not self._doubts.has_own_genes(cluster, healthy, ignored):
+            if not len(healthy) or not self._artefacts.has_own_genes(cluster, healthy, ignored):
                 return True
         is_shallow = self.depth[cluster] < _SHALLOW * self.depth[other]
         if np.isnan(self.depth[cluster]):
             is_shallow = self.n_genes[cluster] < _FEW_DETECTED * self.n_genes[other]
-        return is_shallow and not self._doubts.has_own_genes(cluster, np.array([other]), ignored)
+        return is_shallow and not self._artefacts.has_own_genes(cluster, np.array([other]), ignored)
 
     @cached_property
     def _from_noisy_split(self) -> np.ndarray:
@@ -249,7 +249,7 @@ class Verdicts:
             enumerate(() if stored.annotation is None else stored.annotation.get("flag", ()))
         )
         for cluster, other in enumerate(self.closest):
-            parents = self._doubts.parents(cluster) if self._has_zeros else None
+            parents = self._artefacts.parents(cluster) if self._has_zeros else None
             words = {
                 f"doublets of {' and '.join(names[list(parents or ())])}": parents,
                 "low quality": self._is_low_quality(cluster),

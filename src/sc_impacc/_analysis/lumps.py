@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._core.clusters.lumps import SAMPLED_CELLS, lumps_of
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.expression import find_expression
 from .._stored.profiles import GeneProfiles
 
 
-def lumped_genes(stored: Stored, found: GeneProfiles, *, may_read: bool) -> list[list[int]]:
+def lumped_genes(stored: StoredResult, found: GeneProfiles, *, may_read: bool) -> list[list[int]]:
     """Return, for each cluster, a row of `stored.genes` for each type that it lumps, or none."""
     known, count = stored.written_lumps, len(stored.names)
     expression = find_expression(stored) if may_read and len(known) < count else None

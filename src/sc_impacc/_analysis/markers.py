@@ -7,14 +7,14 @@ import pandas as pd
 
 from .._core.clusters.markers import Markers, log2_fold_change
 from .._messages import some, warn
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import group_profiles
 
 _NUMBERS = "score", "log2_fold_change", "detected_in", "detected_out", "impacc_score"
 
 
 def best_names(
-    stored: Stored, scores: np.ndarray, genes: np.ndarray, labels: np.ndarray, count: int
+    stored: StoredResult, scores: np.ndarray, genes: np.ndarray, labels: np.ndarray, count: int
 ) -> list[str]:
     """The `labels` of those `genes` that score highest, above 0, and are still at hand."""
     best = np.flatnonzero((scores > 0) & stored.has_gene[genes])
@@ -25,7 +25,7 @@ def best_names(
 
 
 def rank_markers(
-    stored: Stored,
+    stored: StoredResult,
     n_genes: int | None,
     clusters: Sequence[int] | None = None,
     reference: Sequence[int] | None = None,

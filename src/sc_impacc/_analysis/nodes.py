@@ -10,14 +10,14 @@ from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
 from .._core.consensus.views import Consensus
 from .._inputs.arguments import as_threads
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import group_profiles
 from .markers import best_names
 
 _EVIDENCE = "likeness", "specificity", "distinctness"
 
 
-def split_evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
+def split_evidence(stored: StoredResult, tree: Tree) -> dict[str, np.ndarray]:
     """For each merge. The last one of the hierarchy makes K = 2."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
     is_own_tree = stored.written_origin is not None or len(stored.levels) == 1
@@ -29,7 +29,7 @@ def split_evidence(stored: Stored, tree: Tree) -> dict[str, np.ndarray]:
 
 
 def _genes(
-    stored: Stored, tree: Tree, n_genes: int, gene_symbols: str | None, least: float
+    stored: StoredResult, tree: Tree, n_genes: int, gene_symbols: str | None, least: float
 ) -> list[list[str]]:
     """For each node, its top markers against its sibling, which the `least` share of it has."""
     labels, genes = stored.gene_labels(gene_symbols), [[] for _ in tree.members]  # type: ignore[var-annotated]
@@ -55,7 +55,7 @@ class Nodes:
 
     @classmethod
     def of(
-        cls, stored: Stored, n_genes: int, gene_symbols: str | None, least: float = 0
+        cls, stored: StoredResult, n_genes: int, gene_symbols: str | None, least: float = 0
     ) -> "Nodes":
         with as_threads(None) as threads:
             tree = stored.tree(threads)

@@ -6,13 +6,13 @@ from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.clusters.noise import distinctness, noise_sums
 from .._core.clusters.specificity import Specificity
 from .._core.matrix.rows import Rows
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.expression import find_expression
 
 _SAMPLED_CELLS, _LEAST_CELLS = 10_000, 100  # in all, and of a cluster
 
 
-def in_noise_by_expression(stored: Stored, closest: np.ndarray) -> np.ndarray:
+def in_noise_by_expression(stored: StoredResult, closest: np.ndarray) -> np.ndarray:
     """Return, for each cluster, whether one population could give it and its `closest`."""
     expression, count = find_expression(stored), len(closest)
     if expression is None or count == 1:

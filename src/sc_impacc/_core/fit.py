@@ -10,11 +10,11 @@ from .clusters.lumps import lumps_of
 from .clusters.profiles import Profiles
 from .clusters.tree import cut_merges
 from .job import Job
-from .learning.flavours import FLAVOURS, Found
+from .learning.flavours import FLAVOURS, Clustering
 from .mapping.reference import Reference
 from .matrix.expression import Matrix
 from .matrix.pool import Pool
-from .patches.loop import Course
+from .patches.loop import History
 from .space.sharing import lone_batches
 
 
@@ -27,9 +27,9 @@ class Lumps(NamedTuple):
 
 
 class Fit(NamedTuple):
-    found: Found
+    clustering: Clustering
     pool: Pool
-    course: Course
+    history: History
     cuts: dict[int, np.ndarray]
     """Labels for each K. The first are assessed."""
     assessment: Assessment
@@ -42,21 +42,21 @@ class Fit(NamedTuple):
     lone_batches: np.ndarray
 
 
-def _marked(found: Found, pool: Pool, labels: np.ndarray) -> np.ndarray:
-    if (clusters := found.profiles.by_label(found.cells.leaves, labels)) is None:
+def _marked(clustering: Clustering, pool: Pool, labels: np.ndarray) -> np.ndarray:
+    if (clusters := clustering.profiles.by_label(clustering.cells.leaves, labels)) is None:
         return highest_clusters(pool, labels)
-    return clusters.highest()[np.searchsorted(found.profiled.genes, pool.genes)]
+    return clusters.highest()[np.searchsorted(clustering.profiled.genes, pool.genes)]
 
 
-def _lumps(found: Found) -> Lumps | None:
+def _lumps(clustering: Clustering) -> Lumps | None:
     """Return the lumps at the chosen K, whatever K was asked for. The paper flavour has none."""
-    if (tree := found.partitioner.tree) is None:
+    if (tree := clustering.partitioner.tree) is None:
         return None
-    of_leaves = cut_merges(np.arange(len(tree[1]) + 1), tree[1], found.evidence.chosen)
-    clusters = found.profiles.joined(
-        np.eye(of_leaves.max() + 1)[:, of_leaves[: len(found.profiles.sizes)]]
+    of_leaves = cut_merges(np.arange(len(tree[1]) + 1), tree[1], clustering.evidence.chosen)
+    clusters = clustering.profiles.joined(
+        np.eye(of_leaves.max() + 1)[:, of_leaves[: len(clustering.profiles.sizes)]]
     )
-    cells = found.profiled
+    cells = clustering.profiled
     genes = lumps_of(cells.clustered, of_leaves[tree[0][cells.cells]], clusters)
     return Lumps(of_leaves, clusters.sizes, [cells.genes[own] for own in genes])
 
@@ -69,21 +69,30 @@ def highest_clusters(pool: Pool, labels: np.ndarray) -> np.ndarray:
 def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
     """`counts` are the numbers of clusters that are asked for. With none, K is chosen."""
     pool = Pool.draw(matrix, job)
-    found = FLAVOURS[job.settings.flavor](matrix, pool, max(counts, default=0), job)
-    cuts = {count: found.partitioner.labels(count) for count in counts or [found.evidence.chosen]}
-    labels, consensus, course = (
+    clustering = FLAVOURS[job.settings.flavor](matrix, pool, max(counts, default=0), job)
+    cuts = {
+        count: clustering.partitioner.labels(count)
+        for count in counts or [clustering.evidence.chosen]
+    }
+    labels, consensus, history = (
         next(iter(cuts.values())),
-        found.partitioner.consensus,
-        found.course(),
+        clustering.partitioner.consensus,
+        clustering.history(),
     )
 
     of_genes = job.threads.aside(
-        lambda: (_marked(found, pool, labels), _lumps(found), found.reference(course))
+        lambda: (
+            _marked(clustering, pool, labels),
+            _lumps(clustering),
+            clustering.reference(history),
+        )
     )
-    assessment = assess(consensus, labels, found.cells.points, matrix.empty, found.levels)
+    assessment = assess(consensus, labels, clustering.cells.points, matrix.empty, clustering.levels)
     kept = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
     pairs = kept, consensus.confusion(job.seed)
     lone = np.arange(0)
     if pool.batches is not None:
-        lone = lone_batches(pool, pool.batches, job.seed, has_types=any(found.evidence.parts_types))
-    return Fit(found, pool, course, cuts, assessment, *of_genes(), *pairs, lone)
+        lone = lone_batches(
+            pool, pool.batches, job.seed, has_types=any(clustering.evidence.parts_types)
+        )
+    return Fit(clustering, pool, history, cuts, assessment, *of_genes(), *pairs, lone)

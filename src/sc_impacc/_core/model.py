@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .clusters.groups import Placed, best_group
+from .clusters.groups import Assignment, best_group
 from .clusters.merging import Evidence, Hierarchy
 from .matrix.expression import Transform
 from .matrix.rows import some_of
@@ -22,7 +22,7 @@ def points_by_level(points: np.ndarray, n_levels: int) -> list[np.ndarray]:
     return np.hsplit(points * np.float32(n_levels**0.5), n_levels)
 
 
-class Layers(NamedTuple):
+class LevelAssignments(NamedTuple):
     """Some cells' votes and positions on each level, and their leaves."""
 
     votes: list[np.ndarray]
@@ -30,17 +30,17 @@ class Layers(NamedTuple):
     leaves: np.ndarray
 
     @classmethod
-    def of(cls, cells: Placed, levels: Sequence[int]) -> "Layers":
+    def of(cls, cells: Assignment, levels: Sequence[int]) -> "LevelAssignments":
         """`levels` has the number of patches on each."""
         points = points_by_level(cells.points, len(levels))
         return cls(np.hsplit(cells.votes, np.cumsum(levels)[:-1]), points, cells.leaves)
 
-    def joined(self) -> Placed:
+    def joined(self) -> Assignment:
         """Every level counts alike in a position, which keeps length 1."""
         if len(self.votes) == 1:
-            return Placed(self.votes[0], self.points[0], self.leaves)
+            return Assignment(self.votes[0], self.points[0], self.leaves)
         scale = np.float32(len(self.points) ** -0.5)
-        return Placed(np.hstack(self.votes), np.hstack(self.points) * scale, self.leaves)
+        return Assignment(np.hstack(self.votes), np.hstack(self.points) * scale, self.leaves)
 
 
 class Branch(NamedTuple):
@@ -64,8 +64,11 @@ class Graft:
         return max(branch.model.n_levels for branch in self.branches)
 
     def below(
-        self, above: Layers, n_votes: int, found: Sequence[tuple[np.ndarray, Layers] | None]
-    ) -> Layers:
+        self,
+        above: LevelAssignments,
+        n_votes: int,
+        found: Sequence[tuple[np.ndarray, LevelAssignments] | None],
+    ) -> LevelAssignments:
         """With the levels of the cells that each branch `found`, whose votes start at `n_votes`.
 
         Branches never share a number. A cell with no model on a level repeats the one above.
@@ -85,7 +88,7 @@ class Graft:
                 votes[level][cells] = own.votes[last_own] + first
                 width = own.points[last_own].shape[1]
                 points[level][cells, :width], points[level][cells, width:] = own.points[last_own], 0
-        return Layers(above.votes + votes, above.points + points, leaves)
+        return LevelAssignments(above.votes + votes, above.points + points, leaves)
 
 
 @dataclass(frozen=True)
@@ -108,24 +111,24 @@ class Model:
     def patches_by_level(self, n_first: int) -> list[int]:
         return [n_first] + [min(n_first, BRANCH_PATCHES)] * (self.n_levels - 1)
 
-    def layers(self, features: Any, batches: np.ndarray | None) -> Layers:
+    def place_by_level(self, features: Any, batches: np.ndarray | None) -> LevelAssignments:
         if not self.grafts:
             votes, points = self.voter.vote(self.transform(features), batches)
-            return Layers([votes], [points], best_group(votes, self.hierarchy.table))
-        above, graft = self.above.layers(features, batches), self.grafts[-1]
+            return LevelAssignments([votes], [points], best_group(votes, self.hierarchy.table))
+        above, graft = self.above.place_by_level(features, batches), self.grafts[-1]
         owners, found = graft.owners[above.leaves], []  # type: ignore[var-annotated]
         for number, (model, _) in enumerate(graft.branches):
             cells = np.flatnonzero(owners == number)
             found.append(
-                (cells, model.layers(features[cells], some_of(batches, cells)))
+                (cells, model.place_by_level(features[cells], some_of(batches, cells)))
                 if len(cells)
                 else None
             )
         return graft.below(above, self.above.n_votes, found)
 
-    def place(self, features: Any, batches: np.ndarray | None) -> Placed:
+    def place(self, features: Any, batches: np.ndarray | None) -> Assignment:
         """Any cells, given their rows of the input or of the user's embedding."""
-        return self.layers(features, batches).joined()
+        return self.place_by_level(features, batches).joined()
 
     @cached_property
     def above(self) -> "Model":
@@ -146,7 +149,7 @@ class Model:
         return replace(self, voter=self.voter.without(missing), grafts=tuple(grafts))
 
 
-class Learnt(NamedTuple):
+class LevelFit(NamedTuple):
     model: Model
-    cells: Placed
+    cells: Assignment
     evidence: Evidence

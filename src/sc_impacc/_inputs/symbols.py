@@ -47,10 +47,12 @@ class GeneNames:
         symbols = [str(name).strip() for name in (names if column is None else others[column])]
         return cls(np.array(symbols, object), list(others.values()), column)
 
-    def places(self, levels: np.ndarray | None = None) -> dict[str, int]:
-        """Return each name in upper case with its gene: of namesakes, the highest in `levels`."""
+    def places(self, expression: np.ndarray | None = None) -> dict[str, int]:
+        """Return each name in upper case with its gene. Of namesakes, the most expressed wins."""
         order = (
-            np.arange(len(self.symbols)) if levels is None else np.argsort(-levels, kind="stable")
+            np.arange(len(self.symbols))
+            if expression is None
+            else np.argsort(-expression, kind="stable")
         )
         places: dict[str, int] = {}
         for names in self.symbols, *self.others:

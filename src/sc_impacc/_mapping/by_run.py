@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._core.clusters.confidence import confidence_like, label_like
-from .._core.clusters.groups import Placed
+from .._core.clusters.groups import Assignment
 from .._core.consensus.tally import Tally
 from .._core.mapping.classifier import Classifier, training_cells
 from .._core.mapping.misfit import JUDGED_CELLS, Misfit
@@ -20,11 +20,11 @@ from .._core.settings import MIN_CELLS
 from .._inputs.embedding import given_embedding
 from .._messages import warn
 from .._options import option
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.expression import find_expression
 from .genes import SharedGenes, check_column, has_column, names_by, naming_advice
 from .labelled import LabelledCells, by_classifier
-from .novelty import Judgement
+from .novelty import QueryLabels
 from .query import QueryCells
 
 _GOOD_OVERLAP = 0.9
@@ -33,9 +33,9 @@ _GOOD_OVERLAP = 0.9
 class Placement(NamedTuple):
     """The query in the reference's space and tree, with its labels there."""
 
-    cells: Placed
+    cells: Assignment
     confidence: np.ndarray
-    judgement: Judgement
+    judgement: QueryLabels
     overlap: float
     is_orphan: np.ndarray
     """Whether the cell's leaf has been dropped from the reference."""
@@ -43,7 +43,7 @@ class Placement(NamedTuple):
     """For each gene of the run, the query's name if it has one."""
 
 
-def _embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
+def _embedding(stored: StoredResult, query: AnnData) -> np.ndarray | None:
     if (name := stored.params.use_rep) is None:
         return None
     if name not in query.obsm:
@@ -60,7 +60,7 @@ def _embedding(stored: Stored, query: AnnData) -> np.ndarray | None:
     return embedding
 
 
-def _check_batches(stored: Stored, query: QueryCells) -> None:
+def _check_batches(stored: StoredResult, query: QueryCells) -> None:
     if query.batches is None and stored.params.batch_key is not None:
         warn(
             "The reference was corrected for batches and the query is not. Pass "
@@ -89,7 +89,7 @@ def _check_scale(query: QueryCells, wanted: str) -> None:
 
 
 def _shared_genes(
-    stored: Stored, query: QueryCells, column: str | None, least: float
+    stored: StoredResult, query: QueryCells, column: str | None, least: float
 ) -> tuple[SharedGenes, float]:
     """Return the genes of the run that the query has, and their share of those in the patches."""
     in_reference = stored.has_gene_column(column)
@@ -106,7 +106,11 @@ def _shared_genes(
 
 
 def _by_position(
-    new: Placed, known: Placed, labels: np.ndarray, chosen: np.ndarray | None, query: QueryCells
+    new: Assignment,
+    known: Assignment,
+    labels: np.ndarray,
+    chosen: np.ndarray | None,
+    query: QueryCells,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the `chosen` labels, or else a classifier's in the space, and their probability."""
     seed, threads, sizes = query.job.seed, query.job.threads, np.bincount(labels)
@@ -139,7 +143,9 @@ def _mean_consensus(
     return means.astype(np.float32)
 
 
-def _by_expression(stored: Stored, query: QueryCells, shared: SharedGenes) -> Judgement | None:
+def _by_expression(
+    stored: StoredResult, query: QueryCells, shared: SharedGenes
+) -> QueryLabels | None:
     """Return what a classifier of the present labels says, if the reference has its values."""
     expression = find_expression(stored)
     if expression is None or expression.scaled_since or len(stored.names) < 2:
@@ -155,7 +161,9 @@ def _by_expression(stored: Stored, query: QueryCells, shared: SharedGenes) -> Ju
     return by_classifier(query, labelled, found)
 
 
-def place(query: QueryCells, stored: Stored, column: str | None, least_overlap: float) -> Placement:
+def place(
+    query: QueryCells, stored: StoredResult, column: str | None, least_overlap: float
+) -> Placement:
     """Return the query's votes, positions and labels. `column` holds the genes' names."""
     threads, seed, model = query.job.threads, stored.params.rng, stored.reference
     embedding = _embedding(stored, query.adata)
@@ -166,7 +174,7 @@ def place(query: QueryCells, stored: Stored, column: str | None, least_overlap: 
     known, labels = stored.placed(threads), stored.labels
     if (embedding is not None or query.batches is not None) and (means := stored.leaf_means):
         model = model.judging_by_leaf(*means)
-    model = model.without(shared.missing).meeting(asked, known, seed, threads)
+    model = model.without(shared.missing).with_batch_correction(asked, known, seed, threads)
     cells, novelty = model.place(asked, threads, query.job.progress)
 
     # Labels that the patches did not draw are learnt from, since the votes know nothing of them.
@@ -185,7 +193,7 @@ def place(query: QueryCells, stored: Stored, column: str | None, least_overlap: 
         if (rates := stored.leaf_rates) is not None:
             rates = Rates(rates.detected[:, shared.in_reference], rates.sizes)
         called = _by_position(cells, known, labels, chosen, query)
-        judgement = Judgement(*called, novelty, misfit, shared, cells.leaves, rates)
+        judgement = QueryLabels(*called, novelty, misfit, shared, cells.leaves, rates)
     confidence = confidence_like(cells, judgement.labels, known, labels, stored.levels, threads)
     if (is_orphan := stored.emptied_leaves(threads)[cells.leaves]).any():
         warn(

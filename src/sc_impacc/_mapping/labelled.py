@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.mapping.classifier import training_cells
-from .._core.mapping.label_model import LabelModel, Predicted, Sample
+from .._core.mapping.label_model import LabelModel, Predictions, Sample
 from .._core.mapping.misfit import JUDGED_CELLS, Misfit
 from .._core.matrix.expression import Summary, summarise
 from .._core.matrix.pool import sample_cells
@@ -19,7 +19,7 @@ from .._inputs.labels import label_codes
 from .._messages import notice, some, warn
 from .._options import option
 from .genes import SharedGenes
-from .novelty import Judgement
+from .novelty import QueryLabels
 from .query import QueryCells
 
 _JUDGED_CELLS = 500
@@ -103,7 +103,7 @@ def _training_sample(
     return Sample(canonical(values[filled]), scale, batches), reference.codes[cells]
 
 
-def by_classifier(query: QueryCells, reference: LabelledCells, shared: SharedGenes) -> Judgement:
+def by_classifier(query: QueryCells, reference: LabelledCells, shared: SharedGenes) -> QueryLabels:
     """Return each query cell's label and probability, with what it takes to judge its novelty."""
     job, (sample, codes) = query.job, _training_sample(reference, shared, query)
     present, types = np.unique(codes, return_inverse=True)
@@ -118,11 +118,11 @@ def by_classifier(query: QueryCells, reference: LabelledCells, shared: SharedGen
     model = LabelModel.learn(sample, types, sizes, asked, job.seed, job.threads)
     rows = replace(shared.rows(query.source), beside=(query.batches,))
     advance = job.progress("labelling", rows.shape[0])
-    found = Predicted(*rows.stack(partial(LabelModel.predict, model), job.threads, advance))
+    found = Predictions(*rows.stack(partial(LabelModel.predict, model), job.threads, advance))
     rng = np.random.default_rng(job.seed)
     judged = sample_cells(asked.values.shape[0], asked.batches, JUDGED_CELLS, rng)
     values = model.values(asked.values[judged])
-    return Judgement(
+    return QueryLabels(
         present[found.types],
         found.probability,
         found.novelty,

@@ -18,7 +18,7 @@ _MIN_QUERY_CELLS, _MIN_CLUSTER_CELLS = 50, 5  # with fewer, each cell is judged 
 _N_LISTED, _N_GENES = 5, 5
 
 
-class Judgement(NamedTuple):
+class QueryLabels(NamedTuple):
     """What the reference says of each cell of the query."""
 
     labels: np.ndarray
@@ -28,7 +28,7 @@ class Judgement(NamedTuple):
     misfit: Misfit
     shared: SharedGenes
     groups: np.ndarray
-    """The fine group of the reference that the cell is closest to: a row of `rates`."""
+    """The leaf or subgroup of the reference that the cell is closest to: a row of `rates`."""
     rates: Rates | None
     """Over the shared genes. Scaled values and the first stored format have none."""
 
@@ -71,7 +71,7 @@ def _warn_of_misfit(misfit: Misfit, query: QueryCells, misfits: np.ndarray) -> N
 
 def _cluster_table(
     query: QueryCells,
-    found: Judgement,
+    found: QueryLabels,
     scores: np.ndarray,
     is_foreign: np.ndarray,
     names: pd.Index,
@@ -101,7 +101,7 @@ def _cluster_table(
 
 
 def find_novel(
-    query: QueryCells, found: Judgement, names: pd.Index, symbols: np.ndarray, most: float
+    query: QueryCells, found: QueryLabels, names: pd.Index, symbols: np.ndarray, most: float
 ) -> Novelty:
     """Judge the query's own clusters, or its cells where those are too few. `most` is the limit."""
     scores, misfit, batches = found.novelty.copy(), found.misfit, query.batches

@@ -10,13 +10,13 @@ from .._colours import stored_colours
 from .._inputs.arguments import in_memory
 from .._inputs.batches import BatchKey, batch_keys, stored_form
 from .._inputs.symbols import GeneNames, usual_columns
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.fields import Fields
-from .._stored.projections import Carried, in_own_run, in_reference_run, without_run
+from .._stored.projections import TransferredLabels, in_own_run, in_reference_run, without_run
 from .by_run import place
 from .genes import SharedGenes, best_names, names_by, naming_advice, overlap
 from .labelled import LabelledCells, by_classifier, reference_values
-from .novelty import Judgement, Novelty, find_novel
+from .novelty import Novelty, QueryLabels, find_novel
 from .query import QueryCells
 
 _MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type the reference has
@@ -42,8 +42,8 @@ class Options(NamedTuple):
 
 
 def _carried(
-    query: QueryCells, found: Judgement, names: pd.Index, lost: np.ndarray, options: Options
-) -> tuple[Carried, Novelty]:
+    query: QueryCells, found: QueryLabels, names: pd.Index, lost: np.ndarray, options: Options
+) -> tuple[TransferredLabels, Novelty]:
     """Return the query's labels and novelty. The `lost` cells have nothing to be labelled by."""
     source, adata = query.source, query.adata
     others = {name: names_by(source, adata, name) for name in usual_columns([source.var])}
@@ -52,7 +52,7 @@ def _carried(
     novelty = novelty._replace(is_novel=novelty.is_novel | lost)
     probability = np.minimum(found.probability, np.where(novelty.is_novel, _MOST_FOR_NOVEL, 1))
     labels = pd.Categorical.from_codes(found.labels, names)
-    return Carried(labels, (probability * ~lost).astype(np.float32), *novelty), novelty
+    return TransferredLabels(labels, (probability * ~lost).astype(np.float32), *novelty), novelty
 
 
 def project_by_labels(
@@ -85,7 +85,7 @@ def project_by_labels(
 
 
 def project_by_run(
-    query: QueryCells, stored: Stored, key: str, options: Options, warned: list[str]
+    query: QueryCells, stored: StoredResult, key: str, options: Options, warned: list[str]
 ) -> tuple[Fields, Novelty]:
     """Return the fields of a query that votes in the patches of the reference's run."""
     placed = place(query, stored, options.gene_symbols, options.min_overlap)

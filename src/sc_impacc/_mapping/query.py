@@ -68,8 +68,8 @@ class QueryCells:
     def cluster_rates(self, shared: SharedGenes) -> np.ndarray:
         """Return the (own clusters, shared genes) detection rates."""
         run: Any = self.run
-        found, labels = run.found, run.assessment.labels
-        clusters = found.profiles.by_label(found.cells.leaves, labels)
+        clustering, labels = run.clustering, run.assessment.labels
+        clusters = clustering.profiles.by_label(clustering.cells.leaves, labels)
         rates = np.zeros((len(clusters.sizes), len(self.source.var)), np.float32)
-        rates[:, self.columns[found.profiled.genes]] = clusters.detected
+        rates[:, self.columns[clustering.profiled.genes]] = clusters.detected
         return rates[:, shared.in_query]

@@ -8,14 +8,16 @@ from .._core.naming.label_vote import label_shares
 from .._gene_sets.matching import UNKNOWN
 from .._inputs.labels import label_codes
 from .._messages import notice, some
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.layout import TERM_SUFFIX
 from .evidence import LeafNames
 
 _LOW_SUPPORT = 0.5
 
 
-def _term_ids(stored: Stored, column: str, codes: np.ndarray, count: int) -> np.ndarray | None:
+def _term_ids(
+    stored: StoredResult, column: str, codes: np.ndarray, count: int
+) -> np.ndarray | None:
     """Return each label's commonest ontology id, if `obs` has CELLxGENE's column of them."""
     if (name := column + TERM_SUFFIX) not in stored.obs:
         return None
@@ -24,7 +26,7 @@ def _term_ids(stored: Stored, column: str, codes: np.ndarray, count: int) -> np.
     return usual.reindex(range(count), fill_value=UNKNOWN).to_numpy(object)
 
 
-def name_by_labels(stored: Stored, tree: Tree, column: str) -> LeafNames:
+def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> LeafNames:
     """Return, for each leaf, the label of most of its cells and of its closest relatives'."""
     codes, given = label_codes(stored.obs, column, "labels", unknown_is_gap=True)
     codes, names = codes[stored.cells], np.array([*map(str, given), UNKNOWN], object)

@@ -34,12 +34,12 @@ def organism_of(names: GeneNames, stated: str | None) -> str:
 def _naming(tree: Tree, leaves: GeneProfiles, matched: MatchedLists, n_genes: int) -> Naming:
     """Return the vote over the listed genes. One that took no part in the run is 0 throughout."""
     profiled = pd.Index(leaves.genes).get_indexer(matched.columns)
-    levels, detected = (
-        values * (profiled >= 0) for values in leaves.levels_and_rates(np.maximum(profiled, 0))
+    expression, detected = (
+        values * (profiled >= 0) for values in leaves.expression_and_rates(np.maximum(profiled, 0))
     )
     # The fewer genes a data set has kept, the less it says that one is missing.
     weights = np.where(matched.columns < 0, min(n_genes / _WHOLE_GENOME, 1), 1)
-    return Naming(levels, detected, tree, matched.lists, weights)
+    return Naming(expression, detected, tree, matched.lists, weights)
 
 
 def _flag(name: Name, genes: np.ndarray) -> str:

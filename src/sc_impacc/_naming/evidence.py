@@ -9,7 +9,7 @@ from .._analysis.markers import best_names
 from .._core.clusters.markers import Markers
 from .._core.clusters.tree import Tree
 from .._gene_sets.matching import UNKNOWN
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import GeneProfiles
 
 N_GENES = 8
@@ -27,7 +27,7 @@ class LeafNames:
     missing: list[str] = field(default_factory=list)
 
 
-def _held_clusters(stored: Stored, tree: Tree, labels: np.ndarray) -> list[str]:
+def _held_clusters(stored: StoredResult, tree: Tree, labels: np.ndarray) -> list[str]:
     """Return, for each name, the clusters that it holds and how much of each."""
     counts = np.zeros((labels.max() + 1, len(stored.names)))
     np.add.at(counts, (labels, tree.owners), np.bincount(tree.leaves))
@@ -40,7 +40,11 @@ def _held_clusters(stored: Stored, tree: Tree, labels: np.ndarray) -> list[str]:
 
 
 def _unknown_markers(
-    stored: Stored, tree: Tree, leaves: GeneProfiles, is_unknown: np.ndarray, symbols: np.ndarray
+    stored: StoredResult,
+    tree: Tree,
+    leaves: GeneProfiles,
+    is_unknown: np.ndarray,
+    symbols: np.ndarray,
 ) -> str:
     """Return the markers of each cluster's unknown cells, which need not be of one type."""
     n_clusters = len(stored.names)
@@ -56,7 +60,7 @@ def _unknown_markers(
 
 
 def with_clusters(
-    stored: Stored, tree: Tree, leaves: GeneProfiles, named: LeafNames, symbols: np.ndarray
+    stored: StoredResult, tree: Tree, leaves: GeneProfiles, named: LeafNames, symbols: np.ndarray
 ) -> pd.DataFrame:
     """Return the evidence with each name's `clusters`, and the `unknown_markers`."""
     table = named.evidence.assign(

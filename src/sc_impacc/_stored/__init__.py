@@ -7,6 +7,6 @@ or renamed. `result` relates the present clusters to the run's tree.
 `writing`, `rewriting`, `grafts` and `projections` give the `fields` that tools commit.
 """
 
-from .result import Stored
+from .result import StoredResult
 
-__all__ = ["Stored"]
+__all__ = ["StoredResult"]

@@ -15,12 +15,12 @@ from .._inputs.mitochondrial import MARK_COLUMNS, mitochondrial_genes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import some, warn
 from .._options import option
-from .layout import Written, joint_remedy
+from .layout import WrittenFields, joint_remedy
 from .origin import Origin, gene_stamp
 from .records import read_profiles
 
 
-class CurrentFields(Written):
+class CurrentFields(WrittenFields):
     """The fields that follow the user's edits. Arrays of cells have a row for each of `cells`."""
 
     def __post_init__(self) -> None:

@@ -8,22 +8,22 @@ import numpy as np
 from .._core.clusters.tree import leaf_owners
 from .._core.numerics.threads import SERIAL
 from .origin import stamp
-from .result import Stored
+from .result import StoredResult
 
 
 class GivenName(NamedTuple):
-    """A name, and which leaves of `Stored.outline` it was given to, as booleans."""
+    """A name, and which leaves of `StoredResult.outline` it was given to, as booleans."""
 
     leaves: np.ndarray
     name: str
 
 
-def _column(stored: Stored, key: str) -> str:
+def _column(stored: StoredResult, key: str) -> str:
     """Return how the record tells the names of a foreign column from those of the run's own."""
     return key if stored.is_foreign else ""
 
 
-def given_names(stored: Stored) -> list[GivenName]:
+def given_names(stored: StoredResult) -> list[GivenName]:
     """Return the names that were read into these labels, for the leaves that still have cells."""
     if (record := stored.entry.get("given_names")) is None:
         return []
@@ -47,7 +47,7 @@ def _record(leaves: Any, names: Any, columns: Any, merges: np.ndarray) -> dict[s
 
 
 def with_given_names(
-    entry: dict[str, Any], stored: Stored, target: str, names: Sequence[GivenName]
+    entry: dict[str, Any], stored: StoredResult, target: str, names: Sequence[GivenName]
 ) -> dict[str, Any]:
     """Return `entry` with these as all the names of the labels in `obs[target]`."""
     leaves, merges = stored.origin.leaves_and_merges(SERIAL)
@@ -66,7 +66,7 @@ def with_given_names(
     return entry
 
 
-def after_refit(stored: Stored, leaves: np.ndarray, merges: np.ndarray) -> dict[str, Any]:
+def after_refit(stored: StoredResult, leaves: np.ndarray, merges: np.ndarray) -> dict[str, Any]:
     """Return the part of an entry that keeps the names, once the cells have these new leaves."""
     if (old := stored.entry.get("given_names")) is None:
         return {}

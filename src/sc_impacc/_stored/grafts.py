@@ -9,9 +9,9 @@ from .._core.clusters.merging import Evidence
 from .._core.clusters.profiles import Profiles
 from .._core.consensus.views import Consensus
 from .._core.job import Job
-from .._core.learning.branches import Grown
-from .._core.learning.refit import Refit, Source
-from .._core.matrix.expression import Part
+from .._core.learning.branches import TreeFit
+from .._core.learning.refit import Refit, RunInput
+from .._core.matrix.expression import CellSubset
 from .._core.matrix.rows import Rows, keep_columns, move_columns, some_of
 from .._core.numerics.threads import Threads
 from .._core.settings import Settings
@@ -23,13 +23,13 @@ from .given_names import after_refit
 from .layout import mds_key
 from .origin import Origin, stamp
 from .records import evidence_table, profiles_entry, reference_entry
-from .result import Stored
+from .result import StoredResult
 from .rewriting import with_some_changed
 
 _PROFILED_CELLS, _LEAST_OF_A_LEAF = 10_000, 100
 
 
-def trunk_and_job(stored: Stored, threads: Threads) -> tuple[Grown, Job]:
+def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]:
     if "space" not in stored.entry or not isinstance(stored.origin, Origin):
         raise ValueError(
             f"refit=True adds a level to a run with a learnt space, and {stored.key!r} is none: "
@@ -49,10 +49,10 @@ def trunk_and_job(stored: Stored, threads: Threads) -> tuple[Grown, Job]:
     settings = Settings.of_flavor(**given | unsized | metric | {"levels": 1})
     factors = stored.batches.factors if stored.batches else ()
     job = Job.start(settings, stored.params.rng, threads, factors=factors)
-    return Grown(stored.reference.model, evidence), job
+    return TreeFit(stored.reference.model, evidence), job
 
 
-def source_of(stored: Stored) -> Source:
+def source_of(stored: StoredResult) -> RunInput:
     expression, params = clustered_expression(stored), stored.params
     columns = expression.columns[stored.genes["in_mask"]]
     targets = np.flatnonzero(columns >= 0)[np.argsort(columns[columns >= 0])].astype(np.int32)
@@ -63,39 +63,43 @@ def source_of(stored: Stored) -> Source:
     if params.use_rep is not None:
         embedding = given_embedding(stored.adata, params.use_rep, stored.cells)
 
-    def read(cells: np.ndarray) -> Part:
+    def read(cells: np.ndarray) -> CellSubset:
         given = move_columns(rows.take(cells), targets, len(columns))
-        return Part(cells, given, some_of(batches, cells), some_of(embedding, cells))
+        return CellSubset(cells, given, some_of(batches, cells), some_of(embedding, cells))
 
-    return Source(read, params.scale, stored.reference.transform, batches)  # type: ignore[arg-type]
+    return RunInput(read, params.scale, stored.reference.transform, batches)  # type: ignore[arg-type]
 
 
-def _profiles(stored: Stored, source: Source, leaves: np.ndarray, n_leaves: int) -> dict[str, Any]:
-    part = source.read(stored.sample(max(_PROFILED_CELLS // n_leaves, _LEAST_OF_A_LEAF), leaves))
+def _profiles(
+    stored: StoredResult, source: RunInput, leaves: np.ndarray, n_leaves: int
+) -> dict[str, Any]:
+    subset = source.read(stored.sample(max(_PROFILED_CELLS // n_leaves, _LEAST_OF_A_LEAF), leaves))
     rows = np.flatnonzero(stored.genes["in_mask"])
-    seen = np.bincount(part.given.indices, minlength=len(rows)) >= max(
+    seen = np.bincount(subset.given.indices, minlength=len(rows)) >= max(
         stored.entry["params"]["min_cells"], 1
     )
     genes = np.flatnonzero(seen | np.isin(rows, stored.profiled_genes))
     values, sizes = (
-        keep_columns(source.transform(part.given), genes),
+        keep_columns(source.transform(subset.given), genes),
         np.bincount(leaves, minlength=n_leaves),
     )
     return profiles_entry(
-        Profiles.of(values, leaves[part.cells], sizes, part.batches), rows[genes], len(part.cells)
+        Profiles.of(values, leaves[subset.cells], sizes, subset.batches),
+        rows[genes],
+        len(subset.cells),
     )
 
 
 def with_new_level(
-    stored: Stored,
+    stored: StoredResult,
     target: str,
     found: Refit,
-    source: Source,
+    source: RunInput,
     labels: np.ndarray,
     names: list[Any],
     job: Job,
 ) -> Draft:
-    (model, evidence, _), (votes, points, leaves) = found.grown, found.cells
+    (model, evidence, _), (votes, points, leaves) = found.tree_fit, found.cells
     merges, levels = model.hierarchy.merges, model.patches_by_level(stored.levels[0])
     profiles = _profiles(stored, source, leaves, len(merges) + 1)
     draft = with_some_changed(stored, target, labels, names, job.threads, (votes, points, levels))

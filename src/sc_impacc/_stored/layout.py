@@ -49,7 +49,7 @@ def joint_remedy(key: str) -> str:
 
 
 @dataclass
-class Written:
+class WrittenFields:
     """The labels in `obs[key]`, with the result that `run_key` names."""
 
     adata: AnnData
@@ -87,7 +87,7 @@ class Written:
         check_adata(adata)
         if key in list(adata.obs.columns):
             runs = sorted(_result_keys(adata), key=lambda name: name != key)
-            whole = (name for name in runs if Written(adata, name).is_one_run)
+            whole = (name for name in runs if WrittenFields(adata, name).is_one_run)
             return cls(adata, key, next(whole, key) if runs not in ([], [key]) else key)
         return cls(adata, key)
 

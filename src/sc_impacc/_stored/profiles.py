@@ -32,7 +32,7 @@ class GeneProfiles:
         totals, n_detected = every.sizes @ every.means, every.sizes @ every.detected
         return float(np.median(totals[n_detected > 0] / n_detected[n_detected > 0]))
 
-    def levels_and_rates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def expression_and_rates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return (groups, columns) logged means in units of one count, and detection rates.
 
         Such a level does not depend on the base of the logarithm. The unit is the usual value of
@@ -42,8 +42,8 @@ class GeneProfiles:
         means, rates = every.means[:, columns], every.detected[:, columns]
         if self.scale == "scaled":  # which has lost its zero, and has a unit of its own
             return means - means.min(axis=0, initial=0), np.ones_like(rates)
-        levels = np.maximum(means, 0) / max(self.usual_value, 1e-9)
-        return (np.log2(1 + levels) if self.scale in UNLOGGED else levels), rates
+        means = np.maximum(means, 0) / max(self.usual_value, 1e-9)
+        return (np.log2(1 + means) if self.scale in UNLOGGED else means), rates
 
 
 def _batches(stored: CurrentFields, sample: np.ndarray) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.clusters.confidence import assess
-from .._core.clusters.groups import Placed
+from .._core.clusters.groups import Assignment
 from .._core.fit import Fit, highest_clusters
 from .._core.matrix.expression import Matrix, Summary
 from .._inputs.arguments import loaded
@@ -15,13 +15,13 @@ from .._inputs.selection import Selection
 from .draft import Draft
 from .layout import PROBABILITY_SUFFIX
 from .origin import stamp
-from .result import Stored
-from .writing import of_call, of_run
+from .result import StoredResult
+from .writing import call_params, run_fields
 
 _INHERITED = "format_version", "version", "hierarchy", "origin"
 
 
-class Carried(NamedTuple):
+class TransferredLabels(NamedTuple):
     """What `tl.project` found for each cell, and the table of the new types."""
 
     labels: pd.Categorical
@@ -33,7 +33,7 @@ class Carried(NamedTuple):
     new_types: pd.DataFrame
 
 
-def _add_carried(draft: Draft, carried: Carried, record: dict[str, Any]) -> Draft:
+def _add_carried(draft: Draft, carried: TransferredLabels, record: dict[str, Any]) -> Draft:
     table = carried.new_types
     columns = {
         "": carried.labels,
@@ -49,7 +49,7 @@ def _add_carried(draft: Draft, carried: Carried, record: dict[str, Any]) -> Draf
     return draft
 
 
-def without_run(query: AnnData, key: str, carried: Carried) -> Draft:
+def without_run(query: AnnData, key: str, carried: TransferredLabels) -> Draft:
     """Return the columns of `obs` alone, for cells that are too few to cluster."""
     draft = _add_carried(Draft(query, key, {"params": {}}, None), carried, {})
     draft.uns[key] = None
@@ -61,32 +61,32 @@ def in_own_run(
     matrix: Matrix,
     fitted: Fit,
     key: str,
-    carried: Carried,
+    carried: TransferredLabels,
     record: dict[str, Any],
     call: dict[str, Any],
     warned: list[str],
 ) -> Draft:
     """Return the query's own run, with the carried labels in the place of its clusters."""
-    used, found = carried.labels.remove_unused_categories(), fitted.found
-    labels, consensus = used.codes.astype(np.int64), found.partitioner.consensus
+    used, clustering = carried.labels.remove_unused_categories(), fitted.clustering
+    labels, consensus = used.codes.astype(np.int64), clustering.partitioner.consensus
     assessment = assess(
-        consensus, labels, found.cells.points, matrix.empty, found.levels, drawn=False
+        consensus, labels, clustering.cells.points, matrix.empty, clustering.levels, drawn=False
     )
     fitted = fitted._replace(assessment=assessment, marked=highest_clusters(fitted.pool, labels))
     names = [str(name) for name in used.categories]
-    draft = of_run(selection, matrix, fitted, call, key, warned, names)
+    draft = run_fields(selection, matrix, fitted, call, key, warned, names)
     return _add_carried(draft, carried, record | {"by_classifier": True})
 
 
 def in_reference_run(
     query: AnnData,
-    stored: Stored,
-    cells: Placed,
+    stored: StoredResult,
+    cells: Assignment,
     confidence: np.ndarray,
     gene_names: np.ndarray,
     summary: Summary,
     key: str,
-    carried: Carried,
+    carried: TransferredLabels,
     record: dict[str, Any],
     call: dict[str, Any],
     warned: list[str],
@@ -97,7 +97,7 @@ def in_reference_run(
     entry = {
         **{name: part for name, part in stored.entry.items() if name in _INHERITED},
         "genes": stored.gene_entry(stored.marks) | {"name": gene_names},
-        "params": params | of_call(call, summary),
+        "params": params | call_params(call, summary),
         "warnings": np.array(warned, object),
     }
     draft, (votes, points, leaves) = Draft(query, key, entry, None), cells

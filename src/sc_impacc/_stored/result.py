@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.clusters.groups import Placed
+from .._core.clusters.groups import Assignment
 from .._core.clusters.partition import Partitioner
 from .._core.clusters.tree import Tree, emptied_leaves, leaf_owners
 from .._core.consensus.views import Consensus, require_whole
@@ -26,11 +26,11 @@ from .profiles import highest_clusters
 from .recovery import RecoveredOrigin
 
 
-class Stored(CurrentFields):
+class StoredResult(CurrentFields):
     """One result, as it is now. Arrays of cells have a row for each of `cells`."""
 
     @classmethod
-    def as_reference(cls, adata: AnnData, key: str) -> "Stored":
+    def as_reference(cls, adata: AnnData, key: str) -> "StoredResult":
         """Return the result that a query is projected onto, without the cells that lost a label."""
         if not is_result(adata.uns.get(key)):
             column = key if key in list(adata.obs.columns) else ...
@@ -61,8 +61,8 @@ class Stored(CurrentFields):
                 "may mean nothing: some genes always score highest."
             )
 
-    def placed(self, threads: Threads) -> Placed:
-        return Placed(self.votes, self.points, self.origin.leaves_and_merges(threads)[0])
+    def placed(self, threads: Threads) -> Assignment:
+        return Assignment(self.votes, self.points, self.origin.leaves_and_merges(threads)[0])
 
     def empty(self, threads: Threads) -> np.ndarray:
         return self.origin.empty(threads) if self.params.n_empty_cells else np.arange(0)
@@ -168,10 +168,10 @@ class Stored(CurrentFields):
         return table[table["n_cells"] > 0]
 
     @property
-    def types(self) -> "Stored | None":
+    def types(self) -> "StoredResult | None":
         """The result that `tl.annotate` made of this one."""
         key = self.type_key
-        return Stored(self.adata, key) if key and is_result(self.adata.uns.get(key)) else None
+        return StoredResult(self.adata, key) if key and is_result(self.adata.uns.get(key)) else None
 
     @cached_property
     def annotation(self) -> pd.DataFrame | None:
@@ -239,7 +239,7 @@ class Stored(CurrentFields):
         named = np.isin(tree.owners, self.clusters_named(branch, "branch"))
         return tree.members[tree.members[:, named].all(axis=1).argmax()]
 
-    def within(self, branch: Any) -> "Stored":
+    def within(self, branch: Any) -> "StoredResult":
         """As if there were only the cells of a node, or of the least branch with some clusters."""
         if branch is None:
             return self

@@ -19,15 +19,15 @@ from .given_names import GivenName, with_given_names
 from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_result, mds_key
 from .origin import Origin
 from .profiles import highest_clusters
-from .result import Stored
+from .result import StoredResult
 
 _ABOUT_NAMES = "missing_markers", "naming"
 
-Voted = tuple[np.ndarray, np.ndarray, list[int]]
+NewVotes = tuple[np.ndarray, np.ndarray, list[int]]
 """Votes, positions and the patches of each level, in the place of the stored ones."""
 
 
-def _carried_over(stored: Stored, target: str) -> Draft:
+def _carried_over(stored: StoredResult, target: str) -> Draft:
     """All of the result that does not depend on the clusters, under `target`."""
     stale = {
         "extra_columns",
@@ -55,11 +55,11 @@ def _carried_over(stored: Stored, target: str) -> Draft:
 
 def _relabel(
     draft: Draft,
-    stored: Stored,
+    stored: StoredResult,
     labels: np.ndarray,
     names: list[Any],
     threads: Threads,
-    voted: Voted | None = None,
+    voted: NewVotes | None = None,
     *,
     keeps_borders: bool = False,
 ) -> None:
@@ -76,7 +76,7 @@ def _relabel(
 
 
 def with_cuts(
-    stored: Stored, target: str, cuts: dict[int, np.ndarray], method: str, threads: Threads
+    stored: StoredResult, target: str, cuts: dict[int, np.ndarray], method: str, threads: Threads
 ) -> Draft:
     draft, labels = _carried_over(stored, target), next(iter(cuts.values()))
     _relabel(draft, stored, labels, draft.numbers(labels), threads)
@@ -84,7 +84,9 @@ def with_cuts(
     return draft
 
 
-def _untouched_evidence(stored: Stored, labels: np.ndarray, texts: pd.Index) -> dict[str, Any]:
+def _untouched_evidence(
+    stored: StoredResult, labels: np.ndarray, texts: pd.Index
+) -> dict[str, Any]:
     """What `tl.annotate` said of the clusters that keep their cells."""
     if (annotation := stored.annotation) is None:
         return {}
@@ -96,12 +98,12 @@ def _untouched_evidence(stored: Stored, labels: np.ndarray, texts: pd.Index) -> 
 
 
 def with_some_changed(
-    stored: Stored,
+    stored: StoredResult,
     target: str,
     labels: np.ndarray,
     names: list[Any],
     threads: Threads,
-    voted: Voted | None = None,
+    voted: NewVotes | None = None,
 ) -> Draft:
     """The other clusters keep their colours."""
     column = pd.Categorical(stored.column)
@@ -135,7 +137,7 @@ def with_some_changed(
 
 
 def with_names(
-    stored: Stored,
+    stored: StoredResult,
     target: str,
     labels: np.ndarray,
     names: list[str],
@@ -157,7 +159,7 @@ def with_names(
 
 
 def with_types(
-    stored: Stored,
+    stored: StoredResult,
     target: str,
     labels: np.ndarray,
     evidence: pd.DataFrame,
@@ -184,7 +186,7 @@ def edited_names(adata: AnnData, key: str) -> list[str]:
     if not is_result(adata.uns.get(key)):
         return present
     with warnings.catch_warnings(action="ignore"):
-        stored = Stored(adata, key)
+        stored = StoredResult(adata, key)
     given = stored.naming.get("names", stored.entry.get("annotation", pd.DataFrame()).index)
     edited = [name for name in present if name not in given]
     if edited or not stored.is_labelled:
@@ -194,12 +196,12 @@ def edited_names(adata: AnnData, key: str) -> list[str]:
     return list(pd.unique(now[now != cut.names[cut.labels]]))
 
 
-def with_mds(stored: Stored, points: np.ndarray, record: dict[str, Any]) -> Fields:
+def with_mds(stored: StoredResult, points: np.ndarray, record: dict[str, Any]) -> Fields:
     obsm = {mds_key(stored.key): spread(points, stored.cells, stored.adata.n_obs, np.nan)}
     return Fields(stored.adata, obsm=obsm, uns={stored.key: stored.entry | {"mds": record}})
 
 
-def with_terms(stored: Stored, table: pd.DataFrame) -> Fields:
+def with_terms(stored: StoredResult, table: pd.DataFrame) -> Fields:
     entry = {name: part for name, part in stored.entry.items() if name != "kegg_clusters"}
     if "cluster" in table and stored.is_labelled:
         entry["kegg_clusters"] = stored.first_names

@@ -7,7 +7,7 @@ import numpy as np
 from .. import __version__
 from .._core.fit import Fit, Lumps
 from .._core.matrix.expression import Matrix, Summary
-from .._core.patches.loop import Course
+from .._core.patches.loop import History
 from .._inputs.selection import Selection
 from .draft import Draft
 from .fields import spread
@@ -18,21 +18,21 @@ from .records import Traces, as_entry, evidence_table, profiles_entry, reference
 _N_TRACED_GENES = 10
 
 
-def of_call(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
+def call_params(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
     given = {name: value for name, value in call.items() if value is not None}
     return given | {"scale": summary.scale, "n_empty_cells": int((summary.detected == 0).sum())}
 
 
 def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]:
-    settings = fitted.course.settings
+    settings = fitted.history.settings
     params = as_entry(settings) | as_entry(matrix.transform)
     params |= {
         "log_requested": str(settings.log),
-        "beyond_noise": fitted.found.evidence.beyond_noise,
+        "beyond_noise": fitted.clustering.evidence.beyond_noise,
     }
     if (base := matrix.log_base) is not None:
         params["log_base"] = base
-    params["level_patches"] = np.array(fitted.found.levels)
+    params["level_patches"] = np.array(fitted.clustering.levels)
     if callable(params["metric"]):
         params["metric"] = "callable"
     if restriction := selection.restriction:
@@ -40,11 +40,11 @@ def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]
     return params
 
 
-def _traces(course: Course, columns: np.ndarray) -> Traces:
-    top = np.argsort(-course.genes.scores, kind="stable")[:_N_TRACED_GENES]
-    history = course.genes.history(top), np.array(course.genes.means)
+def _traces(history: History, columns: np.ndarray) -> Traces:
+    top = np.argsort(-history.genes.scores, kind="stable")[:_N_TRACED_GENES]
+    scores = history.genes.trace(top), np.array(history.genes.means)
     return Traces(
-        np.array(course.confusion), course.burn_in, course.converged, columns[top], *history
+        np.array(history.confusion), history.burn_in, history.converged, columns[top], *scores
     )
 
 
@@ -52,12 +52,12 @@ def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[s
     def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
         return spread(values, columns, len(selection.mask), fill)
 
-    important = fitted.course.important
+    important = fitted.history.important
     return {
         "name": selection.source.var.index.to_numpy(object),
         "in_mask": selection.mask.copy(),
         "used": by_gene(np.ones(len(columns), bool), False),
-        "score": by_gene(fitted.course.genes.scores, 0),
+        "score": by_gene(fitted.history.genes.scores, 0),
         "important": by_gene(important, False),
         "cluster": by_gene(np.where(important, np.array(names, object)[fitted.marked], ""), ""),
     }
@@ -71,7 +71,7 @@ def _lumps(lumps: Lumps, rows: np.ndarray) -> dict[str, np.ndarray]:
     return {"clusters": lumps.clusters, "sizes": lumps.sizes.astype(np.int64), "genes": genes}
 
 
-def of_run(
+def run_fields(
     selection: Selection,
     matrix: Matrix,
     fitted: Fit,
@@ -81,24 +81,24 @@ def of_run(
     names: list[str] | None = None,
 ) -> Draft:
     """`call` has the arguments that are no settings, but are stored with them."""
-    found, columns = fitted.found, np.flatnonzero(selection.mask)[fitted.pool.genes]
-    (votes, points, leaves), labels = found.cells, fitted.assessment.labels
+    clustering, columns = fitted.clustering, np.flatnonzero(selection.mask)[fitted.pool.genes]
+    (votes, points, leaves), labels = clustering.cells, fitted.assessment.labels
     entry = {
         "format_version": FORMAT_VERSION,
-        "params": _params(selection, matrix, fitted) | of_call(call, matrix.summary),
+        "params": _params(selection, matrix, fitted) | call_params(call, matrix.summary),
         "version": __version__,
         "warnings": np.array(warned, object),
-        "traces": _traces(fitted.course, columns)._asdict(),
-        "origin": {"run": stamp(votes), "merges": found.partitioner.leaves_and_merges[1]},
+        "traces": _traces(fitted.history, columns)._asdict(),
+        "origin": {"run": stamp(votes), "merges": clustering.partitioner.leaves_and_merges[1]},
         "profiles": profiles_entry(
-            found.profiles,
-            np.flatnonzero(selection.mask)[found.profiled.genes],
-            len(found.profiled.cells),
+            clustering.profiles,
+            np.flatnonzero(selection.mask)[clustering.profiled.genes],
+            len(clustering.profiled.cells),
         ),
         **(reference_entry(fitted.reference) if fitted.reference else {}),
     }
-    if found.evidence.table:
-        entry["n_clusters"] = evidence_table(found.evidence)
+    if clustering.evidence.table:
+        entry["n_clusters"] = evidence_table(clustering.evidence)
 
     if fitted.lumps is not None:
         entry["lumps"] = _lumps(fitted.lumps, np.flatnonzero(selection.mask))

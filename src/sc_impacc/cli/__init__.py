@@ -1,7 +1,6 @@
 """The `sc-impacc` command. Nothing heavy is imported until there is work to do."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence

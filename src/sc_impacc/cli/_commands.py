@@ -21,7 +21,7 @@ from .._inputs.arguments import Source
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import is_watched, recorded, silenced, some, warn
 from .._naming.by_markers import organism_of
-from .._stored import Stored
+from .._stored import StoredResult
 from ..datasets._registry import registry
 from ..io._containers.saving import check_savable, save
 from ..io._viewers.umap import missing_umap
@@ -113,7 +113,7 @@ def _workers(address: str | None, matrix: object) -> Iterator[None]:
         yield
 
 
-def _add_umap(stored: Stored, wanted: bool | None) -> bool:
+def _add_umap(stored: StoredResult, wanted: bool | None) -> bool:
     """Whether the report should show one."""
     try:
         points = missing_umap(stored, wanted)
@@ -173,7 +173,7 @@ class _Steps:
 
 
 def _export(
-    stored: Stored, arguments: Namespace, page: Path | None, umap: bool, steps: _Steps
+    stored: StoredResult, arguments: Namespace, page: Path | None, umap: bool, steps: _Steps
 ) -> None:
     adata, symbols = stored.adata, arguments.gene_symbols
     if not arguments.quiet:
@@ -265,9 +265,9 @@ def run(arguments: Namespace) -> None:
                 tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
         with steps.trying("Naming the types"):
             _annotate(adata, KEY, arguments)
-        umap = _add_umap(Stored(adata, KEY), arguments.umap)
+        umap = _add_umap(StoredResult(adata, KEY), arguments.umap)
         save(adata, arguments.output, compress=not arguments.no_compress)
-        _export(Stored(adata, KEY), arguments, page, umap, steps)
+        _export(StoredResult(adata, KEY), arguments, page, umap, steps)
         if not arguments.quiet:
             print(f"wrote {arguments.output}", flush=True)
         steps.finish()
@@ -279,13 +279,13 @@ def report(arguments: Namespace) -> None:
         _check_tissue(arguments)
         path, key = Path(arguments.input[0]), arguments.key
         adata = io.read(path, lazy=_size(path) > LAZY_BYTES)
-        Stored.reading(adata, key).gene_labels(arguments.gene_symbols)
+        StoredResult.reading(adata, key).gene_labels(arguments.gene_symbols)
         if arguments.names:
             io.read_names(adata, arguments.names, key=key)
         _annotate(adata, key, arguments)
-        if (stored := Stored.reading(adata, key)).mds is None:
+        if (stored := StoredResult.reading(adata, key)).mds is None:
             tl.mds(adata, key=stored.run_key)
-        umap = _add_umap(stored := Stored.reading(adata, key), arguments.umap)
+        umap = _add_umap(stored := StoredResult.reading(adata, key), arguments.umap)
         _export(stored, arguments, arguments.output, umap, steps := _Steps())
         if arguments.save:
             save(adata, arguments.save)
@@ -307,7 +307,7 @@ def demo(arguments: Namespace) -> None:
         tl.annotate(adata)
     tl.mds(adata)
     save(adata, output)
-    print(summary(stored := Stored(adata, KEY)), flush=True)
+    print(summary(stored := StoredResult(adata, KEY)), flush=True)
     write_figures(stored, folder, labels="bulk_labels")
     with silenced(True):
         page = io.write_report(adata, folder / "report.html", title="700 blood cells")

@@ -13,7 +13,7 @@ from .._files.text import as_text
 from .._files.writing import replacing
 from .._inputs.batches import one_batch_note
 from .._messages import silenced
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.expression import find_expression
 
 KEY = "impacc"
@@ -53,7 +53,7 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: floats[name].astype(float).map(short) for name in floats})
 
 
-def _cells(stored: Stored) -> pd.DataFrame:
+def _cells(stored: StoredResult) -> pd.DataFrame:
     """The user's own columns follow ours, and are not rounded."""
     table = stored.cell_table.reset_index(drop=True)
     for name, points in ("mds", stored.mds), ("umap", stored.adata.obsm.get("X_umap")):
@@ -69,14 +69,14 @@ def _cells(stored: Stored) -> pd.DataFrame:
     return pd.concat([table, theirs], axis=1)
 
 
-def _clusters(stored: Stored, gene_symbols: str | None, n_genes: int = 5) -> pd.DataFrame:
+def _clusters(stored: StoredResult, gene_symbols: str | None, n_genes: int = 5) -> pd.DataFrame:
     with silenced(True):  # the run has said what there is to say
         return get.clusters(
             stored.adata, n_genes=n_genes, gene_symbols=gene_symbols, key=stored.key
         )
 
 
-def write_tables(stored: Stored, folder: Path, gene_symbols: str | None) -> None:
+def write_tables(stored: StoredResult, folder: Path, gene_symbols: str | None) -> None:
     adata, named = stored.adata, {"gene_symbols": gene_symbols, "key": stored.key}
     genes = stored.genes[["name", "score", "important"]].rename(columns={"name": "gene"})
     genes = genes.assign(cluster=stored.marks)
@@ -103,7 +103,7 @@ def write_tables(stored: Stored, folder: Path, gene_symbols: str | None) -> None
 
 
 def write_figures(
-    stored: Stored, folder: Path, gene_symbols: str | None = None, labels: str | None = None
+    stored: StoredResult, folder: Path, gene_symbols: str | None = None, labels: str | None = None
 ) -> None:
     """`labels` is a column of `obs` to show beside the clusters."""
     import matplotlib.pyplot as plt  # slow to import, as pl is
@@ -134,7 +134,7 @@ def write_figures(
             plt.close(draw(stored.adata, key=stored.key, save=path, return_fig=True, **own))
 
 
-def _type_names(stored: Stored) -> list[str]:
+def _type_names(stored: StoredResult) -> list[str]:
     """Return each cluster's main names. A share of 100% would read as certainty."""
     return [
         ", ".join(name + f" ({share:.0%} of its cells)" * (share < 0.995) for name, share in own)
@@ -142,7 +142,7 @@ def _type_names(stored: Stored) -> list[str]:
     ]
 
 
-def summary(stored: Stored, gene_symbols: str | None = None) -> str:
+def summary(stored: StoredResult, gene_symbols: str | None = None) -> str:
     n_important, clusters = stored.genes["important"].sum(), _clusters(stored, gene_symbols, 6)
     width = max(len("cluster"), *map(len, stored.names[:_N_LISTED]))
     lines = [

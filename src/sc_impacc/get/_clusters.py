@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._analysis.flags import NO_MITOCHONDRIAL, Verdicts
+from .._analysis.flags import NO_MITOCHONDRIAL, ClusterFlags
 from .._analysis.markers import best_names
 from .._core.clusters.markers import Markers
 from .._core.settings import check_count
 from .._inputs.arguments import as_threads
 from .._messages import notice
-from .._stored import Stored
+from .._stored import StoredResult
 
 _LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
 
 
-def _new_types(stored: Stored, n_genes: int) -> list[str]:
+def _new_types(stored: StoredResult, n_genes: int) -> list[str]:
     """Return, for each cluster, the new types that it holds cells of, with their genes."""
     texts: list[list[str]] = [[] for _ in stored.names]
     for name, row in () if (table := stored.new_types) is None else table.iterrows():
@@ -95,33 +95,33 @@ def clusters(
 
     With `annotate(labels=)`, `support` and `runner_up_score` are shares of its `n_labelled` cells.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     labels, names = stored.gene_labels(gene_symbols), stored.names
     with as_threads(None) as threads:
-        verdicts = Verdicts(stored, threads, gene_symbols)
-        table, flags, closest = verdicts.assessed, verdicts.flags, verdicts.closest
-        markers = Markers(verdicts.found.profiles)
+        judged = ClusterFlags(stored, threads, gene_symbols)
+        table, flags, closest = judged.assessed, judged.flags, judged.closest
+        markers = Markers(judged.found.profiles)
 
         def genes(cluster: int, others: np.ndarray) -> str:
             if not len(others := others[others != cluster]):
                 return ""
             scores = markers.positive_scores(cluster, markers.rivals(cluster, others))
-            return ";".join(best_names(stored, scores, verdicts.found.genes, labels, n_genes))
+            return ";".join(best_names(stored, scores, judged.found.genes, labels, n_genes))
 
         every: Any = np.arange(len(names))
         table = table.assign(
             markers=[genes(cluster, every) for cluster in every],
             closest=np.where(closest == every, "", names[closest]),
             markers_vs_closest=[genes(cluster, closest[[cluster]]) for cluster in every],
-            gap=verdicts.gaps,
-            continuous_with=verdicts.continuous_with,
-            depth=verdicts.depth,
-            n_genes=verdicts.n_genes,
-            mito_share=verdicts.mitochondrial,
+            gap=judged.gaps,
+            continuous_with=judged.continuous_with,
+            depth=judged.depth,
+            n_genes=judged.n_genes,
+            mito_share=judged.mitochondrial,
             flags=flags,
         )
-    if verdicts.lacks_mitochondrial:
+    if judged.lacks_mitochondrial:
         notice(NO_MITOCHONDRIAL)
     if (n_novel := stored.n_novel) is not None:
         table = table.assign(n_novel=n_novel, new_types=_new_types(stored, n_genes))

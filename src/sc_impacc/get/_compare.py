@@ -8,7 +8,7 @@ from .._analysis.markers import best_names
 from .._core.clusters.markers import Markers
 from .._core.settings import check_count
 from .._inputs.labels import label_codes
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import group_profiles
 
 _LEAST_SHARE, _LEAST_CELLS = 0.15, 3  # a smaller part of a group is strays at its border
@@ -65,7 +65,7 @@ def compare(
     `join_genes`
         If it joins: for each label that it holds, that part's markers against the other parts.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     codes, names = label_codes(stored.obs, other, "other")
     width, symbols = len(names) + 1, stored.gene_labels(gene_symbols)

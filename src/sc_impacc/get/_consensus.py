@@ -10,7 +10,7 @@ from .._core.consensus import votes
 from .._core.numerics import memory
 from .._inputs.arguments import as_threads
 from .._messages import some
-from .._stored import Stored
+from .._stored import StoredResult
 
 
 def _cell_positions(selector: Any, names: pd.Index, argument: str) -> np.ndarray:
@@ -55,7 +55,7 @@ def consensus(
     -------
     Float32: of the patches in which two cells both voted, the share in which they agreed.
     """
-    table = Stored.reading(adata, key).all_votes
+    table = StoredResult.reading(adata, key).all_votes
     rows = _cell_positions(rows, adata.obs_names, "rows")
     cols = _cell_positions(cols, adata.obs_names, "cols")
     what = f"A {len(rows):,} x {len(cols):,} block of the consensus"

@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from .._stored import Stored
+from .._stored import StoredResult
 
 
 def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
@@ -16,7 +16,7 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     Indexed by gene name, with `score` and `cluster`: the one where the gene's mean is highest,
     under its present name. To name the clusters, see `get.markers`.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     stored.warn_if_noise()
     table = stored.genes.assign(cluster=stored.marks)
     table = table[table["important"] & stored.has_gene].sort_values(

@@ -8,7 +8,7 @@ from anndata import AnnData
 from .._analysis.markers import rank_markers
 from .._core.settings import check_count
 from .._messages import warn
-from .._stored import Stored
+from .._stored import StoredResult
 
 
 def markers(
@@ -57,7 +57,7 @@ def markers(
     `impacc_score`
         The gene's score in the clustering.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     if n_genes is not None:
         check_count("n_genes", n_genes, 1)
     if isinstance(reference, str) and reference == "rest" and "rest" not in stored.clusters:

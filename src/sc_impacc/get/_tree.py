@@ -6,13 +6,13 @@ from anndata import AnnData
 
 from .._analysis.nodes import Nodes
 from .._core.settings import check_count
-from .._stored import Stored
+from .._stored import StoredResult
 
 
 def tree(
     adata: AnnData, *, n_genes: int = 5, gene_symbols: str | None = None, key: str = "impacc"
 ) -> pd.DataFrame:
-    """The tree of the clusters, from all cells down to the fine groups below the cut.
+    """The tree of the clusters, from all cells down to the leaves below the cut.
 
     Parameters
     ----------
@@ -42,6 +42,6 @@ def tree(
         The top markers of each side against the other, joined by ";".
     """
     check_count("n_genes", n_genes, 0)
-    table = Nodes.of(Stored.reading(adata, key), n_genes, gene_symbols).table
+    table = Nodes.of(StoredResult.reading(adata, key), n_genes, gene_symbols).table
     genes = np.array([*map(";".join, table.pop("genes")), ""], object)
     return table.assign(left_genes=genes[table["left"]], right_genes=genes[table["right"]])

@@ -22,7 +22,7 @@ from matplotlib.transforms import Affine2D
 from .._analysis.colours import label_colours
 from .._colours import category_colours, palette_colours
 from .._files.writing import PathLike, replacing
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import group_profiles
 
 Save = bool | PathLike | None
@@ -126,7 +126,9 @@ def is_continuous(column: pd.Series) -> bool:
     return not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind in "iuf"
 
 
-def coloured(stored: Stored, name: str, palette: Any = None) -> tuple[pd.Categorical, list[str]]:
+def coloured(
+    stored: StoredResult, name: str, palette: Any = None
+) -> tuple[pd.Categorical, list[str]]:
     """A column's categories, the clusters' in tree order, and colours that Scanpy will share."""
     adata, is_ours = stored.adata, name == stored.key
     categories = pd.Categorical(stored.obs[name])
@@ -144,12 +146,12 @@ def coloured(stored: Stored, name: str, palette: Any = None) -> tuple[pd.Categor
     return categories.reorder_categories(names[order]), [colours[i] for i in order]
 
 
-def in_tree_order(stored: Stored) -> pd.Categorical:
+def in_tree_order(stored: StoredResult) -> pd.Categorical:
     clusters = stored.clusters
     return clusters.reorder_categories(clusters.categories[stored.outline.cluster_order])
 
 
-def cluster_colours(stored: Stored) -> list[str]:
+def cluster_colours(stored: StoredResult) -> list[str]:
     """For each of `stored.clusters`."""
     everything, colours = coloured(stored, stored.key)
     return [colours[i] for i in everything.categories.get_indexer(stored.clusters.categories)]
@@ -221,7 +223,7 @@ def text_width(texts: Sequence[str], size: float) -> float:
     return max((1.08 * measure(text, font, ismath=False)[0] for text in texts), default=0)
 
 
-def genes_of_branch(stored: Stored, branch: Branch) -> np.ndarray:
+def genes_of_branch(stored: StoredResult, branch: Branch) -> np.ndarray:
     """For each of `stored.genes`: whether it is at hand, and highest in a cluster of the branch."""
     if branch is None:
         return stored.has_gene

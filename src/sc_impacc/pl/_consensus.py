@@ -14,7 +14,7 @@ from .._core.consensus import votes
 from .._core.consensus.views import Consensus
 from .._core.settings import check_count
 from .._messages import some
-from .._stored import Stored
+from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
     MANY_CLUSTERS,
@@ -36,7 +36,7 @@ _STRIP, _STRIP_STEP = 0.03, 0.04
 _LINE_SPACING, _SMALL_FONT = 1.15, 7
 
 
-def _shown_cells(stored: Stored, max_cells: int, room: float) -> np.ndarray:
+def _shown_cells(stored: StoredResult, max_cells: int, room: float) -> np.ndarray:
     """Positions in `stored.cells` in tree order, thinned or repeated. A name needs that `room`."""
     labels, places = stored.labels, np.argsort(stored.outline.leaf_order)[stored.outline.leaves]
     sizes = np.bincount(labels)
@@ -93,7 +93,7 @@ def consensus(
     max_cells
         A larger result is drawn from a sample. Small clusters are widened to stay visible.
     """
-    obs = (stored := Stored.reading(adata, key).within(branch)).obs
+    obs = (stored := StoredResult.reading(adata, key).within(branch)).obs
     check_count("max_cells", max_cells, 10, 20_000)
     names = list(dict.fromkeys([key, *([color] if isinstance(color, str) else color or ())]))
     if unknown := [name for name in names if name not in obs]:

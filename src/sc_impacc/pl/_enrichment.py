@@ -8,7 +8,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._core.settings import check_count, check_number
-from .._stored import Stored
+from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,
@@ -34,7 +34,7 @@ def _top_terms(table: pd.DataFrame, n_terms: int) -> pd.Index:
     return pd.Index(table["term"].unique()[:n_terms])
 
 
-def _in_order(stored: Stored, clusters: set[str]) -> list[str]:
+def _in_order(stored: StoredResult, clusters: set[str]) -> list[str]:
     """As in the other plots."""
     known = in_tree_order(stored).categories if stored.is_labelled else []
     places = {str(name): place for place, name in enumerate(known)}
@@ -64,7 +64,7 @@ def enrichment(
 
     A term whose adjusted p-value is over `max_p` is an empty ring.
     """
-    if (table := (stored := Stored.reading(adata, key)).terms) is None:
+    if (table := (stored := StoredResult.reading(adata, key)).terms) is None:
         raise KeyError(f"uns[{key!r}] holds no 'kegg'. Run sc_impacc.tl.kegg first.")
     check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._core.clusters.merging import MIN_SPECIFICITY
-from .._stored import Stored
+from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,
@@ -68,7 +68,7 @@ def n_clusters(
     markers or by more than noise. A strong split can carry a weak one above it. In the paper
     flavour, the best silhouette wins. With `branch`, only its splits are drawn.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     if (table := stored.evidence) is None:
         raise KeyError(
             f"uns[{key!r}] holds no 'n_clusters'. Run sc_impacc.tl.impacc without n_clusters first."
@@ -119,7 +119,7 @@ def convergence(
 
     With `branch`, only those of the genes that are highest there. Confusion is the whole run's.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     traces = stored.traces
     drawn = genes_of_branch(stored, branch)[traces.genes]
     names = [*stored.gene_labels(gene_symbols)[traces.genes[drawn]], "mean of all genes"]

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from .._core.patches.gene_scores import importance_threshold
 from .._core.settings import check_count
-from .._stored import Stored
+from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,
@@ -42,7 +42,7 @@ def gene_scores(
     gene_symbols
         The column of `var` that holds the names.
     """
-    stored = Stored.reading(adata, key)
+    stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     stored.warn_if_noise()
     genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from .._analysis.markers import rank_markers
 from .._core.settings import check_choice, check_count
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.expression import Expression, require_expression
 from ._canvas import (
     FONT_SIZE,
@@ -32,13 +32,13 @@ _SPARE_GENES = 20  # for a cluster whose best mark another even better
 _PITCH, _FINE_PITCH = 0.27, 0.15  # inches for a gene or a cluster, of a few and of many
 
 
-def _top_genes(stored: Stored, n_genes: int) -> tuple[pd.Series, Expression]:
+def _top_genes(stored: StoredResult, n_genes: int) -> tuple[pd.Series, Expression]:
     """Rows of `stored.genes`, each once, with the cluster that they mark, and their expression."""
     expression = require_expression(stored)
     at_hand = expression.columns >= 0
     if (
         len(stored.names) == 1
-        and len((whole := Stored.reading(stored.adata, stored.key)).names) > 1
+        and len((whole := StoredResult.reading(stored.adata, stored.key)).names) > 1
     ):
         own = whole.clusters_named(stored.names, "branch")
         return rank_markers(whole, n_genes, own, among=at_hand)["cluster"], expression
@@ -58,7 +58,7 @@ def _top_genes(stored: Stored, n_genes: int) -> tuple[pd.Series, Expression]:
 
 
 def _marker_data(
-    stored: Stored, n_genes: int, per_cluster: int, gene_symbols: str | None
+    stored: StoredResult, n_genes: int, per_cluster: int, gene_symbols: str | None
 ) -> tuple[AnnData, dict[str, list[str]], Expression]:
     """The genes to draw, and those of each cluster."""
     top, expression = _top_genes(stored, n_genes)
@@ -112,7 +112,7 @@ def markers(
     options
         For `scanpy.pl.dotplot` or `scanpy.pl.heatmap`.
     """
-    stored = Stored.reading(adata, key).within(branch)
+    stored = StoredResult.reading(adata, key).within(branch)
     check_count("n_genes", n_genes, 1)
     check_count("max_genes", max_genes, 1)
     n_genes = max(min(n_genes, max_genes // len(stored.names)), 1)

@@ -17,7 +17,7 @@ from .._analysis.confidence import cell_confidence
 from .._colours import NO_LABEL, palette_colours
 from .._core.settings import check_choice
 from .._messages import some
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.expression import best_expression, sources
 from ..tl._mds import own_mds
 from ._canvas import (
@@ -44,7 +44,7 @@ _LARGEST_DOT = 30
 _LEGEND_PLACES = ("right margin", "on data", "none", None, *Legend.codes)
 
 
-def _values(stored: Stored, name: str, gene_symbols: str | None) -> tuple[pd.Series, str]:
+def _values(stored: StoredResult, name: str, gene_symbols: str | None) -> tuple[pd.Series, str]:
     """A column of `obs`, or a gene, for all cells, and what its numbers mean."""
     obs = stored.obs
     if name in obs:
@@ -67,7 +67,7 @@ def _fading(confidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return 0.3 + 0.7 * confidence, 0.25 + 0.75 * confidence
 
 
-def _sizes(stored: Stored, size: Any, usual: float) -> np.ndarray:
+def _sizes(stored: StoredResult, size: Any, usual: float) -> np.ndarray:
     sizes = np.asarray(usual if size is None or (np.ndim(size) == 0 and not size) else size, float)
     if sizes.shape not in ((), (stored.adata.n_obs,)) or not (sizes >= 0).all():
         raise ValueError("size must be one area of 0 or more, or one for each cell.")
@@ -78,7 +78,7 @@ def _sizes(stored: Stored, size: Any, usual: float) -> np.ndarray:
 class _Scatter:
     """What the panels share. Arrays have a row for each of `stored.cells`."""
 
-    stored: Stored
+    stored: StoredResult
     points: np.ndarray
     sizes: np.ndarray
     confidence: np.ndarray | None
@@ -133,7 +133,7 @@ class _Scatter:
             margin.legend("confidence", handles, _CONFIDENCE_STEPS)
 
 
-def _points(stored: Stored, basis: str | None, is_branch: bool) -> np.ndarray:
+def _points(stored: StoredResult, basis: str | None, is_branch: bool) -> np.ndarray:
     """A branch is embedded afresh, since among all cells it may be one spot."""
     adata = stored.adata
     if basis is not None:
@@ -198,7 +198,7 @@ def mds(
         "right margin", "on data", "none" or a place in the axes; and a title for each panel.
         Over 20 categories are named on the data instead of in the margin.
     """
-    stored = Stored.reading(adata, key).within(branch)
+    stored = StoredResult.reading(adata, key).within(branch)
     names = [key] if color is None else [color] if isinstance(color, str) else list(color)
     if len(names) != 1 and (ax is not None or not names):
         raise ValueError("color must name one thing for each panel, and ax holds one panel.")

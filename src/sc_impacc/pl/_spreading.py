@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from .._core.clusters.groups import point_sums
 from .._core.space.projection import unit_length
-from .._stored import Stored
+from .._stored import StoredResult
 
 _CLOUD = 0.2  # the standard deviation of all cells as one cloud, in the embedding's usual radius
 _SPACE_WEIGHT = 2.0
@@ -24,7 +24,7 @@ def _fitted(start: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return points
 
 
-def spread_out(stored: Stored, points: np.ndarray) -> np.ndarray:
+def spread_out(stored: StoredResult, points: np.ndarray) -> np.ndarray:
     """The consensus cannot tell apart cells that always vote alike, nor rank those that never do.
 
     So the tree's leaves move apart as far as the learnt space has them, each cell lies among the

@@ -15,7 +15,7 @@ from .._colours import NO_LABEL, apart_from
 from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.settings import check_count
 from .._messages import some
-from .._stored import Stored
+from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,
@@ -179,7 +179,7 @@ def tree(
     gene_symbols
         The column of `var` that holds the names.
     """
-    obs = (stored := Stored.reading(adata, key).within(branch)).obs
+    obs = (stored := StoredResult.reading(adata, key).within(branch)).obs
     check_count("n_genes", n_genes, 0)
     depth = int(len(stored.clusters.categories) <= _FEW_CLUSTERS) if depth is None else depth
     check_count("depth", depth, 0)

@@ -12,7 +12,7 @@ from .._messages import notice, recorded, some, warn
 from .._naming.by_labels import name_by_labels
 from .._naming.by_markers import name_by_markers
 from .._naming.evidence import with_clusters
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.profiles import group_profiles
 from .._stored.rewriting import edited_names, with_types
 
@@ -76,7 +76,7 @@ def annotate(
     `uns["impacc_type"]["missing_markers"]`
         The listed genes that are not in the data.
     """
-    stored, target = Stored(adata, key), f"{key}_type" if key_added is None else key_added
+    stored, target = StoredResult(adata, key), f"{key}_type" if key_added is None else key_added
     check_writable(adata, target, copy=copy)
     if labels is not None and not all(given is None for given in (markers, tissue, organism)):
         raise ValueError("labels names by a column of obs. Leave out markers, tissue and organism.")

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from .._analysis.flags import NO_MITOCHONDRIAL, Verdicts, continuity_note
+from .._analysis.flags import NO_MITOCHONDRIAL, ClusterFlags, continuity_note
 from .._compiling import announcing_compilation
 from .._core.fit import Fit, fit
 from .._core.job import Job
@@ -26,9 +26,9 @@ from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, sto
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
 from .._options import option
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.draft import note_lost_names
-from .._stored.writing import of_run
+from .._stored.writing import run_fields
 
 _N_NOTED = 6
 
@@ -42,8 +42,8 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
             f"{option('batch_key', None)}. One "
             "type from several donors looks the same, and is rightly corrected."
         )
-    course, evidence = fitted.course, fitted.found.evidence
-    if (extra := len(course.confusion) - course.burn_in - course.settings.max_patches) > 0:
+    history, evidence = fitted.history, fitted.clustering.evidence
+    if (extra := len(history.confusion) - history.burn_in - history.settings.max_patches) > 0:
         warn(f"max_patches left some cells unsampled, so {extra} patches were added to label them.")
     one = chose and evidence.chosen == 1
     if one or not evidence.beyond_noise:
@@ -63,22 +63,22 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
         )
 
 
-def _note_flags(stored: Stored, n_jobs: int | None) -> None:
+def _note_flags(stored: StoredResult, n_jobs: int | None) -> None:
     if note := one_batch_note(stored.batch_table):
         notice(note)
     # Otherwise the flags would form the consensus again, or take another look at X.
     if stored.options["flavor"] == "paper" or stored.leaves_of(stored.labels) is None:
         return
     with as_threads(n_jobs) as threads:
-        verdicts = Verdicts(stored, threads, may_read=False)
-        flags, neighbours = verdicts.flags, verdicts.continuous_with
+        judged = ClusterFlags(stored, threads, may_read=False)
+        flags, neighbours = judged.flags, judged.continuous_with
     flagged = [f"{name} ({text})" for name, text in zip(stored.names, flags, strict=True) if text]
     if flagged:
         listed = ", ".join(flagged[:_N_NOTED]) + ", ..." * (len(flagged) > _N_NOTED)
         notice(f"get.clusters flags {len(flagged)} of them: {listed}")
     if note := continuity_note(stored.names, neighbours):
         notice(note)
-    if verdicts.lacks_mitochondrial:
+    if judged.lacks_mitochondrial:
         notice(NO_MITOCHONDRIAL)
 
 
@@ -291,26 +291,26 @@ def impacc(
         _report(fitted, selection.batches, chose=not counts)
     call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed, "is_k_given": bool(counts)}
     call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
-    fields = of_run(selection, matrix, fitted, call, key_added, warned)
+    fields = run_fields(selection, matrix, fitted, call, key_added, warned)
     if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)
     note_lost_names(adata, key_added)
     annotated = fields.commit(copy=copy)
-    course, n_found = fitted.course, next(iter(fitted.cuts))
+    history, n_found = fitted.history, next(iter(fitted.cuts))
     (info if counts else notice)(
         f"found {n_found} cluster{'s' * (n_found > 1)}: obs[{key_added!r}]"
     )
-    if (n_levels := len(fitted.found.levels)) > 1:
+    if (n_levels := len(fitted.clustering.levels)) > 1:
         notice(
             f"one space could not hold these cells, so branches of the tree were learnt again, on "
             f"{n_levels} levels in all; levels=1 keeps to one"
         )
     else:
         info("    one level was enough" if settings.most_levels > 1 else "    on one level")
-    _note_flags(Stored(adata if annotated is None else annotated, key_added), n_jobs)
+    _note_flags(StoredResult(adata if annotated is None else annotated, key_added), n_jobs)
     info(
-        f"    finished: {course.important.sum()} important genes in var, from "
-        f"{len(course.confusion)} patches ({time.perf_counter() - started:.1f} s)"
+        f"    finished: {history.important.sum()} important genes in var, from "
+        f"{len(history.confusion)} patches ({time.perf_counter() - started:.1f} s)"
     )
     return annotated
 

@@ -12,7 +12,7 @@ from .._files.download import TIMEOUT_SECONDS
 from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
 from .._inputs.arguments import check_writable
 from .._messages import info, warn
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.rewriting import with_terms
 
 _COLUMNS = {
@@ -100,7 +100,7 @@ def kegg(
     `overlap`, `term_size`, `fold_enrichment`, `genes` (joined by ";") and, if asked for,
     `cluster`. It is also stored as `uns["impacc"]["kegg"]`, for `pl.enrichment`.
     """
-    stored = Stored(adata, key)
+    stored = StoredResult(adata, key)
     check_writable(adata, key)
     check_number("timeout", timeout, 0, above=True)
     if n_markers is not None:

@@ -8,7 +8,7 @@ from .._core.numerics import memory
 from .._core.settings import check_count, check_number
 from .._inputs.arguments import Seed, as_seed, as_threads, check_writable, takes_random_state
 from .._messages import info
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.layout import mds_key
 from .._stored.rewriting import with_mds
 
@@ -53,7 +53,7 @@ def mds(
     None, or the copy. Sets `obsm["X_impacc_mds"]`, and `uns["impacc"]["mds"]` with
     `stress` (Kruskal's stress-1 among the landmarks), `n_iter` and the options.
     """
-    stored = Stored(adata, key)
+    stored = StoredResult(adata, key)
     check_writable(adata, key, copy=copy)
     check_count("n_components", n_components, 1)
     check_count("n_knots", n_knots, 0, 100)
@@ -83,7 +83,7 @@ def mds(
     return annotated
 
 
-def own_mds(stored: Stored) -> np.ndarray:
+def own_mds(stored: StoredResult) -> np.ndarray:
     """For every row of the AnnData, which is not changed."""
     mds(scratch := stored.scratch(), key=stored.key)
     return scratch.obsm[mds_key(stored.key)]

@@ -9,11 +9,11 @@ from anndata import AnnData
 
 from .._inputs.arguments import as_threads, check_writable
 from .._messages import some
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.rewriting import with_some_changed
 
 
-def _named_groups(stored: Stored, groups: Any) -> list[tuple[str, list[int]]]:
+def _named_groups(stored: StoredResult, groups: Any) -> list[tuple[str, list[int]]]:
     is_list = pd.api.types.is_list_like
     if isinstance(groups, Mapping):
         given = [(str(name), members) for name, members in groups.items()]
@@ -58,7 +58,7 @@ def merge(
     -------
     As `split`.
     """
-    stored, target = Stored(adata, key), key if key_added is None else key_added
+    stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)
     names = list(stored.clusters.categories)
     heads = np.arange(len(names))

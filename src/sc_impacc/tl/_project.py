@@ -12,7 +12,7 @@ from .._mapping.novelty import report_novel
 from .._mapping.projection import Options, project_by_labels, project_by_run
 from .._mapping.query import QueryCells
 from .._messages import ProgressBars, info, recorded
-from .._stored import Stored
+from .._stored import StoredResult
 from ._impacc import default_settings
 
 
@@ -96,7 +96,7 @@ def project(
     check_adata(reference, "reference")
     target = key if key_added is None else key_added
     check_writable(query, target, copy=copy)
-    stored = None if labels is not None else Stored.as_reference(reference, key)
+    stored = None if labels is not None else StoredResult.as_reference(reference, key)
     if query is reference and target == (labels or key) and not copy:
         raise ValueError("That would replace the reference's own labels. Pass key_added.")
     check_number("min_overlap", min_overlap, 0, 1, above=True)

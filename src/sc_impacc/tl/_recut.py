@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from .._core.settings import METHODS, check_choice
 from .._inputs.arguments import as_threads, check_writable, cluster_counts
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.draft import note_lost_names
 from .._stored.rewriting import with_cuts
 
@@ -44,7 +44,7 @@ def recut(
     None, or the copy. The labels, their confidence, the cluster that each gene marks
     and `uns[key]["clusters"]` are new. Colours and any per-cluster enrichment are dropped.
     """
-    stored, target = Stored(adata, key), key if key_added is None else key_added
+    stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)
     way = stored.params.method if method is None else method
     check_choice("method", way, METHODS)

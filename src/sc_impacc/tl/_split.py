@@ -10,21 +10,23 @@ from .._core.clusters.partition import Partitioner, largest_first
 from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.job import Job
-from .._core.learning.branches import Grown
-from .._core.learning.refit import Refit, Source, learn_again
-from .._core.model import Layers
+from .._core.learning.branches import TreeFit
+from .._core.learning.refit import Refit, RunInput, learn_again
+from .._core.model import LevelAssignments
 from .._core.numerics.threads import Threads
 from .._core.settings import check_choice, check_count
 from .._inputs.arguments import as_threads, check_writable
 from .._messages import notice, warn
-from .._stored import Stored
+from .._stored import StoredResult
 from .._stored.grafts import source_of, trunk_and_job, with_new_level
 from .._stored.rewriting import with_some_changed
 
-_MIN_REFIT_CELLS = 12  # two fine groups
+_MIN_REFIT_CELLS = 12  # two leaves
 
 
-def _parts_by_consensus(stored: Stored, cluster: int, n_parts: int, threads: Threads) -> np.ndarray:
+def _parts_by_consensus(
+    stored: StoredResult, cluster: int, n_parts: int, threads: Threads
+) -> np.ndarray:
     votes, name = stored.votes[stored.labels == cluster], str(stored.clusters.categories[cluster])
     remedy = f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))"
     remedy = f"refit=True, or {remedy}" if stored.params.space_key else remedy
@@ -43,7 +45,7 @@ def _parts_by_consensus(stored: Stored, cluster: int, n_parts: int, threads: Thr
 
 
 def _parts_by_tree(
-    stored: Stored, chosen: list[int], n_parts: int, threads: Threads
+    stored: StoredResult, chosen: list[int], n_parts: int, threads: Threads
 ) -> Iterator[np.ndarray]:
     tree = stored.tree(threads)
     for cluster in chosen:
@@ -52,7 +54,12 @@ def _parts_by_tree(
 
 
 def _learnt_afresh(
-    stored: Stored, chosen: list[int], n_parts: int | None, trunk: Grown, source: Source, job: Job
+    stored: StoredResult,
+    chosen: list[int],
+    n_parts: int | None,
+    trunk: TreeFit,
+    source: RunInput,
+    job: Job,
 ) -> Refit:
     cells, labels = stored.placed(job.threads), stored.labels
     holders = leaf_owners(labels, cells.leaves, len(trunk.model.hierarchy.merges) + 1)[0]
@@ -66,7 +73,7 @@ def _learnt_afresh(
                 "cells, and most of some leaf of the tree. Leave refit out, or merge it first."
             )
     found = learn_again(
-        trunk, Layers.of(cells, stored.levels), owners, members, n_parts, source, job
+        trunk, LevelAssignments.of(cells, stored.levels), owners, members, n_parts, source, job
     )
     for cluster, parts in zip(chosen, found.parts, strict=True):
         if (count := parts.max() + 1) < (n_parts or 2):
@@ -75,7 +82,7 @@ def _learnt_afresh(
     return found
 
 
-def _divided(stored: Stored, parts: dict[int, np.ndarray]) -> tuple[np.ndarray, list[Any]]:
+def _divided(stored: StoredResult, parts: dict[int, np.ndarray]) -> tuple[np.ndarray, list[Any]]:
     before = stored.labels
     labels, names = np.empty_like(before), []  # type: ignore[var-annotated]
     for cluster, name in enumerate(stored.clusters.categories):
@@ -117,7 +124,7 @@ def split(
     of clusters are new, and any enrichment by cluster is dropped. `refit` also renews
     the votes, the consensus and the space, and drops the embedding of `tl.mds`.
     """
-    stored, target = Stored(adata, key), key if key_added is None else key_added
+    stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)
     chosen = stored.clusters_named(clusters, "clusters")
     check_choice("refit", refit, (True, False))

@@ -85,10 +85,10 @@ def tune(
             lean = replace(trial, consensus="sparse")
             run = fit(matrix, [1], Job.start(lean, seed, threads, factors=selection.factors))
             size, values = (
-                (run.course.settings.patch_cells, run.course.settings.patch_genes),
+                (run.history.settings.patch_cells, run.history.settings.patch_genes),
                 run.confusion,
             )
-            records.append((*size, values.max(), values.mean(), len(run.course.confusion)))
+            records.append((*size, values.max(), values.mean(), len(run.history.confusion)))
             advance(1)
 
     columns = ["patch_cells", "patch_genes", "max_confusion", "mean_confusion", "n_patches"]

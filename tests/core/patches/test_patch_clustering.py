@@ -109,4 +109,4 @@ def test_one_chance_hit_earns_a_gene_another_try_but_no_score():
         scores.add(np.arange(3), np.array(supported))
     np.testing.assert_allclose(scores.scores, [1, 0, 0])
     np.testing.assert_allclose(scores.rates, [1, 1 / 3, 0])
-    np.testing.assert_allclose(scores.history(np.array([0]))[:, 0], [0, 1, 1])
+    np.testing.assert_allclose(scores.trace(np.array([0]))[:, 0], [0, 1, 1])

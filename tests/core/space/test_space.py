@@ -14,7 +14,7 @@ from sc_impacc._core.matrix.expression import GeneStats
 from sc_impacc._core.numerics.threads import SERIAL
 from sc_impacc._core.space.axes import thinning
 from sc_impacc._core.space.projection import Space, unit_length
-from sc_impacc._core.space.voting import SpacePatches, as_tiles, discriminant
+from sc_impacc._core.space.voting import SpacePatches, as_tiles, shrinkage_lda
 from sc_impacc._core.space.weights import GeneWeights, variance_parts
 from tests.helpers import planted
 
@@ -79,7 +79,7 @@ def test_the_discriminant_finds_the_mean_of_least_mahalanobis_distance():
     scatter = np.cov((points - means[labels]).T)
     shrunken = 0.7 * scatter + 0.3 * np.trace(scatter) / 5 * np.eye(5)
     expected = cdist(points, means, "mahalanobis", VI=np.linalg.inv(shrunken)).argmin(axis=1)
-    weights, biases = discriminant(points, labels)
+    weights, biases = shrinkage_lda(points, labels)
     np.testing.assert_array_equal((points @ weights.T + biases).argmax(axis=1), expected)
 
 
@@ -90,7 +90,7 @@ def test_a_cell_votes_by_the_rule_whatever_cells_come_with_it(n_cells, n_dims, s
     rules = [
         (
             rng.permutation(8)[:6],
-            *discriminant(np.float32(rng.normal(size=(300, n_dims))), np.arange(300) % k),
+            *shrinkage_lda(np.float32(rng.normal(size=(300, n_dims))), np.arange(300) % k),
         )
         for k in (1, 16, 17, 140)
     ]

@@ -44,7 +44,7 @@ def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least
 
 
 @dataclass(frozen=True)
-class Doubts:
+class Artefacts:
     profiles: Profiles
     log_base: float | None
 
@@ -83,7 +83,7 @@ class Doubts:
         return molecules @ molecules.T
 
     @cached_property
-    def likeness(self) -> np.ndarray:
+    def profile_cosines(self) -> np.ndarray:
         """The cosine of each two clusters' means, around the mean cluster."""
         means = self.profiles.means.compress(self._varying, axis=1)
         directions = unit_length(means - means.mean(axis=0))
@@ -102,7 +102,7 @@ class Doubts:
 
     def _best_sums(self, cluster: int) -> list[tuple[int, int, float]]:
         """The pairs that add up to it best by least squares, and the sum of their factors."""
-        order = np.argsort(-self.likeness[cluster], kind="stable")
+        order = np.argsort(-self.profile_cosines[cluster], kind="stable")
         others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
         rows, rates = (
             self._molecules[np.ix_(others, own)].astype(np.float64),

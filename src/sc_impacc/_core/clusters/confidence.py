@@ -12,12 +12,12 @@ from ..consensus.tally import Tally
 from ..consensus.views import Consensus
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
-from .groups import Placed, point_sums
+from .groups import Assignment, point_sums
 from .tree import Tree
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
 _NEARLY_AS_WELL = 0.95
-_MIN_CANDIDATE_SHARE = 0.05  # a few strays in a fine group do not make their cluster a candidate
+_MIN_CANDIDATE_SHARE = 0.05  # a few strays in a leaf do not make their cluster a candidate
 
 
 def _ties(
@@ -96,9 +96,9 @@ class Assessment:
 
 
 def _confidence_in_space(
-    new: Placed,
+    new: Assignment,
     own: np.ndarray,
-    known: Placed,
+    known: Assignment,
     labels: np.ndarray,
     tally: Tally,
     levels: Sequence[int],
@@ -151,7 +151,7 @@ def assess(
     """`levels` has the number of patches on each. `drawn` is False for another tool's labels."""
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
     if points.size:
-        tally, cells = Tally.of(votes, labels, threads), Placed(votes, points, labels)
+        tally, cells = Tally.of(votes, labels, threads), Assignment(votes, points, labels)
         confidence = _confidence_in_space(cells, labels, cells, labels, tally, levels, threads)
         within = (tally.between().diagonal() - sizes) / np.maximum(sizes * (sizes - 1), 1)
     else:
@@ -165,7 +165,9 @@ def assess(
     return Assessment(labels, confidence, within, stability)
 
 
-def label_like(new: Placed, known: Placed, labels: np.ndarray, threads: Threads) -> np.ndarray:
+def label_like(
+    new: Assignment, known: Assignment, labels: np.ndarray, threads: Threads
+) -> np.ndarray:
     """Return labels for new cells, given the `labels` of known ones.
 
     A cell joins whichever holds most of its consensus, among the clusters found in its leaf.
@@ -182,9 +184,9 @@ def label_like(new: Placed, known: Placed, labels: np.ndarray, threads: Threads)
 
 
 def confidence_like(
-    new: Placed,
+    new: Assignment,
     chosen: np.ndarray,
-    known: Placed,
+    known: Assignment,
     labels: np.ndarray,
     levels: Sequence[int],
     threads: Threads,

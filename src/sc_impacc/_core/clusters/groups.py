@@ -13,7 +13,7 @@ from ..numerics.trees import cut_tree
 _MIN_GROUP_SHARE = 1 / 500  # a smaller branch is outliers, and is given no group
 
 
-class Placed(NamedTuple):
+class Assignment(NamedTuple):
     """What a model says of some cells."""
 
     votes: np.ndarray
@@ -60,7 +60,7 @@ def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:
     return best if len(best) else np.zeros(n_cells, np.int64)
 
 
-def fine_groups(
+def find_leaves(
     votes: np.ndarray, n_groups: int, n_cells: int, rng: np.random.Generator, threads: Threads
 ) -> np.ndarray:
     """A table for `best_group` that gives at most `n_groups`, by average linkage on `n_cells`."""

@@ -37,7 +37,7 @@ class Markers:
         return self.profiles.means.min(axis=0, initial=0)
 
     @cached_property
-    def _likeness(self) -> np.ndarray:
+    def _cosines(self) -> np.ndarray:
         directions = unit_length(self.profiles.means - self._lowest)
         return directions @ directions.T
 
@@ -45,7 +45,7 @@ class Markers:
         """Those of `others` from which a marker must tell the group: all, or the closest."""
         if len(others) <= _RIVALS:
             return others
-        return others[np.argsort(-self._likeness[group, others], kind="stable")[:_RIVALS]]
+        return others[np.argsort(-self._cosines[group, others], kind="stable")[:_RIVALS]]
 
     def _scores(self, block: Profiles, lowest: np.ndarray) -> np.ndarray:
         """Return each gene's score for the first group of a block, against all its others."""
@@ -55,8 +55,8 @@ class Markers:
             differences = np.clip(within, np.minimum(plain, 0), np.maximum(plain, 0))
         variances = np.maximum(block.squares - block.means**2, 0) + np.float32(self.variance_floor)
         effects = differences / np.sqrt((variances[0] + variances[1:]) / 2)
-        levels = np.maximum(block.means[0], block.means[1:]) - lowest
-        each = effects * np.abs(differences) / (levels + _TINY)
+        higher_means = np.maximum(block.means[0], block.means[1:]) - lowest
+        each = effects * np.abs(differences) / (higher_means + _TINY)
         if len(each) == 1:
             return each[0]
         return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
@@ -106,8 +106,8 @@ def log2_fold_change(
 
     A side that lacks the gene counts as having half a cell of it, or the change would be endless.
     """
-    level = means.sum(axis=0) / np.maximum(rates.sum(axis=0), _TINY)
-    means = np.maximum(np.where(rates > 0, means, level / 2 / sizes[:, None]), 0, dtype=np.float64)
+    usual = means.sum(axis=0) / np.maximum(rates.sum(axis=0), _TINY)
+    means = np.maximum(np.where(rates > 0, means, usual / 2 / sizes[:, None]), 0, dtype=np.float64)
     if base is not None:
         means = np.expm1(means * np.log(base))
     return np.log2((means[0] + _TINY) / (means[1] + _TINY))

@@ -1,4 +1,4 @@
-"""The vote flavour's hierarchy: fine groups, merged by likeness, and where to stop."""
+"""The vote flavour's hierarchy: leaves, merged by likeness, and where to stop."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from ..matrix.pool import Pool
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
 from ..space.weights import GeneWeights
-from .groups import Placed, best_group, fine_groups, point_sums, renumbered
+from .groups import Assignment, best_group, find_leaves, point_sums, renumbered
 from .noise import distinctness, noise_sums
 from .specificity import Specificity
 
@@ -20,10 +20,10 @@ APART = 0.005  # an overlap, under which hardly any cell lies between two groups
 _TYPE_SPECIFICITY = 0.08  # the states that any one type shows have less
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
-_USUAL_GROUPS = 64
+_USUAL_LEAVES = 64
 _TREE_CELLS = 2000  # their tree takes a twentieth of a second
-_GROUPS_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
-_CELLS_PER_GROUP = 6  # fewer cannot pass the test against noise
+_LEAVES_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
+_CELLS_A_LEAF = 6  # fewer cannot pass the test against noise
 # With these, markers rank the groups that never share a vote, and votes those with no markers.
 _CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.025, 0.04
 _COSINE_WEIGHT = 0.02
@@ -65,7 +65,7 @@ class Evidence:
 @dataclass(frozen=True)
 class Hierarchy:
     table: np.ndarray
-    """For `best_group`: gives any cell its fine group."""
+    """For `best_group`: gives any cell its leaf."""
     merges: np.ndarray
     """In order, the group that stays and the group that joins it."""
 
@@ -128,24 +128,24 @@ def _scaled_likeness(raw: np.ndarray, shares: np.ndarray, genes_a_cell: float) -
     return raw * np.sqrt((genes_a_cell + _DEPTH_FLOOR) / lowest) / _LIKENESS_UNIT
 
 
-def _split_support(
+def _split_scores(
     likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
 ) -> np.ndarray:
     """Return a number that is positive for a split whose sides are unlike, and really differ."""
-    support = np.log(max(max_likeness, 1e-300) / likeness)
+    scores = np.log(max(max_likeness, 1e-300) / likeness)
     real = (distinct >= 1) | (specificity >= MIN_SPECIFICITY)
-    return np.where(real, support, np.minimum(support, 0) - _COST_OF_NOISE)
+    return np.where(real, scores, np.minimum(scores, 0) - _COST_OF_NOISE)
 
 
 def _priority(
-    support: np.ndarray, stands: np.ndarray, overlap: np.ndarray, smaller: np.ndarray
+    scores: np.ndarray, stands: np.ndarray, overlap: np.ndarray, smaller: np.ndarray
 ) -> np.ndarray:
     """Return which splits a given K makes first.
 
     Beyond the chosen K, a split that the patches hardly ever make is likely to be wrong, and then
     does the more harm the more cells it moves.
     """
-    return support - ~stands * overlap**3 * np.log(smaller)
+    return scores - ~stands * overlap**3 * np.log(smaller)
 
 
 def merge_order(merges: np.ndarray, stands: np.ndarray, priority: np.ndarray) -> np.ndarray:
@@ -161,14 +161,14 @@ def merge_order(merges: np.ndarray, stands: np.ndarray, priority: np.ndarray) ->
     return np.argsort(ranks, kind="stable")
 
 
-def standing_splits(merges: np.ndarray, support: np.ndarray) -> np.ndarray:
-    """Which merges to undo, for the highest sum of `support`.
+def standing_splits(merges: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Which merges to undo, for the highest sum of `scores`.
 
     A split stands only below standing ones, so a strong one may carry a weak parent.
     """
     worth, gains = np.zeros(len(merges) + 1), np.zeros(len(merges))
     for i, (stays, joins) in enumerate(merges):
-        worth[stays] = gains[i] = max(worth[stays] + worth[joins] + support[i], 0)
+        worth[stays] = gains[i] = max(worth[stays] + worth[joins] + scores[i], 0)
     stands, is_open = np.zeros(len(merges), bool), np.ones(len(worth), bool)
     for i in reversed(range(len(merges))):
         stays, joins = merges[i]
@@ -211,16 +211,16 @@ def build_hierarchy(
     compared: GeneWeights,
     job: Job,
     detail: float = 1,
-) -> tuple[Hierarchy, Placed, Evidence]:
+) -> tuple[Hierarchy, Assignment, Evidence]:
     """The hierarchy, the cells in it, and the evidence at each K.
 
     `votes` and `points` are the pool's. Expression is compared over the weighed genes.
-    `detail` scales the number of fine groups, and of the cells from which they are found.
+    `detail` scales the number of leaves, and of the cells from which they are found.
     """
     n_cells, threads = len(votes), job.threads
-    wanted = max(int(detail * _USUAL_GROUPS), int(_GROUPS_A_CLUSTER * (int(votes.max()) + 1)))
-    wanted = min(wanted, max(n_cells // _CELLS_PER_GROUP, min(n_cells // 2, 6)))
-    table = fine_groups(
+    wanted = max(int(detail * _USUAL_LEAVES), int(_LEAVES_A_CLUSTER * (int(votes.max()) + 1)))
+    wanted = min(wanted, max(n_cells // _CELLS_A_LEAF, min(n_cells // 2, 6)))
+    table = find_leaves(
         votes, wanted, int(detail * _TREE_CELLS), np.random.default_rng(job.seed), threads
     )
     groups = best_group(votes, table, threads)
@@ -233,9 +233,9 @@ def build_hierarchy(
     likeness = _scaled_likeness(raw, smaller / n_cells, markers.genes_a_cell)
 
     distinct, mixed = against_noise(pool, compared.genes, groups, merges, specificity)
-    support = _split_support(likeness, specificity, distinct, job.settings.max_likeness)
-    stands = standing_splits(merges, support) & mixed
-    order = merge_order(merges, stands, _priority(support, stands, overlap, smaller))
+    scores = _split_scores(likeness, specificity, distinct, job.settings.max_likeness)
+    stands = standing_splits(merges, scores) & mixed
+    order = merge_order(merges, stands, _priority(scores, stands, overlap, smaller))
     columns = {
         "likeness": likeness,
         "overlap": overlap,
@@ -244,5 +244,5 @@ def build_hierarchy(
     }
     evidence = {"n_clusters": np.arange(len(merges) + 1) + 1}
     evidence |= {name: np.r_[np.nan, values[order][::-1]] for name, values in columns.items()}
-    cells, chosen = Placed(votes, points, groups), int(stands.sum()) + 1
+    cells, chosen = Assignment(votes, points, groups), int(stands.sum()) + 1
     return Hierarchy(table, merges[order]), cells, Evidence(chosen, evidence, mixed)

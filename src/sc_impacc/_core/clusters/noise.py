@@ -17,7 +17,7 @@ from ..matrix.logs import log_base, unlogged
 from ..matrix.rows import keep_columns
 from ..numerics.jit import kernel
 
-_LOG_LEVEL = np.log(100)  # a 1% test
+_LOG_ODDS = np.log(100)  # a 1% test
 _MIN_CELLS = 3  # two have next to no scatter to go by
 _MIN_DETECTED = 5  # for a rarer gene, z is far from normal
 
@@ -109,7 +109,7 @@ def distinctness(first: GroupSums, second: GroupSums, n_passed_over: int = 0) ->
     # Laurent and Massart's chi-square tail, shared out over every split and set of genes.
     n_genes = len(squares) + n_passed_over
     choices = _log_choose(n_cells, first.cells[0]) + _log_choose(n_genes, counts)
-    penalty = choices + _LOG_LEVEL
+    penalty = choices + _LOG_ODDS
     ratios = (best_sums[counts - 1] - counts) / (2 * np.sqrt(counts * penalty) + 2 * penalty)
     # A small group's z has heavier tails than the bound allows for.
     return float(ratios.max() * (1 - 1 / min(first.cells[0], second.cells[0])))

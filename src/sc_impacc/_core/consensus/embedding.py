@@ -21,16 +21,16 @@ _CURVE_STEPS = 4096
 _SHARES = 2  # fixed, so that sums do not depend on the threads
 
 
-def spline_basis(levels: np.ndarray, n_knots: int, degree: int) -> np.ndarray:
+def spline_basis(distinct: np.ndarray, n_knots: int, degree: int) -> np.ndarray:
     """An intercept and I-splines at the sorted, distinct dissimilarities."""
-    if len(levels) == 1:
+    if len(distinct) == 1:
         return np.ones((1, 1))
-    low, high = levels[0], levels[-1]
-    knots = np.unique(np.quantile(levels, np.linspace(0, 1, n_knots + 2), method="weibull"))
+    low, high = distinct[0], distinct[-1]
+    knots = np.unique(np.quantile(distinct, np.linspace(0, 1, n_knots + 2), method="weibull"))
     knots = np.r_[
         [low] * (degree + 1), knots[(knots > low) & (knots < high)], [high] * (degree + 1)
     ]
-    splines = BSpline.design_matrix(levels, knots, degree).toarray()
+    splines = BSpline.design_matrix(distinct, knots, degree).toarray()
     # An I-spline is the sum of the B-splines from some point on; the sum of all is 1.
     return np.cumsum(splines[:, ::-1], axis=1)[:, ::-1]
 
@@ -66,26 +66,26 @@ def _squared_distances(axes: np.ndarray, i: int, squares: np.ndarray) -> np.ndar
 
 
 @summing_kernel
-def _distances_by_level(
-    axes: np.ndarray, levels: np.ndarray, share: int, buffer: np.ndarray, sums: np.ndarray
+def _distances_by_value(
+    axes: np.ndarray, value_of: np.ndarray, share: int, buffer: np.ndarray, sums: np.ndarray
 ) -> None:
     """The summed distances at each level and, last, the sum of all their squares."""
-    n, n_levels = axes.shape[1], sums.shape[1] - 1
+    n, n_distinct = axes.shape[1], sums.shape[1] - 1
     for i in range(share, n - 1, _SHARES):
-        distances, row = _squared_distances(axes, i, buffer), levels[i, i + 1 :]
+        distances, row = _squared_distances(axes, i, buffer), value_of[i, i + 1 :]
         total = 0.0
         for j in range(len(row)):
             total += distances[j]
             distances[j] = np.sqrt(distances[j])
         for j in range(len(row)):
             sums[j & 3, row[j]] += distances[j]  # four copies, as neighbours share a level
-        sums[0, n_levels] += total
+        sums[0, n_distinct] += total
 
 
 @summing_kernel
 def _guttman(
     axes: np.ndarray,
-    levels: np.ndarray,
+    value_of: np.ndarray,
     targets: np.ndarray,
     share: int,
     buffer: np.ndarray,
@@ -93,7 +93,7 @@ def _guttman(
 ) -> None:
     n = axes.shape[1]
     for i in range(share, n - 1, _SHARES):
-        ratios, row = _squared_distances(axes, i, buffer), levels[i, i + 1 :]
+        ratios, row = _squared_distances(axes, i, buffer), value_of[i, i + 1 :]
         for j in range(len(row)):
             ratios[j] = 1 / np.sqrt(ratios[j]) if ratios[j] > _SAME_POINT else 0.0
         for j in range(len(row)):
@@ -117,7 +117,7 @@ class SplineFit:
     points: np.ndarray
     stress: float
     n_rounds: int
-    levels: np.ndarray
+    distinct: np.ndarray
     """The distinct dissimilarities."""
     targets: np.ndarray
     """The distance that the spline gives each of them."""
@@ -136,10 +136,10 @@ def spline_mds(
     pairs = squareform(dissimilarity, checks=False)
     if not pairs.any():
         return SplineFit(np.zeros((len(dissimilarity), n_dims)), 0.0, 0, np.zeros(1), np.zeros(1))
-    levels, counts = np.unique(pairs, return_counts=True)
-    level_of = squareform(np.searchsorted(levels, pairs).astype(np.uint32))
-    levels, weights = levels.astype(np.float64), np.sqrt(counts)
-    basis = spline_basis(levels, n_knots, degree)
+    distinct, counts = np.unique(pairs, return_counts=True)
+    value_of = squareform(np.searchsorted(distinct, pairs).astype(np.uint32))
+    distinct, weights = distinct.astype(np.float64), np.sqrt(counts)
+    basis = spline_basis(distinct, n_knots, degree)
     rotation, triangle = np.linalg.qr(basis * weights[:, None])
 
     def in_shares(work: Callable[..., None], shape: tuple[int, ...]) -> np.ndarray:
@@ -148,18 +148,18 @@ def spline_mds(
         return out.sum(axis=0)
 
     def measure(axes: np.ndarray) -> tuple[np.ndarray, float]:
-        work = partial(_distances_by_level, axes, level_of)
-        sums = in_shares(work, (4, len(levels) + 1)).sum(axis=0)
+        work = partial(_distances_by_value, axes, value_of)
+        sums = in_shares(work, (4, len(distinct) + 1)).sum(axis=0)
         return sums[:-1], sums[-1]
 
     def move(axes: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return in_shares(partial(_guttman, axes, level_of, targets), axes.shape) / axes.shape[1]
+        return in_shares(partial(_guttman, axes, value_of, targets), axes.shape) / axes.shape[1]
 
     def normalised(targets: np.ndarray) -> np.ndarray:
         return targets * np.sqrt(len(pairs) / (counts @ targets**2))
 
     axes = np.ascontiguousarray(_classical_scaling(dissimilarity.astype(np.float64), n_dims).T)
-    targets = normalised(levels)
+    targets = normalised(distinct)
     sums, squares = measure(axes)
     axes *= targets @ sums / squares
     stress = 1 - (targets @ sums) ** 2 / squares / len(pairs)
@@ -170,7 +170,7 @@ def spline_mds(
         targets = normalised(basis @ optimize.nnls(triangle, rotation.T @ (sums / weights))[0])
         now = 1 + (squares - 2 * targets @ sums) / len(pairs)
         n_rounds, gain, stress = n_rounds + 1, stress - now, now
-    return SplineFit(axes.T.copy(), float(np.sqrt(max(stress, 0))), n_rounds, levels, targets)
+    return SplineFit(axes.T.copy(), float(np.sqrt(max(stress, 0))), n_rounds, distinct, targets)
 
 
 def choose_landmarks(labels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -239,7 +239,7 @@ def embed(
     points[landmarks] = fitted.points
     others = np.setdiff1d(np.arange(len(votes)), landmarks, assume_unique=True)
     axes = np.ascontiguousarray(fitted.points.T, np.float32)
-    curve = np.interp(np.linspace(1, 0, _CURVE_STEPS + 1), fitted.levels, fitted.targets)
+    curve = np.interp(np.linspace(1, 0, _CURVE_STEPS + 1), fitted.distinct, fitted.targets)
     with_landmarks = ConsensusWith(chosen)
 
     def place(low: int, high: int) -> None:

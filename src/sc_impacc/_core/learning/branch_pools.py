@@ -7,32 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from ..clusters.groups import Placed, point_sums
+from ..clusters.groups import Assignment, point_sums
 from ..clusters.tree import cut_merges
 from ..job import Job
-from ..matrix.expression import Matrix, Part
+from ..matrix.expression import CellSubset, Matrix
 from ..matrix.pool import Pool
 from ..matrix.rows import BLOCK_ROWS
-from ..model import Learnt, Model
+from ..model import LevelFit, Model
 from ..space.projection import unit_length
-from .branches import Grown, branch_job, grow
+from .branches import TreeFit, branch_job, fit_branch
 
 WIDE_BLOCK = 3 * BLOCK_ROWS  # so that each branch has enough of a block's cells to pay for a call
 _POOLED_VALUES = 160_000_000  # 1.3 GB, for the random cells of all branches together
 _RARE_SHARE = 0.25  # of a sampled pool's size, added to it
 _WELL_SAMPLED = 0.5  # with this share of a branch in its pool, a rare type is there already
 
-Chooser = Callable[[int, Part], np.ndarray]
+Chooser = Callable[[int, CellSubset], np.ndarray]
 """Given a branch and some of its cells, says which to keep."""
 
 
 def _choose(
     model: Model, owners: np.ndarray, keep: Chooser, block: Any, cells: Any, *beside: Any
-) -> dict[int, Part]:
-    part = Part(cells, block, *beside)
-    branches, chosen = owners[model.place(part.features, part.batches).leaves], {}
+) -> dict[int, CellSubset]:
+    subset = CellSubset(cells, block, *beside)
+    branches, chosen = owners[model.place(subset.features, subset.batches).leaves], {}
     for number in np.unique(branches).tolist():
-        own = part.some(np.flatnonzero(branches == number))
+        own = subset.some(np.flatnonzero(branches == number))
         chosen[number] = (
             own if (wanted := keep(number, own)).all() else own.some(np.flatnonzero(wanted))
         )
@@ -41,7 +41,7 @@ def _choose(
 
 def _gather(
     matrix: Matrix, model: Model, owners: np.ndarray, keep: Chooser, job: Job
-) -> list[list[Part]]:
+) -> list[list[CellSubset]]:
     """One pass, which sends every cell to its branch. The pieces are joined only when needed."""
     n_cells = matrix.rows.shape[0]
     rows = replace(
@@ -49,7 +49,7 @@ def _gather(
         beside=(np.arange(n_cells), matrix.batches, matrix.embedding),
         block_rows=WIDE_BLOCK,
     )
-    pieces: list[list[Part]] = [[] for _ in range(owners.max() + 1)]
+    pieces: list[list[CellSubset]] = [[] for _ in range(owners.max() + 1)]
     advance = job.progress("finding the branches", n_cells)
     for chosen in rows.map(partial(_choose, model, owners, keep), job.threads):
         for number, piece in chosen.items():
@@ -58,8 +58,8 @@ def _gather(
     return pieces
 
 
-def _by_lot(lots: np.ndarray, rates: np.ndarray, number: int, part: Part) -> np.ndarray:
-    return lots[part.cells] < rates[number]
+def _by_lot(lots: np.ndarray, rates: np.ndarray, number: int, subset: CellSubset) -> np.ndarray:
+    return lots[subset.cells] < rates[number]
 
 
 def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.ndarray:
@@ -75,49 +75,55 @@ def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.nd
 class _RareCellFinder:
     """A first model of a branch. A rare type fits its clusters badly, or lies in a small one."""
 
-    def __init__(self, grown: Grown, part: Part, rate: float) -> None:
-        self._model, merges = grown.model, grown.model.hierarchy.merges
-        self._clusters = cut_merges(np.arange(len(merges) + 1), merges, grown.evidence.chosen)
-        _, points, leaves = cells = self._model.place(part.features, part.batches)
+    def __init__(self, tree_fit: TreeFit, subset: CellSubset, rate: float) -> None:
+        self._model, merges = tree_fit.model, tree_fit.model.hierarchy.merges
+        self._clusters = cut_merges(np.arange(len(merges) + 1), merges, tree_fit.evidence.chosen)
+        _, points, leaves = cells = self._model.place(subset.features, subset.batches)
         self._centres = unit_length(point_sums(points, self._clusters[leaves]))
         self._sizes = np.maximum(np.bincount(self._clusters[leaves]), 1)
         self._least = np.quantile(self._need(cells), 1 - _RARE_SHARE * rate / (1 - rate))
 
-    def _need(self, cells: Placed) -> np.ndarray:
+    def _need(self, cells: Assignment) -> np.ndarray:
         own = self._clusters[cells.leaves]
         return (1 - np.einsum("ij,ij->i", cells.points, self._centres[own])) / self._sizes[own]
 
-    def rare(self, part: Part) -> np.ndarray:
-        return self._need(self._model.place(part.features, part.batches)) > self._least
+    def rare(self, subset: CellSubset) -> np.ndarray:
+        return self._need(self._model.place(subset.features, subset.batches)) > self._least
 
 
 def _rare(
-    lots: np.ndarray, by_lot: Chooser, pilots: list[_RareCellFinder | None], number: int, part: Part
+    lots: np.ndarray,
+    by_lot: Chooser,
+    pilots: list[_RareCellFinder | None],
+    number: int,
+    subset: CellSubset,
 ) -> np.ndarray:
     if (pilot := pilots[number]) is None:
-        return np.zeros(len(part.cells), bool)
-    return pilot.rare(part) & ~by_lot(number, part) & np.isfinite(lots[part.cells])
+        return np.zeros(len(subset.cells), bool)
+    return pilot.rare(subset) & ~by_lot(number, subset) & np.isfinite(lots[subset.cells])
 
 
 def gather_pools(
-    matrix: Matrix, pool: Pool, learnt: Learnt, owners: np.ndarray, job: Job
-) -> list[list[Part]]:
-    branches = owners[learnt.cells.leaves]
+    matrix: Matrix, pool: Pool, level_fit: LevelFit, owners: np.ndarray, job: Job
+) -> list[list[CellSubset]]:
+    branches = owners[level_fit.cells.leaves]
     if len(matrix.sample[0]) == matrix.rows.shape[0]:
-        return [[pool.part.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]
+        return [[pool.subset.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]
     rates = _rates(matrix, pool, branches, job.settings.pool_size)
     lots = np.random.default_rng([job.seed, 3]).random(matrix.rows.shape[0], np.float32)
     lots[matrix.repeats] = np.inf
-    pieces = _gather(matrix, learnt.model, owners, by_lot := partial(_by_lot, lots, rates), job)
+    pieces = _gather(matrix, level_fit.model, owners, by_lot := partial(_by_lot, lots, rates), job)
 
     def pilot(number: int) -> _RareCellFinder | None:
         if rates[number] >= _WELL_SAMPLED or not pieces[number]:
             return None
-        part = Part.joined(pieces[number])
-        grown = grow(part, pool, None, 1, branch_job(job, number, learnt.cells.points.shape[1]))
-        return grown and _RareCellFinder(grown, part, rates[number])
+        subset = CellSubset.joined(pieces[number])
+        tree_fit = fit_branch(
+            subset, pool, None, 1, branch_job(job, number, level_fit.cells.points.shape[1])
+        )
+        return tree_fit and _RareCellFinder(tree_fit, subset, rates[number])
 
     if any(pilots := list(job.threads.map(pilot, range(len(pieces))))):
-        rare = _gather(matrix, learnt.model, owners, partial(_rare, lots, by_lot, pilots), job)
+        rare = _gather(matrix, level_fit.model, owners, partial(_rare, lots, by_lot, pilots), job)
         pieces = [sampled + others for sampled, others in zip(pieces, rare, strict=True)]
     return pieces

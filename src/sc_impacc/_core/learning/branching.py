@@ -9,9 +9,9 @@ from ..clusters.merging import APART, standing_splits
 from ..clusters.substructure import hidden_share
 from ..clusters.tree import cut_merges, leaf_owners
 from ..job import Job
-from ..matrix.expression import Part
+from ..matrix.expression import CellSubset
 from ..matrix.pool import Pool
-from ..model import Learnt, Model
+from ..model import LevelFit, Model
 from ..space.voter import SpaceVoter
 
 MIN_BRANCH_CELLS = 60  # a look at fewer cannot tell pieces from chance
@@ -26,10 +26,10 @@ def _is_crowded(model: Model) -> bool:
     return isinstance(model.voter, SpaceVoter) and model.voter.patches.n_clusters.mean() > _CROWDED
 
 
-def _hidden_shares(pool: Pool, learnt: Learnt, job: Job) -> Iterator[tuple[np.ndarray, float]]:
+def _hidden_shares(pool: Pool, level_fit: LevelFit, job: Job) -> Iterator[tuple[np.ndarray, float]]:
     """The cells of each cluster, largest first, and the share of them that it hides."""
     clusters = cut_merges(
-        learnt.cells.leaves, learnt.model.hierarchy.merges, learnt.evidence.chosen
+        level_fit.cells.leaves, level_fit.model.hierarchy.merges, level_fit.evidence.chosen
     )
 
     def of_cluster(cluster: int) -> tuple[np.ndarray, float]:
@@ -62,40 +62,40 @@ def is_hiding(shares: Iterable[tuple[np.ndarray, float]], n_cells: int) -> bool:
     return False
 
 
-def _branches(learnt: Learnt) -> np.ndarray:
+def _branches(level_fit: LevelFit) -> np.ndarray:
     """Return each leaf's branch. They lie apart, since a cell cannot leave the wrong one."""
-    return separate_branches(Splits(learnt.model.hierarchy.merges, learnt.evidence), APART)
+    return separate_branches(Splits(level_fit.model.hierarchy.merges, level_fit.evidence), APART)
 
 
-def first_branches(n_cells: int, pool: Pool, learnt: Learnt, job: Job) -> np.ndarray | None:
+def first_branches(n_cells: int, pool: Pool, level_fit: LevelFit, job: Job) -> np.ndarray | None:
     """Each leaf's branch, if the first level is full."""
-    if not (branches := _branches(learnt)).any() or n_cells < _ONE_SPACE_HOLDS:
+    if not (branches := _branches(level_fit)).any() or n_cells < _ONE_SPACE_HOLDS:
         return None
-    is_full = _is_crowded(learnt.model) or is_hiding(
-        _hidden_shares(pool, learnt, job), len(pool.cells)
+    is_full = _is_crowded(level_fit.model) or is_hiding(
+        _hidden_shares(pool, level_fit, job), len(pool.cells)
     )
     return branches if is_full else None
 
 
-def deeper_branches(pool: Pool, learnt: Learnt, job: Job) -> np.ndarray:
+def deeper_branches(pool: Pool, level_fit: LevelFit, job: Job) -> np.ndarray:
     """For each leaf its branch, or -1 if that seems to hide nothing."""
-    branches = _branches(learnt)
+    branches = _branches(level_fit)
     wanted = np.zeros(branches.max() + 1, bool)
     if branches.any():  # a single one would be learnt alike
-        for cells, share in _hidden_shares(pool, learnt, job):
-            wanted[branches[learnt.cells.leaves[cells[0]]]] |= share > _NEW_SHARE
+        for cells, share in _hidden_shares(pool, level_fit, job):
+            wanted[branches[level_fit.cells.leaves[cells[0]]]] |= share > _NEW_SHARE
     return np.where(wanted, np.cumsum(wanted) - 1, -1)[branches]
 
 
-def adds_types(learnt: Learnt, part: Part, before: Learnt) -> bool:
+def adds_types(level_fit: LevelFit, subset: CellSubset, before: LevelFit) -> bool:
     """Return whether splits between types set apart many cells that were together `before`."""
-    sample = np.arange(0, len(part.cells), -(-len(part.cells) // _COMPARED_CELLS))
-    some, splits = part.some(sample), Splits(learnt.model.hierarchy.merges, learnt.evidence)
+    sample = np.arange(0, len(subset.cells), -(-len(subset.cells) // _COMPARED_CELLS))
+    some, splits = subset.some(sample), Splits(level_fit.model.hierarchy.merges, level_fit.evidence)
     leaves = before.model.place(some.features, some.batches).leaves
     merges = before.model.hierarchy.merges
     old = cut_merges(np.arange(len(merges) + 1), merges, before.evidence.chosen)[leaves]
-    stands = standing_splits(splits.merges, learnt.evidence.parts_types.astype(float))
+    stands = standing_splits(splits.merges, level_fit.evidence.parts_types.astype(float))
     merges = splits.merges[np.argsort(stands, kind="stable")]
-    new = cut_merges(learnt.cells.leaves, merges, int(stands.sum()) + 1)[sample]
+    new = cut_merges(level_fit.cells.leaves, merges, int(stands.sum()) + 1)[sample]
     kept = leaf_owners(new, old, old.max() + 1)[1].max(axis=1).sum()
     return bool(1 - kept / len(sample) > _NEW_SHARE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..clusters.groups import Placed
+from ..clusters.groups import Assignment
 from ..clusters.merging import Evidence, is_mixed
 from ..clusters.partition import Partitioner
 from ..clusters.profiles import Profiles
@@ -17,14 +17,14 @@ from ..matrix.expression import Matrix
 from ..matrix.pool import Pool
 from ..numerics import memory
 from ..patches.gene_round import GeneRound
-from ..patches.loop import Course
+from ..patches.loop import History
 from .branch_pools import WIDE_BLOCK
-from .levels import deepen
-from .one_level import learn
+from .levels import add_levels
+from .one_level import learn_first_level
 
 
-class Found(NamedTuple):
-    cells: Placed
+class Clustering(NamedTuple):
+    cells: Assignment
     partitioner: Partitioner
     evidence: Evidence
     levels: list[int]
@@ -33,8 +33,8 @@ class Found(NamedTuple):
     """Of the leaves."""
     profiled: Pool
     """The cells that those are from. Their genes hold the pool's."""
-    course: Callable[[], Course]
-    reference: Callable[[Course], Reference | None]
+    history: Callable[[], History]
+    reference: Callable[[History], Reference | None]
     """None in the paper flavour, where only a patch's own cells can vote."""
 
 
@@ -43,35 +43,37 @@ def _profiles(pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]
     return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads), pool
 
 
-def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
-    course, votes = GeneRound(pool, job).by_members()
+def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
+    history, votes = GeneRound(pool, job).by_members()
     settings, consensus = job.settings, Consensus.of(votes, job.threads)
     partitioner = Partitioner(consensus, settings.method, settings.final_linkage, job.seed, most)
     leaves, merges = partitioner.leaves_and_merges
     chosen, table = (most, {}) if most else partitioner.best_by_silhouette()
-    cells = Placed(votes, np.empty((len(votes), 0), np.float32), leaves)
+    cells = Assignment(votes, np.empty((len(votes), 0), np.float32), leaves)
     evidence = Evidence(chosen, table, is_mixed(pool, leaves, merges))
-    return Found(
+    return Clustering(
         cells,
         partitioner,
         evidence,
         [votes.shape[1]],
         *_profiles(pool, leaves, job),
-        lambda: course,
+        lambda: history,
         lambda _: None,
     )
 
 
-def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
-    first, course = learn(pool, job)
-    (model, evidence, _), witnesses = deepen(matrix, pool, first, job)
+def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
+    first, history = learn_first_level(pool, job)
+    (model, evidence, _), profiled_cells = add_levels(matrix, pool, first, job)
     if model.grafts:
-        cells = Placed(*matrix.stack(model.place, job, WIDE_BLOCK))
+        cells = Assignment(*matrix.stack(model.place, job, WIDE_BLOCK))
         memory.give_back()
-        profiles = _profiles(Pool.of(witnesses, pool.scale, pool.transform, job), cells.leaves, job)
+        profiles = _profiles(
+            Pool.of(profiled_cells, pool.scale, pool.transform, job), cells.leaves, job
+        )
     else:
         is_pooled = len(pool.cells) == matrix.rows.shape[0]
-        cells = first.cells if is_pooled else Placed(*matrix.stack(model.place, job))
+        cells = first.cells if is_pooled else Assignment(*matrix.stack(model.place, job))
         profiles = _profiles(pool, cells.leaves, job)
     settings, consensus = job.settings, Consensus.of(cells.votes, job.threads)
     tree, levels = (
@@ -82,7 +84,7 @@ def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Found:
         consensus, settings.method, settings.final_linkage, job.seed, most, tree
     )
     reference = partial(Reference.learn, model, first, pool, threads=job.threads)
-    return Found(cells, partitioner, evidence, levels, *profiles, course, reference)
+    return Clustering(cells, partitioner, evidence, levels, *profiles, history, reference)
 
 
 FLAVOURS = {"paper": _as_published, "vote": _by_model}

@@ -3,44 +3,49 @@
 import numpy as np
 
 from ..job import Job
-from ..matrix.expression import Matrix, Part
+from ..matrix.expression import CellSubset, Matrix
 from ..matrix.pool import Pool
-from ..model import Learnt
+from ..model import LevelFit
 from ..numerics import memory
 from .branch_pools import gather_pools
-from .branches import Grown, branch_job, grafted, grow
+from .branches import TreeFit, branch_job, fit_branch, graft_branches
 from .branching import first_branches
 
 
-def deepen(matrix: Matrix, pool: Pool, learnt: Learnt, job: Job) -> tuple[Grown, Part]:
+def add_levels(
+    matrix: Matrix, pool: Pool, level_fit: LevelFit, job: Job
+) -> tuple[TreeFit, CellSubset]:
     """The model with all its levels, and the pool's cells with enough cells of every deep leaf."""
-    trunk, levels = Grown(learnt.model, learnt.evidence), job.settings.most_levels
+    trunk, levels = TreeFit(level_fit.model, level_fit.evidence), job.settings.most_levels
     if (
         levels == 1
-        or (owners := first_branches(int((~matrix.repeats).sum()), pool, learnt, job)) is None
+        or (owners := first_branches(int((~matrix.repeats).sum()), pool, level_fit, job)) is None
     ):
-        return trunk, pool.part
-    pieces = gather_pools(matrix, pool, learnt, owners, job)
+        return trunk, pool.subset
+    pieces = gather_pools(matrix, pool, level_fit, owners, job)
     sizes = [sum(len(piece.cells) for piece in own) for own in pieces]
-    below: list[Grown | None] = [None] * len(pieces)
+    below: list[TreeFit | None] = [None] * len(pieces)
 
-    def of_branch(number: int) -> list[Part]:
+    def of_branch(number: int) -> list[CellSubset]:
         if not pieces[number]:
             return []
-        part, pieces[number] = Part.joined(pieces[number]), []  # their memory is needed again
-        own = branch_job(job, number, learnt.cells.points.shape[1])
-        below[number] = grown = grow(part, pool, learnt, levels - 1, own)
-        wanted = np.setdiff1d(grown.witnesses if grown else [], pool.cells)
-        return [part.some(np.flatnonzero(np.isin(part.cells, wanted)))]
+        subset, pieces[number] = (
+            CellSubset.joined(pieces[number]),
+            [],
+        )  # their memory is needed again
+        own = branch_job(job, number, level_fit.cells.points.shape[1])
+        below[number] = tree_fit = fit_branch(subset, pool, level_fit, levels - 1, own)
+        wanted = np.setdiff1d(tree_fit.profiled_cells if tree_fit else [], pool.cells)
+        return [subset.some(np.flatnonzero(np.isin(subset.cells, wanted)))]
 
-    largest_first, parts = np.argsort(sizes, kind="stable")[::-1].tolist(), [pool.part]
+    largest_first, subsets = np.argsort(sizes, kind="stable")[::-1].tolist(), [pool.subset]
     advance = job.progress("branches", sum(sizes))
     for number, kept in zip(
         largest_first, job.threads.map(of_branch, largest_first, len(sizes)), strict=True
     ):
-        parts += kept
+        subsets += kept
         advance(sizes[number])
-    witnesses = Part.joined(parts)
-    parts.clear()
+    profiled_cells = CellSubset.joined(subsets)
+    subsets.clear()
     memory.give_back()
-    return grafted(trunk, owners, below), witnesses
+    return graft_branches(trunk, owners, below), profiled_cells

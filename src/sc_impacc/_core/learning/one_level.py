@@ -10,9 +10,9 @@ from ..clusters.merging import build_hierarchy
 from ..job import Job
 from ..matrix.expression import Transform
 from ..matrix.pool import Pool
-from ..model import BRANCH_PATCHES, Learnt, Model
+from ..model import BRANCH_PATCHES, LevelFit, Model
 from ..patches.gene_round import GeneRound
-from ..patches.loop import Course
+from ..patches.loop import History
 from ..space.given import GivenSpace
 from ..space.projection import Space
 from ..space.space_round import run_space_round
@@ -22,37 +22,37 @@ _LIKELY_GENES, _FIRST_PATCHES, _BRANCH_DETAIL = 1000, 10, 0.5
 _AS_GIVEN = Transform(log=False)
 
 
-Scored = tuple[Learnt, Callable[[], Course]]
+LevelAndHistory = tuple[LevelFit, Callable[[], History]]
 """With the first round, which may still be running."""
 
 
-def _in_learnt_space(pool: Pool, job: Job) -> Scored:
+def _in_learnt_space(pool: Pool, job: Job) -> LevelAndHistory:
     finish, first_votes, rarity = GeneRound(pool, job.spawn()).start()
     weights = weigh_genes(pool, first_votes, job.threads)
     space = Space.learn(pool, weights, job)
     parts = space.of_pool(pool, job.threads)
     voter, votes, points = run_space_round(pool, space, parts, rarity, job)
-    course = job.threads.aside(finish)  # beside the hierarchy, which keeps one thread busy
+    history = job.threads.aside(finish)  # beside the hierarchy, which keeps one thread busy
     hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return Learnt(Model(pool.transform, voter, hierarchy), cells, evidence), course
+    return LevelFit(Model(pool.transform, voter, hierarchy), cells, evidence), history
 
 
-def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> Scored:
+def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> LevelAndHistory:
     space, rarity = GivenSpace.learn(embedding), np.full(len(embedding), 1 / len(embedding))
     voter, votes, points = run_space_round(pool, space, space.parts(embedding), rarity, job)
-    course, weights = GeneRound(pool, job).against(votes), weigh_genes(pool, votes, job.threads)
+    history, weights = GeneRound(pool, job).against(votes), weigh_genes(pool, votes, job.threads)
     hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return Learnt(Model(_AS_GIVEN, voter, hierarchy), cells, evidence), lambda: course
+    return LevelFit(Model(_AS_GIVEN, voter, hierarchy), cells, evidence), lambda: history
 
 
-def _by_genes(pool: Pool, job: Job) -> Scored:
-    course, votes, voter = GeneRound(pool, job).by_every_cell()
+def _by_genes(pool: Pool, job: Job) -> LevelAndHistory:
+    history, votes, voter = GeneRound(pool, job).by_every_cell()
     points, weights = np.empty((len(votes), 0), np.float32), weigh_genes(pool, votes, job.threads)
     hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return Learnt(Model(pool.transform, voter, hierarchy), cells, evidence), lambda: course
+    return LevelFit(Model(pool.transform, voter, hierarchy), cells, evidence), lambda: history
 
 
-def learn(pool: Pool, job: Job) -> Scored:
+def learn_first_level(pool: Pool, job: Job) -> LevelAndHistory:
     if pool.embedding is not None:
         return _in_given_space(pool, pool.embedding, job)
     return (_in_learnt_space if job.settings.has_space else _by_genes)(pool, job)
@@ -72,7 +72,7 @@ def _branch_weights(pool: Pool, job: Job) -> tuple[GeneWeights, np.ndarray]:
     return weigh_branch_genes(pool, votes, job.threads), rarity
 
 
-def learn_branch(pool: Pool, job: Job) -> Learnt:
+def learn_branch_level(pool: Pool, job: Job) -> LevelFit:
     """The same method in less detail, since a branch is simpler than the whole."""
     weights, rarity = _branch_weights(pool, job)
     space: Space | GivenSpace
@@ -85,4 +85,4 @@ def learn_branch(pool: Pool, job: Job) -> Learnt:
     job = _with(job, max_patches=min(job.settings.max_patches, BRANCH_PATCHES))
     voter, votes, points = run_space_round(pool, space, parts, rarity, job)
     hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job, _BRANCH_DETAIL)
-    return Learnt(Model(transform, voter, hierarchy), cells, evidence)
+    return LevelFit(Model(transform, voter, hierarchy), cells, evidence)

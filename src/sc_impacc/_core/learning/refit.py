@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..clusters.groups import Placed
+from ..clusters.groups import Assignment
 from ..clusters.tree import cut_merges
 from ..job import Job
-from ..matrix.expression import Part, Scale, Summary, Transform, repeated
+from ..matrix.expression import CellSubset, Scale, Summary, Transform, repeated
 from ..matrix.pool import sample_cells
-from ..model import Layers
+from ..model import LevelAssignments
 from ..numerics.threads import spans
-from .branches import Grown, branch_job, branch_pool, grafted
-from .one_level import learn_branch
+from .branches import TreeFit, branch_job, branch_pool, graft_branches
+from .one_level import learn_branch_level
 
 
-class Source(NamedTuple):
-    read: Callable[[np.ndarray], Part]
+class RunInput(NamedTuple):
+    read: Callable[[np.ndarray], CellSubset]
     """Gives sorted cells of the run, in its columns."""
     scale: Scale
     transform: Transform
@@ -26,19 +26,19 @@ class Source(NamedTuple):
 
 
 class Refit(NamedTuple):
-    grown: Grown
-    cells: Placed
+    tree_fit: TreeFit
+    cells: Assignment
     parts: list[np.ndarray]
     """For each cluster, the new labels of its cells."""
 
 
 def learn_again(
-    trunk: Grown,
-    above: Layers,
+    trunk: TreeFit,
+    above: LevelAssignments,
     owners: np.ndarray,
     members: list[np.ndarray],
     n_parts: int | None,
-    source: Source,
+    source: RunInput,
     job: Job,
 ) -> Refit:
     """Each cluster has `members`, and `owners` marks its leaves."""
@@ -48,17 +48,17 @@ def learn_again(
         own = replace(branch_job(job, number, above.points[-1].shape[1]), threads=job.threads)
         codes = None if batches is None else np.unique(batches[cells], return_inverse=True)[1]
         pooled = cells[sample_cells(len(cells), codes, job.settings.pool_size, own.rng)]
-        part = read(pooled)
-        part = part.some(np.flatnonzero(~repeated(Summary.of(part.given), part.batches)))
-        model, _, evidence = learn_branch(branch_pool(part, scale, transform, own), own)
+        subset = read(pooled)
+        subset = subset.some(np.flatnonzero(~repeated(Summary.of(subset.given), subset.batches)))
+        model, _, evidence = learn_branch_level(branch_pool(subset, scale, transform, own), own)
         blocks = (read(cells[low:high]) for low, high in spans(len(cells), job.settings.pool_size))
         placed = (model.place(block.features, block.batches) for block in blocks)
         votes, points, leaves = map(np.concatenate, zip(*placed, strict=True))
         parts.append(cut_merges(leaves, model.hierarchy.merges, n_parts or evidence.chosen))
-        below.append(Grown(model, replace(evidence, chosen=int(parts[-1].max()) + 1)))
-        found.append((cells, Layers([votes], [points], leaves)))
+        below.append(TreeFit(model, replace(evidence, chosen=int(parts[-1].max()) + 1)))
+        found.append((cells, LevelAssignments([votes], [points], leaves)))
     if any(not len(branch.model.hierarchy.merges) for branch in below):
         raise ValueError("The new patches find nothing to divide these cells by.")
-    grown = grafted(trunk, owners, below)
-    layers = grown.model.grafts[-1].below(above, trunk.model.n_votes, found)
-    return Refit(grown, layers.joined(), parts)
+    tree_fit = graft_branches(trunk, owners, below)
+    by_level = tree_fit.model.grafts[-1].below(above, trunk.model.n_votes, found)
+    return Refit(tree_fit, by_level.joined(), parts)

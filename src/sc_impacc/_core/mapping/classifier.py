@@ -68,7 +68,7 @@ def _principal_axes(centred: np.ndarray, count: int, rng: np.random.Generator) -
     return axes @ np.linalg.eigh(points.T @ points)[1][:, -count:]
 
 
-def _discriminant(
+def _shrinkage_lda(
     values: np.ndarray, types: np.ndarray, sizes: np.ndarray, count: int, rng: np.random.Generator
 ) -> Rule:
     """Return shrinkage LDA on `count` principal components of the (cells, features) values."""
@@ -81,8 +81,8 @@ def _discriminant(
     residuals = (points - means[types]) * roots
     scatter = residuals.T @ residuals
     # Where cells repeat or types are single cells, there is no scatter to go by.
-    level = max(np.trace(scatter), 1e-3 * np.vdot(centred, centred), 1e-12) / len(scatter)
-    scatter = (1 - _SHRINKAGE) * scatter + _SHRINKAGE * level * np.eye(len(scatter))
+    mean_variance = max(np.trace(scatter), 1e-3 * np.vdot(centred, centred), 1e-12) / len(scatter)
+    scatter = (1 - _SHRINKAGE) * scatter + _SHRINKAGE * mean_variance * np.eye(len(scatter))
     directions = np.linalg.solve(scatter, means.T)
     table = axes @ directions
     return table, -0.5 * (means * directions.T).sum(axis=1) - centre @ table
@@ -130,7 +130,7 @@ class Classifier:
             kept, biases = points[cells], np.zeros(len(sizes))
             for columns in sets:
                 values = kept.take(columns, axis=1)
-                own, bias = _discriminant(values, types[cells], sizes, n_components, rng)
+                own, bias = _shrinkage_lda(values, types[cells], sizes, n_components, rng)
                 table[columns] += own / len(sets)
                 biases += bias / len(sets)
             return table, biases

@@ -42,7 +42,7 @@ def _divide(points: np.ndarray, count: int) -> np.ndarray:
     return groups
 
 
-def _fine_groups(points: np.ndarray, types: np.ndarray) -> np.ndarray:
+def _subgroups(points: np.ndarray, types: np.ndarray) -> np.ndarray:
     """Return groups within the types, so that the parts of a broad label are not taken for new."""
     groups, least = np.empty_like(types), max(_CELLS_A_GROUP, len(types) // _EXTRA_GROUPS)
     first = 0
@@ -53,8 +53,8 @@ def _fine_groups(points: np.ndarray, types: np.ndarray) -> np.ndarray:
     return groups
 
 
-class Predicted(NamedTuple):
-    """For each cell: its type, the probability of it, its closest fine group, and its novelty."""
+class Predictions(NamedTuple):
+    """For each cell: its type, the probability of it, its closest leaf, and its novelty."""
 
     types: np.ndarray
     probability: np.ndarray
@@ -74,7 +74,7 @@ class LabelModel:
     """(batches, types): how far each batch of the query lies from the reference, in scores."""
     typicality: Typicality
     rates: Rates
-    """Of the fine groups."""
+    """Of the leaves."""
     centres: np.ndarray
     """(groups, the classifier's genes), of length 1."""
     group_types: np.ndarray
@@ -99,7 +99,7 @@ class LabelModel:
             values = transform(linear)
         by_genes = GeneClassifier.learn(values, types, sizes, reference.batches, seed, threads)
         points = by_genes.points(values).toarray()
-        groups = _fine_groups(points, types)
+        groups = _subgroups(points, types)
         fine = Profiles.of(values, groups, np.bincount(groups))
         counted = np.isin(np.arange(values.shape[1]), by_genes.genes)
         whole = fine.by_label(groups, types)
@@ -124,7 +124,7 @@ class LabelModel:
         """Return the query's (cells, genes) values on the scale that was learnt."""
         return _on_scale(block, self.query_base, self.transform)
 
-    def predict(self, block: sparse.csr_matrix, batches: np.ndarray | None) -> Predicted:
+    def predict(self, block: sparse.csr_matrix, batches: np.ndarray | None) -> Predictions:
         """Return what the model says of the query's (cells, genes) values."""
         values, classifier = self.values(block), self.by_genes.classifier
         scores = classifier.scores(points := self.by_genes.points(values))
@@ -134,7 +134,7 @@ class LabelModel:
         types = chances.argmax(axis=1)
         closeness = np.where(self.group_types == types[:, None], points @ self.centres.T, -np.inf)
         probability = chances.max(axis=1).astype(np.float32)
-        return Predicted(
+        return Predictions(
             types, probability, closeness.argmax(axis=1), self.typicality.novelty(values)
         )
 

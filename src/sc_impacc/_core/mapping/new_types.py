@@ -68,7 +68,7 @@ def contrast_clusters(
 ) -> Contrasts:
     """Compare each cluster of the query with the mix of the reference that its cells were given.
 
-    `groups` counts its cells by fine group of the reference, and `types` by label: (clusters, n).
+    `groups` counts its cells by leaf of the reference, and `types` by label: (clusters, n).
     A new type has both gained and lost genes. Depth, damage and doublets do only one of these.
     The clusters of a batch that `is_foreign` as a whole do not excuse each other's genes.
     """

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..clusters.groups import Placed
+from ..clusters.groups import Assignment
 from ..clusters.tree import cut_merges
 from ..job import Progress
 from ..matrix.expression import Transform, group_sums
 from ..matrix.novelty import Typicality
 from ..matrix.pool import Pool, sample_cells
 from ..matrix.rows import Rows, move_columns, some_of
-from ..model import Branch, Learnt, Model, points_by_level
+from ..model import Branch, LevelFit, Model, points_by_level
 from ..numerics.threads import Threads
-from ..patches.loop import Course
+from ..patches.loop import History
 from ..space.correction import learn_mapping
 from ..space.projection import positions
 from ..space.voter import SpaceVoter
@@ -41,7 +41,7 @@ def _sources(targets: np.ndarray, count: int) -> np.ndarray:
     return sources
 
 
-def _meeting(
+def _corrected(
     model: Model,
     points: list[np.ndarray],
     leaves: np.ndarray,
@@ -61,14 +61,14 @@ def _meeting(
     before = _sources(graft.leaves, n_leaves)
     for number, branch in enumerate(graft.branches):
         before[branch.leaves] = np.flatnonzero(graft.owners == number)[0]
-    above = _meeting(model.above, points, before[leaves], features, batches, rng)
+    above = _corrected(model.above, points, before[leaves], features, batches, rng)
     owners, branches = graft.owners[above.place(features, batches).leaves], []
     for number, (own, targets) in enumerate(graft.branches):
         within, cells = _sources(targets, n_leaves)[leaves], np.flatnonzero(owners == number)
         below = [level[within >= 0] for level in points[above.n_levels :]]
         branches.append(
             Branch(
-                _meeting(own, below, within[within >= 0], features[cells], batches[cells], rng),
+                _corrected(own, below, within[within >= 0], features[cells], batches[cells], rng),
                 targets,
             )
         )
@@ -85,14 +85,14 @@ class Reference:
 
     @classmethod
     def learn(
-        cls, model: Model, first: Learnt, pool: Pool, course: Course, threads: Threads
+        cls, model: Model, first: LevelFit, pool: Pool, history: History, threads: Threads
     ) -> "Reference":
         """Cells are judged by the `first` level's clusters, and the genes of highest score."""
         labels = cut_merges(first.cells.leaves, first.model.hierarchy.merges, first.evidence.chosen)
-        sizes, scores = np.bincount(labels), course.genes.scores
+        sizes, scores = np.bincount(labels), history.genes.scores
         means = group_sums(pool.clustered, labels, len(sizes)) / sizes[:, None]
         top = scores >= np.sort(scores)[-min(_MIN_PROFILE_GENES, len(scores))]
-        means[:, ~(top | course.important)] = np.nan
+        means[:, ~(top | history.important)] = np.nan
         typicality = Typicality.learn(pool.clustered, means, threads, strict=True)
         return cls(pool.transform, model, typicality.on_columns(pool.genes, pool.given.shape[1]))
 
@@ -121,7 +121,9 @@ class Reference:
         homes = some_of(self.homes, cells.leaves)
         return self.typicality.novelty(self.transform(values), homes), *cells
 
-    def meeting(self, query: Query, known: Placed, seed: int, threads: Threads) -> "Reference":
+    def with_batch_correction(
+        self, query: Query, known: Assignment, seed: int, threads: Threads
+    ) -> "Reference":
         """The same, which first moves each batch of the query onto the `known` cells."""
         if query.batches is None:
             return self
@@ -134,7 +136,7 @@ class Reference:
         if features is None:
             features = self._aligned(query.columns, query.rows.take(cells, threads))
         points = points_by_level(known.points[fixed], self.model.n_levels)
-        model = _meeting(
+        model = _corrected(
             self.model, points, known.leaves[fixed], features, query.batches[cells], rng
         )
         return replace(self, model=model)
@@ -145,9 +147,9 @@ class Reference:
 
     def place(
         self, query: Query, threads: Threads, progress: Progress
-    ) -> tuple[Placed, np.ndarray]:
+    ) -> tuple[Assignment, np.ndarray]:
         """With each cell's novelty."""
         rows = replace(query.rows, beside=(query.embedding, query.batches))
         advance = progress("voting", rows.shape[0])
         novelty, *placed = rows.stack(partial(self._judge, query.columns), threads, advance)
-        return Placed(*placed), novelty
+        return Assignment(*placed), novelty

@@ -111,7 +111,7 @@ def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
     return moments
 
 
-def _first_look(block: sparse.csr_matrix, wanted: np.ndarray) -> tuple[Summary, sparse.csr_matrix]:
+def _first_pass(block: sparse.csr_matrix, wanted: np.ndarray) -> tuple[Summary, sparse.csr_matrix]:
     return Summary.of(block), some_rows(block, wanted)
 
 
@@ -123,7 +123,7 @@ def survey(rows: Rows, cells: np.ndarray, threads: Threads) -> tuple[Summary, sp
     """The same pass, which also keeps the rows of some sorted cells."""
     wanted = np.zeros(rows.shape[0], bool)
     wanted[cells] = True
-    parts, blocks = zip(*replace(rows, beside=(wanted,)).map(_first_look, threads), strict=True)
+    parts, blocks = zip(*replace(rows, beside=(wanted,)).map(_first_pass, threads), strict=True)
     return _joined(rows, parts), sparse.vstack(blocks, "csr")
 
 
@@ -200,7 +200,7 @@ class Transform:
         return Transform(self.log)(chosen)
 
 
-class Part(NamedTuple):
+class CellSubset(NamedTuple):
     """Some cells of the input, with all that is known of them."""
 
     cells: np.ndarray
@@ -212,11 +212,11 @@ class Part(NamedTuple):
     def features(self) -> Any:
         return self.given if self.embedding is None else self.embedding
 
-    def some(self, rows: np.ndarray) -> "Part":
-        return Part(*(None if field is None else field[rows] for field in self))  # type: ignore[arg-type]
+    def some(self, rows: np.ndarray) -> "CellSubset":
+        return CellSubset(*(None if field is None else field[rows] for field in self))  # type: ignore[arg-type]
 
     @classmethod
-    def joined(cls, parts: Sequence["Part"]) -> "Part":
+    def joined(cls, parts: Sequence["CellSubset"]) -> "CellSubset":
         if len(parts) == 1:
             return parts[0]
         cells, given, *beside = zip(*parts, strict=True)
@@ -270,8 +270,10 @@ class Matrix:
         """For each cell, whether it is a copy of another, from which nothing more can be learnt."""
         return repeated(self.summary, self.batches)
 
-    def part(self, cells: np.ndarray, given: sparse.csr_matrix) -> Part:
-        return Part(cells, given, some_of(self.batches, cells), some_of(self.embedding, cells))
+    def subset(self, cells: np.ndarray, given: sparse.csr_matrix) -> CellSubset:
+        return CellSubset(
+            cells, given, some_of(self.batches, cells), some_of(self.embedding, cells)
+        )
 
     def stack(
         self, work: Callable[..., tuple[np.ndarray, ...]], job: Job, block_rows: int = BLOCK_ROWS

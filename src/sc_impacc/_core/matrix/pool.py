@@ -13,7 +13,16 @@ from ..numerics.threads import Threads
 from ..numerics.trees import build_tree, cut_tree
 from ..settings import MIN_GENES, Settings
 from .batches import BatchEffects
-from .expression import GeneStats, Matrix, Part, Scale, Summary, Transform, group_sums, repeated
+from .expression import (
+    CellSubset,
+    GeneStats,
+    Matrix,
+    Scale,
+    Summary,
+    Transform,
+    group_sums,
+    repeated,
+)
 from .novelty import Typicality
 from .rows import Rows, keep_columns, some_rows
 
@@ -149,31 +158,33 @@ class Pool:
             cells, given = np.r_[cells, others], sparse.vstack([given, rows], "csr")
         if len(cells) == matrix.rows.shape[0] and (np.diff(cells) < 0).any():
             cells, given = np.sort(cells), given[np.argsort(cells)]
-        part = matrix.part(cells, given)
+        subset = matrix.subset(cells, given)
         if job.settings.flavor == "vote" and matrix.repeats.any():
-            repeats = repeated(Summary.of(given), part.batches) if is_sampled else matrix.repeats
-            part = part.some(np.flatnonzero(~repeats))
-        return cls.of(part, matrix.summary.scale, matrix.transform, job)
+            repeats = repeated(Summary.of(given), subset.batches) if is_sampled else matrix.repeats
+            subset = subset.some(np.flatnonzero(~repeats))
+        return cls.of(subset, matrix.summary.scale, matrix.transform, job)
 
     @classmethod
-    def of(cls, part: Part, scale: Scale, transform: Transform, job: Job) -> "Pool":
-        stats = GeneStats.of(part.given, job.threads)
+    def of(cls, subset: CellSubset, scale: Scale, transform: Transform, job: Job) -> "Pool":
+        stats = GeneStats.of(subset.given, job.threads)
         genes = _usable_genes(stats, job.settings.min_cells)
 
         def prepared(block: sparse.csr_matrix) -> sparse.csr_matrix:
             return keep_columns(transform(block), genes)
 
         if job.threads.count == 1:  # joining blocks would be one more copy
-            clustered = prepared(part.given)
+            clustered = prepared(subset.given)
         else:
-            clustered = sparse.vstack(list(Rows(part.given).map(prepared, job.threads)), "csr")
-        return cls(*part, scale, transform, genes, clustered, GeneStats.of(clustered, job.threads))
+            clustered = sparse.vstack(list(Rows(subset.given).map(prepared, job.threads)), "csr")
+        return cls(
+            *subset, scale, transform, genes, clustered, GeneStats.of(clustered, job.threads)
+        )
 
     def narrowed(self, genes: np.ndarray, values: sparse.csr_matrix) -> "Pool":
         """To the `values` of some sorted genes."""
-        stats = GeneStats(*(part[genes] for part in vars(self.stats).values()))
+        stats = GeneStats(*(field[genes] for field in vars(self.stats).values()))
         return replace(self, genes=self.genes[genes], clustered=values, stats=stats)
 
     @property
-    def part(self) -> Part:
-        return Part(self.cells, self.given, self.batches, self.embedding)
+    def subset(self) -> CellSubset:
+        return CellSubset(self.cells, self.given, self.batches, self.embedding)

@@ -34,12 +34,12 @@ _MAJORITY, _MOST_TIED = 0.51, 4
 
 @dataclass(frozen=True)
 class Naming:
-    """The vote for one tree. `levels` and `detected` are (leaves, genes), over the listed genes.
+    """The vote for one tree. `expression` and `detected` are (leaves, listed genes).
 
-    A level is a mean of logged values, in units of a single count.
+    Expression is a mean of logged values, in units of a single count.
     """
 
-    levels: np.ndarray
+    expression: np.ndarray
     detected: np.ndarray
     tree: Tree
     lists: TypeLists
@@ -63,15 +63,15 @@ class Naming:
     def _detection(self) -> np.ndarray:
         """The share of each leaf's cells that really have each gene: (leaves, genes)."""
         # With deep sequencing, a trace of any gene is detected, so its level must be real too.
-        return self._smoothed(np.minimum(self.detected, self.levels))
+        return self._smoothed(np.minimum(self.detected, self.expression))
 
     @cached_property
     def on(self) -> np.ndarray:
         """How far each gene is on: 0 at its background, about 1 at its peak. (leaves, genes)."""
         sizes, owners = self.sizes, self.tree.owners
         # A large cluster counts less in the usual level, so that its own markers stand out.
-        usual = np.average(self.levels, 0, sizes / np.sqrt(np.bincount(owners, sizes))[owners])
-        excess = self.levels - _BACKGROUND * usual
+        usual = np.average(self.expression, 0, sizes / np.sqrt(np.bincount(owners, sizes))[owners])
+        excess = self.expression - _BACKGROUND * usual
         peak = (excess * (sizes / (sizes + _PRIOR_CELLS))[:, None]).max(axis=0)
         rise = np.clip(self._smoothed(excess) / np.maximum(peak, _LEAST_PEAK), 0, _MOST_RISE)
         return (rise**_RISE_POWER * np.minimum(self._detection / _DETECTED, 1)).astype(np.float32)

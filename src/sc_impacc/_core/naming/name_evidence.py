@@ -62,8 +62,8 @@ def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
     genes = np.lexsort((-on * detected, is_shared, ~is_own))
     genes = genes[(listed & (on > 0))[genes]]
 
-    elsewhere = outside @ naming.levels / max(outside.sum(), 1)
-    contrast = np.maximum(inside @ naming.levels / inside.sum() - elsewhere, 0) * listed
+    elsewhere = outside @ naming.expression / max(outside.sum(), 1)
+    contrast = np.maximum(inside @ naming.expression / inside.sum() - elsewhere, 0) * listed
     top = np.sort(contrast)[-2:]
     is_sole = listed.sum() > 1 and top[0] < _SECOND_GENE * top[1]
     support = inside @ naming.support[:, chosen].sum(axis=1) / inside.sum()

@@ -61,5 +61,5 @@ def cut_at_quantile(tree: np.ndarray, quantile: float) -> np.ndarray:
     """Labels at a quantile of the merge heights, linearly interpolated."""
     heights = np.sort(tree[:, 2])
     # No height lies strictly between two neighbours, so the lower one gives the same cut.
-    level = heights[int(quantile * (len(heights) - 1) + 1e-9)]
-    return cut_tree(tree, 1 + int((heights > level).sum()))
+    height = heights[int(quantile * (len(heights) - 1) + 1e-9)]
+    return cut_tree(tree, 1 + int((heights > height).sum()))

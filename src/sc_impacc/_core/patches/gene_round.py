@@ -16,7 +16,7 @@ from ..numerics import memory
 from ..numerics.distances import Metric
 from ..numerics.entries import Entries
 from ..numerics.tiles import TILE_CELLS, Tile, tile_of
-from .loop import Course, Samplers, cell_sampler, gene_sampler, patch_steps, take_steps
+from .loop import History, Samplers, cell_sampler, gene_sampler, patch_steps, take_steps
 from .patch_clustering import Patch, Scaling, cluster_patch
 from .running import EveryCellVotes, MemberVotes, RunningVotes
 from .voting import LINEAR_METRICS, GeneVoter, patch_centres
@@ -31,8 +31,8 @@ def _vote_for_centres(
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
     commonest_first = np.argsort(-pool.stats.detected[patch.genes], kind="stable")
     genes, centres = patch.genes[commonest_first], patch_centres(patch, metric)[:, commonest_first]
-    learnt = GeneVoter.collect([(genes, centres)], metric, scaling)
-    return (genes, centres), learnt.cast(pool.clustered, tiles)[:, 0]
+    voter = GeneVoter.collect([(genes, centres)], metric, scaling)
+    return (genes, centres), voter.cast(pool.clustered, tiles)[:, 0]
 
 
 def _within_batches(pool: Pool, test: str, patch: Patch) -> Patch:
@@ -66,7 +66,7 @@ class GeneRound:
 
     def _run(
         self, cluster: Callable[..., Patch], running: RunningVotes, most: int | None = None
-    ) -> tuple[Course, Iterator[None]]:
+    ) -> tuple[History, Iterator[None]]:
         """Takes the `most` steps after the burn-in, or all, and gives those that are left."""
         settings, rng, (n_cells, n_genes) = (
             self._settings,
@@ -80,10 +80,10 @@ class GeneRound:
         def within_batches(*draw: Any) -> Patch:
             return _within_batches(self._pool, settings.gene_test, cluster(*draw))
 
-        course, steps = patch_steps(within_batches, samplers, running, self._job)
-        count = course.burn_in + min(most or settings.max_patches, settings.max_patches)
+        history, steps = patch_steps(within_batches, samplers, running, self._job)
+        count = history.burn_in + min(most or settings.max_patches, settings.max_patches)
         take_steps(islice(steps, most and count), self._job.progress("patches", count))
-        return course, steps
+        return history, steps
 
     def _every_cell(self, votes_in: Callable[[int], bool]) -> EveryCellVotes:
         values, metric, tiles = self._pool.clustered, self._settings.metric, None
@@ -94,38 +94,38 @@ class GeneRound:
             vote, np.zeros(values.shape[0]), _RARITY_POWER, self._job.rng, votes_in
         )
 
-    def by_members(self) -> tuple[Course, np.ndarray]:
+    def by_members(self) -> tuple[History, np.ndarray]:
         """As published: one patch at a time, in which its own cells vote."""
         running = MemberVotes(len(self._pool.cells))
-        course, _ = self._run(partial(self._cluster, threads=self._job.threads), running)
-        return course, running.votes()
+        history, _ = self._run(partial(self._cluster, threads=self._job.threads), running)
+        return history, running.votes()
 
-    def by_every_cell(self) -> tuple[Course, np.ndarray, GeneVoter]:
+    def by_every_cell(self) -> tuple[History, np.ndarray, GeneVoter]:
         running = self._every_cell(lambda _: True)
-        course, _ = self._run(partial(self._cluster, quick=True), running)
-        voter = GeneVoter.collect(running.learnt, self._settings.metric, self._scaling)
+        history, _ = self._run(partial(self._cluster, quick=True), running)
+        voter = GeneVoter.collect(running.rules, self._settings.metric, self._scaling)
         return (
-            course,
+            history,
             running.votes(),
             voter.on_columns(self._pool.genes, self._pool.given.shape[1]),
         )
 
-    def start(self) -> tuple[Callable[[], Course], np.ndarray, np.ndarray]:
+    def start(self) -> tuple[Callable[[], History], np.ndarray, np.ndarray]:
         """The first votes, and each cell's rarity by them: all that the second round needs.
 
         The function runs the other patches, for the gene scores.
         """
         running = self._every_cell(lambda turn: turn % (3 if turn < _EARLY_PATCHES else 16) == 0)
-        course, rest = self._run(partial(self._cluster, quick=True), running, _EARLY_PATCHES)
-        votes, rarity = running.votes(), running.rarity / len(running.learnt)
+        history, rest = self._run(partial(self._cluster, quick=True), running, _EARLY_PATCHES)
+        votes, rarity = running.votes(), running.rarity / len(running.rules)
 
-        def finish() -> Course:
+        def finish() -> History:
             take_steps(rest)
-            return course
+            return history
 
         return finish, votes, rarity
 
-    def against(self, votes: np.ndarray) -> Course:
+    def against(self, votes: np.ndarray) -> History:
         """Gene scores alone: each patch takes its clusters from a column of `votes` in turn."""
 
         def cluster(cells: np.ndarray, genes: np.ndarray, number: int) -> Patch:

@@ -103,11 +103,11 @@ class GeneScores:
         self.means.append(self.scores.mean())
         self._changes.append((genes, self.scores[genes].astype(np.float32)))
 
-    def history(self, genes: np.ndarray) -> np.ndarray:
+    def trace(self, genes: np.ndarray) -> np.ndarray:
         """The scores of `genes` after each patch."""
         scores = np.zeros(len(self.scores), np.float32)
-        history = np.empty((len(self._changes), len(genes)), np.float32)
+        trace = np.empty((len(self._changes), len(genes)), np.float32)
         for patch, (changed, values) in enumerate(self._changes):
             scores[changed] = values
-            history[patch] = scores[genes]
-        return history
+            trace[patch] = scores[genes]
+        return trace

@@ -27,7 +27,7 @@ class Samplers(NamedTuple):
 
 def cell_sampler(settings: Settings, n_cells: int, rng: np.random.Generator) -> UniformSampler:
     plain = UniformSampler(n_cells, settings.patch_cells, rng)
-    high = partial(quantile, level=settings.uncertain_quantile), settings.max_uncertain_fraction
+    high = partial(quantile, q=settings.uncertain_quantile), settings.max_uncertain_fraction
     return (
         plain.adapting(settings.sampling, settings.cell_memory, *high)
         if settings.adapt_cells
@@ -49,7 +49,7 @@ def gene_sampler(settings: Settings, n_genes: int, rng: np.random.Generator) -> 
 
 
 @dataclass
-class Course:
+class History:
     """How a run has gone so far."""
 
     settings: Settings
@@ -103,15 +103,15 @@ def patch_steps(
     samplers: Samplers,
     running: RunningVotes,
     job: Job,
-) -> tuple[Course, Iterator[None]]:
+) -> tuple[History, Iterator[None]]:
     """Steps that sample, cluster and count a patch each, until the confusion settles.
 
     `cluster` takes the cells, the genes and the number of the patch.
     """
     settings = job.settings
     burn_in = settings.burn_in_epochs * max(sampler.n_blocks for sampler in samplers)
-    course = Course(settings, burn_in, GeneScores(samplers.genes.total, running.chance_hits))
-    scores, trace = course.genes, course.confusion
+    history = History(settings, burn_in, GeneScores(samplers.genes.total, running.chance_hits))
+    scores, trace = history.genes, history.confusion
 
     def examine(numbered: tuple[int, Draw]) -> tuple[np.ndarray, np.ndarray, object]:
         number, (cells, genes) = numbered
@@ -132,10 +132,10 @@ def patch_steps(
                 calm = calm + 1 if settled and not len(running.without_vote()) else 0
             yield
             if calm == patience:
-                course.converged = True
+                history.converged = True
                 return
 
-    return course, chain(
+    return history, chain(
         run((samplers.cells.explore(), samplers.genes.explore()) for _ in range(burn_in)),
         run(_draws(samplers, running, scores, settings), settings.stop_patience),
         run(_catch_up(samplers, running)),

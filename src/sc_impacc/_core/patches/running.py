@@ -12,7 +12,7 @@ from .voting import NO_VOTE, vote_dtype
 _N_LANDMARKS = 64  # enough for a quantile of confusion, which only says when to stop
 _APART = 2**16  # a pair's count is its times together, plus this for each time apart
 
-Learnt = TypeVar("Learnt")
+Rule = TypeVar("Rule")
 
 
 class RunningVotes(Protocol):
@@ -121,7 +121,7 @@ def _update_landmarks(
             sums[cell] += np.float32(row[cell]) * (np.float32(n_patches) - np.float32(row[cell]))
 
 
-class EveryCellVotes(Generic[Learnt]):
+class EveryCellVotes(Generic[Rule]):
     """Every cell votes once the burn-in is over, and those in small clusters are wanted.
 
     Confusion is followed against a few landmark cells, which keeps it linear.
@@ -132,7 +132,7 @@ class EveryCellVotes(Generic[Learnt]):
 
     def __init__(
         self,
-        vote: Callable[[Patch], tuple[Learnt, np.ndarray]],
+        vote: Callable[[Patch], tuple[Rule, np.ndarray]],
         rarity: np.ndarray,
         power: float,
         rng: np.random.Generator,
@@ -145,18 +145,18 @@ class EveryCellVotes(Generic[Learnt]):
         self._vote, self._power, self._votes_in = vote, power, votes_in
         self.rarity = rarity.copy()
         """Each cell's sum, over the patches, of 1 / the size of its cluster."""
-        self.learnt: list[Learnt] = []
+        self.rules: list[Rule] = []
         self._landmarks = rng.permutation(len(rarity))[:_N_LANDMARKS]
         self._together = np.zeros((len(self._landmarks), len(rarity)), np.int16)
         self._confusion: np.ndarray = np.zeros(len(rarity), np.float32)
         self._columns: list[np.ndarray] = []
 
-    def cast(self, patch: Patch, turn: int) -> tuple[Learnt, np.ndarray] | None:
+    def cast(self, patch: Patch, turn: int) -> tuple[Rule, np.ndarray] | None:
         return self._vote(patch) if turn >= 0 and self._votes_in(turn) else None
 
-    def add(self, cast: tuple[Learnt, np.ndarray]) -> None:
-        learnt, votes = cast
-        self.learnt.append(learnt)
+    def add(self, cast: tuple[Rule, np.ndarray]) -> None:
+        rule, votes = cast
+        self.rules.append(rule)
         self._columns.append(votes)
         self.rarity += (1 / np.maximum(np.bincount(votes), 1)).take(votes)
         sums, n_patches = np.zeros(len(votes), np.float32), len(self._columns)

@@ -9,9 +9,9 @@ import numpy as np
 Threshold = Callable[[np.ndarray], float]
 
 
-def quantile(values: np.ndarray, level: float) -> float:
+def quantile(values: np.ndarray, q: float) -> float:
     """`np.quantile` without its overhead, which is felt twice a patch."""
-    below, share = divmod(level * (len(values) - 1), 1)
+    below, share = divmod(q * (len(values) - 1), 1)
     parted = np.partition(values, int(below))
     low = parted[int(below)]
     return float(low + share * (parted[int(below) + 1 :].min() - low) if share else low)

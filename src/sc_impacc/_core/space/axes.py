@@ -19,9 +19,12 @@ def thinning(values: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
     """
     values = values[:: -(-values.shape[0] // _THINNED_CELLS)]
     sizes = np.diff(values.indptr)
-    starts, level = values.indptr[:-1][sizes > 0], np.exp2(np.minimum(values.data, 60), dtype=float)
-    one = np.repeat(np.maximum(np.minimum.reduceat(level, starts) - 1, 1e-6), sizes[sizes > 0])
-    change = (level - 1) * (np.log1p(-one / (level + 1e-6)) / one + 1 / level)
+    starts, one_plus = (
+        values.indptr[:-1][sizes > 0],
+        np.exp2(np.minimum(values.data, 60), dtype=float),
+    )
+    one = np.repeat(np.maximum(np.minimum.reduceat(one_plus, starts) - 1, 1e-6), sizes[sizes > 0])
+    change = (one_plus - 1) * (np.log1p(-one / (one_plus + 1e-6)) / one + 1 / one_plus)
     weighted = weights.take(values.indices)
     lengths = np.sqrt(row_moments(values.data * weighted, values.indptr)[:, 1] + 1e-30)
     return np.bincount(values.indices, change * weighted / np.repeat(lengths, sizes), len(weights))

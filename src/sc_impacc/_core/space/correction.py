@@ -70,12 +70,12 @@ class Correction:
     def __call__(self, parts: np.ndarray, batches: np.ndarray) -> np.ndarray:
         """The moved parts. Each block takes an equal share of a cell's move."""
         totals = parts.sum(axis=1)
-        points, moves = unit_length(totals), np.zeros_like(totals)
+        points, shifts = unit_length(totals), np.zeros_like(totals)
         scores = np.empty(len(self.centres), np.float32)
         batches = np.minimum(batches, len(self.offsets) - 1)
-        _offsets(points, batches, self.centres, self.log_weights, self.offsets, scores, moves)
-        moves *= (totals * points).sum(axis=1, keepdims=True) / np.float32(parts.shape[1])
-        return parts - moves[:, None]
+        _offsets(points, batches, self.centres, self.log_weights, self.offsets, scores, shifts)
+        shifts *= (totals * points).sum(axis=1, keepdims=True) / np.float32(parts.shape[1])
+        return parts - shifts[:, None]
 
 
 def _first_centres(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -120,14 +120,14 @@ def learn_correction(
     points, sizes = points[np.argsort(batches, kind="stable")], np.bincount(batches)
     ends = np.cumsum(sizes)
     spans = [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
-    moved, last_width = points.copy(), np.inf
+    corrected, last_width = points.copy(), np.inf
     for heat in _COOLING ** np.arange(_ROUNDS):
         width, diversity = max(_FIRST_WIDTH * heat, _WIDTH), _DIVERSITY * heat
         if width < last_width:  # wide clusters run together, and a rare type would lose its own
-            centres, last_width = _first_centres(moved, rng), width
+            centres, last_width = _first_centres(corrected, rng), width
             log_bonus = np.zeros((len(sizes), len(centres)), np.float32)
         for _ in range(_BALANCING_ROUNDS):
-            shares = moved @ (centres.T * np.float32(2 / width))
+            shares = corrected @ (centres.T * np.float32(2 / width))
             np.exp(shares, out=shares)
             for span, bonus in zip(spans, np.exp(log_bonus), strict=True):
                 shares[span] *= bonus
@@ -137,23 +137,23 @@ def learn_correction(
             # Damped, so that a bonus settles where it equals the shortfall to that power.
             wanted = diversity * np.log((expected + 1) / (counts + 1))
             log_bonus += (wanted - log_bonus) / (1 + diversity)
-            centres = unit_length(shares.T @ moved)
+            centres = unit_length(shares.T @ corrected)
         sums = np.array([shares[span].T @ points[span] for span in spans])
         middles, offsets = _fit_offsets(sums, counts, expected)
         for span, own in zip(spans, offsets.astype(np.float32), strict=True):
-            moved[span] = unit_length(points[span] - shares[span] @ own)
+            corrected[span] = unit_length(points[span] - shares[span] @ own)
     log_weights = np.zeros((present[-1] + 2, len(middles)), np.float32)
-    moves = np.zeros((len(log_weights), *middles.shape), np.float32)
-    log_weights[present], moves[present] = np.log(counts + _PRIOR_SHARE * expected + 1e-9), offsets
-    return Correction(middles.astype(np.float32), log_weights, moves)
+    shifts = np.zeros((len(log_weights), *middles.shape), np.float32)
+    log_weights[present], shifts[present] = np.log(counts + _PRIOR_SHARE * expected + 1e-9), offsets
+    return Correction(middles.astype(np.float32), log_weights, shifts)
 
 
-def _conditions(points: np.ndarray, batches: np.ndarray, levels: np.ndarray) -> list[np.ndarray]:
-    """Return a coarser factor than `levels` if those fall into clear groups, and else none.
+def _conditions(points: np.ndarray, batches: np.ndarray, factor: np.ndarray) -> list[np.ndarray]:
+    """Return a coarser factor than `factor` if those fall into clear groups, and else none.
 
     Samples often lie within conditions or protocols that the user has not named.
     """
-    present, codes = np.unique(levels[batches], return_inverse=True)
+    present, codes = np.unique(factor[batches], return_inverse=True)
     if len(present) < 4:
         return []
     sums = np.zeros((len(present), points.shape[1]))
@@ -163,9 +163,9 @@ def _conditions(points: np.ndarray, batches: np.ndarray, levels: np.ndarray) -> 
     steps = heights[:-1] / heights[1:]
     if steps.max() < _CLEAR_GROUPS:
         return []
-    groups = np.zeros(levels.max() + 1, np.int32)
+    groups = np.zeros(factor.max() + 1, np.int32)
     groups[present] = cut_tree(tree, int(steps.argmax()) + 2)
-    return [groups[levels]]
+    return [groups[factor]]
 
 
 def learn_corrections(
@@ -178,10 +178,10 @@ def learn_corrections(
     """
     corrections = []
     factors = tuple(sorted(factors, key=np.max)) or (np.arange(batches.max() + 1),)
-    for levels in *_conditions(positions(parts), batches, factors[0]), *factors:
-        if np.ptp(levels[batches]):
-            own = learn_correction(positions(parts), levels[batches], rng)
-            rows = np.r_[np.minimum(levels, len(own.offsets) - 1), -1]
+    for factor in *_conditions(positions(parts), batches, factors[0]), *factors:
+        if np.ptp(factor[batches]):
+            own = learn_correction(positions(parts), factor[batches], rng)
+            rows = np.r_[np.minimum(factor, len(own.offsets) - 1), -1]
             corrections.append(Correction(own.centres, own.log_weights[rows], own.offsets[rows]))
             parts = corrections[-1](parts, batches)
     return tuple(corrections), parts
@@ -205,12 +205,12 @@ def learn_mapping(
         centres = shares.T @ known / (shares.sum(axis=0)[:, None] + 1e-9)
     offsets = np.zeros((batches.max() + 2, *centres.shape), np.float32)
     for batch in np.unique(batches):
-        moved = points = new[batches == batch]
+        corrected = points = new[batches == batch]
         for _ in range(_ROUNDS):
-            shares = _soft(moved, centres)
+            shares = _soft(corrected, centres)
             gaps, counts = points - shares @ centres, shares.sum(axis=0)[:, None]
             usual = gaps.sum(axis=0) / (len(points) + _PRIOR_CELLS)
             prior = _PRIOR_CELLS + _PRIOR_SHARE * counts.mean()
             offsets[batch] = (shares.T @ gaps + prior * usual) / (counts + prior)
-            moved = points - shares @ offsets[batch]
+            corrected = points - shares @ offsets[batch]
     return Correction(centres.astype(np.float32), np.zeros(offsets.shape[:2], np.float32), offsets)

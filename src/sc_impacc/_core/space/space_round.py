@@ -19,7 +19,7 @@ from .correction import Correction, learn_corrections
 from .given import GivenSpace
 from .projection import Space, positions, unit_length
 from .voter import SpaceVoter
-from .voting import SpacePatches, as_tiles, discriminant
+from .voting import SpacePatches, as_tiles, shrinkage_lda
 
 _N_PATCHES = 64  # twice as many are no more accurate
 _PATCH_CELLS = 600  # a few cells for each of a hundred types
@@ -46,7 +46,7 @@ def cluster_in_space(
 
 
 def vote_in_space(tiles: np.ndarray, n_cells: int, patch: Patch) -> tuple[tuple, np.ndarray]:
-    rule = patch.genes, *discriminant(np.asarray(patch.points), patch.labels)
+    rule = patch.genes, *shrinkage_lda(np.asarray(patch.points), patch.labels)
     return rule, SpacePatches.collect([rule]).cast(tiles, n_cells)[:, 0]
 
 
@@ -90,5 +90,5 @@ def run_space_round(
     cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed, job.threads), seed)
     _, steps = patch_steps(cluster, samplers, running, job)
     take_steps(steps, job.progress("second round", job.settings.max_patches))
-    voter = SpaceVoter(space, SpacePatches.collect(running.learnt), corrections)
+    voter = SpaceVoter(space, SpacePatches.collect(running.rules), corrections)
     return voter, running.votes(), positions(parts)

@@ -13,7 +13,7 @@ TILE_CELLS = WIDE_LANES  # one patch's points of a tile, 13 kB, stay in the firs
 _SHRINKAGE = 0.3  # a few hundred cells give a rough covariance
 
 
-def discriminant(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def shrinkage_lda(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Weights and biases whose highest score is the closest cluster mean.
 
     Distance is Mahalanobis', so directions in which every cluster is spread count less.
@@ -22,8 +22,8 @@ def discriminant(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np
     means = members @ points / members.sum(axis=1, keepdims=True)
     residuals = points - means[labels]
     scatter = (residuals.T @ residuals).astype(np.float64) / len(points)
-    level = np.trace(scatter) / len(scatter) + 1e-6
-    scatter = (1 - _SHRINKAGE) * scatter / level + _SHRINKAGE * np.eye(len(scatter))
+    mean_variance = np.trace(scatter) / len(scatter) + 1e-6
+    scatter = (1 - _SHRINKAGE) * scatter / mean_variance + _SHRINKAGE * np.eye(len(scatter))
     weights = np.linalg.solve(scatter, means.T).T
     return weights, -0.5 * (weights * means).sum(axis=1)
 
@@ -100,7 +100,7 @@ class SpacePatches:
 
     @classmethod
     def collect(cls, rules: Sequence[tuple[np.ndarray, ...]]) -> "SpacePatches":
-        """Each rule is a patch's blocks, and its `discriminant`."""
+        """Each rule is a patch's blocks, and its `shrinkage_lda`."""
         blocks, weights, biases = zip(*rules, strict=True)
         n_clusters = np.array([len(own) for own in biases])
         return cls(np.array(blocks, np.int64), stacked(weights), stacked(biases), n_clusters)

@@ -70,10 +70,10 @@ def weigh_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
 
 def _usual_variance(variance: np.ndarray, means: np.ndarray) -> np.ndarray:
     """That of the genes of about the same mean."""
-    level, width = np.abs(means) + 1e-12, max(len(means) // _N_BINS, min(len(means), _MIN_BIN))
-    bins = np.argsort(level, kind="stable")[len(level) % width :].reshape(-1, width)
-    middles = np.log(level[bins[:, width // 2]]), np.median((variance / level)[bins], axis=1)
-    return np.interp(np.log(level), *middles) * level
+    sizes, width = np.abs(means) + 1e-12, max(len(means) // _N_BINS, min(len(means), _MIN_BIN))
+    bins = np.argsort(sizes, kind="stable")[len(sizes) % width :].reshape(-1, width)
+    middles = np.log(sizes[bins[:, width // 2]]), np.median((variance / sizes)[bins], axis=1)
+    return np.interp(np.log(sizes), *middles) * sizes
 
 
 def dispersed_genes(

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._analysis.flags import Verdicts, main_types
+from ..._analysis.flags import ClusterFlags, main_types
 from ..._core.numerics.threads import Threads
 from ..._gene_sets.matching import UNKNOWN
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.profiles import group_profiles
 from .packing import as_percent_codes
 
 _TIE = "several lists fit alike"
 
 
-def types_of(stored: Stored) -> Stored | None:
+def types_of(stored: StoredResult) -> StoredResult | None:
     """Return the result that holds the names of `tl.annotate` for these cells, if there is one."""
     types = stored if stored.annotation is not None else stored.types
     return types if types and types.is_labelled else None
@@ -72,15 +72,18 @@ class CellType:
         )
 
 
-def cell_types(types: Stored, gene_symbols: str | None, threads: Threads) -> list[CellType]:
+def cell_types(types: StoredResult, gene_symbols: str | None, threads: Threads) -> list[CellType]:
     """Return a record for each of the names that `types` now has."""
     evidence = pd.DataFrame(index=types.names) if types.annotation is None else types.annotation
-    flags, sizes = Verdicts(types, threads, gene_symbols).flags, np.bincount(types.labels).tolist()
+    flags, sizes = (
+        ClusterFlags(types, threads, gene_symbols).flags,
+        np.bincount(types.labels).tolist(),
+    )
     rows = zip(types.names, sizes, flags, (row for _, row in evidence.iterrows()), strict=True)
     return [CellType.of(*row) for row in rows]
 
 
-def by_cluster(stored: Stored, named: list[CellType]) -> list[list[dict[str, Any]]]:
+def by_cluster(stored: StoredResult, named: list[CellType]) -> list[list[dict[str, Any]]]:
     """Return each cluster's main names, each with its share of the cells and its record."""
     records = {own.name: own for own in named}
     return [
@@ -89,7 +92,7 @@ def by_cluster(stored: Stored, named: list[CellType]) -> list[list[dict[str, Any
     ]
 
 
-def _leaf_counts(stored: Stored, types: Stored) -> list[list[tuple[int, int]]]:
+def _leaf_counts(stored: StoredResult, types: StoredResult) -> list[list[tuple[int, int]]]:
     """Return, for each name, the leaves of `stored` that have it, and how many cells each."""
     tree, counts = stored.outline, np.zeros((len(types.names), len(stored.outline.owners)), int)
     _, ours, theirs = np.intersect1d(stored.cells, types.cells, True, return_indices=True)
@@ -98,7 +101,7 @@ def _leaf_counts(stored: Stored, types: Stored) -> list[list[tuple[int, int]]]:
 
 
 def list_dots(
-    stored: Stored, types: Stored, named: list[CellType], symbols: np.ndarray
+    stored: StoredResult, types: StoredResult, named: list[CellType], symbols: np.ndarray
 ) -> dict[str, Any] | None:
     """Return a dot plot of the lists behind the names: (names, genes) levels and shares."""
     found = group_profiles(types, types.labels)

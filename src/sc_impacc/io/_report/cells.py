@@ -11,7 +11,7 @@ from ..._analysis.confidence import cell_confidence
 from ..._colours import NO_LABEL, stored_colours, unused_colours
 from ..._inputs.batches import batch_keys
 from ..._messages import some
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.layout import TERM_SUFFIX
 from .._viewers.umap import can_umap, umap_of
 
@@ -26,7 +26,7 @@ _SAMPLE_WORDS = (
 )
 
 
-def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
+def shown_cells(stored: StoredResult, max_cells: int) -> np.ndarray:
     """Return sorted positions in `stored.cells`: a random sample, with some of every cluster."""
     order = np.random.default_rng(0).permutation(len(stored.cells))
     ranks = pd.Series(stored.labels[order]).groupby(stored.labels[order]).cumcount().to_numpy()
@@ -34,7 +34,7 @@ def shown_cells(stored: Stored, max_cells: int) -> np.ndarray:
     return np.sort(order[np.argsort(is_spare, kind="stable")[:max_cells]])
 
 
-def embedding(stored: Stored, cells: np.ndarray, umap: bool) -> tuple[np.ndarray, str]:
+def embedding(stored: StoredResult, cells: np.ndarray, umap: bool) -> tuple[np.ndarray, str]:
     """Return the (cells, 2) points of these positions in `stored.cells`, and the method's name."""
     if umap and "X_umap" in stored.adata.obsm:
         return np.asarray(stored.adata.obsm["X_umap"])[stored.cells[cells], :2], "UMAP"
@@ -48,7 +48,7 @@ def embedding(stored: Stored, cells: np.ndarray, umap: bool) -> tuple[np.ndarray
     return points[cells], "MDS-IMPACC"
 
 
-def cell_data(stored: Stored, cells: np.ndarray, points: np.ndarray) -> dict[str, list[int]]:
+def cell_data(stored: StoredResult, cells: np.ndarray, points: np.ndarray) -> dict[str, list[int]]:
     """Return each cell's position, its leaf in the tree's order, and its confidence in percent."""
     tree, points = stored.outline, points.astype(float)
     points = _WIDTH * (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
@@ -78,7 +78,7 @@ def _sample_rank(name: object) -> int | None:
     return next((rank for rank, word in words if re.search(word, str(name).lower())), None)
 
 
-def categorical_columns(stored: Stored, sample_key: str | Sequence[str] | None) -> list[str]:
+def categorical_columns(stored: StoredResult, sample_key: str | Sequence[str] | None) -> list[str]:
     """Return the columns of `obs` to offer, with those first that name the samples."""
     obs, samples = stored.obs, batch_keys(sample_key)
     if unknown := [name for name in samples if name not in obs]:
@@ -92,7 +92,7 @@ def categorical_columns(stored: Stored, sample_key: str | Sequence[str] | None) 
     return list(dict.fromkeys(samples + others))
 
 
-def column_data(stored: Stored, column: str, cells: np.ndarray) -> dict[str, Any]:
+def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[str, Any]:
     """Return a column's categories, each drawn cell's code, and all cells' counts by cluster."""
     values = pd.Categorical(stored.obs[column])
     count = len(values.categories)

@@ -13,7 +13,7 @@ from ..._gene_sets.organisms import judge_organism
 from ..._gene_sets.synonyms import other_names
 from ..._inputs.arguments import as_threads
 from ..._inputs.symbols import GeneNames
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.profiles import GeneProfiles
 from .packing import as_percent_codes, packed
 
@@ -23,7 +23,7 @@ _GENES_A_PIECE, _N_SCORED = 2048, 20
 _UNITS = {"log2": "log2(1 + x)", "logged": "logged", "scaled": "scaled"}
 
 
-def _rows(stored: Stored, leaves: Profiles) -> np.ndarray:
+def _rows(stored: StoredResult, leaves: Profiles) -> np.ndarray:
     """Return a row of bytes for each gene, from 0 at its lowest level up to its highest.
 
     A row has the level in each leaf, then the level in each cluster, and then its share of cells.
@@ -36,10 +36,13 @@ def _rows(stored: Stored, leaves: Profiles) -> np.ndarray:
     return np.vstack([*parts, as_percent_codes(clusters.detected)]).T
 
 
-def _packed_rows(stored: Stored, leaves: Profiles, order: np.ndarray) -> tuple[int, list[str]]:
+def _packed_rows(
+    stored: StoredResult, leaves: Profiles, order: np.ndarray
+) -> tuple[int, list[str]]:
     """Return how many of the genes in `order` the page has room for, and their rows in pieces."""
     room = int(_MOST_VALUES / (len(leaves.sizes) + 2 * len(stored.names)))
-    count, pieces = 0, []
+    count = 0
+    pieces: list[str] = []
 
     def of_span(span: tuple[int, int]) -> str:
         return packed(_rows(stored, leaves.of_genes(order[slice(*span)])).tobytes())
@@ -62,7 +65,7 @@ def _aliases(names: GeneNames, levels: np.ndarray) -> dict[str, list[str]]:
 
 
 def gene_data(
-    stored: Stored, found: GeneProfiles, names: GeneNames, wanted: Collection[str]
+    stored: StoredResult, found: GeneProfiles, names: GeneNames, wanted: Collection[str]
 ) -> tuple[dict[str, Any], str]:
     """Return the script's record of the genes, and their packed values.
 
@@ -103,7 +106,7 @@ def gene_data(
     return record, " ".join(pieces)
 
 
-def gene_score_data(stored: Stored, symbols: np.ndarray) -> dict[str, Any]:
+def gene_score_data(stored: StoredResult, symbols: np.ndarray) -> dict[str, Any]:
     """Return the highest gene scores, and the score above which a gene is important."""
     genes = stored.genes.assign(name=symbols)
     top = genes[genes["used"] & stored.has_gene].nlargest(_N_SCORED, "score")

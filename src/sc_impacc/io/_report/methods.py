@@ -1,6 +1,6 @@
 """A paragraph on how a result was made, in words fit for a paper."""
 
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ...tl._impacc import default_settings
 
 _CITATION = (
@@ -44,7 +44,7 @@ _VALUES = {
 }
 
 
-def _values(stored: Stored) -> str:
+def _values(stored: StoredResult) -> str:
     params = stored.params
     steps = [f"scaled to a total of {params.depth:,.0f} a cell"] * bool(params.depth)
     steps += ["transformed by log2(1 + x)"] * bool(params.log)
@@ -54,7 +54,7 @@ def _values(stored: Stored) -> str:
     )
 
 
-def _space(stored: Stored) -> list[str]:
+def _space(stored: StoredResult) -> list[str]:
     params, sentences = stored.params, []
     if params.use_rep:
         name = params.use_rep.removeprefix("X_")
@@ -79,7 +79,7 @@ def _space(stored: Stored) -> list[str]:
     return [*sentences, f"Batch effects of {columns} were corrected {how}."]
 
 
-def _cut(stored: Stored) -> str:
+def _cut(stored: StoredResult) -> str:
     count, params = len(stored.names), stored.params
     clusters = f"{count} cluster{'s' * (count > 1)}"
     if stored.is_foreign:
@@ -103,7 +103,7 @@ def _cut(stored: Stored) -> str:
     return f"The number of clusters, {count}, was {who}."
 
 
-def _naming(types: Stored) -> str:
+def _naming(types: StoredResult) -> str:
     record = types.naming
     if column := record.get("labels"):
         return (
@@ -122,7 +122,7 @@ def _naming(types: Stored) -> str:
     )
 
 
-def _changed_options(stored: Stored) -> list[str]:
+def _changed_options(stored: StoredResult) -> list[str]:
     now, usual = stored.options, default_settings(flavor=stored.options["flavor"])
     changed = [
         f"{words} ({_VALUES.get(str(now[name]), now[name])})"
@@ -132,7 +132,7 @@ def _changed_options(stored: Stored) -> list[str]:
     return [f"These differed from the defaults: {'; '.join(changed)}."] * bool(changed)
 
 
-def methods(stored: Stored, types: Stored | None, n_given: int) -> str:
+def methods(stored: StoredResult, types: StoredResult | None, n_given: int) -> str:
     """Return the paragraph. `types` has the names of `tl.annotate`, and a reader gave `n_given`."""
     params = stored.params
     how = "mapped onto a reference that was clustered" if stored.is_mapped else "clustered"

@@ -15,7 +15,7 @@ from ..._files.sheets import Limits, read_sheet
 from ..._files.writing import PathLike
 from ..._inputs.arguments import as_threads, check_writable
 from ..._messages import notice, some
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.given_names import GivenName, given_names
 from ..._stored.rewriting import with_names
 
@@ -69,7 +69,7 @@ def _whole_number(text: str) -> str:
     return str(int(number)) if number.is_integer() else text
 
 
-def _leaves(stored: Stored, row: dict[str, str], where: str) -> np.ndarray:
+def _leaves(stored: StoredResult, row: dict[str, str], where: str) -> np.ndarray:
     """Return the leaves that a row names. `where` is its place in the file.
 
     A cluster goes by its name first, since nodes are renumbered when cells are dropped.
@@ -106,7 +106,7 @@ def _leaves(stored: Stored, row: dict[str, str], where: str) -> np.ndarray:
     )
 
 
-def _named_leaves(stored: Stored, path: Path) -> list[GivenName]:
+def _named_leaves(stored: StoredResult, path: Path) -> list[GivenName]:
     """Return the file's names. The report writes an empty one to take a branch's away."""
     named, known = [], {"", *stored.names, *stored.sizes_when_cut}
     for line, row in _rows(path):
@@ -129,7 +129,7 @@ def _by_node(tree: Tree, names: Iterable[GivenName]) -> Iterator[tuple[int, str]
         yield from ((int(node), name) for node in tree.nodes_within(leaves))
 
 
-def _read_all(stored: Stored, paths: list[Path]) -> dict[int, str]:
+def _read_all(stored: StoredResult, paths: list[Path]) -> dict[int, str]:
     """Return the name of each node that the files name. Two names for one are refused."""
     found: dict[int, tuple[str, Path]] = {}
     for path in paths:
@@ -171,7 +171,7 @@ def read_names(
     -------
     As `tl.split`. If `key` is a column that another tool made, only that column changes.
     """
-    stored, target = Stored.reading(adata, key), key if key_added is None else key_added
+    stored, target = StoredResult.reading(adata, key), key if key_added is None else key_added
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise ValueError("path is an empty list. Give the file that the report saved.")

@@ -14,7 +14,7 @@ from ..._files.writing import PathLike, check_output, replacing
 from ..._gene_sets.matching import UNKNOWN
 from ..._inputs.arguments import as_threads
 from ..._messages import notice, silenced
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.profiles import group_profiles
 from .cell_types import CellType, by_cluster, cell_types, list_dots, types_of
 from .cells import categorical_columns, cell_data, column_data, embedding, shown_cells
@@ -29,7 +29,7 @@ _ONE_POPULATION = "The cells look like one population: no split is beyond noise.
 
 
 def _cluster_rows(
-    stored: Stored, named: list[CellType], gene_symbols: str | None
+    stored: StoredResult, named: list[CellType], gene_symbols: str | None
 ) -> list[dict[str, Any]]:
     """Return a row of the page's table for each cluster, with None for what is not known."""
     with silenced(True):
@@ -40,7 +40,9 @@ def _cluster_rows(
     return table.astype(object).where(table.notna(), None).to_dict("records")  # type: ignore[return-value]
 
 
-def _verdict(stored: Stored, types: Stored | None, named: list[CellType]) -> dict[str, Any]:
+def _verdict(
+    stored: StoredResult, types: StoredResult | None, named: list[CellType]
+) -> dict[str, Any]:
     """Return what the top of the page says of the whole result."""
     warnings = stored.warnings or [_ONE_POPULATION] * (not stored.params.beyond_noise)
     warnings += types.warnings if types else []
@@ -62,7 +64,7 @@ def _verdict(stored: Stored, types: Stored | None, named: list[CellType]) -> dic
 
 
 def _page(
-    stored: Stored,
+    stored: StoredResult,
     title: str,
     sample_key: str | Sequence[str] | None,
     gene_symbols: str | None,
@@ -166,7 +168,7 @@ def write_report(
     -------
     The file's path.
     """
-    stored, path = Stored.reading(adata, key), check_output(path)
+    stored, path = StoredResult.reading(adata, key), check_output(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The report must be named *.html; got {path.name!r}.")
     check_count("max_cells", max_cells, 10)

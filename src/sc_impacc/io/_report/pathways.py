@@ -4,12 +4,12 @@ import base64
 from io import BytesIO
 from typing import Any
 
-from ..._stored import Stored
+from ..._stored import StoredResult
 
 _DPI = 260  # enough for a slide
 
 
-def pathway_picture(stored: Stored) -> str | None:
+def pathway_picture(stored: StoredResult) -> str | None:
     """Return a PNG in base64, or None if no pathways were tested."""
     if stored.terms is None:
         return None

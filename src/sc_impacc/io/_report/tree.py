@@ -9,7 +9,7 @@ from ..._core.clusters.markers import Markers
 from ..._core.clusters.profiles import Profiles
 from ..._core.consensus.views import Consensus
 from ..._core.numerics.threads import Threads
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.draft import is_number
 from ..._stored.given_names import given_names
 from ..._stored.profiles import GeneProfiles
@@ -20,7 +20,7 @@ _OWN_SIBLING_REST = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 1]])  # from a node,
 _CONSENSUS_CELLS = 100  # of a leaf
 
 
-def readers_names(stored: Stored) -> tuple[list[str], dict[int, str]]:
+def readers_names(stored: StoredResult) -> tuple[list[str], dict[int, str]]:
     """Return the name that the user gave each cluster or "", and those of branches by node.
 
     The labels of a run are the user's unless they are numbers. Those of another tool are not.
@@ -52,7 +52,9 @@ def _best_markers(
     return found
 
 
-def _markers(stored: Stored, found: GeneProfiles, labels: np.ndarray) -> Iterator[dict[str, Any]]:
+def _markers(
+    stored: StoredResult, found: GeneProfiles, labels: np.ndarray
+) -> Iterator[dict[str, Any]]:
     """Yield, for each node but the root, its markers against its sibling and all other cells."""
     tree, leaves = stored.outline, found.profiles
     floor = Markers(leaves).variance_floor
@@ -69,7 +71,7 @@ def _markers(stored: Stored, found: GeneProfiles, labels: np.ndarray) -> Iterato
 
 
 def node_data(
-    stored: Stored, found: GeneProfiles, labels: np.ndarray, names: dict[int, str]
+    stored: StoredResult, found: GeneProfiles, labels: np.ndarray, names: dict[int, str]
 ) -> list[dict[str, Any]]:
     """Return the nodes, numbered as in `get.tree`. Their leaves are spans of the tree's order."""
     tree, table = stored.outline, []
@@ -89,7 +91,7 @@ def node_data(
     return table
 
 
-def leaf_consensus(stored: Stored, threads: Threads) -> list[list[int]]:
+def leaf_consensus(stored: StoredResult, threads: Threads) -> list[list[int]]:
     """Return the mean consensus of each two leaves in percent, in the tree's order."""
     tree = stored.outline
     sample = stored.sample(_CONSENSUS_CELLS, tree.leaves)

@@ -23,7 +23,7 @@ from ..._core.matrix.rows import Rows
 from ..._files.writing import PathLike, check_output, replacing
 from ..._inputs.arguments import in_memory
 from ..._messages import notice, some, warn
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.expression import Expression, require_expression
 from ..._stored.layout import is_result, mds_key
 from ...tl._mds import own_mds
@@ -80,7 +80,7 @@ def _log_expression(expression: Expression) -> sparse.csc_matrix:
     return transform.of_columns(every, expression.counted, matrix, totals).tocsc()
 
 
-def _layouts(stored: Stored) -> dict[str, np.ndarray]:
+def _layouts(stored: StoredResult) -> dict[str, np.ndarray]:
     adata, layouts = stored.adata, {}
     for name, points in adata.obsm.items():
         if (
@@ -103,9 +103,11 @@ def _layouts(stored: Stored) -> dict[str, np.ndarray]:
     return layouts
 
 
-def _gene_table(expression: Expression, gene_symbols: str | None) -> pd.DataFrame:
+def _gene_table(
+    stored: StoredResult, expression: Expression, gene_symbols: str | None
+) -> pd.DataFrame:
     """`var` of the exported matrix, with our fields even where that is `.raw`."""
-    stored, var, found = expression.stored, expression.source.var.copy(), expression.columns >= 0
+    var, found = expression.source.var.copy(), expression.columns >= 0
     genes = stored.genes.assign(cluster=stored.marks)
     for name, fill in ("score", 0.0), ("important", False), ("cluster", ""):
         values = np.full(len(var), fill, genes[name].to_numpy().dtype)
@@ -123,9 +125,11 @@ def _gene_table(expression: Expression, gene_symbols: str | None) -> pd.DataFram
     return var
 
 
-def _gene_sets(expression: Expression, names: pd.Index) -> list[tuple[str, str, pd.Series]]:
+def _gene_sets(
+    stored: StoredResult, expression: Expression, names: pd.Index
+) -> list[tuple[str, str, pd.Series]]:
     """The name, description and scores of each. `names` are those of the exported genes."""
-    stored, columns = expression.stored, expression.columns
+    columns = expression.columns
     important = stored.genes["score"][stored.genes["important"] & (columns >= 0)]
     best_first = important.sort_values(ascending=False, kind="stable")
     sets = [(f"{stored.key} important genes", "All important genes, best first", best_first)]
@@ -193,7 +197,7 @@ def write_cellxgene(
     -------
     The command that launches cellxgene on it, which is also printed.
     """
-    stored, path = Stored.reading(adata, key), check_output(path)
+    stored, path = StoredResult.reading(adata, key), check_output(path)
     if path.suffix != ".h5ad":
         raise ValueError(f"cellxgene opens only files named *.h5ad; got {path.name!r}.")
     if adata.isbacked and Path(adata.filename).resolve() == path.resolve():
@@ -201,8 +205,8 @@ def write_cellxgene(
     sets_path = check_output(gene_sets_path(path))
     given = in_memory(adata.obs)
     expression = require_expression(stored)
-    obs, var = _plain_frame(given), _plain_frame(_gene_table(expression, gene_symbols))
-    sets, layouts = _gene_sets(expression, var.index), _layouts(stored)
+    obs, var = _plain_frame(given), _plain_frame(_gene_table(stored, expression, gene_symbols))
+    sets, layouts = _gene_sets(stored, expression, var.index), _layouts(stored)
     if risky := sorted(
         {gene for *_, genes in sets for gene in genes.index if gene[0] in "=+-@\t\r"}
     ):

@@ -7,18 +7,18 @@ from ..._core.settings import check_choice
 from ..._core.space.projection import unit_length
 from ..._inputs.arguments import as_threads
 from ..._messages import notice
-from ..._stored import Stored
+from ..._stored import StoredResult
 from ..._stored.fields import spread
 
 MAX_CELLS = 1_000_000
 _MIN_CELLS = 10
 
 
-def can_umap(stored: Stored) -> bool:
+def can_umap(stored: StoredResult) -> bool:
     return stored.params.space_key in list(stored.adata.obsm) and len(stored.cells) >= _MIN_CELLS
 
 
-def missing_umap(stored: Stored, wanted: bool | None) -> np.ndarray | None:
+def missing_umap(stored: StoredResult, wanted: bool | None) -> np.ndarray | None:
     """For `obsm["X_umap"]`, if there is none. None leaves it to the number of cells."""
     check_choice("umap", wanted, (None, True, False))
     if wanted is False or "X_umap" in stored.adata.obsm:
