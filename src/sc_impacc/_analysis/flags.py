@@ -63,7 +63,7 @@ def main_types(stored: StoredResult, column: str) -> list[list[tuple[str, float]
 
 @dataclass(frozen=True)
 class ClusterFlags:
-    """Arrays have a row for each of `stored.clusters`."""
+    """The flags of a result's clusters, and the measures behind them, each with a row a cluster."""
 
     stored: StoredResult
     threads: Threads
@@ -85,7 +85,7 @@ class ClusterFlags:
 
     @cached_property
     def _overlap(self) -> np.ndarray:
-        """On the level that parts each two clusters best."""
+        """The (clusters, clusters) relative overlap, on the level that parts each two best."""
         stored, sample = self.stored, self.stored.sample(_SAMPLED_CELLS)
         each = []
         for votes in np.hsplit(stored.votes[sample], np.cumsum(stored.levels)[:-1]):
@@ -96,7 +96,7 @@ class ClusterFlags:
 
     @cached_property
     def closest(self) -> np.ndarray:
-        """A lone cluster is its own."""
+        """Each cluster's closest one. A lone cluster is its own."""
         closeness = self._overlap + _PROFILE_WEIGHT * self._artefacts.profile_cosines
         np.fill_diagonal(closeness, -np.inf)
         return closeness.argmax(axis=1)
@@ -114,7 +114,7 @@ class ClusterFlags:
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        """From 0 to 1, how far the cells thin out towards the closest cluster, or NaN."""
+        """How far the cells thin out towards the closest cluster, from 0 to 1, or NaN."""
         stored, gaps = self.stored, np.full(len(self.closest), np.nan)
         if stored.params.space_key in stored.adata.obsm and len(gaps) > 1:
             order = np.argsort(stored.labels, kind="stable")
@@ -203,7 +203,10 @@ class ClusterFlags:
         )
 
     def _is_noise(self, cluster: int) -> bool:
-        """The tests have no power over a few cells, so strong markers count in their place."""
+        """Return whether one population could give it.
+
+        For a few cells, strong markers rule that out.
+        """
         sizes = self.found.profiles.sizes
         is_larger = sizes[cluster] > _MUCH_LARGER * sizes[self.closest[cluster]]
         if not self._from_noisy_split[cluster] or self._lumps[cluster] or is_larger:
@@ -211,7 +214,7 @@ class ClusterFlags:
         return not self._has_strong_markers(cluster)
 
     def _is_close(self, cluster: int) -> bool:
-        """The patches also hardly part rare types, of which each sees a cell or two."""
+        """Return whether the patches hardly part it from its closest, nor do strong markers."""
         other = self.closest[cluster]
         is_close = other != cluster and self._overlap[cluster, other] >= _CLOSE
         return is_close and not self._has_strong_markers(cluster)
@@ -242,6 +245,7 @@ class ClusterFlags:
 
     @cached_property
     def flags(self) -> list[str]:
+        """Each cluster's flags, joined by semicolons."""
         stored, names, flags = self.stored, self.stored.names, []
         batches = stored.batches and stored.batches.table(stored.labels, list(names))
         samples = sole_batches(batches)

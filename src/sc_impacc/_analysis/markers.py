@@ -16,7 +16,7 @@ _NUMBERS = "score", "log2_fold_change", "detected_in", "detected_out", "impacc_s
 def best_names(
     stored: StoredResult, scores: np.ndarray, genes: np.ndarray, labels: np.ndarray, count: int
 ) -> list[str]:
-    """The `labels` of those `genes` that score highest, above 0, and are still at hand."""
+    """Return the `labels` of those `genes` that score highest, above 0, and are still at hand."""
     best = np.flatnonzero((scores > 0) & stored.has_gene[genes])
     if len(best) > count:
         best = best[scores[best] >= -np.partition(-scores[best], count)[count]]
@@ -31,7 +31,10 @@ def rank_markers(
     reference: Sequence[int] | None = None,
     among: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """Indexed by row of `stored.genes`, of which `among` marks those that may be listed."""
+    """Return the table of markers, indexed by row of `stored.genes`.
+
+    `among` marks those allowed.
+    """
     names, found = stored.clusters.categories, group_profiles(stored, stored.labels)
     markers, every = Markers(found.profiles), range(len(names))
     allowed = stored.has_gene if among is None else stored.has_gene & among

@@ -18,7 +18,7 @@ _EVIDENCE = "likeness", "specificity", "distinctness"
 
 
 def split_evidence(stored: StoredResult, tree: Tree) -> dict[str, np.ndarray]:
-    """For each merge. The last one of the hierarchy makes K = 2."""
+    """Return the run's likeness, specificity and distinctness for each merge of `tree`, or NaN."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
     is_own_tree = stored.written_origin is not None or len(stored.levels) == 1
     if (table := stored.evidence) is not None and is_own_tree:
@@ -31,7 +31,7 @@ def split_evidence(stored: StoredResult, tree: Tree) -> dict[str, np.ndarray]:
 def _genes(
     stored: StoredResult, tree: Tree, n_genes: int, gene_symbols: str | None, least: float
 ) -> list[list[str]]:
-    """For each node, its top markers against its sibling, which the `least` share of it has."""
+    """Return each node's top markers against its sibling, of those that its `least` share has."""
     labels, genes = stored.gene_labels(gene_symbols), [[] for _ in tree.members]  # type: ignore[var-annotated]
     if not n_genes or not len(tree.merges):
         return genes
@@ -47,11 +47,13 @@ def _genes(
 
 @dataclass(frozen=True)
 class Nodes:
+    """The table of a tree's nodes, and the cells that each holds."""
+
     table: pd.DataFrame
     members: np.ndarray
-    """Its rows by leaves."""
+    """Whether each row of the table holds each leaf: (nodes, leaves)."""
     leaves: np.ndarray
-    """For each of `stored.cells`."""
+    """The leaf of each of `stored.cells`."""
 
     @classmethod
     def of(

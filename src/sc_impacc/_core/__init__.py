@@ -1,5 +1,6 @@
 """The mathematics, on arrays. Nothing here knows of AnnData, plots or files.
 
-`fit.py` is the method from end to end, and `model.py` what it learns. The steps lie in the rooms:
-`matrix`, `patches`, `space`, `consensus`, `clusters`. All of them use `numerics`.
+Start at `fit.py`, which is the method from end to end, and go on to `learning`. `model.py` has what
+is learnt. The steps lie in the rooms `matrix`, `patches`, `space`, `consensus` and `clusters`.
+`naming`, `mapping` and `layout` work on a finished run. All use `numerics`.
 """

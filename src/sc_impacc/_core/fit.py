@@ -19,30 +19,37 @@ from .space.sharing import lone_batches
 
 
 class Lumps(NamedTuple):
-    """Each leaf's cluster, and each cluster's size and a gene for each type that it lumps."""
+    """The clusters that lump several types, at the chosen K."""
 
     clusters: np.ndarray
+    """The (leaves,) cluster of each leaf."""
     sizes: np.ndarray
+    """The (clusters,) numbers of cells."""
     genes: list[np.ndarray]
+    """For each cluster, one marker gene for each type that it lumps."""
 
 
 class Fit(NamedTuple):
+    """Everything that a run stores."""
+
     clustering: Clustering
     pool: Pool
     history: History
     cuts: dict[int, np.ndarray]
-    """Labels for each K. The first are assessed."""
+    """The (cells,) labels for each K. `assessment` is of the first."""
     assessment: Assessment
     marked: np.ndarray
-    """For each gene, the cluster in which it is highest."""
+    """For each gene of the pool, the cluster in which it is highest."""
     lumps: Lumps | None
     reference: Reference | None
     consensus: np.ndarray | sparse.csr_matrix
     confusion: np.ndarray
     lone_batches: np.ndarray
+    """The batches that seem to share no type with the others."""
 
 
 def _marked(clustering: Clustering, pool: Pool, labels: np.ndarray) -> np.ndarray:
+    """Return each pool gene's highest cluster, from the leaves' profiles if those suffice."""
     if (clusters := clustering.profiles.by_label(clustering.cells.leaves, labels)) is None:
         return highest_clusters(pool, labels)
     return clusters.highest()[np.searchsorted(clustering.profiled.genes, pool.genes)]
@@ -67,7 +74,7 @@ def highest_clusters(pool: Pool, labels: np.ndarray) -> np.ndarray:
 
 
 def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
-    """`counts` are the numbers of clusters that are asked for. With none, K is chosen."""
+    """Cluster the cells of `matrix`, and cut them at each K in `counts`. With none, K is chosen."""
     pool = Pool.draw(matrix, job)
     clustering = FLAVOURS[job.settings.flavor](matrix, pool, max(counts, default=0), job)
     cuts = {

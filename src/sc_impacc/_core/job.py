@@ -10,17 +10,20 @@ from .settings import Settings
 
 Advance = Callable[[int], object]
 Progress = Callable[[str, int], Advance]
-"""Announces a stage of so many steps, and gives the function that counts them."""
+"""A function that announces a stage of so many steps, and returns the one that counts them."""
 Factors = tuple[np.ndarray, ...]
-"""If batches are combinations, as of donor and condition: for each factor, each batch's level."""
+"""For each batch column, such as donor or condition, the (batches,) value of each batch."""
 
 
 def quiet(stage: str, total: int) -> Advance:
+    """Report no progress."""
     return lambda steps: None
 
 
 @dataclass(frozen=True)
 class Job:
+    """The settings, random numbers, threads and progress bar of one call."""
+
     settings: Settings
     seed: int
     rng: np.random.Generator
@@ -37,8 +40,9 @@ class Job:
         progress: Progress = quiet,
         factors: Factors = (),
     ) -> "Job":
+        """Return a job whose random numbers start from `seed`."""
         return cls(settings, seed, np.random.default_rng(seed), threads, progress, factors)
 
     def spawn(self) -> "Job":
-        """With random numbers of its own, so that it can run beside this one."""
+        """Return a copy with random numbers of its own, so that it can run beside this one."""
         return replace(self, rng=self.rng.spawn(1)[0])

@@ -18,12 +18,12 @@ BRANCH_PATCHES = 32  # half of the root's are as accurate within a branch
 
 
 def points_by_level(points: np.ndarray, n_levels: int) -> list[np.ndarray]:
-    """Each of length 1 again."""
+    """Split joined (cells, levels * components) positions into one array of unit rows a level."""
     return np.hsplit(points * np.float32(n_levels**0.5), n_levels)
 
 
 class LevelAssignments(NamedTuple):
-    """Some cells' votes and positions on each level, and their leaves."""
+    """Some cells' votes and positions, with one array for each level, and their leaves."""
 
     votes: list[np.ndarray]
     points: list[np.ndarray]
@@ -31,12 +31,12 @@ class LevelAssignments(NamedTuple):
 
     @classmethod
     def of(cls, cells: Assignment, levels: Sequence[int]) -> "LevelAssignments":
-        """`levels` has the number of patches on each."""
+        """Split the joined form, given the number of patches on each of the `levels`."""
         points = points_by_level(cells.points, len(levels))
         return cls(np.hsplit(cells.votes, np.cumsum(levels)[:-1]), points, cells.leaves)
 
     def joined(self) -> Assignment:
-        """Every level counts alike in a position, which keeps length 1."""
+        """Return all levels side by side. Each counts alike in a position, which keeps length 1."""
         if len(self.votes) == 1:
             return Assignment(self.votes[0], self.points[0], self.leaves)
         scale = np.float32(len(self.points) ** -0.5)
@@ -44,23 +44,26 @@ class LevelAssignments(NamedTuple):
 
 
 class Branch(NamedTuple):
+    """The model of one branch, and where its leaves lie in the whole tree."""
+
     model: "Model"
     leaves: np.ndarray
-    """For each leaf of that model, the one that it becomes."""
+    """For each leaf of `model`, the leaf of the whole tree that it becomes."""
 
 
 @dataclass(frozen=True)
 class Graft:
-    """Models that take over the cells of some leaves."""
+    """The models of some branches, which take over the cells of those branches' leaves."""
 
     owners: np.ndarray
-    """For each leaf so far, its branch or -1."""
+    """For each leaf of the tree before the graft, its branch or -1."""
     leaves: np.ndarray
-    """And the leaf that it becomes, if it has no branch."""
+    """For each of those leaves that has no branch, the leaf that it becomes."""
     branches: tuple[Branch, ...]
 
     @property
     def n_levels(self) -> int:
+        """The number of levels that the graft adds."""
         return max(branch.model.n_levels for branch in self.branches)
 
     def below(
@@ -69,7 +72,10 @@ class Graft:
         n_votes: int,
         found: Sequence[tuple[np.ndarray, LevelAssignments] | None],
     ) -> LevelAssignments:
-        """With the levels of the cells that each branch `found`, whose votes start at `n_votes`.
+        """Return `above` with this graft's levels added.
+
+        `found` has each branch's cells and their assignments, or None. New votes are numbered from
+        `n_votes`.
 
         Branches never share a number. A cell with no model on a level repeats the one above.
         """
@@ -93,25 +99,34 @@ class Graft:
 
 @dataclass(frozen=True)
 class Model:
+    """A transform, patches and a hierarchy, which give any cell its votes, position and leaf."""
+
     transform: Transform
     voter: SpaceVoter | GeneVoter
     hierarchy: Hierarchy
-    """Its table gives the leaves before any graft, and its merges join those after all."""
+    """The tree.
+
+    Its table gives the leaves before any graft, and its merges join those after all.
+    """
     grafts: tuple[Graft, ...] = ()
 
     @cached_property
     def n_levels(self) -> int:
+        """The number of levels, counting the first."""
         return 1 + sum(graft.n_levels for graft in self.grafts)
 
     @cached_property
     def n_votes(self) -> int:
+        """The number of distinct values that a vote can have, over all levels."""
         below = (branch.model.n_votes for graft in self.grafts for branch in graft.branches)
         return self.voter.n_votes + sum(below)
 
     def patches_by_level(self, n_first: int) -> list[int]:
+        """Return the number of patches on each level, given that on the first."""
         return [n_first] + [min(n_first, BRANCH_PATCHES)] * (self.n_levels - 1)
 
     def place_by_level(self, features: Any, batches: np.ndarray | None) -> LevelAssignments:
+        """Return what `place` does, with the levels kept apart."""
         if not self.grafts:
             votes, points = self.voter.vote(self.transform(features), batches)
             return LevelAssignments([votes], [points], best_group(votes, self.hierarchy.table))
@@ -127,16 +142,19 @@ class Model:
         return graft.below(above, self.above.n_votes, found)
 
     def place(self, features: Any, batches: np.ndarray | None) -> Assignment:
-        """Any cells, given their rows of the input or of the user's embedding."""
+        """Return the votes, positions and leaves of any cells.
+
+        `features` are their (cells, genes) rows of the input, or those of the user's embedding.
+        """
         return self.place_by_level(features, batches).joined()
 
     @cached_property
     def above(self) -> "Model":
-        """Without the last graft, for placing cells."""
+        """This model without its last graft, which serves only to place cells."""
         return replace(self, grafts=self.grafts[:-1])
 
     def without(self, missing: np.ndarray) -> "Model":
-        """For cells that lack the genes marked `missing`."""
+        """Return the model for cells that lack the genes marked in the booleans `missing`."""
         grafts = (
             replace(
                 graft,
@@ -150,6 +168,8 @@ class Model:
 
 
 class LevelFit(NamedTuple):
+    """The model of one level, its pool's cells as it places them, and the evidence for its K."""
+
     model: Model
     cells: Assignment
     evidence: Evidence

@@ -44,6 +44,7 @@ FLAVORS: dict[str, dict[str, Any]] = {
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Raise a ValueError unless `value` is one of `choices`, and of the same type."""
     if not any(type(value) is type(choice) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
@@ -51,6 +52,7 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
 def check_number(
     name: str, value: Any, low: float, high: float = inf, *, above: bool = False
 ) -> None:
+    """Raise a ValueError unless `value` is a finite number from `low`, or `above` it, to `high`."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value < inf and not (above and value == low)):
         bounds = f"{'(' if above else '['}{low}, {high}{')' if high == inf else ']'}"
@@ -58,12 +60,14 @@ def check_number(
 
 
 def check_count(name: str, value: Any, low: int, high: float = inf) -> None:
+    """Raise a ValueError unless `value` is a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         bounds = f"of at least {low}" if high == inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be a whole number {bounds}; got {value!r}.")
 
 
 def _check_size(name: str, value: Any) -> None:
+    """Raise a ValueError unless `value` is None, a fraction or a count that suits a patch."""
     is_count = isinstance(value, Integral) and int(value) >= _MIN_PATCH
     if not (value is None or is_count or (isinstance(value, float) and 0 < value <= 1)):
         raise ValueError(
@@ -73,6 +77,7 @@ def _check_size(name: str, value: Any) -> None:
 
 
 def _as_count(name: str, size: float, total: int) -> int:
+    """Return a patch's `size` as a count, where a float is a fraction of `total`."""
     if isinstance(size, float):
         return min(max(ceil(size * total - 1e-9), _MIN_PATCH), total)
     if size > total:
@@ -82,7 +87,7 @@ def _as_count(name: str, size: float, total: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """See `tl.impacc` for each one. Those that may be None depend on the size of the data."""
+    """The checked options of `tl.impacc`. Those that may be None depend on the size of the data."""
 
     flavor: str
     adapt_cells: bool
@@ -198,18 +203,21 @@ class Settings:
 
     @property
     def has_space(self) -> bool:
+        """Whether there is a second round, in a learnt space."""
         return self._every_cell_votes and self.n_components > 0
 
     @property
     def most_levels(self) -> int:
+        """The largest number of levels that the run may use."""
         return self.levels if self.levels != "auto" else _AUTO_LEVELS if self.has_space else 1
 
     @property
     def most_pooled(self) -> float:
+        """The largest number of cells that a pool may hold."""
         return self.pool_size if self._every_cell_votes else inf
 
     def sized(self, n_cells: int, n_genes: int) -> "Settings":
-        """With the patch size as counts, and the cut as a quantile."""
+        """Return the settings for data of this shape, with no None left and sizes as counts."""
         cells, genes, cut = self.patch_cells, self.patch_genes, self.cut_quantile
         if self._every_cell_votes:
             cells = cells or min(max(ceil(n_cells / 4), 50), 300, ceil(0.8 * n_cells))

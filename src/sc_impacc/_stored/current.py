@@ -37,7 +37,7 @@ class CurrentFields(WrittenFields):
 
     @cached_property
     def cells(self) -> np.ndarray:
-        """The cells that took part: all but those that `restrict_to` or foreign labels left out."""
+        """The positions of the cells that took part, and that have a label if it is foreign."""
         has_label = label_codes(self.obs, self.key, "key")[0] >= 0 if self.is_foreign else True
         cells = np.flatnonzero(self._voted & has_label)
         if not len(cells):
@@ -48,22 +48,28 @@ class CurrentFields(WrittenFields):
 
     @cached_property
     def written_origin(self) -> Origin | None:
+        """Each cell's stored leaf and first cluster. Format 1 and joined runs have none."""
         if "origin" in self.entry and self.has("_origin") and not self.has_strangers:
             return Origin(self.field("obsm", "_origin")[self.cells], self.entry)
         return None
 
     @property
     def totals(self) -> np.ndarray | None:
+        """Each cell's total over all clustered genes, if it was stored."""
         return None if self.written_origin is None else self.written_origin.totals
 
     @cached_property
     def votes(self) -> np.ndarray:
+        """The (cells, patches) vote table."""
         whole = len(self.cells) == len(self.all_votes)
         return self.all_votes if whole else self.all_votes[self.cells]
 
     @cached_property
     def points(self) -> np.ndarray:
-        """In the space. With no space, they have no dimensions."""
+        """The (cells, components) positions in the space.
+
+        With no space, there are no components.
+        """
         if (name := self.params.space_key) is None:
             return np.empty((len(self.cells), 0), np.float32)
         if name not in self.adata.obsm:
@@ -73,7 +79,7 @@ class CurrentFields(WrittenFields):
 
     @cached_property
     def batches(self) -> Batches | None:
-        """Of `cells`, by those columns of the run that `obs` still has."""
+        """The cells' batches, by those columns of the run that `obs` still has."""
         keys = [key for key in self.params.batch_keys if key in self.obs]
         return Batches.of(self.obs, keys, self.cells) if keys else None
 
@@ -99,14 +105,16 @@ class CurrentFields(WrittenFields):
 
     @property
     def labels(self) -> np.ndarray:
+        """The (cells,) position of each cell's cluster in `names`."""
         return self.clusters.codes.astype(np.int64)
 
     @property
     def names(self) -> np.ndarray:
+        """The present clusters' names, as text."""
         return np.array([str(name) for name in self.clusters.categories], object)
 
     def clusters_named(self, names: Any, argument: str) -> list[int]:
-        """The positions among the present clusters of one name, or of several."""
+        """Return the positions among the present clusters of one name, or of several."""
         known = {name: number for number, name in enumerate(self.names)}
         names = [str(name) for name in (names if pd.api.types.is_list_like(names) else [names])]
         if unknown := [name for name in names if name not in known]:
@@ -119,7 +127,7 @@ class CurrentFields(WrittenFields):
         return [known[name] for name in dict.fromkeys(names)]
 
     def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
-        """Sorted positions in `cells`, evenly spaced, with at most so many from a cluster."""
+        """Return sorted positions in `cells`, evenly spaced, and at most so many of a cluster."""
         labels = self.labels if labels is None else labels
         clusters = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
         return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))
@@ -156,14 +164,17 @@ class CurrentFields(WrittenFields):
         return found | ~found.any()
 
     def gene_entry(self, marks: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the gene table as it is stored, with `marks` as the cluster of each gene."""
         return {name: column.to_numpy() for name, column in self.genes.items()} | {"cluster": marks}
 
     @property
     def _gene_tables(self) -> list[pd.DataFrame]:
+        """The tables `var` and, if there is one, `raw.var`."""
         holders = self.adata, self.adata.raw
         return [with_names(in_memory(holder.var)) for holder in holders if holder is not None]
 
     def has_gene_column(self, column: str | None) -> bool:
+        """Return whether `var` or `raw.var` has this column."""
         return any(column in table for table in self._gene_tables)
 
     def gene_names(self, column: str | None) -> GeneNames:
@@ -179,7 +190,10 @@ class CurrentFields(WrittenFields):
         return mitochondrial_genes(map(self.gene_labels, columns), marks)
 
     def gene_labels(self, column: str | None, *, fall_back: bool = True) -> np.ndarray:
-        """A name for each of `genes`. One with no symbol keeps its own name, or gets None."""
+        """Return each of `genes`' name in that column.
+
+        One with none keeps its own, or gets None.
+        """
         names = self.genes["name"].to_numpy(object)
         if column is None:
             return names
@@ -198,6 +212,7 @@ class CurrentFields(WrittenFields):
 
     @cached_property
     def _leaf_profiles(self) -> Profiles:
+        """The leaves' profiles, as the run stored them."""
         return read_profiles(self.entry["profiles"])
 
     def leaves_of(self, groups: np.ndarray) -> np.ndarray | None:
@@ -208,7 +223,10 @@ class CurrentFields(WrittenFields):
         return members_by_label(leaves, groups, len(self.entry["profiles"]["sizes"]))
 
     def kept_profiles(self, groups: np.ndarray) -> tuple[Profiles | None, bool]:
-        """From the leaves, if each lies within one group; and whether they have all their cells."""
+        """Return the groups' profiles from the leaves', and whether every leaf is intact.
+
+        `groups` are of `cells`. The profiles are None if some leaf lies in two groups.
+        """
         if (members := self.leaves_of(groups)) is None or self.written_origin is None:
             return None, False
         then = self.entry["profiles"]["sizes"]
@@ -235,7 +253,7 @@ class CurrentFields(WrittenFields):
 
     @property
     def leaf_means(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """As the run saw them, and their columns among the genes in the mask."""
+        """The (leaves, genes) means, and those genes' positions among the genes in the mask."""
         if "profiles" not in self.entry:
             return None
         columns = np.cumsum(self.genes["in_mask"].to_numpy()) - 1

@@ -20,7 +20,7 @@ from .records import cluster_table
 
 
 def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
-    """A matrix over all cells, from one over those that took part."""
+    """Return a (n_cells, n_cells) matrix, from one over the `cells` that took part."""
     if cells is None or len(cells) == n_cells:
         return matrix
     if sparse.issparse(matrix):
@@ -32,7 +32,7 @@ def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
 
 
 def _traced(adata: AnnData, key: str) -> dict[str, Any]:
-    """What a result left in `obs` and `obsm`, after `anndata.concat` dropped its record."""
+    """Return an entry for what a result left in `obs` and `obsm`, after a join dropped its own."""
     if f"{key}_votes" not in adata.obsm:
         return {"params": {}}
     spaces = (
@@ -71,15 +71,21 @@ class Draft(Fields):
         self.entry = self.uns[key] = entry | {"params": dict(entry["params"])}
 
     def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        """Return rows for all cells of the AnnData, from rows for those that took part."""
         return spread(values, self.within.cells if self.within else None, self.adata.n_obs, fill)
 
     def numbers(self, labels: np.ndarray) -> list[str]:
+        """Return the clusters' default names: "0", "1", ..., or "3,0", "3,1", ...
+
+        within cluster "3".
+        """
         prefix = (
             "-".join(self.within.categories) + "," if self.within and self.within.categories else ""
         )
         return [f"{prefix}{number}" for number in range(labels.max() + 1)]
 
     def _column(self, labels: np.ndarray, names: list[Any]) -> pd.Categorical:
+        """Return the column of labels. Cells that took no part keep the label that they had."""
         codes = self.spread(labels, -1)
         if self.within:
             kept = self.within.before[codes < 0].remove_unused_categories()
@@ -88,6 +94,7 @@ class Draft(Fields):
         return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
 
     def add_labels(self, assessment: Assessment, names: list[Any], batches: Batches | None) -> None:
+        """Add the labels and their confidence, and the tables of clusters and of batches."""
         self.obs[self.key] = self._column(assessment.labels, names)
         self.obs[f"{self.key}_confidence"] = self.spread(assessment.confidence)
         names = [str(name) for name in names]
@@ -106,6 +113,7 @@ class Draft(Fields):
         self.obs[self.key + TERM_SUFFIX] = column.remove_unused_categories()
 
     def add_origin(self, leaves: Any, totals: Any, labels: np.ndarray, names: Any) -> None:
+        """Add each cell's run, leaf, cluster and total, by which tools follow later edits."""
         run = np.full(len(labels), self.entry["origin"]["run"])
         self.obsm[f"{self.key}_origin"] = self.spread(
             np.c_[run, leaves, labels, totals].astype(np.float32)
@@ -114,6 +122,7 @@ class Draft(Fields):
         self.entry["origin"] = self.entry["origin"] | {"clusters": clusters}
 
     def add_each_cut(self, cuts: dict[int, np.ndarray]) -> None:
+        """Add a column of labels for each K."""
         columns = {f"{self.key}_k{k}": self._column(c, self.numbers(c)) for k, c in cuts.items()}
         self.obs |= columns
         self.entry["extra_columns"] = np.array(list(columns), dtype=object)
@@ -133,13 +142,14 @@ class Draft(Fields):
         self.var[f"{self.key}_cluster"] = pd.Categorical.from_codes(codes, names)
 
     def add_votes(self, votes: np.ndarray, consensus: Any, confusion: np.ndarray) -> None:
+        """Add the (cells, patches) votes, the (cells, cells) consensus and the confusion."""
         cells = self.within.cells if self.within else None
         self.obs[f"{self.key}_confusion"] = self.spread(confusion)
         self.obsm[f"{self.key}_votes"] = self.spread(votes, NO_VOTE)
         self.obsp[f"{self.key}_consensus"] = _spread_pairs(consensus, cells, self.adata.n_obs)
 
     def add_space(self, points: np.ndarray) -> None:
-        """As `X_<key>`, unless something that is not ours, such as `X_pca`, has that name."""
+        """Add the positions as `X_<key>`, or under a longer name if something else has that one."""
         if not points.size:
             return
         name = usual = f"X_{self.key}"
@@ -157,7 +167,7 @@ def is_number(label: object) -> bool:
 
 
 def note_lost_names(adata: AnnData, key: str) -> None:
-    """Before new numbers take the place of names that the user gave."""
+    """Tell the user if numbers are about to replace names that they gave."""
     if key in list(adata.obs.columns):
         names = pd.Categorical(in_memory(adata.obs)[key]).categories
         if given := [name for name in names if not is_number(name)]:

@@ -19,6 +19,8 @@ _NEARLY_ALL = 0.9
 
 @dataclass(frozen=True)
 class Expression:
+    """A matrix that holds a result's genes, and the scale that it is on now."""
+
     stored: CurrentFields
     source: Source
     columns: np.ndarray
@@ -27,6 +29,7 @@ class Expression:
 
     @classmethod
     def within(cls, stored: CurrentFields, source: Source) -> "Expression":
+        """Find the result's genes in `source`, and judge its scale."""
         columns = positions(stored.genes["name"].to_numpy(), source.var.index)
         counted = _counted(stored, columns)
         rows = Rows(
@@ -41,7 +44,7 @@ class Expression:
 
     @property
     def log_base(self) -> float | None:
-        """That of `values`: 2 if we take the logarithm, and None if they have none."""
+        """The base of the logarithm of `values`: 2 if we take it, and None if they have none."""
         if self.transform.log or self.scale in UNLOGGED:
             return 2 if self.transform.log else None
         cells = self.stored.cells[:_CELLS_TO_JUDGE]
@@ -49,11 +52,12 @@ class Expression:
 
     @property
     def scaled_since(self) -> bool:
+        """Whether the values have been z-scored since the run."""
         return self.scale == "scaled" != self.stored.params.scale
 
     @property
     def transform(self) -> Transform:
-        """What brings the values as close as can be to those that were clustered."""
+        """The transform that brings the values closest to those that were clustered."""
         params = self.stored.params
         if self.scale not in UNLOGGED:
             return Transform(params.log and self.scale == params.scale, params.depth)
@@ -65,19 +69,23 @@ class Expression:
 
     @property
     def unit(self) -> str:
+        """The unit of `values`, for an axis or a legend."""
         names = {"logged": "logged expression", "scaled": "scaled expression"}
         return "log2(1+x)" if self.transform.log else names.get(self.scale, "expression")
 
     @property
     def totals(self) -> np.ndarray | None:
-        """Of `stored.cells`, if these are the run's counts and some of its genes are gone."""
+        """The cells' stored totals, if these are the run's counts and some genes are gone."""
         stored = self.stored
         same_counts = self.scale == stored.params.scale == "counts"
         lost_genes = len(self.counted) < stored.genes["in_mask"].sum()
         return stored.totals if same_counts and lost_genes else None
 
     def values(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
-        """Sorted positions in `stored.cells`, by any columns of `source`."""
+        """Return transformed (cells, columns) values.
+
+        `cells` are sorted positions in `stored.cells`.
+        """
         beside = () if (totals := self.totals) is None else (totals[cells],)
         rows = Rows(self.source.matrix, self.stored.cells[cells], None, beside)
         work = partial(self.transform.of_columns, columns, self.counted)
@@ -85,11 +93,12 @@ class Expression:
 
 
 def _counted(stored: CurrentFields, columns: np.ndarray) -> np.ndarray:
+    """Return the sorted `columns` of the genes that were within `mask_var` and are still there."""
     return np.sort(columns[stored.genes["in_mask"].to_numpy() & (columns >= 0)])
 
 
 def sources(stored: CurrentFields) -> Iterator[Source]:
-    """The matrix that was clustered, and then the others that may hold the same expression."""
+    """Yield the matrix that was clustered, and then others that may hold the same expression."""
     adata, own = stored.adata, (stored.params.layer, stored.params.use_raw)
     layers = [(name, False) for name in count_layers(adata)]
     for layer, use_raw in dict.fromkeys([own, (None, False), *layers, (None, True)]):
@@ -104,7 +113,7 @@ def sources(stored: CurrentFields) -> Iterator[Source]:
 def best_expression(
     stored: CurrentFields, shares: Iterator[tuple[Source, float]]
 ) -> Expression | None:
-    """Of sources and the share of the wanted genes in each: unscaled first, and then fullest."""
+    """Return the best source, given each one's share of wanted genes: unscaled, then fullest."""
     found: list[tuple[bool, float, int, Expression]] = []
     for source, share in shares:
         if share:
@@ -116,7 +125,7 @@ def best_expression(
 
 
 def find_expression(stored: CurrentFields) -> Expression | None:
-    """The best place for the genes that took part."""
+    """Return the best source of the genes that took part, or None if all are gone."""
     genes = stored.genes
     names, used = genes["name"].to_numpy(), genes["used"].to_numpy()
     shares = (
@@ -127,6 +136,7 @@ def find_expression(stored: CurrentFields) -> Expression | None:
 
 
 def require_expression(stored: CurrentFields) -> Expression:
+    """Return what `find_expression` does, or raise a ValueError if there is none."""
     if (expression := find_expression(stored)) is None:
         raise ValueError(
             f"This AnnData no longer holds the genes of {stored.key!r}, in X, raw or a layer of "

@@ -47,6 +47,7 @@ class Fields:
 
 
 def _set(holder: Any, name: str, value: Any) -> None:
+    """Set an entry, or remove it if `value` is None."""
     if value is not None:
         holder[name] = value
     elif name in holder:
@@ -54,6 +55,7 @@ def _set(holder: Any, name: str, value: Any) -> None:
 
 
 def _changed(frame: Any, columns: dict[str, Any]) -> pd.DataFrame:
+    """Return a copy of the frame with these columns set or removed."""
     changed = pd.DataFrame(in_memory(frame)).copy()
     for name, values in columns.items():
         _set(changed, name, values)
@@ -61,7 +63,7 @@ def _changed(frame: Any, columns: dict[str, Any]) -> pd.DataFrame:
 
 
 def spread(values: np.ndarray, cells: np.ndarray | None, n_cells: int, fill: float) -> np.ndarray:
-    """Rows for all cells, from rows for those that took part."""
+    """Return rows for all `n_cells`, from rows for the `cells` that took part and `fill`."""
     if cells is None or len(cells) == n_cells:
         return values
     full = np.full((n_cells, *values.shape[1:]), fill, values.dtype)

@@ -12,7 +12,7 @@ from .result import StoredResult
 
 
 class GivenName(NamedTuple):
-    """A name, and which leaves of `StoredResult.outline` it was given to, as booleans."""
+    """A name, and booleans for the leaves of `StoredResult.outline` that it was given to."""
 
     leaves: np.ndarray
     name: str
@@ -38,6 +38,7 @@ def given_names(stored: StoredResult) -> list[GivenName]:
 
 
 def _record(leaves: Any, names: Any, columns: Any, merges: np.ndarray) -> dict[str, Any]:
+    """Return the stored form: (names, leaves) booleans, names, columns and the tree's stamp."""
     return {
         "leaves": np.array(leaves, bool).reshape(-1, len(merges) + 1),
         "names": np.array(names, object),

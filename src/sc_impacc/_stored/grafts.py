@@ -30,6 +30,11 @@ _PROFILED_CELLS, _LEAST_OF_A_LEAF = 10_000, 100
 
 
 def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]:
+    """Return the stored model, and a job with the run's options and seed.
+
+    The patch sizes and both quantiles go back to their defaults, since the stored ones were sized
+    for all cells.
+    """
     if "space" not in stored.entry or not isinstance(stored.origin, Origin):
         raise ValueError(
             f"refit=True adds a level to a run with a learnt space, and {stored.key!r} is none: "
@@ -53,6 +58,7 @@ def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]
 
 
 def source_of(stored: StoredResult) -> RunInput:
+    """Return the means to read the values that were clustered, wherever they now are."""
     expression, params = clustered_expression(stored), stored.params
     columns = expression.columns[stored.genes["in_mask"]]
     targets = np.flatnonzero(columns >= 0)[np.argsort(columns[columns >= 0])].astype(np.int32)
@@ -73,6 +79,7 @@ def source_of(stored: StoredResult) -> RunInput:
 def _profiles(
     stored: StoredResult, source: RunInput, leaves: np.ndarray, n_leaves: int
 ) -> dict[str, Any]:
+    """Return the stored form of the profiles of the new `leaves`, from a sample of each."""
     subset = source.read(stored.sample(max(_PROFILED_CELLS // n_leaves, _LEAST_OF_A_LEAF), leaves))
     rows = np.flatnonzero(stored.genes["in_mask"])
     seen = np.bincount(subset.given.indices, minlength=len(rows)) >= max(
@@ -99,6 +106,7 @@ def with_new_level(
     names: list[Any],
     job: Job,
 ) -> Draft:
+    """Return the result under `target` with the level that a refit `found`, and these labels."""
     (model, evidence, _), (votes, points, leaves) = found.tree_fit, found.cells
     merges, levels = model.hierarchy.merges, model.patches_by_level(stored.levels[0])
     profiles = _profiles(stored, source, leaves, len(merges) + 1)

@@ -23,11 +23,12 @@ VAR_SUFFIXES = "_score", "_important", "_cluster"
 
 
 def is_result(entry: Any) -> bool:
-    """Of an entry of `uns`, or its group in a file."""
+    """Return whether an entry of `uns`, or its group in a file, is one of our results."""
     return hasattr(entry, "keys") and {"format_version", "params", "genes"} <= set(entry.keys())
 
 
 def mds_key(key: str) -> str:
+    """Return the key in `obsm` of a result's MDS."""
     return f"X_{key}_mds"
 
 
@@ -55,7 +56,7 @@ class WrittenFields:
     adata: AnnData
     key: str
     run_key: str = ""
-    """By default `key`. It is another for a column that has no result of its own."""
+    """The key of the result: `key`, unless that column has no result of its own."""
 
     def __post_init__(self) -> None:
         check_adata(self.adata)
@@ -108,6 +109,7 @@ class WrittenFields:
 
     @cached_property
     def _voted(self) -> np.ndarray:
+        """Whether each cell of the AnnData has any vote."""
         return self.all_votes.max(axis=1, initial=-1) >= 0
 
     @property
@@ -117,30 +119,35 @@ class WrittenFields:
 
     @cached_property
     def obs(self) -> pd.DataFrame:
+        """The table of cells, in memory."""
         return in_memory(self.adata.obs)
 
     @cached_property
     def entry(self) -> dict[str, Any]:
+        """The dict `uns[run_key]`, in the present format."""
         return upgraded(loaded(self.adata.uns[self.run_key]), self.run_key)
 
     @cached_property
     def params(self) -> Params:
+        """The options and findings of the run that later tools go by."""
         return Params.read(self.entry["params"])
 
     @property
     def is_torn(self) -> bool:
-        """As when a join of runs has kept only what they share."""
+        """Whether parts of the entry are missing, as when a join has kept only what runs share."""
         has_params = all(
             f.name in self.entry["params"] for f in fields(Params) if f.default is MISSING
         )
         return not (has_params and self.entry["genes"].keys() >= _GENE_COLUMNS)
 
     def required(self, name: str, remedy: str = "Run sc_impacc.tl.impacc on these cells.") -> Any:
+        """Return a part of the entry, or raise a KeyError with the `remedy`."""
         if name not in self.entry:
             raise KeyError(f"uns[{self.run_key!r}] holds no {name!r}. {remedy}")
         return self.entry[name]
 
     def field(self, slot: str, suffix: str = "") -> Any:
+        """Return the result's field with this suffix in `obs` or `obsm`, or raise a KeyError."""
         name = self.run_key + suffix if suffix else self.key
         holder = self.obs if slot == "obs" else getattr(self.adata, slot)
         if name not in holder:
@@ -151,10 +158,12 @@ class WrittenFields:
         return holder[name] if slot == "obs" else np.asarray(holder[name])
 
     def has(self, suffix: str) -> bool:
+        """Return whether `obsm` has the result's field with this suffix."""
         return self.run_key + suffix in self.adata.obsm
 
     @cached_property
     def all_votes(self) -> np.ndarray:
+        """The (all cells, patches) votes, which are -1 for a cell that took no part."""
         votes = self.field("obsm", "_votes")
         if votes.dtype.kind == "f":  # a join has added cells, as NaN
             votes = np.nan_to_num(votes, nan=-1).astype(np.int16)
@@ -162,7 +171,7 @@ class WrittenFields:
 
     @property
     def levels(self) -> list[int]:
-        """The number of patches on each."""
+        """The number of patches on each level."""
         return list(self.params.level_patches) or [self.all_votes.shape[1]]
 
     @property
@@ -173,40 +182,44 @@ class WrittenFields:
 
     @property
     def column(self) -> pd.Series:
-        """As categories, though the user may have left numbers or text there."""
+        """The labels of all cells as categories, though the user may have left numbers or text."""
         return self.field("obs").astype("category")
 
     @property
     def extra_columns(self) -> list[str]:
-        """Of `obs`: one for each K of a list."""
+        """The columns of `obs` that hold the labels for each K of a list."""
         return list(self.entry.get("extra_columns", ()))
 
     @property
     def cell_table(self) -> pd.DataFrame:
+        """The result's columns of `obs`."""
         suffixes = "", "_confidence", "_confusion", PROBABILITY_SUFFIX, "_novelty"
         own = (self.key, *(self.run_key + suffix for suffix in suffixes), *self.extra_columns)
         return self.obs[[name for name in dict.fromkeys(own) if name in self.obs]]
 
     @property
     def mds(self) -> Any:
+        """The (all cells, dimensions) points of `tl.mds`, or None."""
         return self.adata.obsm.get(mds_key(self.run_key))
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the run. Formats 1 and 2 kept none."""
+        """The warnings of the run. Formats 1 and 2 kept none."""
         return [str(message) for message in self.entry.get("warnings", ())]
 
     @property
     def version(self) -> str:
-        """Of the package that made the run."""
+        """The version of the package that made the run."""
         return str(self.entry.get("version", "unknown"))
 
     @property
     def options(self) -> dict[str, Any]:
+        """All stored options of the run."""
         return dict(self.entry["params"])
 
     @property
     def is_projection(self) -> bool:
+        """Whether `tl.project` gave the labels."""
         return "projection" in self.entry
 
     @property
@@ -232,26 +245,31 @@ class WrittenFields:
 
     @property
     def traces(self) -> Traces:
+        """The confusion and gene scores of the first round, patch by patch."""
         return Traces(**self.required("traces"))
 
     @property
     def evidence(self) -> pd.DataFrame | None:
-        """A row for each K."""
+        """The measures by which K was chosen, with a row for each K."""
         return self.entry.get("n_clusters")
 
     @property
     def cluster_table(self) -> pd.DataFrame:
+        """The table of the clusters as they were last cut."""
         return self.required("clusters")
 
     @property
     def batch_table(self) -> pd.DataFrame | None:
+        """The cells of each cluster in each batch, if the run had batches."""
         return self.entry.get("batches")
 
     @property
     def reference(self) -> Reference:
+        """The stored model, by which new cells can be placed."""
         self.required("patches", "Cluster the reference with tl.impacc(flavor='vote').")
         return read_reference(self.entry, self.params)
 
     @property
     def embedding_width(self) -> int:
+        """The number of components of the embedding that `use_rep` named."""
         return len(self.required("space")["centre"])

@@ -11,6 +11,7 @@ FORMAT_VERSION = 4
 
 
 def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
+    """Return an entry of any earlier format in the present one, or refuse a later format."""
     if (version := entry["format_version"]) > FORMAT_VERSION:
         raise ValueError(
             f"uns[{key!r}] has format {version}, and this sc_impacc reads up to "

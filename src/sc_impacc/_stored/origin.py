@@ -25,37 +25,43 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Origin:
+    """Each cell's stored leaf, cluster and total, with the entry that explains them."""
+
     table: np.ndarray
-    """A row for each cell: a stamp of its run, its leaf, its cluster and its total."""
+    """The (cells, 4) stamp of each cell's run, its leaf, its cluster and its total."""
     entry: dict[str, Any]
 
     @property
     def cut(self) -> Cut:
+        """The clusters as they were last cut."""
         names, marks = self.entry["origin"]["clusters"], self.entry["genes"]["cluster"]
         labels, tested = self.table[:, 2].astype(np.int64), self.entry.get("kegg_clusters")
         return Cut(labels, np.asarray(names, object), np.asarray(marks, object), tested)
 
     @property
     def leaves(self) -> np.ndarray:
+        """The (cells,) leaf of each cell."""
         return self.table[:, 1].astype(np.int64)
 
     @property
     def totals(self) -> np.ndarray:
-        """Over all clustered genes, of which some may be gone."""
+        """Each cell's total over all clustered genes, of which some may be gone."""
         return self.table[:, 3]
 
     def empty(self, threads: Threads) -> np.ndarray:
+        """Return whether each cell had no value but zero."""
         return self.table[:, 3] == 0
 
     def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's leaf, and the (merges, 2) merges."""
         return self.leaves, self.entry["origin"]["merges"]
 
 
 def stamp(votes: np.ndarray) -> int:
-    """Tells apart the cells of runs that are joined later. Float32 holds it."""
+    """Return a checksum that tells apart runs that are joined later. Float32 holds it exactly."""
     return zlib.crc32(votes[:_STAMPED_CELLS].tobytes()) % 2**24
 
 
 def gene_stamp(genes: Any) -> int:
-    """Likewise for the rows of a gene table."""
+    """Return the like checksum of a gene table."""
     return stamp(np.asarray(genes["score"], np.float64)[None])

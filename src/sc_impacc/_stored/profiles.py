@@ -15,13 +15,15 @@ _SAMPLED_CELLS, _LEAST_CELLS = 10_000, 50  # in all, and of a group
 
 @dataclass(frozen=True)
 class GeneProfiles:
+    """Some groups' profiles, with the genes and the scale that they are of."""
+
     profiles: Profiles
     genes: np.ndarray
-    """Rows of `stored.genes`."""
+    """The row of `stored.genes` for each column of the profiles."""
     scale: str
-    """Of the values: "log2" if we logged them, and otherwise as they were given."""
+    """The scale of the values: "log2" if we logged them, and otherwise as they were given."""
     log_base: float | None
-    """None for values that have no logarithm."""
+    """The base of the values' logarithm, or None if they have none."""
     is_exact: bool
     """Whether they are of all cells of each group, and not estimated from a sample."""
 
@@ -35,8 +37,8 @@ class GeneProfiles:
     def expression_and_rates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return (groups, columns) logged means in units of one count, and detection rates.
 
-        Such a level does not depend on the base of the logarithm. The unit is the usual value of
-        a gene in the cells that have it.
+        Those means do not depend on the base of the logarithm. The unit is the usual value of a
+        gene in the cells that have it.
         """
         every = self.profiles
         means, rates = every.means[:, columns], every.detected[:, columns]
@@ -47,6 +49,7 @@ class GeneProfiles:
 
 
 def _batches(stored: CurrentFields, sample: np.ndarray) -> np.ndarray | None:
+    """Return the batches of a `sample` of the cells, or None if it has only one."""
     if stored.batches is None:
         return None
     codes = pd.factorize(stored.batches.codes[sample])[0]
@@ -65,7 +68,10 @@ def _base_in_run(stored: CurrentFields) -> float | None:
 
 
 def group_profiles(stored: CurrentFields, groups: np.ndarray) -> GeneProfiles:
-    """`groups` are of `stored.cells`. Other groups than the run foresaw take a sample of `X`."""
+    """Return the profiles of any `groups` of `stored.cells`.
+
+    They come from the leaves' stored profiles if those suffice, and else from a sample of `X`.
+    """
     kept, intact = stored.kept_profiles(groups)
     expression = None if kept and intact else find_expression(stored)
     if kept and (expression is None or expression.scaled_since):
@@ -87,7 +93,7 @@ def group_profiles(stored: CurrentFields, groups: np.ndarray) -> GeneProfiles:
 
 
 def highest_clusters(stored: CurrentFields, labels: np.ndarray, names: np.ndarray) -> np.ndarray:
-    """For each important gene the name of the cluster where it is highest, and "" for the rest."""
+    """Return for each important gene the name of its highest cluster, and "" for other genes."""
     found, marks = group_profiles(stored, labels), np.full(len(stored.genes), "", object)
     marks[found.genes] = names[found.profiles.highest()]
     return np.where(stored.genes["important"], marks, "")

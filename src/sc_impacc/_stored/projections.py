@@ -29,11 +29,12 @@ class TransferredLabels(NamedTuple):
     novelty: np.ndarray
     is_novel: np.ndarray
     new_type: np.ndarray
-    """A row of `new_types`, or -1."""
+    """Each cell's row of `new_types`, or -1."""
     new_types: pd.DataFrame
 
 
 def _add_carried(draft: Draft, carried: TransferredLabels, record: dict[str, Any]) -> Draft:
+    """Add the labels, their probability and the novelty to the draft, and return it."""
     table = carried.new_types
     columns = {
         "": carried.labels,

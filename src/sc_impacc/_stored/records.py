@@ -51,16 +51,18 @@ class Params:
     space_key: str | None = None
     restrict_to: Any = ()
     is_k_given: bool | None = None
-    """Unknown before format 4."""
+    """Whether the user gave K, or None before format 4."""
     is_curated: bool = False
     """Whether a tool has split or merged clusters since the cut."""
 
     @property
     def batch_keys(self) -> list[str]:
+        """The columns of `obs` that named the batches."""
         return batch_keys(self.batch_key)
 
     @classmethod
     def read(cls, entry: dict[str, Any]) -> "Params":
+        """Return the known parts of a stored `params`."""
         known = {f.name: entry[f.name] for f in fields(cls) if f.name in entry}
         return cls(
             **{name: v.item() if isinstance(v, np.generic) else v for name, v in known.items()}
@@ -68,6 +70,8 @@ class Params:
 
 
 class Traces(NamedTuple):
+    """The first round, patch by patch. `gene_scores` is (patches, genes), for the top `genes`."""
+
     confusion: np.ndarray
     burn_in: int
     converged: bool
@@ -77,12 +81,13 @@ class Traces(NamedTuple):
 
 
 def as_entry(record: Any, *left_out: str) -> dict[str, Any]:
-    """The fields that are set. None cannot be saved for every reader."""
+    """Return the fields of a dataclass that are not None, which not every reader could open."""
     values = {f.name: getattr(record, f.name) for f in fields(record) if f.name not in left_out}
     return {name: value for name, value in values.items() if value is not None}
 
 
 def _model_entry(model: Model) -> dict[str, Any]:
+    """Return the stored form of a model, with its grafts."""
     voter, entry = model.voter, {"hierarchy": as_entry(model.hierarchy)}
     if isinstance(voter, GeneVoter):
         scaling = {} if voter.scaling is None else {"scaling": np.array(voter.scaling)}
@@ -93,6 +98,7 @@ def _model_entry(model: Model) -> dict[str, Any]:
 
 
 def _graft_entry(graft: Graft) -> dict[str, Any]:
+    """Return the stored form of a graft, with its branches by number."""
     branches = {
         str(number): _model_entry(model)
         | {"transform": as_entry(model.transform), "leaves": leaves}
@@ -102,15 +108,17 @@ def _graft_entry(graft: Graft) -> dict[str, Any]:
 
 
 def reference_entry(reference: Reference) -> dict[str, Any]:
-    """Genes count within the mask."""
+    """Return the stored form of a reference. Its genes are positions among those in the mask."""
     return _model_entry(reference.model) | {"typicality": as_entry(reference.typicality)}
 
 
 def _in_order(numbered: dict[str, Any]) -> list[Any]:
+    """Return the values of a dict whose keys are numbers as text, in the order of those."""
     return [numbered[name] for name in sorted(numbered, key=int)]
 
 
 def _read_graft(entry: dict[str, Any], params: Params) -> Graft:
+    """Return the graft that `_graft_entry` stored."""
     branches = (
         Branch(_read_model(own, Transform(**own["transform"]), params), own["leaves"])
         for own in _in_order(entry["branches"])
@@ -119,6 +127,7 @@ def _read_graft(entry: dict[str, Any], params: Params) -> Graft:
 
 
 def _read_model(entry: dict[str, Any], transform: Transform, params: Params) -> Model:
+    """Return the model that `_model_entry` stored."""
     voter: SpaceVoter | GeneVoter
     if "space" in entry:
         space = (Space if params.use_rep is None else GivenSpace)(**entry["space"])
@@ -132,6 +141,7 @@ def _read_model(entry: dict[str, Any], transform: Transform, params: Params) -> 
 
 
 def read_reference(entry: dict[str, Any], params: Params) -> Reference:
+    """Return the reference that `reference_entry` stored."""
     transform = Transform(params.log, params.depth)
     model = _read_model(
         entry, transform if params.use_rep is None else Transform(log=False), params
@@ -170,11 +180,13 @@ def read_profiles(
 
 
 def evidence_table(evidence: Evidence) -> pd.DataFrame:
+    """Return the stored table with a row for each K, in which `chosen` marks one."""
     table = pd.DataFrame(evidence.table).astype({"n_clusters": int})
     return table.assign(chosen=table["n_clusters"] == evidence.chosen)
 
 
 def cluster_table(assessment: Assessment, names: list[str]) -> pd.DataFrame:
+    """Return the stored table with a row for each cluster."""
     sizes = np.bincount(assessment.labels)
     columns = {
         "n_cells": sizes,

@@ -19,11 +19,12 @@ from .profiles import highest_clusters
 
 @dataclass
 class RecoveredOrigin:
-    """Worked out from the other fields, since format 1 kept none."""
+    """What `Origin` holds, worked out from the other fields."""
 
     stored: CurrentFields
 
     def _is_as_cut(self) -> bool:
+        """Return whether the labels seem to be those of the run, perhaps of fewer cells."""
         now = pd.Series(np.bincount(self.stored.labels), self.stored.names)
         if "clusters" not in self.stored.entry:  # a projection
             return bool(now.index.str.fullmatch(r"(.+,)?\d+").all())
@@ -47,11 +48,13 @@ class RecoveredOrigin:
         return Cut(stored.labels, stored.names, pairs["now"].to_numpy(object), tested)
 
     def empty(self, threads: Threads) -> np.ndarray:
+        """Return whether each cell has no value but zero, by reading the values."""
         expression = require_expression(self.stored)
         rows = Rows(expression.source.matrix, self.stored.cells, expression.counted)
         return rows.stack(lambda block: (np.diff(block.indptr) == 0,), threads)[0]
 
     def leaves_and_merges(self, threads: Threads) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's leaf and the (merges, 2) merges, from the votes."""
         stored = self.stored
         if (hierarchy := stored.entry.get("hierarchy")) is not None and len(stored.levels) == 1:
             return best_group(stored.votes, hierarchy["table"], threads), hierarchy["merges"]

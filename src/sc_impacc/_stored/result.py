@@ -27,7 +27,7 @@ from .recovery import RecoveredOrigin
 
 
 class StoredResult(CurrentFields):
-    """One result, as it is now. Arrays of cells have a row for each of `cells`."""
+    """One result as it is now, with its tree. Arrays of cells have a row for each of `cells`."""
 
     @classmethod
     def as_reference(cls, adata: AnnData, key: str) -> "StoredResult":
@@ -45,6 +45,7 @@ class StoredResult(CurrentFields):
 
     @cached_property
     def origin(self) -> Origin | RecoveredOrigin:
+        """Each cell's leaf and first cluster: as stored, or else worked out again."""
         return self.written_origin or RecoveredOrigin(self)
 
     @cached_property
@@ -55,6 +56,7 @@ class StoredResult(CurrentFields):
         return f"run{run:06x}-tree{stamp(np.asarray(merges, np.int64).reshape(1, -1)):06x}"
 
     def warn_if_noise(self) -> None:
+        """Warn that the important genes may mean nothing, if no split was beyond noise."""
         if not self.params.beyond_noise:
             warn(
                 f"The cells of {self.key!r} look like one population, so their important genes "
@@ -62,14 +64,16 @@ class StoredResult(CurrentFields):
             )
 
     def placed(self, threads: Threads) -> Assignment:
+        """Return the cells' votes, positions and leaves."""
         return Assignment(self.votes, self.points, self.origin.leaves_and_merges(threads)[0])
 
     def empty(self, threads: Threads) -> np.ndarray:
+        """Return an index of the cells that had no value but zero."""
         return self.origin.empty(threads) if self.params.n_empty_cells else np.arange(0)
 
     @cached_property
     def _moves(self) -> pd.DataFrame:
-        """The cells of each cluster as it was cut, by present cluster."""
+        """The (clusters as cut, present clusters) numbers of cells."""
         cut = self.origin.cut
         counts = leaf_owners(self.labels, cut.labels, len(cut.names))[1]
         is_filled = counts.any(axis=1)
@@ -77,7 +81,7 @@ class StoredResult(CurrentFields):
 
     @property
     def marks(self) -> np.ndarray:
-        """`genes["cluster"]` for the clusters as they are now."""
+        """The name of the present cluster that each of `genes` marks, or ""."""
         if not self.is_labelled:
             return self.genes["cluster"].to_numpy(object)
         if self.is_relabelled and find_expression(self):
@@ -93,7 +97,7 @@ class StoredResult(CurrentFields):
 
     @cached_property
     def sizes_when_cut(self) -> dict[str, int]:
-        """By present name, or by the old one for a cluster that has been dropped."""
+        """Each cluster's size when it was cut, by its present name or, if dropped, its old one."""
         if "clusters" not in self.entry:
             return {}
         sizes, cut = self.cluster_table["n_cells"].rename(str), self.origin.cut
@@ -200,7 +204,7 @@ class StoredResult(CurrentFields):
         return table.assign(cluster=table["cluster"].map(now).astype(object))
 
     def emptied_leaves(self, threads: Threads) -> np.ndarray:
-        """For each leaf, whether the user has dropped its cells."""
+        """Return for each leaf whether the user has dropped its cells."""
         leaves, merges = self.origin.leaves_and_merges(threads)
         now = np.bincount(leaves, minlength=len(merges) + 1)
         unknown = np.where(now > 0, now, np.median(now[now > 0]))  # format 1 kept no sizes
@@ -208,6 +212,7 @@ class StoredResult(CurrentFields):
         return emptied_leaves(then, now, merges) | self.entry.get("dropped_leaves", False)
 
     def partitioner(self, threads: Threads, method: str, most: int = 0) -> Partitioner:
+        """Return the means to cut the votes anew by `method`, into `most` clusters at most."""
         params, tree = self.params, None
         if "hierarchy" in self.entry:
             tree = self.origin.leaves_and_merges(threads)
@@ -220,6 +225,7 @@ class StoredResult(CurrentFields):
         )
 
     def tree(self, threads: Threads) -> Tree:
+        """Return the run's tree, adjusted to hold the present clusters."""
         return Tree.holding(self.labels, *self.origin.leaves_and_merges(threads))
 
     @cached_property
@@ -232,6 +238,7 @@ class StoredResult(CurrentFields):
             return Tree.holding(self.labels, self.labels, chain[::-1])
 
     def _branch_leaves(self, branch: Any) -> np.ndarray:
+        """Mark the leaves of a node, given by number, or of the least branch with some clusters."""
         tree = self.outline
         if isinstance(branch, int | np.integer):
             check_count("branch", branch, 0, len(tree.numbered) - 1)
@@ -240,7 +247,7 @@ class StoredResult(CurrentFields):
         return tree.members[tree.members[:, named].all(axis=1).argmax()]
 
     def within(self, branch: Any) -> "StoredResult":
-        """As if there were only the cells of a node, or of the least branch with some clusters."""
+        """Return the result as if it had only the cells of `branch`: a node, or some clusters."""
         if branch is None:
             return self
         part = replace(self)
@@ -248,7 +255,7 @@ class StoredResult(CurrentFields):
         return part
 
     def scratch(self) -> AnnData:
-        """The labels and the run alone, for a tool that must not write into the user's data."""
+        """Return an AnnData of the labels and the run alone, which a tool may write into."""
         obs = pd.DataFrame({self.key: self.column.array}, np.arange(self.adata.n_obs).astype(str))
         obsm = {f"{self.key}_votes": spread(self.votes, self.cells, self.adata.n_obs, NO_VOTE)}
         if self.has("_origin"):

@@ -24,11 +24,11 @@ from .result import StoredResult
 _ABOUT_NAMES = "missing_markers", "naming"
 
 NewVotes = tuple[np.ndarray, np.ndarray, list[int]]
-"""Votes, positions and the patches of each level, in the place of the stored ones."""
+"""Votes, positions and the number of patches on each level, in the place of the stored ones."""
 
 
 def _carried_over(stored: StoredResult, target: str) -> Draft:
-    """All of the result that does not depend on the clusters, under `target`."""
+    """Return a draft under `target` with all of the result that does not depend on the clusters."""
     stale = {
         "extra_columns",
         "batches",
@@ -63,6 +63,7 @@ def _relabel(
     *,
     keeps_borders: bool = False,
 ) -> None:
+    """Add new labels to the draft, with their confidence and the cluster that each gene marks."""
     votes, points, levels = voted or (stored.votes, stored.points, stored.levels)
     consensus, drawn = Consensus.of(votes, threads), not keeps_borders or stored.has_drawn_labels
     assessment = assess(consensus, labels, points, stored.empty(threads), levels, drawn=drawn)
@@ -78,6 +79,7 @@ def _relabel(
 def with_cuts(
     stored: StoredResult, target: str, cuts: dict[int, np.ndarray], method: str, threads: Threads
 ) -> Draft:
+    """Return the result under `target`, with the first of these `cuts` as its labels."""
     draft, labels = _carried_over(stored, target), next(iter(cuts.values()))
     _relabel(draft, stored, labels, draft.numbers(labels), threads)
     draft.entry["params"] |= {"method": method, "is_k_given": True, "is_curated": False}
@@ -87,7 +89,7 @@ def with_cuts(
 def _untouched_evidence(
     stored: StoredResult, labels: np.ndarray, texts: pd.Index
 ) -> dict[str, Any]:
-    """What `tl.annotate` said of the clusters that keep their cells."""
+    """Return the parts of an entry that say how `tl.annotate` named the unchanged clusters."""
     if (annotation := stored.annotation) is None:
         return {}
     pairs = pd.DataFrame({"old": stored.labels, "new": labels}).drop_duplicates()
@@ -105,7 +107,7 @@ def with_some_changed(
     threads: Threads,
     voted: NewVotes | None = None,
 ) -> Draft:
-    """The other clusters keep their colours."""
+    """Return the result under `target` with new labels. Unchanged clusters keep their colours."""
     column = pd.Categorical(stored.column)
     outside = column.categories[np.unique(np.delete(column.codes, stored.cells))]
     texts = pd.Index([str(name) for name in names])
@@ -197,11 +199,13 @@ def edited_names(adata: AnnData, key: str) -> list[str]:
 
 
 def with_mds(stored: StoredResult, points: np.ndarray, record: dict[str, Any]) -> Fields:
+    """Return the fields of `tl.mds`: its (cells, dimensions) points and the `record` of its fit."""
     obsm = {mds_key(stored.key): spread(points, stored.cells, stored.adata.n_obs, np.nan)}
     return Fields(stored.adata, obsm=obsm, uns={stored.key: stored.entry | {"mds": record}})
 
 
 def with_terms(stored: StoredResult, table: pd.DataFrame) -> Fields:
+    """Return the fields of `tl.kegg`: its table, and the clusters that it tested."""
     entry = {name: part for name, part in stored.entry.items() if name != "kegg_clusters"}
     if "cluster" in table and stored.is_labelled:
         entry["kegg_clusters"] = stored.first_names

@@ -19,11 +19,13 @@ _N_TRACED_GENES = 10
 
 
 def call_params(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
+    """Return the part of `params` that holds the call's arguments and what its values were."""
     given = {name: value for name, value in call.items() if value is not None}
     return given | {"scale": summary.scale, "n_empty_cells": int((summary.detected == 0).sum())}
 
 
 def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]:
+    """Return the part of `params` that holds the settings and what the run found."""
     settings = fitted.history.settings
     params = as_entry(settings) | as_entry(matrix.transform)
     params |= {
@@ -41,6 +43,10 @@ def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]
 
 
 def _traces(history: History, columns: np.ndarray) -> Traces:
+    """Return the traces of the top genes.
+
+    `columns` has each scored gene's row of the gene table.
+    """
     top = np.argsort(-history.genes.scores, kind="stable")[:_N_TRACED_GENES]
     scores = history.genes.trace(top), np.array(history.genes.means)
     return Traces(
@@ -49,6 +55,8 @@ def _traces(history: History, columns: np.ndarray) -> Traces:
 
 
 def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[str]) -> dict:
+    """Return the gene table, as a dict of arrays with a row for each gene of the source."""
+
     def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
         return spread(values, columns, len(selection.mask), fill)
 
@@ -64,7 +72,9 @@ def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[s
 
 
 def _lumps(lumps: Lumps, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Return them with the genes as a table of `rows`, padded with -1."""
+    """Return the lumps as stored: their genes are `rows` of the gene table, padded with
+    -1.
+    """
     genes = np.full((len(lumps.genes), max(1, *map(len, lumps.genes))), -1)
     for row, own in zip(genes, lumps.genes, strict=True):
         row[: len(own)] = rows[own]
@@ -80,7 +90,10 @@ def run_fields(
     warned: list[str],
     names: list[str] | None = None,
 ) -> Draft:
-    """`call` has the arguments that are no settings, but are stored with them."""
+    """Return all fields of a new run.
+
+    `call` has the arguments that are stored beside the settings.
+    """
     clustering, columns = fitted.clustering, np.flatnonzero(selection.mask)[fitted.pool.genes]
     (votes, points, leaves), labels = clustering.cells, fitted.assessment.labels
     entry = {

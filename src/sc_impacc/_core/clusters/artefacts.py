@@ -1,4 +1,4 @@
-"""Reasons not to take a cluster for a cell type, from its profile and the others'."""
+"""Whether a cluster is doublets or damaged cells, judged by its profile and the others'."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,16 +20,22 @@ _FEW_GENES = 0.25  # of a shallow cluster; platelets and resting cells have more
 
 
 def _contrast(own: np.ndarray, other: np.ndarray, error: float = 0) -> np.ndarray:
+    """Return each gene's (p - q)^2 / p for two detection rates, or 0 where `own` is not higher.
+
+    `error` is 1 over a number of cells, for the standard errors that are taken off first.
+    """
     rate = (own + other) / 2
     sure = own - other - _STANDARD_ERRORS * np.sqrt(error * rate * np.maximum(1 - rate, 0))
     return np.maximum(sure, 0) ** 2 / (own + 1e-9)
 
 
 def _best(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of the `count` highest values, in any order."""
     return np.argpartition(-values, min(count, len(values)) - 1)[:count]
 
 
 def _of_best(values: np.ndarray) -> float:
+    """Return the mean of the few highest values."""
     return float(values[_best(values, _N_MARKERS)].mean())
 
 
@@ -45,12 +51,14 @@ def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least
 
 @dataclass(frozen=True)
 class Artefacts:
+    """The tests for doublets and for genes of a cluster's own, on all clusters' `profiles`."""
+
     profiles: Profiles
     log_base: float | None
 
     @cached_property
     def unlogged(self) -> np.ndarray:
-        """Means before the log, taking a gene's detected values to be log-normal."""
+        """The (clusters, genes) means before the log, taking detected values to be log-normal."""
         groups = self.profiles
         if self.log_base is None:
             return groups.means
@@ -64,16 +72,18 @@ class Artefacts:
 
     @cached_property
     def _varying(self) -> np.ndarray:
+        """Whether each gene's detection rate differs enough between clusters to matter."""
         spread = np.ptp(self.profiles.detected, axis=0)
         return spread >= min(_RELATIVES, spread.max())
 
     @cached_property
     def _rates(self) -> np.ndarray:
+        """The (clusters, varying genes) detection rates."""
         return self.profiles.detected.compress(self._varying, axis=1)
 
     @cached_property
     def _molecules(self) -> np.ndarray:
-        """A cell's usual count, as its rate implies. Those of a doublet's cells add up."""
+        """The mean Poisson count that gives each rate. Those of a doublet's two cells add up."""
         return -np.log1p(-np.minimum(self._rates, _MOST_DETECTED))
 
     @cached_property
@@ -84,7 +94,7 @@ class Artefacts:
 
     @cached_property
     def profile_cosines(self) -> np.ndarray:
-        """The cosine of each two clusters' means, around the mean cluster."""
+        """The (clusters, clusters) cosines of the means, around the mean cluster."""
         means = self.profiles.means.compress(self._varying, axis=1)
         directions = unit_length(means - means.mean(axis=0))
         return directions @ directions.T
@@ -101,7 +111,10 @@ class Artefacts:
         return _of_best((rates - 1.5 * np.sqrt(rates / size)) * lost**2) > _FEW_GENES
 
     def _best_sums(self, cluster: int) -> list[tuple[int, int, float]]:
-        """The pairs that add up to it best by least squares, and the sum of their factors."""
+        """Return the pairs of clusters that best add up to `cluster`, and their summed factors.
+
+        Each pair is fitted by weighted least squares.
+        """
         order = np.argsort(-self.profile_cosines[cluster], kind="stable")
         others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
         rows, rates = (
@@ -122,7 +135,7 @@ class Artefacts:
         return [(others[first[i]], others[second[i]], one[i] + other[i]) for i in best]
 
     def parents(self, cluster: int) -> tuple[int, int] | None:
-        """Two distinct clusters, if it has the markers of both and no genes of its own."""
+        """Return two distinct clusters if `cluster` has the markers of both and none of its own."""
         if self.profiles.sizes[cluster] < _FEW_CELLS:
             return None
         error = 1 / self.profiles.sizes[cluster]

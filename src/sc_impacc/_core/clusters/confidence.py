@@ -23,7 +23,7 @@ _MIN_CANDIDATE_SHARE = 0.05  # a few strays in a leaf do not make their cluster 
 def _ties(
     labels: np.ndarray, sizes: np.ndarray, own_share: int, sums: np.ndarray, cells: slice
 ) -> np.ndarray:
-    """The share of each cell's consensus in its cluster, and its mean there.
+    """Return (cells, 2): the share of each cell's consensus in its cluster, and its mean there.
 
     A cell that is counted in `sums` itself has an `own_share` of 1, which is taken out.
     """
@@ -36,7 +36,10 @@ def _ties(
 def _confidence(
     own: np.ndarray, ties: np.ndarray, labels: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
-    """Of cells in their `own` clusters, against the `usual` ties of the cells of `labels`."""
+    """Return the confidence of cells in their `own` clusters, in a run that has no space.
+
+    Their `ties` are held against the `usual` ones, which are those of the cells of `labels`.
+    """
     clusters = np.split(usual[np.argsort(labels), 1], np.cumsum(np.bincount(labels))[:-1])
     cores = np.array([max(np.quantile(cluster, _CORE_QUANTILE), 1e-6) for cluster in clusters])
     return np.clip(ties[:, 0] * np.minimum(ties[:, 1] / cores[own], 1), 0, 1).astype(np.float32)
@@ -49,7 +52,9 @@ def _stability(
     relabel: Callable[[np.ndarray], np.ndarray],
     drawn: bool,
 ) -> np.ndarray:
-    """For each union in `members`, the Jaccard index of its cells by odd and by even patches.
+    """Return for each row of `members` the Jaccard index of its cells by odd and by even patches.
+
+    `members` is (unions, groups), and `relabel` gives cells a group from their summed consensus.
 
     Labels that were not `drawn` by the patches must also agree with what the halves draw. Or two
     random halves of a type would pass, since the halves draw one border between them.
@@ -77,7 +82,7 @@ def _stability(
 def assess_tree(
     consensus: Consensus, tree: Tree, *, drawn: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's stability, and for each merge the mean of S between its two sides."""
+    """Return each node's stability, and for each merge the mean of S between its two sides."""
     leaves, members = tree.leaves, tree.members
     together, sizes = consensus.between(leaves), np.bincount(leaves)
     first, second = members[tree.children.T]
@@ -87,6 +92,8 @@ def assess_tree(
 
 @dataclass(frozen=True)
 class Assessment:
+    """Each cell's label and confidence, and two measures of each cluster."""
+
     labels: np.ndarray
     confidence: np.ndarray
     consensus: np.ndarray
@@ -104,7 +111,10 @@ def _confidence_in_space(
     levels: Sequence[int],
     threads: Threads,
 ) -> np.ndarray:
-    """Agreement of the patches, times closeness to the centre. Neither grows with cluster size.
+    """Return the confidence of `new` cells in their `own` clusters, which are the `known` cells'.
+
+    It is the root of the patches' agreement, times the cosine with the cluster's centre. Neither
+    grows with a cluster's size.
 
     A cluster is judged on the first level whose patches hold it about as well as any do.
     """
@@ -148,7 +158,10 @@ def assess(
     *,
     drawn: bool = True,
 ) -> Assessment:
-    """`levels` has the number of patches on each. `drawn` is False for another tool's labels."""
+    """Return the confidence and stability of these `labels`. The `empty` cells get no confidence.
+
+    `levels` has the number of patches on each level. `drawn` is False for another tool's labels.
+    """
     votes, threads, sizes = consensus.votes, consensus.threads, np.bincount(labels)
     if points.size:
         tally, cells = Tally.of(votes, labels, threads), Assignment(votes, points, labels)

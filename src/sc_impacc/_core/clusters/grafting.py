@@ -10,21 +10,23 @@ from .tree import cut_merges, pruned
 
 
 class Splits(NamedTuple):
-    """Merges in order, with the evidence against each."""
+    """A tree's (merges, 2) merges from first to last, with the evidence on each."""
 
     merges: np.ndarray
     evidence: Evidence
 
     def column(self, name: str) -> np.ndarray:
+        """Return one measure of the evidence, in the order of the merges."""
         return self.evidence.table[name][:0:-1]
 
     @property
     def stands(self) -> np.ndarray:
+        """Whether each merge is undone at the chosen K."""
         return np.arange(len(self.merges))[::-1] < self.evidence.chosen - 1
 
 
 def separate_branches(splits: Splits, max_overlap: float) -> np.ndarray:
-    """For each leaf, its piece of the tree, cut from the root down while the sides lie apart."""
+    """Return each leaf's branch, cutting from the root down while the two sides lie apart."""
     apart = splits.stands & (splits.column("overlap") < max_overlap)
     is_open = np.ones(len(apart) + 1, bool)
     for i, (stays, joins) in reversed(list(enumerate(splits.merges))):
@@ -34,7 +36,7 @@ def separate_branches(splits: Splits, max_overlap: float) -> np.ndarray:
 
 
 def _above(merges: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """Which merges hold any of the `marked` leaves."""
+    """Return whether each merge holds any of the `marked` leaves."""
     marked, above = marked.copy(), np.zeros(len(merges), bool)
     for i, (stays, joins) in enumerate(merges):
         above[i] = marked[stays] = marked[stays] | marked[joins]
@@ -44,10 +46,11 @@ def _above(merges: np.ndarray, marked: np.ndarray) -> np.ndarray:
 def graft(
     trunk: Splits, owners: np.ndarray, branches: Sequence[Splits], n_leaves: Sequence[int]
 ) -> tuple[Splits, np.ndarray, list[np.ndarray]]:
-    """The leaves of each of `owners` give way to the top `n_leaves` of that branch's tree.
+    """Replace each branch's leaves in `trunk` by the top `n_leaves` of that branch's own tree.
 
-    Returns the whole, and the leaves there of the trunk's and of each branch's. The clusters
-    stay the cut at their K. Each tree keeps its own order, and the clearer split comes first.
+    `owners` has the branch of each leaf of the trunk, or -1. Return the whole tree, and the leaves
+    there of the trunk's leaves and of each branch's. The clusters stay the cut at their K. Each
+    tree keeps its own order, and the clearer split comes first.
     """
     heads = np.array([np.flatnonzero(owners == number)[0] for number in range(len(branches))])
     kept = owners < 0

@@ -1,4 +1,4 @@
-"""Small, pure groups of cells from a complete vote table."""
+"""The leaves of the hierarchy: small, pure groups of cells, from a complete vote table."""
 
 from typing import NamedTuple
 
@@ -14,25 +14,28 @@ _MIN_GROUP_SHARE = 1 / 500  # a smaller branch is outliers, and is given no grou
 
 
 class Assignment(NamedTuple):
-    """What a model says of some cells."""
+    """What a model says of some cells: their (cells, patches) votes, positions and leaves."""
 
     votes: np.ndarray
     points: np.ndarray
-    """In the space. With no space, they have no dimensions."""
+    """The (cells, components) positions in the space. With no space, there are no components."""
     leaves: np.ndarray
 
 
 def renumbered(labels: np.ndarray) -> np.ndarray:
-    """The same groups in the same order, numbered without gaps."""
+    """Return the same labels in the same order, numbered without gaps."""
     return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
 
 
 def point_sums(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the (labels, components) sums of (cells, components) points."""
     members = np.ones(len(labels), np.float32), labels, np.arange(len(labels) + 1)
     return sparse.csc_matrix(members, (labels.max() + 1, len(labels))) @ points
 
 
 def best_group(votes: np.ndarray, table: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
+    """Return the group that each cell's votes score highest in a (patches, votes, groups) table."""
+
     def of_span(low: int, high: int) -> np.ndarray:
         return look_up(votes[low:high], table).argmax(axis=1)
 
@@ -40,13 +43,13 @@ def best_group(votes: np.ndarray, table: np.ndarray, threads: Threads = SERIAL) 
 
 
 def _centre_table(votes: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """A table for `best_group` that finds the nearest mean of one-hot votes."""
+    """Return a table for `best_group` that finds the nearest mean of one-hot votes."""
     shares = vote_counts(votes, labels) / np.bincount(labels)
     return (shares - 0.5 * (shares**2).sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:
-    """Cut deeper until `n_groups` groups are more than a few strays, which get -1."""
+    """Cut a linkage matrix until `n_groups` groups are more than a few strays, which get -1."""
     n_cells = len(tree) + 1
     min_size = max(2, n_cells * _MIN_GROUP_SHARE)
     best = np.empty(0, np.int64)
@@ -63,7 +66,7 @@ def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:
 def find_leaves(
     votes: np.ndarray, n_groups: int, n_cells: int, rng: np.random.Generator, threads: Threads
 ) -> np.ndarray:
-    """A table for `best_group` that gives at most `n_groups`, by average linkage on `n_cells`."""
+    """Return a table for `best_group` with at most `n_groups`, by average linkage on `n_cells`."""
     sample = CompleteConsensus(votes, threads).sample(n_cells, rng)
     labels = cut_past_strays(Consensus(votes[sample], threads).tree("average"), n_groups)
     return _centre_table(votes[sample[labels >= 0]], labels[labels >= 0])

@@ -17,6 +17,8 @@ _TINY = 1e-9
 
 @dataclass(frozen=True)
 class Markers:
+    """The marker scores between any groups of one table of `profiles`."""
+
     profiles: Profiles
     given_floor: float | None = None
     """The variance floor of a larger table, of which `profiles` is a block."""
@@ -38,11 +40,12 @@ class Markers:
 
     @cached_property
     def _cosines(self) -> np.ndarray:
+        """The (groups, groups) cosines of the means."""
         directions = unit_length(self.profiles.means - self._lowest)
         return directions @ directions.T
 
     def rivals(self, group: int, others: np.ndarray) -> np.ndarray:
-        """Those of `others` from which a marker must tell the group: all, or the closest."""
+        """Return those of `others` from which a marker must tell the group: all, or the closest."""
         if len(others) <= _RIVALS:
             return others
         return others[np.argsort(-self._cosines[group, others], kind="stable")[:_RIVALS]]
@@ -62,10 +65,11 @@ class Markers:
         return (np.quantile(each, _HARDEST, axis=0) + each.mean(axis=0)) / 2
 
     def scores(self, group: int, others: np.ndarray) -> np.ndarray:
-        """Cohen's d times the share of the level that is lost, against each other group.
+        """Return each gene's score as a marker of `group` against the `others`.
 
-        The share is small for a gene that is high everywhere, as ribosomal ones are, and still
-        large for a hormone that ambient RNA puts in every cell.
+        Against one group it is Cohen's d, times the share of the mean that is lost there. That
+        share is small for a gene that is high everywhere, as ribosomal ones are, and still large
+        for a hormone that ambient RNA puts in every cell.
         """
         return self._scores(self.profiles.of_block([group, *others]), self._lowest)
 
@@ -77,7 +81,7 @@ class Markers:
         return scores
 
     def outside(self, others: np.ndarray, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The detection rate among all cells of `others`, and their mean."""
+        """Return the detection rates and the means of `genes`, among all cells of the `others`."""
         shares, rows = (
             self.profiles.sizes[others] / self.profiles.sizes[others].sum(),
             others[:, None],
@@ -87,7 +91,7 @@ class Markers:
         ]
 
     def is_flattened(self, group: int, others: np.ndarray, scores: np.ndarray) -> bool:
-        """Whether the genes that would be markers have lost most of their score to batches."""
+        """Return whether the genes that would be markers lost most of their score to batches."""
         if self.profiles.by_batch is None:
             return False
         plain = self._plain.scores(group, others)
@@ -96,13 +100,16 @@ class Markers:
 
     @cached_property
     def _plain(self) -> "Markers":
+        """The same markers with no allowance for batches."""
         return Markers(replace(self.profiles, by_batch=None))
 
 
 def log2_fold_change(
     means: np.ndarray, rates: np.ndarray, sizes: np.ndarray, base: float | None
 ) -> np.ndarray:
-    """Scanpy's, of two rows of means: of logs to `base`, or of values that were not logged.
+    """Return Scanpy's fold change between the two rows of (2, genes) means.
+
+    Those are of logarithms to `base`, or of values that were not logged.
 
     A side that lacks the gene counts as having half a cell of it, or the change would be endless.
     """

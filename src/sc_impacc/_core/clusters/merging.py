@@ -1,4 +1,4 @@
-"""The vote flavour's hierarchy: leaves, merged by likeness, and where to stop."""
+"""The vote flavour's hierarchy: its leaves, the order in which they merge, and where to stop."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -45,7 +45,7 @@ def raw_likeness(overlap: np.ndarray, specificity: np.ndarray, cosine: Any = 0) 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Some measures at each K, and the K that they favour."""
+    """A `table` of measures with a row for each K, and the K that they favour."""
 
     chosen: int
     table: dict[str, np.ndarray]
@@ -64,10 +64,12 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Hierarchy:
+    """The leaves of a tree, and how they merge."""
+
     table: np.ndarray
-    """For `best_group`: gives any cell its leaf."""
+    """The (patches, votes, leaves) table by which `best_group` gives any cell its leaf."""
     merges: np.ndarray
-    """In order, the group that stays and the group that joins it."""
+    """The (merges, 2) leaves from first to last: the one that stays, and the one that joins it."""
 
 
 def _merge_all(
@@ -131,7 +133,7 @@ def _scaled_likeness(raw: np.ndarray, shares: np.ndarray, genes_a_cell: float) -
 def _split_scores(
     likeness: np.ndarray, specificity: np.ndarray, distinct: np.ndarray, max_likeness: float
 ) -> np.ndarray:
-    """Return a number that is positive for a split whose sides are unlike, and really differ."""
+    """Return a score for each split, which is positive if its sides are unlike and differ."""
     scores = np.log(max(max_likeness, 1e-300) / likeness)
     real = (distinct >= 1) | (specificity >= MIN_SPECIFICITY)
     return np.where(real, scores, np.minimum(scores, 0) - _COST_OF_NOISE)
@@ -140,7 +142,7 @@ def _split_scores(
 def _priority(
     scores: np.ndarray, stands: np.ndarray, overlap: np.ndarray, smaller: np.ndarray
 ) -> np.ndarray:
-    """Return which splits a given K makes first.
+    """Return each split's priority: a given K makes the splits of highest priority first.
 
     Beyond the chosen K, a split that the patches hardly ever make is likely to be wrong, and then
     does the more harm the more cells it moves.
@@ -162,7 +164,7 @@ def merge_order(merges: np.ndarray, stands: np.ndarray, priority: np.ndarray) ->
 
 
 def standing_splits(merges: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Which merges to undo, for the highest sum of `scores`.
+    """Return whether each merge is undone, in the pruning with the highest sum of `scores`.
 
     A split stands only below standing ones, so a strong one may carry a weak parent.
     """
@@ -179,10 +181,10 @@ def standing_splits(merges: np.ndarray, scores: np.ndarray) -> np.ndarray:
 def against_noise(
     pool: Pool, genes: np.ndarray, groups: np.ndarray, merges: np.ndarray, specificity: np.ndarray
 ) -> tuple[np.ndarray, bool]:
-    """The distinctness of each merge, and whether the cells are more than one population.
+    """Return each merge's distinctness, and whether the cells are more than one population.
 
-    The test is too strict to ask of each small group. But some split must pass it, or have
-    markers that noise never gives.
+    The test is too strict to ask of each small group. But some split must pass it, or have markers
+    that noise never gives.
     """
     columns, n_passed_over = pool.genes[genes], len(pool.genes) - len(genes)
     sums = noise_sums(pool.given, pool.scale, groups, len(merges) + 1, columns, pool.batches)
@@ -196,7 +198,7 @@ def against_noise(
 
 
 def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
-    """The same judgement on any tree, over all genes."""
+    """Return whether the cells are more than one population, for any tree and over all genes."""
     markers, specificity = Specificity(pool.clustered, groups), np.zeros(len(merges))
     for i, (stays, joins) in enumerate(merges):
         specificity[i] = markers.against(stays, np.array([joins]))[0]
@@ -212,10 +214,10 @@ def build_hierarchy(
     job: Job,
     detail: float = 1,
 ) -> tuple[Hierarchy, Assignment, Evidence]:
-    """The hierarchy, the cells in it, and the evidence at each K.
+    """Return the hierarchy, the pool's cells with their leaves, and the evidence at each K.
 
-    `votes` and `points` are the pool's. Expression is compared over the weighed genes.
-    `detail` scales the number of leaves, and of the cells from which they are found.
+    `votes` and `points` are the pool's. Expression is compared over the weighed genes. `detail`
+    scales the number of leaves, and of the cells from which they are found.
     """
     n_cells, threads = len(votes), job.threads
     wanted = max(int(detail * _USUAL_LEAVES), int(_LEAVES_A_CLUSTER * (int(votes.max()) + 1)))

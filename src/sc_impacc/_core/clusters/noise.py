@@ -27,9 +27,9 @@ class GroupSums:
     """Sums over a group's cells of expression x and depth d, which add when groups merge."""
 
     genes: np.ndarray
-    """For each gene: x != 0, x, x * x, x * d, and the part of x that batches explain."""
+    """The (genes, 5) sums of x != 0, x, x * x, x * d, and the part of x that batches explain."""
     cells: np.ndarray
-    """1, d and d * d."""
+    """The sums of 1, d and d * d."""
 
     def __add__(self, other: "GroupSums") -> "GroupSums":
         return GroupSums(self.genes + other.genes, self.cells + other.cells)
@@ -43,7 +43,7 @@ def noise_sums(
     columns: np.ndarray,
     batches: np.ndarray | None = None,
 ) -> list[GroupSums]:
-    """`matrix` holds the values as they were given, on `scale`. Only `columns` are tested."""
+    """Return each group's sums over the genes at `columns`. `matrix` is as given, on `scale`."""
     if scale == "logged":
         # Base 10 is undone in part: it comes with deep reads, whose tails would swamp the test.
         matrix = unlogged(matrix, min(log_base(matrix), np.e))
@@ -62,6 +62,7 @@ def noise_sums(
 
 
 def _log_choose(n: float, k: np.ndarray | float) -> np.ndarray:
+    """Return the logarithm of the binomial coefficient."""
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
@@ -69,7 +70,7 @@ def _log_choose(n: float, k: np.ndarray | float) -> np.ndarray:
 def _squared_differences(
     first: np.ndarray, second: np.ndarray, cells_a: np.ndarray, cells_b: np.ndarray
 ) -> np.ndarray:
-    """For each gene seen often enough, the squared z of its rate per unit of depth."""
+    """Return the squared z-score of the difference in rate, for each gene seen often enough."""
 
     def scatter(total: float, squares: float, by_depth: float, cells: np.ndarray) -> float:
         rate = total / cells[1]
@@ -95,7 +96,9 @@ def _squared_differences(
 
 
 def distinctness(first: GroupSums, second: GroupSums, n_passed_over: int = 0) -> float:
-    """The evidence for a difference over the most that noise gives: above 1 is real.
+    """Return the evidence for a difference, over the most that noise gives.
+
+    Above 1, sampling noise around one profile does not explain it. A batch or a cell state may.
 
     `n_passed_over` counts the genes that lost to those in the sums, which the bound allows for.
     """

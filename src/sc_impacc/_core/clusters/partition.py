@@ -21,7 +21,7 @@ _USUAL_LEAVES = 64
 
 
 def largest_first(labels: np.ndarray) -> np.ndarray:
-    """The same clusters, numbered by falling size and then by their first cell."""
+    """Return the same clusters, numbered by falling size and then by their first cell."""
     _, first, inverse, sizes = np.unique(
         labels, return_index=True, return_inverse=True, return_counts=True
     )
@@ -29,7 +29,7 @@ def largest_first(labels: np.ndarray) -> np.ndarray:
 
 
 def k_medoids(distances: np.ndarray, n_clusters: int) -> np.ndarray:
-    """PAM: build greedily, then make the best swap until none helps."""
+    """Return labels for (cells, cells) distances by PAM: a greedy start, then the best swaps."""
     cells = np.arange(len(distances))
     medoids = [int(distances.sum(axis=0).argmin())]
     closest = distances[medoids[0]]
@@ -56,6 +56,7 @@ def k_medoids(distances: np.ndarray, n_clusters: int) -> np.ndarray:
 
 
 def _spectral(similarity: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
+    """Return labels for a (cells, cells) similarity, by scikit-learn's spectral clustering."""
     from sklearn.cluster import spectral_clustering  # slow to import
 
     if n_clusters in (1, len(similarity)):
@@ -68,7 +69,7 @@ def _spectral(similarity: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
 
 
 def silhouette(similarity: np.ndarray, labels: np.ndarray) -> float:
-    """The mean silhouette width on 1 - S."""
+    """Return the mean silhouette width of the labels, on 1 - S."""
     cells, sizes = np.arange(len(labels)), np.bincount(labels)
     sums = sizes - similarity @ np.eye(len(sizes), dtype=similarity.dtype)[labels]
     own = sums[cells, labels] / np.maximum(sizes[labels] - 1, 1)
@@ -80,7 +81,7 @@ def silhouette(similarity: np.ndarray, labels: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Partitioner:
-    """Cuts one vote table into any number of clusters."""
+    """The means to cut one vote table into any number of clusters."""
 
     consensus: Consensus
     method: str
@@ -91,6 +92,7 @@ class Partitioner:
     tree: tuple[np.ndarray, np.ndarray] | None = None
     """Each cell's leaf, and the merges, of a run that has a hierarchy."""
     refines: bool = False
+    """Whether a cut is refined, as in stored format 1."""
 
     @property
     def votes(self) -> np.ndarray:
@@ -108,14 +110,17 @@ class Partitioner:
 
     @cached_property
     def _among(self) -> Consensus:
+        """The consensus among the sampled cells."""
         is_all = len(self._sample) == len(self.votes)
         return self.consensus if is_all else Consensus(self.votes[self._sample], self.threads)
 
     @cached_property
     def _linked(self) -> np.ndarray:
+        """The linkage matrix of the sampled cells."""
         return self._among.tree("average" if self.linkage == "likeness" else self.linkage)
 
     def _cut_sample(self, n_clusters: int) -> np.ndarray:
+        """Return the sampled cells' labels by `method`. Strays may get -1."""
         if self.method == "spectral":
             labels = _spectral(self._among.whole(), n_clusters, self.seed)
             if len(np.unique(labels)) == n_clusters:
@@ -133,6 +138,7 @@ class Partitioner:
         return cut_tree(self._linked, n_clusters)
 
     def _for_all(self, of_sample: np.ndarray) -> np.ndarray:
+        """Return labels for all cells: each other cell joins its cluster of highest consensus."""
         labels = np.full(len(self.votes), -1)
         labels[self._sample] = of_sample
         placed = labels >= 0
@@ -143,7 +149,7 @@ class Partitioner:
         return labels
 
     def labels(self, n_clusters: int) -> np.ndarray:
-        """Exactly `n_clusters` clusters, largest first."""
+        """Return (cells,) labels of exactly `n_clusters` clusters, largest first."""
         if n_clusters == 1:
             return np.zeros(len(self.votes), np.int64)
         if self.tree and self.method == "hierarchical" and self.linkage == "likeness":
@@ -155,7 +161,7 @@ class Partitioner:
 
     @cached_property
     def leaves_and_merges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The hierarchy or, in a run that has none, the top of the tree on 1 - S in its form."""
+        """Each cell's leaf, and the merges: of the hierarchy, or else of the tree on 1 - S."""
         if self.tree:
             return self.tree
         n_cells = len(self._sample)
@@ -168,7 +174,7 @@ class Partitioner:
         return self._for_all(own), heads[pairs[n_cells - n_leaves :]]
 
     def best_by_silhouette(self) -> tuple[int, dict[str, np.ndarray]]:
-        """K, and the evidence, for runs that have no hierarchy."""
+        """Return the K of highest silhouette and each K's width, for a run with no hierarchy."""
         candidates = np.arange(2, min(_MAX_AUTO_CLUSTERS, len(self._sample) // 2) + 1)
         widths = np.array(
             [

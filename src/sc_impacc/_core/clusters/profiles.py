@@ -29,10 +29,10 @@ def members_by_label(groups: np.ndarray, labels: np.ndarray, n_groups: int) -> n
 
 @dataclass(frozen=True)
 class Profiles:
-    """Groups by genes. They may come from a sample of each group."""
+    """The (groups, genes) detection rates, means and mean squares, perhaps of a sample."""
 
     sizes: np.ndarray
-    """Of the whole groups, by which they count when they are joined."""
+    """The numbers of cells of the whole groups, by which they count when they are joined."""
     detected: np.ndarray
     means: np.ndarray
     squares: np.ndarray
@@ -48,6 +48,7 @@ class Profiles:
         batches: np.ndarray | None = None,
         threads: Threads = SERIAL,
     ) -> "Profiles":
+        """Return the profiles of (cells, genes) values, whose cells belong to these `groups`."""
         sampled = np.maximum(np.bincount(groups, minlength=len(sizes)), 1)[:, None]
         parts = np.empty((3 if batches is None else 4, len(sizes), values.shape[1]), np.float32)
 
@@ -63,28 +64,32 @@ class Profiles:
         return cls(sizes, *parts)
 
     def joined(self, members: np.ndarray) -> "Profiles":
-        """Of unions, where `members` is unions by groups: 1 adds a group, and -1 takes it out."""
+        """Return the profiles of unions.
+
+        In the (unions, groups) `members`, -1 takes a group out.
+        """
         shares = union_shares(members, self.sizes)
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(members @ self.sizes, *(shares @ p for p in parts if p is not None))
 
     def of_genes(self, genes: np.ndarray) -> "Profiles":
+        """Return the profiles over some genes."""
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(
             self.sizes, *(part.take(genes, axis=1) for part in parts if part is not None)
         )
 
     def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":
-        """Given each cell's group and label, unless some group has cells of two labels."""
+        """Return the profiles by the cells' `labels`, or None if one of `groups` has two labels."""
         members = members_by_label(groups, labels, len(self.sizes))
         return None if members is None else self.joined(members)
 
     def of_block(self, groups: list[int], genes: np.ndarray | None = None) -> "Profiles":
-        """Return those of a few groups, for some genes or all."""
+        """Return the profiles of a few groups, over some genes or all."""
         block = groups if genes is None else np.ix_(groups, genes)
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(self.sizes[groups], *(part[block] for part in parts if part is not None))
 
     def highest(self) -> np.ndarray:
-        """For each gene, the group in which its mean is highest."""
+        """Return for each gene the group in which its mean is highest."""
         return np.where(self.sizes[:, None] > 0, self.means, -np.inf).argmax(axis=0)

@@ -12,7 +12,7 @@ _GAP_CELLS = 2000
 
 
 def gaps(votes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """For each two clusters, their distance in standard deviations along the line between.
+    """Return the (clusters, clusters) distances, in standard deviations along the line between.
 
     A cut through one cloud of cells gives 3 to 6.
     """

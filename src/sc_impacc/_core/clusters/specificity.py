@@ -22,7 +22,7 @@ _MOSTLY_ON = 0.95
 
 
 def switched_on(values: sparse.csr_matrix) -> sparse.csr_matrix:
-    """1 where a gene is detected or, in data with next to no zeros, above its mean."""
+    """Return (cells, genes) ones where a gene is detected or, with few zeros, above its mean."""
     n_cells, n_genes = values.shape
     on = np.ones(len(values.data), np.float32)
     if len(on) > _MOSTLY_ON * n_cells * n_genes or values.data.min(initial=0) < 0:
@@ -35,7 +35,7 @@ def switched_on(values: sparse.csr_matrix) -> sparse.csr_matrix:
 def _contrasts(
     counts: np.ndarray, excess: np.ndarray, sizes: np.ndarray, one: int, other: int, out: np.ndarray
 ) -> None:
-    """Each gene's (p - q)^2 / max(p, q) for its two rates, with the sign of p - q.
+    """Write to `out` each gene's (p - q)^2 / max(p, q) for its two rates, with the sign of p - q.
 
     The difference loses as much as the groups' batches explain, but never gains by them.
     """
@@ -54,6 +54,7 @@ def _contrasts(
 
 @kernel
 def _mean_of_best(contrasts: np.ndarray, sign: float, best: np.ndarray) -> float:
+    """Return the mean of the `len(best)` highest contrasts of one `sign`."""
     last, floor, total = len(best) - 1, np.float32(0), 0.0
     for place in range(len(best)):
         best[place] = 0
@@ -82,6 +83,7 @@ def _against(
     best: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """Fill the (2, others) `out` with the mean contrast of the best markers of either side."""
     for i in range(len(others)):
         _contrasts(counts, excess, sizes, group, others[i], contrasts)
         out[0, i], out[1, i] = (
@@ -105,7 +107,10 @@ class Specificity:
         self.genes_a_cell = float(self._counts.sum(dtype=np.float64)) / len(groups)
 
     def against(self, group: int, others: np.ndarray) -> np.ndarray:
-        """From 0 to 1: the mean contrast of the best markers, on the side that has the weaker."""
+        """Return the specificity of `group` against each of the `others`, from 0 to 1.
+
+        It is the mean contrast of the best markers, on the side that has the weaker ones.
+        """
         out, contrasts = np.empty((2, len(others))), np.empty(self._counts.shape[1], np.float32)
         best = np.empty(_N_MARKERS, np.float32)
         _against(self._counts, self._excess, self._sizes, group, others, contrasts, best, out)
@@ -116,6 +121,7 @@ class Specificity:
         return np.maximum(out.min(axis=0), one_sided)
 
     def merge(self, stays: int, joins: int) -> None:
+        """Add the cells of the group that `joins` to the one that `stays`."""
         self._counts[stays] += self._counts[joins]
         self._excess[stays] += self._excess[joins]
         self._sizes[stays] += self._sizes[joins]

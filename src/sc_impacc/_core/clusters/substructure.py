@@ -1,4 +1,4 @@
-"""A cheap look at one cluster: how much of it, by its own genes, is of other types."""
+"""How much of one cluster is of other types, judged cheaply by its own variable genes."""
 
 from dataclasses import replace
 
@@ -21,6 +21,7 @@ _SURE_MARKERS = 0.2  # a specificity that types have, and states do not
 
 
 def _components(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the (cells, components) shrunken principal components, by a randomised SVD."""
     axes = rng.standard_normal((values.shape[1], 3 * _COMPONENTS // 2), np.float32)
     for _ in range(_POWER_STEPS):
         axes = np.linalg.qr(values.T @ (values @ axes))[0]

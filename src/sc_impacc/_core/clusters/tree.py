@@ -12,7 +12,7 @@ _BY_CHANCE = 1e-4  # that a random sample misses a branch; there are some hundre
 
 
 def pruned(merges: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The merges among the `kept` leaves alone, and the position of each in `merges`."""
+    """Return the merges among the `kept` leaves alone, and the position of each in `merges`."""
     heads, found = np.where(kept, np.arange(len(kept)), -1), []
     for position, (stays, joins) in enumerate(merges):
         if heads[stays] < 0:
@@ -24,7 +24,7 @@ def pruned(merges: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def cut_merges(leaves: np.ndarray, merges: np.ndarray, n_clusters: int) -> np.ndarray:
-    """Labels for cells of these `leaves`: fewer clusters if they fill fewer."""
+    """Return labels for cells of these `leaves`, in `n_clusters` or as many as they fill."""
     owner = np.arange(len(merges) + 1)
     among = pruned(merges, np.bincount(leaves, minlength=len(owner)) > 0)[0]
     for stays, joins in among[: max(len(among) + 1 - n_clusters, 0)]:
@@ -35,7 +35,7 @@ def cut_merges(leaves: np.ndarray, merges: np.ndarray, n_clusters: int) -> np.nd
 def leaf_owners(
     labels: np.ndarray, leaves: np.ndarray, n_leaves: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each leaf, the cluster of most of its cells or -1, and its cells in every cluster."""
+    """Return each leaf's commonest label or -1, and the (leaves, labels) numbers of cells."""
     n_clusters = labels.max() + 1
     pairs = np.bincount(leaves * n_clusters + labels, minlength=n_leaves * n_clusters)
     counts = pairs.reshape(n_leaves, n_clusters)
@@ -43,7 +43,7 @@ def leaf_owners(
 
 
 def _meeting_steps(merges: np.ndarray) -> np.ndarray:
-    """For each two leaves, the merge that joins them."""
+    """Return for each two leaves the step at which they merge, as a (leaves, leaves) matrix."""
     heads = np.arange(len(merges) + 1)
     steps = np.zeros((len(heads),) * 2, np.int64)
     for step, (stays, joins) in enumerate(merges, 1):
@@ -54,20 +54,25 @@ def _meeting_steps(merges: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tree:
-    """Each cluster is a union of leaves. Nodes are the leaves, and then one for each merge."""
+    """A tree in which each cluster is a union of leaves.
+
+    Its nodes are the leaves, then the merges.
+    """
 
     leaves: np.ndarray
-    """For each cell."""
+    """The (cells,) leaf of each cell."""
     owners: np.ndarray
-    """For each leaf, its cluster."""
+    """The (leaves,) cluster of each leaf."""
     merges: np.ndarray
     origins: np.ndarray
-    """For each merge, its position in the hierarchy, or -1."""
+    """The position of each merge in the run's hierarchy, or -1."""
 
     @classmethod
     def holding(cls, labels: np.ndarray, leaves: np.ndarray, merges: np.ndarray) -> "Tree":
-        """A leaf goes to the cluster of most of its cells, and the rest to the closest leaf of
-        their own. A cluster that wins no leaf gets a new one, beside most of its cells.
+        """Return the hierarchy, adjusted so that each cluster of `labels` is a union of leaves.
+
+        A leaf goes to the cluster of most of its cells, and its other cells to the closest leaf of
+        their own cluster. A cluster that wins no leaf gets a new one, beside most of its cells.
         """
         owners, counts = leaf_owners(labels, leaves, len(merges) + 1)
         shape = counts.shape
@@ -88,7 +93,7 @@ class Tree:
 
     @cached_property
     def children(self) -> np.ndarray:
-        """For each merge, its two nodes, the larger first."""
+        """The (merges, 2) nodes that each merge joins, the larger first."""
         nodes, sizes = np.arange(len(self.owners)), np.bincount(self.leaves)
         children = np.empty_like(self.merges)
         for step, (stays, joins) in enumerate(self.merges):
@@ -98,7 +103,7 @@ class Tree:
 
     @cached_property
     def members(self) -> np.ndarray:
-        """Nodes by leaves."""
+        """Whether each node holds each leaf: (nodes, leaves)."""
         members = np.eye(2 * len(self.owners) - 1, len(self.owners), dtype=bool)
         for node, pair in enumerate(self.children, len(self.owners)):
             members[node] = members[pair].any(axis=0)
@@ -118,7 +123,7 @@ class Tree:
 
     @cached_property
     def leaf_order(self) -> np.ndarray:
-        """As the tree is drawn: at every split, the larger side first."""
+        """The leaves as the tree is drawn: at every split, the larger side first."""
         n_leaves, order, stack = len(self.owners), [], [len(self.members) - 1]
         while stack:
             if (node := stack.pop()) < n_leaves:
@@ -129,23 +134,24 @@ class Tree:
 
     @cached_property
     def _main_leaves(self) -> np.ndarray:
-        """The largest of each cluster."""
+        """The largest leaf of each cluster."""
         by_size = np.argsort(-np.bincount(self.leaves), kind="stable")
         return by_size[np.unique(self.owners[by_size], return_index=True)[1]]
 
     @property
     def cluster_order(self) -> np.ndarray:
+        """The clusters as the tree is drawn."""
         return np.argsort(np.argsort(self.leaf_order)[self._main_leaves])
 
     @property
     def cluster_gaps(self) -> np.ndarray:
-        """From each cluster in that order to the next: how many their common branch holds."""
+        """For each two neighbours in `cluster_order`, the clusters in their common branch."""
         held = self.members[:, self._main_leaves[self.cluster_order]]
         both = held[:, 1:] & held[:, :-1]
         return np.where(both, held.sum(axis=1)[:, None], held.shape[1]).min(axis=0)
 
     def parts_of(self, cluster: int, n_parts: int) -> np.ndarray | None:
-        """A part for each cell of `cluster`, by undoing its last merges, if it has enough."""
+        """Return a part for each cell of `cluster` by undoing its last merges, or else None."""
         parts = cut_merges(self.leaves[self.owners[self.leaves] == cluster], self.merges, n_parts)
         return parts if parts.max() + 1 == n_parts else None
 
@@ -161,7 +167,7 @@ class Tree:
         return splits[::-1]
 
     def descend(self, sums: np.ndarray) -> np.ndarray:
-        """A leaf for each cell, given its summed consensus with each leaf.
+        """Return a leaf for each cell, given its (cells, leaves) summed consensus.
 
         It joins the cluster of highest mean consensus, and within it that side of every split.
         """
@@ -179,7 +185,10 @@ class Tree:
 
 
 def emptied_leaves(then: np.ndarray, now: np.ndarray, merges: np.ndarray) -> np.ndarray:
-    """Given the leaves' sizes: those of a branch that lost its cells while its sibling did not."""
+    """Mark the leaves of each branch that lost its cells while its sibling did not.
+
+    `then` and `now` are the leaves' sizes.
+    """
     then, now, heads = then.astype(float), now.astype(float), np.arange(len(then))
     emptied = np.zeros(len(then), bool)
     for pair in merges:

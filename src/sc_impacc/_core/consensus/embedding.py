@@ -22,7 +22,7 @@ _SHARES = 2  # fixed, so that sums do not depend on the threads
 
 
 def spline_basis(distinct: np.ndarray, n_knots: int, degree: int) -> np.ndarray:
-    """An intercept and I-splines at the sorted, distinct dissimilarities."""
+    """Return (values, splines) intercept and I-splines at sorted, `distinct` dissimilarities."""
     if len(distinct) == 1:
         return np.ones((1, 1))
     low, high = distinct[0], distinct[-1]
@@ -36,6 +36,7 @@ def spline_basis(distinct: np.ndarray, n_knots: int, degree: int) -> np.ndarray:
 
 
 def _classical_scaling(dissimilarity: np.ndarray, n_dims: int) -> np.ndarray:
+    """Return (cells, n_dims) starting points, by Torgerson's classical scaling."""
     n = len(dissimilarity)
     products = -0.5 * dissimilarity**2
     products -= products.mean(axis=0)
@@ -54,7 +55,7 @@ def _classical_scaling(dissimilarity: np.ndarray, n_dims: int) -> np.ndarray:
 
 @kernel
 def _squared_distances(axes: np.ndarray, i: int, squares: np.ndarray) -> np.ndarray:
-    """From point i to the points after it."""
+    """Return the squared distances from point i of (dimensions, cells) `axes` to later ones."""
     squares = squares[: axes.shape[1] - i - 1]
     for j in range(len(squares)):
         squares[j] = 0
@@ -69,7 +70,7 @@ def _squared_distances(axes: np.ndarray, i: int, squares: np.ndarray) -> np.ndar
 def _distances_by_value(
     axes: np.ndarray, value_of: np.ndarray, share: int, buffer: np.ndarray, sums: np.ndarray
 ) -> None:
-    """The summed distances at each level and, last, the sum of all their squares."""
+    """Add to `sums` the distances at each distinct dissimilarity and, last, all their squares."""
     n, n_distinct = axes.shape[1], sums.shape[1] - 1
     for i in range(share, n - 1, _SHARES):
         distances, row = _squared_distances(axes, i, buffer), value_of[i, i + 1 :]
@@ -91,6 +92,7 @@ def _guttman(
     buffer: np.ndarray,
     moved: np.ndarray,
 ) -> None:
+    """Add one share of the pairs' Guttman transform to the (dimensions, cells) `moved`."""
     n = axes.shape[1]
     for i in range(share, n - 1, _SHARES):
         ratios, row = _squared_distances(axes, i, buffer), value_of[i, i + 1 :]
@@ -114,13 +116,15 @@ def _guttman(
 
 @dataclass(frozen=True)
 class SplineFit:
+    """The (cells, dimensions) points of an MDS, and the spline that was fitted with them."""
+
     points: np.ndarray
     stress: float
     n_rounds: int
     distinct: np.ndarray
     """The distinct dissimilarities."""
     targets: np.ndarray
-    """The distance that the spline gives each of them."""
+    """The distance that the spline gives each distinct dissimilarity."""
 
 
 def spline_mds(
@@ -132,7 +136,10 @@ def spline_mds(
     tolerance: float = 1e-6,
     threads: Threads = SERIAL,
 ) -> SplineFit:
-    """SMACOF with a monotone spline. Pairs of equal dissimilarity are fitted together."""
+    """Fit points to a (cells, cells) dissimilarity, by SMACOF with a monotone spline.
+
+    Pairs of equal dissimilarity are fitted together.
+    """
     pairs = squareform(dissimilarity, checks=False)
     if not pairs.any():
         return SplineFit(np.zeros((len(dissimilarity), n_dims)), 0.0, 0, np.zeros(1), np.zeros(1))
@@ -174,7 +181,7 @@ def spline_mds(
 
 
 def choose_landmarks(labels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Some cells of every cluster, and the rest at random."""
+    """Return about `size` sorted cells: some of every cluster, and the rest at random."""
     order = rng.permutation(len(labels))
     by_cluster = order[np.argsort(labels[order], kind="stable")]
     sizes = np.bincount(labels)
@@ -221,7 +228,7 @@ def _place(
 
 
 def _placed(similarity: np.ndarray, axes: np.ndarray, curve: np.ndarray) -> np.ndarray:
-    """Return a point for each row of the (cells, landmarks) consensus, from its closest landmark."""
+    """Return a point for each row of the (cells, landmarks) consensus."""
     points, is_free = axes.T[similarity.argmax(axis=1)], similarity.max(axis=1) < 1
     moved, scratch = points[is_free], np.empty((2, axes.shape[1]), np.float32)
     _place(similarity[is_free], axes, axes.sum(axis=1), curve, scratch, moved)
@@ -232,7 +239,10 @@ def _placed(similarity: np.ndarray, axes: np.ndarray, curve: np.ndarray) -> np.n
 def embed(
     votes: np.ndarray, landmarks: np.ndarray, threads: Threads, **options: float
 ) -> tuple[np.ndarray, SplineFit]:
-    """Points for all cells, and the fit to the `landmarks`. `options` go to `spline_mds`."""
+    """Return (cells, dimensions) points for all cells, and the fit to the `landmarks`.
+
+    `options` go to `spline_mds`.
+    """
     chosen = votes[landmarks]
     fitted = spline_mds(1 - consensus(chosen, chosen, threads), threads=threads, **options)  # type: ignore[arg-type]
     points = np.empty((len(votes), fitted.points.shape[1]), np.float32)

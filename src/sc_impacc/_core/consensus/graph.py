@@ -22,6 +22,7 @@ _LOOK_AHEAD = 4
 
 @kernel
 def _sort_keys(votes: np.ndarray, patches: np.ndarray, bits: int) -> np.ndarray:
+    """Return for each cell one integer that packs its votes in `patches`, in `bits` each."""
     keys = np.empty(len(votes), np.uint64)
     for cell in range(len(votes)):
         key = np.uint64(0)
@@ -73,6 +74,7 @@ def _meet_neighbours(
 def search_nearby(
     votes: np.ndarray, rng: np.random.Generator, threads: Threads
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's (cells, N_PARTNERS) strongest partners, and its consensus with them."""
     n_cells, n_patches = votes.shape
     table = padded(votes, NO_VOTE)
     spare = table.shape[1] - n_patches  # the padding agrees with itself
@@ -104,6 +106,7 @@ def search_nearby(
 
 
 def strongest(block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the exact partners and their consensus, for rows of S from row `first` on."""
     block = block.copy()
     block[np.arange(len(block)), first + np.arange(len(block))] = 0
     partners = np.argpartition(-block, min(N_PARTNERS, block.shape[1] - 1))[:, :N_PARTNERS]
@@ -111,7 +114,7 @@ def strongest(block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def partner_graph(partners: np.ndarray, values: np.ndarray) -> sparse.csr_matrix:
-    """Symmetric, and with no diagonal."""
+    """Return the (cells, cells) graph of each cell's partners, symmetric and with no diagonal."""
     found = values > 0
     indptr = np.concatenate([[0], np.cumsum(found.sum(axis=1))])
     directed = sparse.csr_matrix((values[found], partners[found], indptr), (len(values),) * 2)

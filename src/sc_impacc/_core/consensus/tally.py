@@ -21,6 +21,7 @@ def _add_rows(
     indptr: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    """Add to the (cells, clusters) `sums` the CSR row of counts for each of a cell's votes."""
     for cell in range(len(votes)):
         own = sums[cell]
         for patch in range(votes.shape[1]):
@@ -32,13 +33,15 @@ def _add_rows(
 
 @dataclass(frozen=True)
 class Tally:
+    """The number of cells of each cluster that cast each vote."""
+
     counts: sparse.csr_matrix
-    """A row for each vote of each patch, and a column for each cluster."""
+    """The sparse (patches * n_votes, clusters) counts."""
     n_votes: int
 
     @classmethod
     def of(cls, votes: np.ndarray, labels: np.ndarray, threads: Threads) -> "Tally":
-        """Of a complete table."""
+        """Count the (cells, patches) votes, of which none is missing, by the cells' `labels`."""
         n_votes, n_clusters = int(votes.max()) + 1, int(labels.max()) + 1
 
         def of_patches(low: int, high: int) -> sparse.csr_matrix:
@@ -50,24 +53,29 @@ class Tally:
 
     @property
     def n_patches(self) -> int:
+        """The number of patches that were counted."""
         return self.counts.shape[0] // self.n_votes
 
     def of_patches(self, patches: np.ndarray | slice) -> "Tally":
+        """Return the tally of some patches."""
         rows = np.arange(self.counts.shape[0]).reshape(-1, self.n_votes)[patches]
         return Tally(self.counts[rows.ravel()], self.n_votes)
 
     def shares(self) -> "Tally":
-        """Of each patch cluster."""
+        """Return the counts as shares of the cells that cast each vote."""
         totals = np.maximum(np.asarray(self.counts.sum(axis=1)), 1)
         return Tally(sparse.csr_matrix(self.counts.multiply(1 / totals)), self.n_votes)
 
     def between(self) -> np.ndarray:
-        """The sum of S over all pairs of cells of each two clusters."""
+        """Return the (clusters, clusters) sums of S over all pairs of cells."""
         counts = self.counts.astype(np.float64)
         return (counts.T @ counts).toarray() / self.n_patches
 
     def per_cell(self, votes: np.ndarray, work: OfSums, threads: Threads) -> np.ndarray:
-        """`work(means, cells)` on spans of any cells: the mean count of their votes, by cluster."""
+        """Return `work(sums, span)` over spans of any cells, given their (cells, patches) votes.
+
+        `sums` is (cells, clusters): each cell's summed consensus with each cluster.
+        """
         counts = self.counts
 
         def of_span(low: int, high: int) -> np.ndarray:

@@ -40,18 +40,21 @@ class Consensus:
 
     @staticmethod
     def of(votes: np.ndarray, threads: Threads = SERIAL) -> "Consensus":
+        """Return the fastest kind of consensus that suits these (cells, patches) votes."""
         return (CompleteConsensus if votes.min(initial=0) >= 0 else Consensus)(votes, threads)
 
     def whole(self) -> np.ndarray:
+        """Return S as a dense (cells, cells) matrix."""
         if self._whole is None:
             self._whole = consensus(self.votes, self.votes, self.threads)
         return self._whole
 
     def tree(self, linkage: str) -> np.ndarray:
+        """Return the SciPy linkage matrix of the cells, on 1 - S."""
         return build_tree(one_minus_upper(self.whole()), linkage)
 
     def _by_rows(self, work: Callable[[np.ndarray, int], Result]) -> list[Result]:
-        """`work(block, first row)` on consecutive blocks of rows, which it must not change."""
+        """Return `work(block, first row)` for consecutive blocks of S, which it must not change."""
         whole, step = self._whole, max(1, PAIRS_AT_ONCE // len(self.votes))
         with_all = ConsensusWith(self.votes) if whole is None else None
 
@@ -61,7 +64,7 @@ class Consensus:
         return self.threads.over(len(self.votes), step, of_span)
 
     def per_cell(self, labels: np.ndarray, work: OfSums) -> np.ndarray:
-        """`work(sums, cells)` on spans of cells; `sums` is their summed S with each cluster."""
+        """Return `work(sums, span)` over spans of cells. `sums` is their S summed by cluster."""
         cells = np.arange(len(labels))
         members = sparse.csr_matrix((np.ones(len(labels), np.float32), (labels, cells)))
         return np.concatenate(
@@ -69,30 +72,32 @@ class Consensus:
         )
 
     def between(self, labels: np.ndarray) -> np.ndarray:
-        """The sum of S over all pairs of cells of each two clusters."""
+        """Return the (clusters, clusters) sums of S over all pairs of cells."""
         totals = np.zeros((labels.max() + 1,) * 2)
         np.add.at(totals, labels, self.per_cell(labels, lambda sums, _: sums))
         return totals
 
     def confusion(self, seed: int) -> np.ndarray:
+        """Return each cell's confusion: its mean of S(1 - S)."""
         return np.concatenate(self._by_rows(lambda block, _: confusion_of(block)))
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Sorted cells that can stand for all."""
+        """Return sorted cells that can stand for all. With missing votes, only all of them can."""
         return np.arange(len(self.votes))
 
     def partners(self, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """Return each cell's (cells, partners) strongest partners, and its consensus with them."""
         return tuple(map(np.vstack, zip(*self._by_rows(strongest), strict=True)))
 
     def kept(self, form: str, n_cells: int, seed: int) -> np.ndarray | sparse.csr_matrix:
-        """S in the form that is stored with `n_cells` cells, of which not all need have voted."""
+        """Return S, dense or sparse, as stored with `n_cells` cells, of which not all voted."""
         if form == "dense" or (form == "auto" and n_cells <= WHOLE_CONSENSUS_CELLS):
             return self.whole()
         return partner_graph(*self.partners(np.random.default_rng(seed)))
 
 
 class CompleteConsensus(Consensus):
-    """Every cell voted in every patch."""
+    """The S of a table in which every cell voted in every patch, which allows linear time."""
 
     places_any_cell = True
 
@@ -103,7 +108,7 @@ class CompleteConsensus(Consensus):
         return Tally.of(self.votes, labels, self.threads).between()
 
     def confusion(self, seed: int) -> np.ndarray:
-        """In large data, against a sample."""
+        """Return each cell's confusion, which in large data is taken against a sample."""
         votes, rng = self.votes, np.random.default_rng(seed)
         if len(votes) <= max(WHOLE_CONSENSUS_CELLS, _CONFUSION_PARTNERS):
             return super().confusion(seed)
@@ -115,7 +120,7 @@ class CompleteConsensus(Consensus):
         return np.concatenate(self.threads.over(len(votes), partners.rows_at_once, of_span))
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Drawn so that the cells of small patch clusters are not lost."""
+        """Return `size` sorted cells, drawn so that those of small patch clusters are not lost."""
         counts = vote_counts(self.votes, np.zeros(len(self.votes), np.int64))
         rarity = look_up(self.votes, 1 / np.maximum(counts, 1))[:, 0]
         return np.sort(weighted_draw(rarity, size, rng))
@@ -125,5 +130,6 @@ class CompleteConsensus(Consensus):
 
 
 def require_whole(n_cells: int, what: str, remedy: str) -> None:
+    """Raise a MemoryError if the whole S of `n_cells` cells cannot be formed and cut."""
     # S in float32, twice while K is chosen, and its upper half in float64.
     memory.require(12 * n_cells**2, what, remedy)

@@ -28,7 +28,10 @@ OfSums = Callable[[np.ndarray, slice], np.ndarray]
 
 
 def padded(votes: np.ndarray, missing: int) -> np.ndarray:
-    """Rows filled up to whole vectors. Give two sides different `missing`: it never matches."""
+    """Return the votes with rows filled up to whole vectors, and absent votes set to `missing`.
+
+    Give the two sides of a comparison different values of it, so that it never matches.
+    """
     n_cells, n_patches = votes.shape
     table = aligned_zeros((n_cells, -(-n_patches // VOTE_LANES) * VOTE_LANES), votes.dtype)
     table[:, :n_patches] = votes
@@ -40,6 +43,7 @@ def padded(votes: np.ndarray, missing: int) -> np.ndarray:
 
 @kernel
 def _count_pairs(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> None:
+    """Fill the (left, right) `counts` with the number of patches in which two cells vote alike."""
     width = left.shape[1]
     row = np.empty(_COLUMNS_AT_ONCE, np.int32)
     for low in range(0, len(right), _COLUMNS_AT_ONCE):
@@ -56,13 +60,14 @@ def _count_pairs(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> Non
 
 
 def _presence(votes: np.ndarray) -> np.ndarray:
-    """Words by cells: one bit for each patch in which a cell voted."""
+    """Return (words, cells) bits, one for each patch in which a cell voted."""
     bits = np.packbits(np.ascontiguousarray(votes >= 0), axis=1)
     return np.pad(bits, [(0, 0), (0, -bits.shape[1] % 8)]).view(np.uint64).T.copy()
 
 
 @kernel
 def _divide_by_shared(left: np.ndarray, right: np.ndarray, counts: np.ndarray) -> None:
+    """Divide each pair's count by the number of patches in which both cells voted."""
     shared = np.empty(right.shape[1], np.int64)
     for i in range(len(counts)):
         for j in range(len(shared)):
@@ -95,7 +100,7 @@ class ConsensusWith:
 
 
 def consensus(rows: np.ndarray, columns: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:
-    """The block of S between two sets of rows of the vote table, in float32."""
+    """Return the (rows, columns) block of S between two sets of rows of the vote table."""
     block = np.empty((len(rows), len(columns)), np.float32)
     with_columns = ConsensusWith(columns)
 
@@ -108,7 +113,7 @@ def consensus(rows: np.ndarray, columns: np.ndarray, threads: Threads = SERIAL) 
 
 @summing_kernel
 def confusion_of(block: np.ndarray) -> np.ndarray:
-    """Each row's mean of S(1 - S)."""
+    """Return each row's mean of S(1 - S)."""
     means = np.empty(len(block), np.float32)
     for i in range(len(block)):
         total = 0.0
@@ -120,6 +125,7 @@ def confusion_of(block: np.ndarray) -> np.ndarray:
 
 @kernel
 def _count_votes(votes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Add the votes to the (groups, patches, votes) `counts`, and return those."""
     for cell in range(len(votes)):
         group, row = counts[labels[cell]], votes[cell]
         for patch in range(len(row)):
@@ -128,13 +134,14 @@ def _count_votes(votes: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> n
 
 
 def vote_counts(votes: np.ndarray, labels: np.ndarray, n_votes: int = 0) -> np.ndarray:
-    """Patches by patch clusters by groups: how many of a group cast each complete vote."""
+    """Return the (patches, votes, groups) number of a group's cells that cast each vote."""
     shape = labels.max() + 1, votes.shape[1], n_votes or int(votes.max()) + 1
     return _count_votes(votes, labels, np.zeros(shape, np.int32)).transpose(1, 2, 0)
 
 
 @kernel
 def _look_up(votes: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    """Return what `look_up` does before it divides, given the table in groups of lanes."""
     n_parts, n_patches, n_votes, _ = tables.shape
     means = np.zeros((len(votes), n_parts * LANES), np.float32)
     rows, weights = np.empty(n_patches, np.uint32), np.ones(n_patches, np.float32)
@@ -148,10 +155,10 @@ def _look_up(votes: np.ndarray, tables: np.ndarray) -> np.ndarray:
 
 
 def look_up(votes: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Cells by groups: the mean over patches of `table[patch, vote]`, for complete votes.
+    """Return the (cells, groups) mean over patches of `table[patch, vote]`. No vote may be missing.
 
-    With each group's vote shares as the table, this is a cell's mean consensus with
-    the group, in time linear in cells.
+    With each group's vote shares as the table, this is a cell's mean consensus with the group, in
+    time linear in cells.
     """
     n_patches, n_votes, n_groups = table.shape
     table = np.pad(table, [(0, 0), (0, max(int(votes.max(initial=0)) + 1 - n_votes, 0)), (0, 0)])

@@ -14,6 +14,8 @@ _ROWS_AT_ONCE = 256  # their products stay in the second-level cache
 
 
 def _closest_centres(points: np.ndarray, centres: np.ndarray, threads: Threads) -> np.ndarray:
+    """Return the centre of highest cosine for each point, numbered without gaps."""
+
     def of_span(low: int, high: int) -> np.ndarray:
         return (points[low:high] @ centres.T).argmax(axis=1)
 

@@ -23,12 +23,13 @@ _RARE_SHARE = 0.25  # of a sampled pool's size, added to it
 _WELL_SAMPLED = 0.5  # with this share of a branch in its pool, a rare type is there already
 
 Chooser = Callable[[int, CellSubset], np.ndarray]
-"""Given a branch and some of its cells, says which to keep."""
+"""A function of a branch's number and some of its cells, which marks those to keep."""
 
 
 def _choose(
     model: Model, owners: np.ndarray, keep: Chooser, block: Any, cells: Any, *beside: Any
 ) -> dict[int, CellSubset]:
+    """Send a block of cells to their branches, and return those of each that `keep` marks."""
     subset = CellSubset(cells, block, *beside)
     branches, chosen = owners[model.place(subset.features, subset.batches).leaves], {}
     for number in np.unique(branches).tolist():
@@ -42,7 +43,10 @@ def _choose(
 def _gather(
     matrix: Matrix, model: Model, owners: np.ndarray, keep: Chooser, job: Job
 ) -> list[list[CellSubset]]:
-    """One pass, which sends every cell to its branch. The pieces are joined only when needed."""
+    """Return each branch's kept cells, in pieces, from one pass over the matrix.
+
+    `owners` has the branch of each leaf of `model`.
+    """
     n_cells = matrix.rows.shape[0]
     rows = replace(
         matrix.rows,
@@ -59,11 +63,15 @@ def _gather(
 
 
 def _by_lot(lots: np.ndarray, rates: np.ndarray, number: int, subset: CellSubset) -> np.ndarray:
+    """Mark a random sample of a branch: the cells whose lot is under the branch's rate."""
     return lots[subset.cells] < rates[number]
 
 
 def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.ndarray:
-    """The share of each branch that its pool can take, as the first level's pool foretells it."""
+    """Return the share of each branch's cells that its pool can take, `most` cells at most.
+
+    `branches` are those of the first pool's cells, which foretell the branches' sizes.
+    """
     random = np.isin(pool.cells, matrix.sample[0])
     sizes = np.bincount(branches[random], minlength=branches.max() + 1)
     sizes = np.maximum(sizes, 1) * matrix.rows.shape[0] / random.sum()
@@ -73,7 +81,7 @@ def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.nd
 
 
 class _RareCellFinder:
-    """A first model of a branch. A rare type fits its clusters badly, or lies in a small one."""
+    """A first model of a branch, in which a rare type fits badly or lies in a small cluster."""
 
     def __init__(self, tree_fit: TreeFit, subset: CellSubset, rate: float) -> None:
         self._model, merges = tree_fit.model, tree_fit.model.hierarchy.merges
@@ -84,10 +92,12 @@ class _RareCellFinder:
         self._least = np.quantile(self._need(cells), 1 - _RARE_SHARE * rate / (1 - rate))
 
     def _need(self, cells: Assignment) -> np.ndarray:
+        """Return each cell's distance from its cluster's centre, over that cluster's size."""
         own = self._clusters[cells.leaves]
         return (1 - np.einsum("ij,ij->i", cells.points, self._centres[own])) / self._sizes[own]
 
     def rare(self, subset: CellSubset) -> np.ndarray:
+        """Mark the cells that may be of a rare type."""
         return self._need(self._model.place(subset.features, subset.batches)) > self._least
 
 
@@ -98,6 +108,7 @@ def _rare(
     number: int,
     subset: CellSubset,
 ) -> np.ndarray:
+    """Mark the rare cells of a branch that its random sample lacks."""
     if (pilot := pilots[number]) is None:
         return np.zeros(len(subset.cells), bool)
     return pilot.rare(subset) & ~by_lot(number, subset) & np.isfinite(lots[subset.cells])
@@ -106,6 +117,10 @@ def _rare(
 def gather_pools(
     matrix: Matrix, pool: Pool, level_fit: LevelFit, owners: np.ndarray, job: Job
 ) -> list[list[CellSubset]]:
+    """Return each branch's pool, in pieces: a random sample and, if that is thin, rare cells.
+
+    `owners` has the branch of each leaf of the first level.
+    """
     branches = owners[level_fit.cells.leaves]
     if len(matrix.sample[0]) == matrix.rows.shape[0]:
         return [[pool.subset.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]

@@ -1,4 +1,4 @@
-"""Levels: learning again inside those branches of a tree that one space cannot hold."""
+"""The recursion over branches: learn one, learn its own branches, and graft those on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,18 +32,19 @@ class TreeFit(NamedTuple):
 
     @property
     def splits(self) -> Splits:
+        """The tree's merges, with their evidence."""
         return Splits(self.model.hierarchy.merges, self.evidence)
 
 
 def branch_job(job: Job, number: int, n_components: int) -> Job:
-    """On one thread, and with random numbers that do not depend on the other branches."""
+    """Return a branch's job: one thread, and random numbers that do not depend on the others."""
     seed = int(np.random.default_rng([job.seed, 2, number]).integers(2**63))
     settings = replace(job.settings, n_components=n_components)
     return Job.start(settings, seed, SERIAL, quiet, job.factors)
 
 
 def branch_pool(subset: CellSubset, scale: Scale, transform: Transform, job: Job) -> Pool:
-    """Scaled to the branch's own depth, as a run on those cells alone would be."""
+    """Return a branch's pool, scaled to its own depth as a run on those cells alone would be."""
     if transform.depth:
         transform = Transform.choose(Summary.of(subset.given), True, job.settings.normalize)
     if subset.batches is not None and not np.ptp(subset.batches):
@@ -52,6 +53,7 @@ def branch_pool(subset: CellSubset, scale: Scale, transform: Transform, job: Job
 
 
 def _n_leaves(evidence: Evidence) -> int:
+    """Return how many leaves of a branch's tree are kept in the graft."""
     return _LEAVES_A_CLUSTER * (evidence.chosen + 1)
 
 
@@ -92,7 +94,10 @@ def fit_branch(
 
 
 def graft_branches(trunk: TreeFit, owners: np.ndarray, below: Sequence[TreeFit | None]) -> TreeFit:
-    """`trunk`, where the leaves of each of `owners` give way to its model, if it has one."""
+    """Return `trunk` with each branch's leaves replaced by its model in `below`, if it has one.
+
+    `owners` has the branch of each leaf of the trunk, or -1.
+    """
     if not (tree_fit := [branch for branch in below if branch is not None]):
         return trunk
     present = np.array([branch is not None for branch in below] + [False])

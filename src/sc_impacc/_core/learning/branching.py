@@ -23,11 +23,12 @@ _ONE_SPACE_HOLDS = 1500  # cells, of which every patch sees a large part
 
 
 def _is_crowded(model: Model) -> bool:
+    """Return whether the patches hold so many clusters that each has too few cells."""
     return isinstance(model.voter, SpaceVoter) and model.voter.patches.n_clusters.mean() > _CROWDED
 
 
 def _hidden_shares(pool: Pool, level_fit: LevelFit, job: Job) -> Iterator[tuple[np.ndarray, float]]:
-    """The cells of each cluster, largest first, and the share of them that it hides."""
+    """Yield the cells of each cluster, largest first, and the share of them that it hides."""
     clusters = cut_merges(
         level_fit.cells.leaves, level_fit.model.hierarchy.merges, level_fit.evidence.chosen
     )
@@ -68,7 +69,7 @@ def _branches(level_fit: LevelFit) -> np.ndarray:
 
 
 def first_branches(n_cells: int, pool: Pool, level_fit: LevelFit, job: Job) -> np.ndarray | None:
-    """Each leaf's branch, if the first level is full."""
+    """Return each leaf's branch if the first level cannot hold these cells, and else None."""
     if not (branches := _branches(level_fit)).any() or n_cells < _ONE_SPACE_HOLDS:
         return None
     is_full = _is_crowded(level_fit.model) or is_hiding(
@@ -78,7 +79,7 @@ def first_branches(n_cells: int, pool: Pool, level_fit: LevelFit, job: Job) -> n
 
 
 def deeper_branches(pool: Pool, level_fit: LevelFit, job: Job) -> np.ndarray:
-    """For each leaf its branch, or -1 if that seems to hide nothing."""
+    """Return each leaf's branch, or -1 where that branch seems to hide nothing."""
     branches = _branches(level_fit)
     wanted = np.zeros(branches.max() + 1, bool)
     if branches.any():  # a single one would be learnt alike

@@ -24,26 +24,34 @@ from .one_level import learn_first_level
 
 
 class Clustering(NamedTuple):
+    """Every cell's votes and leaf, with what it takes to cut them into clusters."""
+
     cells: Assignment
     partitioner: Partitioner
     evidence: Evidence
     levels: list[int]
-    """The number of patches on each."""
+    """The number of patches on each level."""
     profiles: Profiles
-    """Of the leaves."""
+    """The expression profiles of the leaves."""
     profiled: Pool
-    """The cells that those are from. Their genes hold the pool's."""
+    """The cells from which `profiles` were taken. Their genes include the pool's."""
     history: Callable[[], History]
+    """A function that waits for the first round to end, and returns its history."""
     reference: Callable[[History], Reference | None]
-    """None in the paper flavour, where only a patch's own cells can vote."""
+    """A function that returns what `tl.project` needs, or None in the paper flavour."""
 
 
 def _profiles(pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]:
+    """Return the leaves' profiles over the pool's cells, and that pool.
+
+    `leaves` are of all cells.
+    """
     sizes = np.bincount(leaves)
     return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads), pool
 
 
 def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
+    """Run the paper's algorithm: one round, in which only a patch's own cells vote."""
     history, votes = GeneRound(pool, job).by_members()
     settings, consensus = job.settings, Consensus.of(votes, job.threads)
     partitioner = Partitioner(consensus, settings.method, settings.final_linkage, job.seed, most)
@@ -63,6 +71,7 @@ def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering
 
 
 def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
+    """Learn the first level from the pool, add any further levels, and let every cell vote."""
     first, history = learn_first_level(pool, job)
     (model, evidence, _), profiled_cells = add_levels(matrix, pool, first, job)
     if model.grafts:
@@ -88,4 +97,4 @@ def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
 
 
 FLAVOURS = {"paper": _as_published, "vote": _by_model}
-"""Each takes the largest K that is asked for, or 0."""
+"""The function for each flavour. It takes the largest K that is asked for, or 0."""

@@ -15,7 +15,10 @@ from .branching import first_branches
 def add_levels(
     matrix: Matrix, pool: Pool, level_fit: LevelFit, job: Job
 ) -> tuple[TreeFit, CellSubset]:
-    """The model with all its levels, and the pool's cells with enough cells of every deep leaf."""
+    """Return the model with all its levels, and the cells from which to take the leaves' profiles.
+
+    Those are the pool's cells, and enough others of every deep leaf.
+    """
     trunk, levels = TreeFit(level_fit.model, level_fit.evidence), job.settings.most_levels
     if (
         levels == 1

@@ -1,4 +1,4 @@
-"""The routes from a pool to a model of one level."""
+"""Learning one level from a pool: gene weights, a space, patches and a hierarchy."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,10 +23,11 @@ _AS_GIVEN = Transform(log=False)
 
 
 LevelAndHistory = tuple[LevelFit, Callable[[], History]]
-"""With the first round, which may still be running."""
+"""A level, and a function that waits for its first round, which may still be running."""
 
 
 def _in_learnt_space(pool: Pool, job: Job) -> LevelAndHistory:
+    """Learn the usual level: the first round weighs the genes, and the second gives the votes."""
     finish, first_votes, rarity = GeneRound(pool, job.spawn()).start()
     weights = weigh_genes(pool, first_votes, job.threads)
     space = Space.learn(pool, weights, job)
@@ -38,6 +39,7 @@ def _in_learnt_space(pool: Pool, job: Job) -> LevelAndHistory:
 
 
 def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> LevelAndHistory:
+    """Learn a level on the user's (cells, components) embedding, and score genes against it."""
     space, rarity = GivenSpace.learn(embedding), np.full(len(embedding), 1 / len(embedding))
     voter, votes, points = run_space_round(pool, space, space.parts(embedding), rarity, job)
     history, weights = GeneRound(pool, job).against(votes), weigh_genes(pool, votes, job.threads)
@@ -46,6 +48,7 @@ def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> LevelAndHist
 
 
 def _by_genes(pool: Pool, job: Job) -> LevelAndHistory:
+    """Learn a level with no space, from the votes of the first round alone."""
     history, votes, voter = GeneRound(pool, job).by_every_cell()
     points, weights = np.empty((len(votes), 0), np.float32), weigh_genes(pool, votes, job.threads)
     hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
@@ -53,17 +56,22 @@ def _by_genes(pool: Pool, job: Job) -> LevelAndHistory:
 
 
 def learn_first_level(pool: Pool, job: Job) -> LevelAndHistory:
+    """Learn the first level, in the way that the options ask for."""
     if pool.embedding is not None:
         return _in_given_space(pool, pool.embedding, job)
     return (_in_learnt_space if job.settings.has_space else _by_genes)(pool, job)
 
 
 def _with(job: Job, **changes: Any) -> Job:
+    """Return the job with some settings changed."""
     return replace(job, settings=replace(job.settings, **changes))
 
 
 def _branch_weights(pool: Pool, job: Job) -> tuple[GeneWeights, np.ndarray]:
-    """By a short first round, as no gene is scored: the dispersed genes stand for the high set."""
+    """Return a branch's gene weights and its cells' rarity, from a short first round.
+
+    No gene is scored, so the most dispersed genes stand for the high set.
+    """
     likely = dispersed_genes(pool.clustered, pool.stats, pool.batches, _LIKELY_GENES)
     short = _with(
         job, patch_cells=None, patch_genes=None, burn_in_epochs=0, max_patches=_FIRST_PATCHES
@@ -73,7 +81,10 @@ def _branch_weights(pool: Pool, job: Job) -> tuple[GeneWeights, np.ndarray]:
 
 
 def learn_branch_level(pool: Pool, job: Job) -> LevelFit:
-    """The same method in less detail, since a branch is simpler than the whole."""
+    """Learn one level of a branch.
+
+    It takes less detail, since a branch is simpler than the whole.
+    """
     weights, rarity = _branch_weights(pool, job)
     space: Space | GivenSpace
     if pool.embedding is None:

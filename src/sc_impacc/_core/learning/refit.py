@@ -18,18 +18,22 @@ from .one_level import learn_branch_level
 
 
 class RunInput(NamedTuple):
+    """The values that a stored run clustered."""
+
     read: Callable[[np.ndarray], CellSubset]
-    """Gives sorted cells of the run, in its columns."""
+    """A function that reads sorted cells of the run, over the run's columns."""
     scale: Scale
     transform: Transform
     batches: np.ndarray | None
 
 
 class Refit(NamedTuple):
+    """The model with its new level, and all cells as it places them."""
+
     tree_fit: TreeFit
     cells: Assignment
     parts: list[np.ndarray]
-    """For each cluster, the new labels of its cells."""
+    """For each cluster that was learnt again, the new labels of its cells."""
 
 
 def learn_again(
@@ -41,7 +45,11 @@ def learn_again(
     source: RunInput,
     job: Job,
 ) -> Refit:
-    """Each cluster has `members`, and `owners` marks its leaves."""
+    """Learn some clusters afresh, and cut each into `n_parts`, or as many as it shows.
+
+    `members` has each one's cells, and `owners` has each leaf's position in that list, or -1.
+    `above` has all cells as `trunk` places them.
+    """
     read, scale, transform, batches = source
     below, found, parts = [], [], []  # type: ignore[var-annotated]
     for number, cells in enumerate(members):

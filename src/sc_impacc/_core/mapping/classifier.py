@@ -89,6 +89,7 @@ def _shrinkage_lda(
 
 
 def _growth(n_types: int) -> float:
+    """Return the factor by which patches and components grow for so many types."""
     return float(np.clip(n_types / _USUAL_TYPES, 1, _MOST_GROWTH))
 
 

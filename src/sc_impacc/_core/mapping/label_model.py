@@ -24,12 +24,13 @@ class Sample(NamedTuple):
     """Some cells of one side, over the genes that both sides have."""
 
     values: sparse.csr_matrix
-    """As they were given, on `scale`."""
+    """The (cells, genes) values as they were given, on `scale`."""
     scale: str
     batches: np.ndarray | None
 
     @property
     def base(self) -> float | None:
+        """The base of the logarithm, if the values came logged."""
         return log_base(self.values) if self.scale == "logged" else None
 
 
@@ -54,7 +55,7 @@ def _subgroups(points: np.ndarray, types: np.ndarray) -> np.ndarray:
 
 
 class Predictions(NamedTuple):
-    """For each cell: its type, the probability of it, its closest leaf, and its novelty."""
+    """For each cell: its type, the probability of it, its closest subgroup, and its novelty."""
 
     types: np.ndarray
     probability: np.ndarray
@@ -67,14 +68,14 @@ class LabelModel:
     """A classifier for one query, with what it takes to judge whether a cell is new."""
 
     query_base: float | None
-    """That of the query's logarithm, if it came logged."""
+    """The base of the query's logarithm, if it came logged."""
     transform: Transform
     by_genes: GeneClassifier
     shifts: np.ndarray | None
     """(batches, types): how far each batch of the query lies from the reference, in scores."""
     typicality: Typicality
     rates: Rates
-    """Of the leaves."""
+    """The detection rates of the subgroups, into which large types are divided."""
     centres: np.ndarray
     """(groups, the classifier's genes), of length 1."""
     group_types: np.ndarray
@@ -142,4 +143,5 @@ class LabelModel:
 def _on_scale(
     block: sparse.csr_matrix, base: float | None, transform: Transform
 ) -> sparse.csr_matrix:
+    """Return transformed (cells, genes) values, undoing a logarithm to `base` first."""
     return transform(block if base is None else unlogged(block, base))

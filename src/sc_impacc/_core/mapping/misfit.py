@@ -14,6 +14,8 @@ _MOST_MISPLACED = 0.05  # an embedding by the same model gives about a fifth of 
 
 
 class Misfit(NamedTuple):
+    """The two ways in which a whole query can fail to fit."""
+
     foreign: np.ndarray
     """For each batch, whether its cells lack the markers of the clusters that they fit best."""
     misplaced: bool

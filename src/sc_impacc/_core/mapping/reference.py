@@ -27,15 +27,17 @@ _CORRECTED_CELLS = 10_000
 
 @dataclass(frozen=True)
 class Query:
+    """The cells to be placed in a stored run."""
+
     rows: Rows
     columns: np.ndarray
-    """For each of its genes, the reference's."""
+    """For each of the query's genes, its column in the reference."""
     embedding: np.ndarray | None
     batches: np.ndarray | None
 
 
 def _sources(targets: np.ndarray, count: int) -> np.ndarray:
-    """For each of `count` leaves, one that `targets` maps to it, or -1."""
+    """Return for each of `count` leaves one that `targets` maps to it, or -1."""
     sources = np.full(count, -1)
     sources[targets] = np.arange(len(targets))
     return sources
@@ -49,7 +51,11 @@ def _corrected(
     batches: np.ndarray,
     rng: np.random.Generator,
 ) -> Model:
-    """On every level, `batches` of new cells are moved onto known `points`, of these `leaves`."""
+    """Return the model with a correction on every level, which puts new cells onto known ones.
+
+    The known cells have these `points` on each level, and these `leaves`. The new ones have
+    `features` and `batches`.
+    """
     if not (len(leaves) and len(batches) and isinstance(model.voter, SpaceVoter)):
         return model
     if not model.grafts:
@@ -77,6 +83,8 @@ def _corrected(
 
 @dataclass(frozen=True)
 class Reference:
+    """A stored run's model, with the profiles by which new cells are judged."""
+
     transform: Transform
     model: Model
     typicality: Typicality
@@ -87,7 +95,7 @@ class Reference:
     def learn(
         cls, model: Model, first: LevelFit, pool: Pool, history: History, threads: Threads
     ) -> "Reference":
-        """Cells are judged by the `first` level's clusters, and the genes of highest score."""
+        """Return a reference that judges cells by the `first` level's clusters and best genes."""
         labels = cut_merges(first.cells.leaves, first.model.hierarchy.merges, first.evidence.chosen)
         sizes, scores = np.bincount(labels), history.genes.scores
         means = group_sums(pool.clustered, labels, len(sizes)) / sizes[:, None]
@@ -98,23 +106,29 @@ class Reference:
 
     @property
     def genes(self) -> np.ndarray:
-        """Those by which cells vote or, with the user's embedding, are judged."""
+        """The genes by which cells vote or, with the user's embedding, are judged."""
         own = self.model.voter.genes
         return own if own.size else np.flatnonzero(~np.isnan(self.typicality.profiles[0]))
 
     def without(self, missing: np.ndarray) -> "Reference":
+        """Return the reference for cells that lack the genes marked `missing`."""
         profiles = np.where(missing, np.float32("nan"), self.typicality.profiles)
         typicality = replace(self.typicality, profiles=profiles)
         return replace(self, model=self.model.without(missing), typicality=typicality)
 
     def judging_by_leaf(self, means: np.ndarray, genes: np.ndarray) -> "Reference":
-        """For cells that are placed by more than their expression, which may then disagree."""
+        """Return a reference that judges each cell by its leaf's profile, and not by the closest.
+
+        That suits cells that are placed by more than their expression, which may then disagree.
+        """
         return replace(self, homes=self.typicality.closest(means, genes))
 
     def _aligned(self, columns: np.ndarray, block: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Return a block of the query with its genes in the reference's `columns`."""
         return move_columns(block, columns, self.typicality.profiles.shape[1])
 
     def _judge(self, columns: np.ndarray, block: Any, embedding: Any, batches: Any) -> tuple:
+        """Return the novelty, votes, positions and leaves of a block of the query."""
         values = self._aligned(columns, block)
         features = values if embedding is None else embedding
         cells = self.model.place(features, batches)
@@ -124,7 +138,7 @@ class Reference:
     def with_batch_correction(
         self, query: Query, known: Assignment, seed: int, threads: Threads
     ) -> "Reference":
-        """The same, which first moves each batch of the query onto the `known` cells."""
+        """Return a reference that first puts each batch of the query onto the `known` cells."""
         if query.batches is None:
             return self
         rng = np.random.default_rng(seed)
@@ -142,13 +156,13 @@ class Reference:
         return replace(self, model=model)
 
     def values(self, query: Query, cells: np.ndarray, threads: Threads) -> sparse.csr_matrix:
-        """Of some of its cells, as `typicality` takes them."""
+        """Return (cells, genes) values of some cells of the query, as `typicality` takes them."""
         return self.transform(self._aligned(query.columns, query.rows.take(cells, threads)))
 
     def place(
         self, query: Query, threads: Threads, progress: Progress
     ) -> tuple[Assignment, np.ndarray]:
-        """With each cell's novelty."""
+        """Return the query's votes, positions and leaves, and each cell's novelty."""
         rows = replace(query.rows, beside=(query.embedding, query.batches))
         advance = progress("voting", rows.shape[0])
         novelty, *placed = rows.stack(partial(self._judge, query.columns), threads, advance)

@@ -16,10 +16,10 @@ class BatchEffects:
         depths: np.ndarray | None = None,
         groups: np.ndarray | None = None,
     ) -> None:
-        """A rate is a sum of `values` over a sum of `depths`, which by default count the cells.
+        """Estimate the effects. A rate is a sum of `values` over a sum of `depths`, or of cells.
 
-        With `groups` of like cells, batches are compared within those by least squares, so that
-        a type which one batch alone has is not taken for that batch's effect.
+        With `groups` of like cells, batches are compared within those by least squares, so that a
+        type which one batch alone has is not taken for that batch's effect.
         """
         self._batches = batches
         self._depths = np.ones(len(batches)) if depths is None else depths
@@ -37,6 +37,7 @@ class BatchEffects:
             )
 
     def _mix(self, labels: np.ndarray, cells: np.ndarray | slice) -> np.ndarray:
+        """Return the (groups, batches) summed depths of `cells`, which have these `labels`."""
         shape = int(labels.max()) + 1, len(self._effects)
         places = labels.astype(np.int64) * shape[1] + self._batches[cells]
         return np.bincount(places, self._depths[cells], shape[0] * shape[1]).reshape(shape)
@@ -47,7 +48,7 @@ class BatchEffects:
         cells: np.ndarray | slice = slice(None),
         genes: np.ndarray | slice = slice(None),
     ) -> np.ndarray:
-        """Groups by genes: how much of each group's sum its batches explain.
+        """Return how much of each group's sum its batches explain, as (groups, genes).
 
         `labels` are those of `cells`.
         """

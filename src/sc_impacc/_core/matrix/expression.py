@@ -28,18 +28,20 @@ _FEWEST_DISTINCT = 20  # cells; patches need some to draw from, even if they are
 
 @dataclass(frozen=True)
 class Summary:
-    """One pass over the values, with a number for each cell. The extremes are of non-zeros."""
+    """Some numbers for each cell, from one pass over the values. The extremes are of non-zeros."""
 
     totals: np.ndarray
     detected: np.ndarray
     minima: np.ndarray
     maxima: np.ndarray
     whole: np.ndarray
+    """Whether all of a cell's values are whole numbers."""
     digests: np.ndarray
-    """Equal for cells whose values are."""
+    """A hash of each cell's values, by which copies are found."""
 
     @classmethod
     def of(cls, block: sparse.csr_matrix) -> "Summary":
+        """Return the summary of a canonical (cells, genes) block."""
         data, detected = block.data, np.diff(block.indptr)
         filled, extremes = detected > 0, np.zeros((3, len(detected)), np.float32)
         if len(starts := block.indptr[:-1][filled]):
@@ -55,15 +57,17 @@ class Summary:
 
     @property
     def lowest(self) -> float:
+        """The lowest value, or 0 if that is lower."""
         return float(self.minima.min(initial=0))
 
     @property
     def highest(self) -> float:
+        """The highest value, or 0 if that is higher."""
         return float(self.maxima.max(initial=0))
 
     @property
     def are_shares(self) -> bool:
-        """Equal totals are the mark of depth normalisation that no log has followed."""
+        """Whether the totals are equal, as after depth normalisation that no log has followed."""
         filled = self.totals > 0
         totals, maxima = self.totals[filled], self.maxima[filled]
         # Among a few cells they are close by chance, and among copies of one cell they must be.
@@ -73,6 +77,7 @@ class Summary:
 
     @cached_property
     def scale(self) -> Scale:
+        """The scale that the values seem to be on."""
         if self.lowest < 0:
             return "scaled"
         if self.whole.all():
@@ -99,7 +104,7 @@ def _digests(
 
 @summing_kernel
 def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
-    """Each row's sum and sum of squares."""
+    """Return the (rows, 2) sum and sum of squares of each CSR row."""
     moments = np.zeros((len(indptr) - 1, 2))
     for row in range(len(moments)):
         total = squares = 0.0
@@ -112,15 +117,17 @@ def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
 
 
 def _first_pass(block: sparse.csr_matrix, wanted: np.ndarray) -> tuple[Summary, sparse.csr_matrix]:
+    """Return a block's summary, and its `wanted` rows."""
     return Summary.of(block), some_rows(block, wanted)
 
 
 def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:
+    """Return the summary of all rows, in one pass."""
     return _joined(rows, rows.map(Summary.of, threads))
 
 
 def survey(rows: Rows, cells: np.ndarray, threads: Threads) -> tuple[Summary, sparse.csr_matrix]:
-    """The same pass, which also keeps the rows of some sorted cells."""
+    """Return the summary of all rows and the rows of some sorted `cells`, in one pass."""
     wanted = np.zeros(rows.shape[0], bool)
     wanted[cells] = True
     parts, blocks = zip(*replace(rows, beside=(wanted,)).map(_first_pass, threads), strict=True)
@@ -128,7 +135,7 @@ def survey(rows: Rows, cells: np.ndarray, threads: Threads) -> tuple[Summary, sp
 
 
 def _joined(rows: Rows, parts: Iterable[Summary]) -> Summary:
-    """Refuses NaN and infinity."""
+    """Return the blocks' summaries as one, or raise a ValueError on NaN or infinity."""
     summary = Summary(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
     if len(bad := np.flatnonzero(~np.isfinite(summary.totals))):
         kind = "NaN" if np.isnan(summary.totals[bad[0]]) else "infinite (beyond float32)"
@@ -144,6 +151,7 @@ def _joined(rows: Rows, parts: Iterable[Summary]) -> Summary:
 def _one_plus_at_depth(
     data: np.ndarray, indptr: np.ndarray, factors: np.ndarray, out: np.ndarray
 ) -> None:
+    """Write to `out` 1 plus each CSR entry times its row's factor."""
     for row in range(len(factors)):
         source, target = data[indptr[row] : indptr[row + 1]], out[indptr[row] : indptr[row + 1]]
         for i in range(len(source)):
@@ -159,6 +167,7 @@ class Transform:
 
     @classmethod
     def choose(cls, summary: Summary, log: bool | str, normalize: bool) -> "Transform":
+        """Return the transform that suits these values, given the options `log` and `normalize`."""
         if log == "auto":
             log = summary.scale in UNLOGGED
         filled = summary.totals > 0
@@ -190,7 +199,10 @@ class Transform:
         block: sparse.csr_matrix,
         totals: np.ndarray | None = None,
     ) -> sparse.csr_matrix:
-        """Some columns, transformed. Depth is `totals`, or the sum over the `counted` columns."""
+        """Return some columns, transformed.
+
+        Depth is `totals`, or the sum over the `counted` columns.
+        """
         chosen = block[:, columns]
         if self.log and self.depth:
             if totals is None:
@@ -201,7 +213,7 @@ class Transform:
 
 
 class CellSubset(NamedTuple):
-    """Some cells of the input, with all that is known of them."""
+    """Some cells of the input, with their (cells, genes) values as given, batches and embedding."""
 
     cells: np.ndarray
     given: sparse.csr_matrix
@@ -210,13 +222,16 @@ class CellSubset(NamedTuple):
 
     @property
     def features(self) -> Any:
+        """What a model places the cells by: the user's embedding, or else the values."""
         return self.given if self.embedding is None else self.embedding
 
     def some(self, rows: np.ndarray) -> "CellSubset":
+        """Return the cells at these positions."""
         return CellSubset(*(None if field is None else field[rows] for field in self))  # type: ignore[arg-type]
 
     @classmethod
     def joined(cls, parts: Sequence["CellSubset"]) -> "CellSubset":
+        """Return the cells of several subsets, one after another."""
         if len(parts) == 1:
             return parts[0]
         cells, given, *beside = zip(*parts, strict=True)
@@ -254,15 +269,16 @@ class Matrix:
     batches: np.ndarray | None = None
     """Each cell's batch, numbered without gaps, if there are several."""
     embedding: np.ndarray | None = None
-    """The user's own, to stand for the learnt space."""
+    """The user's (cells, components) embedding, which stands for the learnt space."""
 
     @property
     def empty(self) -> np.ndarray:
+        """Whether each cell has no value but zero."""
         return self.summary.detected == 0
 
     @property
     def log_base(self) -> float | None:
-        """That of values which came logged."""
+        """The base of the logarithm, if the values came logged."""
         return log_base(self.sample[1]) if self.summary.scale == "logged" else None
 
     @cached_property
@@ -271,6 +287,7 @@ class Matrix:
         return repeated(self.summary, self.batches)
 
     def subset(self, cells: np.ndarray, given: sparse.csr_matrix) -> CellSubset:
+        """Return these `cells` with their batches and embedding, `given` their rows."""
         return CellSubset(
             cells, given, some_of(self.batches, cells), some_of(self.embedding, cells)
         )
@@ -278,7 +295,7 @@ class Matrix:
     def stack(
         self, work: Callable[..., tuple[np.ndarray, ...]], job: Job, block_rows: int = BLOCK_ROWS
     ) -> list[np.ndarray]:
-        """One pass of `work(features, batches)`: on the rows, or on the user's embedding."""
+        """Return the stacked results of `work(features, batches)`, from one pass over all cells."""
         if (embedding := self.embedding) is None:
             rows = replace(self.rows, beside=(self.batches,), block_rows=block_rows)
             return rows.stack(work, job.threads, job.progress("voting", rows.shape[0]))
@@ -292,6 +309,8 @@ class Matrix:
 
 @dataclass(frozen=True)
 class GeneStats:
+    """For each gene: the cells that have it, whether it varies, its mean and its deviation."""
+
     detected: np.ndarray
     varies: np.ndarray
     mean: np.ndarray
@@ -299,6 +318,8 @@ class GeneStats:
 
     @classmethod
     def of(cls, matrix: sparse.csr_matrix, threads: Threads = SERIAL) -> "GeneStats":
+        """Return the statistics of (cells, genes) values. A constant gene gets an `sd` of 1."""
+
         def of_span(low: int, high: int) -> np.ndarray:
             return moments_of(matrix, np.arange(low, high))
 
@@ -312,7 +333,7 @@ class GeneStats:
 
 
 def group_sums(matrix: sparse.csr_matrix, labels: np.ndarray, n_groups: int) -> np.ndarray:
-    """Summed expression, groups by genes."""
+    """Return the (groups, genes) sums of (cells, genes) values."""
     sums = np.zeros((n_groups, matrix.shape[1]))
     _add_by_group(matrix.data, matrix.indices, matrix.indptr, labels.astype(np.int64), sums)
     return sums
@@ -327,6 +348,7 @@ def _add_moments(
     factors: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    """Add the moments of `moments_of` to the flat (genes * 4,) `sums`."""
     for place in range(len(cells)):
         cell, factor = cells[place], factors[place]
         for i in range(np.uint64(indptr[cell]), np.uint64(indptr[cell + 1])):
@@ -340,7 +362,7 @@ def _add_moments(
 def moments_of(
     matrix: sparse.csr_matrix, cells: np.ndarray, factors: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each gene, the sums over `cells` of x != 0, x, x * x, and x times the cell's factor."""
+    """Return (genes, 4) sums over `cells` of x != 0, x, x * x, and x times the cell's factor."""
     sums = aligned_zeros((4 * matrix.shape[1],), np.float64)
     factors = np.ones(len(cells)) if factors is None else factors
     _add_moments(matrix.data, matrix.indices, matrix.indptr, cells, factors, sums)
@@ -351,6 +373,7 @@ def moments_of(
 def _add_by_group(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, labels: np.ndarray, sums: np.ndarray
 ) -> None:
+    """Add each CSR row to its label's row of `sums`."""
     for row in range(len(labels)):
         group = sums[labels[row]]
         for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):

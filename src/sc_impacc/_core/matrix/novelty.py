@@ -23,7 +23,7 @@ class Typicality:
     """Profiles, and how well cells of a given depth usually correlate with each."""
 
     profiles: np.ndarray
-    """Groups by all genes. Genes that do not count are NaN."""
+    """The (groups, genes) mean expression. Genes that do not count are NaN."""
     offsets: np.ndarray
     slope: float = 0.0
     spread: float = 1.0
@@ -32,7 +32,10 @@ class Typicality:
     def learn(
         cls, matrix: sparse.csr_matrix, profiles: np.ndarray, threads: Threads, *, strict: bool
     ) -> "Typicality":
-        """`strict` asks more of a group that fits badly, which else would take any cell."""
+        """Fit the usual correlation of (cells, genes) values with their closest profile, by depth.
+
+        `strict` asks more of a group that fits badly, which else would take any cell.
+        """
         blank = cls(profiles.astype(np.float32), np.zeros(len(profiles)))
         parts = threads.over(
             matrix.shape[0], _CELLS_AT_ONCE, lambda *span: blank._fit(slice_rows(matrix, *span))
@@ -52,20 +55,21 @@ class Typicality:
         return replace(blank, offsets=offsets, slope=float(slope), spread=max(float(spread), 1e-3))
 
     def on_columns(self, columns: np.ndarray, n_columns: int) -> "Typicality":
-        """The same for a wider matrix, in which our genes lie at `columns`."""
+        """Return the same for a wider matrix, in which our genes lie at `columns`."""
         profiles = np.full((len(self.profiles), n_columns), np.nan, np.float32)
         profiles[:, columns] = self.profiles
         return replace(self, profiles=profiles)
 
     @cached_property
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The standardised profiles in groups of lanes, and whether each gene counts."""
         counted = ~np.isnan(self.profiles[0])
         weights = np.zeros_like(self.profiles)
         weights[:, counted] = unit_rows(np.ascontiguousarray(self.profiles[:, counted]))
         return in_lanes(weights), counted
 
     def closest(self, means: np.ndarray, genes: np.ndarray) -> np.ndarray:
-        """The best profile for each row of `means`, whose columns are these `genes`."""
+        """Return the best profile for each row of `means`, whose columns are these `genes`."""
         whole = np.zeros((len(means), self.profiles.shape[1]), np.float32)
         whole[:, genes] = means
         return self._fit(sparse.csr_matrix(whole))[0]
@@ -73,7 +77,7 @@ class Typicality:
     def _fit(
         self, block: sparse.csr_matrix, groups: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each cell's closest or given profile, and its log signal-to-noise ratio and depth."""
+        """Return each cell's closest or given profile, log signal-to-noise ratio and log depth."""
         weights, counted = self._weights
         data = block.data if counted.all() else block.data * counted.take(block.indices)
         products = sparse_dot(
@@ -90,7 +94,7 @@ class Typicality:
         return groups, np.log(explained / (1 - explained)), depth
 
     def novelty(self, block: sparse.csr_matrix, groups: np.ndarray | None = None) -> np.ndarray:
-        """Standard deviations by which each cell's fit falls short of the usual."""
+        """Return by how many standard deviations each cell's fit falls short of the usual."""
         closest, fit, depth = self._fit(block, groups)
         return ((self.offsets[closest] + self.slope * depth - fit) / self.spread).astype(np.float32)
 

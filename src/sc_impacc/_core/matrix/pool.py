@@ -35,7 +35,10 @@ _COMMON_SHARE = 0.02  # a random pool holds some 200 cells of such a kind alread
 
 
 def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.ndarray:
-    """Mean profiles of the common kinds of cell. Rare kinds are left unexplained on purpose."""
+    """Return the (kinds, genes) means of the common kinds of cell, by one coarse clustering.
+
+    Rare kinds are left unexplained on purpose.
+    """
     cells = np.sort(rng.permutation(sample.shape[0])[:_PILOT_CELLS])
     stats = GeneStats.of(sample)
     genes = np.sort(np.argsort(-stats.sd * stats.varies, kind="stable")[:_PILOT_GENES])
@@ -49,7 +52,7 @@ def _common_profiles(sample: sparse.csr_matrix, rng: np.random.Generator) -> np.
 def sample_cells(
     n_cells: int, batches: np.ndarray | None, size: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Sorted and random, but with enough of each batch, for which `size` may be exceeded."""
+    """Return `size` sorted random cells, or more if each batch needs more to be represented."""
     if batches is None:
         return np.sort(rng.choice(n_cells, min(size, n_cells), replace=False))
     sizes = np.bincount(batches)
@@ -65,7 +68,7 @@ def sample_cells(
 def random_cells(
     n_cells: int, batches: np.ndarray | None, settings: Settings, seed: int
 ) -> np.ndarray:
-    """All of the pool but its outliers. They are known before the first pass, which keeps them."""
+    """Return the pool's cells but for its outliers. The first pass can then keep their rows."""
     if n_cells <= settings.most_pooled:
         return np.arange(n_cells)
     size = settings.pool_size - int(_OUTLIER_SHARE * settings.pool_size)
@@ -79,6 +82,7 @@ def _beyond(
     block: sparse.csr_matrix,
     free: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, sparse.csr_matrix]:
+    """Mark a block's `free` cells of a novelty over `least`, and return that and their rows too."""
     novelty = typicality.novelty(transform(block))
     wanted = free & (novelty > least)
     return wanted, novelty[wanted], some_rows(block, wanted)
@@ -91,7 +95,7 @@ def _outliers(
     rng: np.random.Generator,
     threads: Threads,
 ) -> tuple[np.ndarray, sparse.csr_matrix]:
-    """The other cells that the sample's common profiles explain worst, and their rows.
+    """Return the `count` other cells that the sample's profiles explain worst, and their rows.
 
     The sample tells how novel a cell must be to have a chance, so one pass finds and keeps them.
     """
@@ -114,10 +118,11 @@ def _outliers(
 
 
 class TooFewGenes(ValueError):
-    pass
+    """Too few genes vary among these cells to cluster them."""
 
 
 def _usable_genes(stats: GeneStats, min_cells: int) -> np.ndarray:
+    """Return the genes that vary and that `min_cells` cells have, or raise `TooFewGenes`."""
     used = np.flatnonzero(stats.varies & (stats.detected >= min_cells))
     if len(used) < MIN_GENES:
         detected = f" and are detected in min_cells={min_cells} cells" if min_cells else ""
@@ -134,23 +139,26 @@ class Pool:
 
     cells: np.ndarray
     given: sparse.csr_matrix
-    """As in the input, on `scale`."""
+    """The (cells, all genes) values as in the input, on `scale`."""
     batches: np.ndarray | None
     embedding: np.ndarray | None
     scale: Scale
     transform: Transform
     genes: np.ndarray
-    """Those that take part, as columns of the input. The next two hold only these."""
+    """The genes that take part, as columns of the input."""
     clustered: sparse.csr_matrix
+    """The transformed (cells, genes) values of those genes."""
     stats: GeneStats
-    """Of `clustered`."""
+    """The statistics of `clustered`."""
 
     @cached_property
     def batch_effects(self) -> BatchEffects | None:
+        """Each batch's effect on each gene, if there are batches."""
         return None if self.batches is None else BatchEffects(self.clustered, self.batches)
 
     @classmethod
     def draw(cls, matrix: Matrix, job: Job) -> "Pool":
+        """Return a run's pool: its random sample and the outliers, without repeated cells."""
         cells, given = matrix.sample
         if is_sampled := len(cells) < matrix.rows.shape[0]:
             count = int(_OUTLIER_SHARE * job.settings.pool_size)
@@ -166,6 +174,7 @@ class Pool:
 
     @classmethod
     def of(cls, subset: CellSubset, scale: Scale, transform: Transform, job: Job) -> "Pool":
+        """Return a pool of exactly these cells."""
         stats = GeneStats.of(subset.given, job.threads)
         genes = _usable_genes(stats, job.settings.min_cells)
 
@@ -181,10 +190,11 @@ class Pool:
         )
 
     def narrowed(self, genes: np.ndarray, values: sparse.csr_matrix) -> "Pool":
-        """To the `values` of some sorted genes."""
+        """Return the pool over some sorted `genes`, whose `values` are given."""
         stats = GeneStats(*(field[genes] for field in vars(self.stats).values()))
         return replace(self, genes=self.genes[genes], clustered=values, stats=stats)
 
     @property
     def subset(self) -> CellSubset:
+        """The pool's cells as they were in the input."""
         return CellSubset(self.cells, self.given, self.batches, self.embedding)

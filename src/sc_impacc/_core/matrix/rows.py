@@ -23,11 +23,13 @@ _DENSE_BLOCK_VALUES = 4_000_000
 
 
 def is_dask(matrix: object) -> bool:
+    """Return whether it is a Dask array, without importing Dask."""
     return hasattr(matrix, "__dask_graph__")
 
 
 @lru_cache(16)
 def _blank(n_rows: int, n_columns: int) -> sparse.csr_matrix:
+    """Return an empty CSR matrix, to be copied and filled."""
     return sparse.csr_matrix((n_rows, n_columns))
 
 
@@ -42,6 +44,7 @@ def csr_from_parts(
 
 @kernel
 def _is_canonical(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray) -> bool:
+    """Return whether CSR entries are sorted, unique and not zero."""
     faults = 0
     for row in range(len(indptr) - 1):
         columns = indices[indptr[row] : indptr[row + 1]]
@@ -62,7 +65,10 @@ def _put_in_order(
     values: np.ndarray,
     columns: np.ndarray,
 ) -> np.ndarray:
-    """By a bit for each column: joined data are unsorted, and a sort would slow every pass."""
+    """Write the canonical entries to `values` and `columns`, and return their `indptr`.
+
+    It keeps a bit for each column: joined data are unsorted, and a sort would slow every pass.
+    """
     starts, count, one = np.zeros_like(indptr), 0, np.uint64(1)
     for row in range(len(indptr) - 1):
         for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
@@ -81,7 +87,10 @@ def _put_in_order(
 
 
 def canonical(block: Any) -> sparse.csr_matrix:
-    """Float32 CSR with sorted, unique, non-zero entries. May share memory with `block`."""
+    """Return float32 CSR with sorted, unique, non-zero entries.
+
+    It may share memory with `block`.
+    """
     with np.errstate(over="ignore"):  # an overflow is reported as an infinite value
         if not sparse.issparse(block):
             return sparse.csr_matrix(np.asarray(block, dtype=np.float32))
@@ -109,6 +118,7 @@ def _kept_entries(
     values: np.ndarray,
     columns: np.ndarray,
 ) -> np.ndarray:
+    """Write the entries whose `new_column` is not -1 to `values` and `columns`; return `indptr`."""
     starts, count = np.zeros_like(indptr), np.uint64(0)
     for row in range(len(indptr) - 1):
         for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
@@ -119,7 +129,7 @@ def _kept_entries(
 
 
 def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_matrix:
-    """Sorted columns of a canonical matrix."""
+    """Return some sorted columns of a canonical matrix."""
     if len(columns) == matrix.shape[1]:
         return matrix
     new_column = np.full(matrix.shape[1], -1, np.int32)
@@ -130,7 +140,7 @@ def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_m
 
 
 def move_columns(matrix: sparse.csr_matrix, targets: np.ndarray, width: int) -> sparse.csr_matrix:
-    """Each column at its target, in a canonical matrix of that `width`."""
+    """Return a canonical matrix of this `width`, with each column at its target."""
     indices = targets[matrix.indices].astype(np.int32, copy=False)
     return canonical(csr_from_parts(matrix.data, indices, matrix.indptr, width))
 
@@ -150,6 +160,7 @@ class StoredParts(NamedTuple):
 
 
 def slice_rows(matrix: Any, start: int, stop: int) -> Any:
+    """Return some consecutive rows of any matrix, without a copy where that can be."""
     if not (sparse.issparse(matrix) or isinstance(matrix, StoredParts)):
         return matrix[start:stop]
     indptr = matrix.indptr[start : stop + 1]
@@ -163,20 +174,24 @@ def slice_rows(matrix: Any, start: int, stop: int) -> Any:
 
 
 def some_of(array: np.ndarray | None, cells: np.ndarray | slice) -> np.ndarray | None:
+    """Return `array[cells]`, or None if there is no array."""
     return None if array is None else array[cells]
 
 
 def some_rows(block: sparse.csr_matrix, wanted: np.ndarray) -> sparse.csr_matrix:
+    """Return the rows that are marked `wanted`."""
     return block if wanted.all() else block[np.flatnonzero(wanted)]
 
 
 def _block_rows(matrix: Any, most: int) -> int:
+    """Return the rows to read at once: `most`, or fewer of a wide dense matrix."""
     if sparse.issparse(matrix) or hasattr(matrix, "format"):
         return most
     return int(np.clip(_DENSE_BLOCK_VALUES // max(matrix.shape[1], 1), 64, most))
 
 
 def _select(block: Any, cells: np.ndarray | None, genes: np.ndarray | None) -> sparse.csr_matrix:
+    """Return some cells and genes of any block, in canonical form."""
     if cells is not None:
         block = (block if sparse.issparse(block) else np.asarray(block))[cells]
     block = canonical(block)
@@ -184,6 +199,7 @@ def _select(block: Any, cells: np.ndarray | None, genes: np.ndarray | None) -> s
 
 
 def _between(cells: np.ndarray | None, start: int, stop: int) -> np.ndarray | None:
+    """Return those of the sorted `cells` from `start` to `stop`, counted from `start`."""
     if cells is None:
         return None
     return cells[slice(*np.searchsorted(cells, [start, stop]))] - start
@@ -197,7 +213,7 @@ def _work_on_chunk(
     beside: Beside,
     *parts: Any,
 ) -> list[Result]:
-    """What a Dask worker does with one row of chunks."""
+    """Return `work` on each block of one row of chunks, as a Dask worker does."""
     if sparse.issparse(parts[0]):
         chunk = parts[0].tocsr() if len(parts) == 1 else sparse.hstack(parts, format="csr")
     else:
@@ -222,6 +238,7 @@ class Rows:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of chosen cells and genes."""
         n_cells, n_genes = self.matrix.shape
         return (
             n_cells if self.cells is None else len(self.cells),
@@ -229,12 +246,13 @@ class Rows:
         )
 
     def _beside(self, start: int, stop: int) -> Beside:
+        """Return the rows of `beside` for the chosen cells from `start` to `stop`."""
         if self.cells is not None:
             start, stop = np.searchsorted(self.cells, [start, stop])
         return tuple(some_of(array, slice(start, stop)) for array in self.beside)
 
     def map(self, work: Callable[..., Result], threads: Threads = SERIAL) -> Iterator[Result]:
-        """`work` on each canonical block of rows, in order. It must not change its block."""
+        """Yield `work` on each canonical block of rows, in order. It must not change its block."""
         if is_dask(self.matrix):
             return self._map_dask(work, threads)
 
@@ -250,6 +268,7 @@ class Rows:
         return threads.map(lambda part: work(_select(*part[:2], self.genes), *part[2]), read())
 
     def _map_dask(self, work: Callable[..., Result], threads: Threads) -> Iterator[Result]:
+        """Yield what `map` does, with one Dask task for each row of chunks."""
         import dask
 
         # One graph node holds what every task shares, so it is sent once.
@@ -269,7 +288,7 @@ class Rows:
             yield from results
 
     def take(self, cells: np.ndarray | None = None, threads: Threads = SERIAL) -> sparse.csr_matrix:
-        """The rows at sorted positions (all by default), as a new matrix in memory."""
+        """Return the rows at sorted positions, or all, as a new matrix in memory."""
         if cells is None:
             cells = self.cells
         elif self.cells is not None:
@@ -283,7 +302,7 @@ class Rows:
         threads: Threads = SERIAL,
         advance: Advance = lambda _: None,
     ) -> list[np.ndarray]:
-        """The results of `work`, which gives some arrays with a row for each cell."""
+        """Return the results of `work` on all blocks, which are arrays with a row for each cell."""
         stacked: list[np.ndarray] = []
         start = 0
         for parts in self.map(work, threads):

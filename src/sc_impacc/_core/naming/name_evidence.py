@@ -43,6 +43,7 @@ class Name(NamedTuple):
 
 
 def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
+    """Return the evidence for giving these `leaves` the name of these `types`."""
     lists, chosen = naming.lists, list(types)
     inside = np.isin(np.arange(len(naming.sizes)), leaves) * naming.sizes
     outside = naming.sizes - inside

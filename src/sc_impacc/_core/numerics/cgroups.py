@@ -7,6 +7,7 @@ ROOT, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def read(path: Path) -> list[str]:
+    """Return the words of a file, or none if it cannot be read."""
     try:
         return path.read_text().split()
     except (OSError, ValueError):
@@ -14,7 +15,10 @@ def read(path: Path) -> list[str]:
 
 
 def folders(controller: str) -> Iterator[Path]:
-    """Our own group and all above it, since any may hold the limit. Some may not exist."""
+    """Yield our own control group and all above it, since any may hold the limit.
+
+    Some may not exist.
+    """
     lines = [line.split(":", 2) for line in read(MEMBERSHIP) if line.count(":") >= 2]
     for _, names, own in lines or [["", "", "/"], ["", controller, "/"]]:
         if not names or controller in names.split(","):  # version 2 names no controllers
@@ -24,6 +28,7 @@ def folders(controller: str) -> Iterator[Path]:
 
 
 def cpu_quotas() -> Iterator[float]:
+    """Yield each quota, as a number of cores."""
     for folder in folders("cpu"):
         words = read(folder / "cpu.max")
         words = words or read(folder / "cpu.cfs_quota_us") + read(folder / "cpu.cfs_period_us")
@@ -32,7 +37,7 @@ def cpu_quotas() -> Iterator[float]:
 
 
 def memory_limits() -> Iterator[tuple[int, int]]:
-    """Each limit, and the bytes in use under it that are not cached files, if that is known."""
+    """Yield each limit in bytes, and those in use under it that are not cached files, or 0."""
     for folder in folders("memory"):
         words = read(folder / "memory.max") or read(folder / "memory.limit_in_bytes")
         if words and words[0].isdecimal():

@@ -12,7 +12,7 @@ _LEAST_GAIN = 1e-9  # rounding must not move a node back and forth
 
 
 class Graph(NamedTuple):
-    """Symmetric, in CSR form."""
+    """A symmetric weighted graph, in CSR form."""
 
     starts: np.ndarray
     targets: np.ndarray
@@ -27,10 +27,12 @@ def _most_similar(
     found: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """The highest few of each row. Each of `tops` is the highest of every so many columns.
+    """Fill `found` and `values` with the highest few of each row.
 
-    The last of the highest few of those is a floor, under which most columns need no look.
-    Positive numbers order as their `bits` do, whose maximum is vectorised.
+    Each of `tops` is the highest of every so many columns.
+
+    The last of the highest few of those is a floor, under which most columns need no look. Positive
+    numbers order as their `bits` do, whose maximum is vectorised.
     """
     last, n_lanes = found.shape[1] - 1, len(tops)
     for i in range(len(similarity)):
@@ -66,7 +68,7 @@ def most_similar(similarity: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
 
 
 def neighbourhoods(points: np.ndarray, n_neighbours: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of length 1: itself and then its nearest others, and their cosine distances."""
+    """Return each point and then its nearest others, as (points, 1 + n), with cosine distances."""
     similarity = points @ points.T.copy()  # NumPy's symmetric product spends as long on mirroring
     np.fill_diagonal(similarity, np.inf)
     found, values = most_similar(similarity, n_neighbours + 1)
@@ -75,7 +77,10 @@ def neighbourhoods(points: np.ndarray, n_neighbours: int) -> tuple[np.ndarray, n
 
 @kernel
 def _jaccard(members: np.ndarray, distances: np.ndarray, graph: Graph) -> None:
-    """Each edge goes in at both its ends. A mutual pair, which so comes twice, gets halves."""
+    """Fill the `graph`.
+
+    An edge goes in at both ends, so a mutual pair, which comes twice, gets halves.
+    """
     (starts, targets, weights), size = graph, members.shape[1]
     for i in range(len(members)):
         starts[i] += size - 1
@@ -151,6 +156,7 @@ def _move_groups(
 
 @kernel
 def _louvain(graph: Graph, resolution: float, tables: np.ndarray, scratch: np.ndarray) -> None:
+    """Write the communities to `tables[0]`, moving nodes and then ever larger groups of them."""
     groups, nodes, bounds, homes, numbers = tables[0], tables[1], tables[2], tables[3], tables[4]
     volumes, degrees = scratch[0], scratch[2]
     n_nodes = n_groups = len(graph.starts) - 1
@@ -185,7 +191,10 @@ def _louvain(graph: Graph, resolution: float, tables: np.ndarray, scratch: np.nd
 
 
 def louvain(graph: Graph, resolution: float) -> np.ndarray:
-    """Communities, numbered without gaps (Blondel et al. 2008). Nodes are visited in order."""
+    """Return each node's community by Louvain (Blondel et al.
+
+    2008), which visits nodes in order.
+    """
     tables = np.empty((5, len(graph.starts)), np.int64)
     _louvain(graph, resolution, tables, np.zeros((3, len(graph.starts))))
     return tables[0, :-1]

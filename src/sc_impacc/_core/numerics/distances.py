@@ -19,7 +19,7 @@ _ALIASES = {"cityblock": "manhattan", "correlation": "pearson"}
 
 
 def metric_name(metric: Metric) -> Metric:
-    """Our name for a metric, after checking that it exists."""
+    """Return our name for a metric, or raise a ValueError if there is no such metric."""
     if callable(metric):
         return metric
     metric = _ALIASES.get(metric, metric) if isinstance(metric, str) else metric
@@ -36,7 +36,10 @@ def metric_name(metric: Metric) -> Metric:
 
 @summing_kernel
 def unit_rows(patch: np.ndarray) -> np.ndarray:
-    """Rows centred and of length 1, so that products are correlations. Flat rows are 0."""
+    """Return the rows centred and of length 1, so that products are correlations.
+
+    Flat rows are 0.
+    """
     unit = np.zeros_like(patch)
     for i in range(len(patch)):
         row, target = patch[i], unit[i]
@@ -55,7 +58,7 @@ def unit_rows(patch: np.ndarray) -> np.ndarray:
 
 @kernel
 def one_minus_upper(products: np.ndarray) -> np.ndarray:
-    """Condensed distances from a square matrix of similarities."""
+    """Return SciPy's condensed distances, 1 - similarity, from a square matrix."""
     n = len(products)
     condensed = np.empty(n * (n - 1) // 2)
     start = 0
@@ -69,7 +72,7 @@ def one_minus_upper(products: np.ndarray) -> np.ndarray:
 
 @kernel
 def _row_totals(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Summed in the order of the minima, so that equal cells lie at exactly 0."""
+    """Return each row's sum, in the order of the minima, so that equal cells lie at exactly 0."""
     totals = np.zeros(len(starts) - 1, np.float32)
     for i in range(len(totals)):
         total = np.float32(0)
@@ -89,7 +92,10 @@ def _manhattan_tiles(
     lows: np.ndarray,
     condensed: np.ndarray,
 ) -> None:
-    """|a - b| = a + b - 2 min(a, b), and the minimum is 0 wherever a is."""
+    """Fill in the Manhattan distances to the tiles of cells that start at `lows`.
+
+    It uses |a - b| = a + b - 2 min(a, b), where the minimum is 0 wherever a is.
+    """
     n, shared = len(totals), np.empty(MIN_LANES, np.float32)
     for low in lows:
         high = min(low + MIN_LANES, n)
@@ -111,6 +117,7 @@ def _manhattan_tiles(
 
 
 def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
+    """Return the condensed Manhattan distances between the rows of a patch."""
     if isinstance(patch, Entries) and patch.values.min(initial=0) < 0:
         patch = patch.dense()
     if not isinstance(patch, Entries):
@@ -131,6 +138,7 @@ def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
 
 
 def _by_scipy(function: Callable[..., np.ndarray], metric: Metric, *points: Any) -> np.ndarray:
+    """Return SciPy's `pdist` or `cdist`, with every distance finite and not negative."""
     with np.errstate(all="ignore"):
         result = function(*points, "cityblock" if metric == "manhattan" else metric)
     if (result < -1e-9).any():
@@ -141,7 +149,7 @@ def _by_scipy(function: Callable[..., np.ndarray], metric: Metric, *points: Any)
 
 
 def pairwise(points: np.ndarray | Entries, metric: Metric, threads: Threads = SERIAL) -> np.ndarray:
-    """Condensed distances between rows, which for a correlation are `unit_rows`.
+    """Return the condensed distances between rows, which for a correlation are `unit_rows`.
 
     Only Manhattan takes `Entries`.
     """
@@ -159,7 +167,7 @@ def pairwise(points: np.ndarray | Entries, metric: Metric, threads: Threads = SE
 
 
 def nearest(points: np.ndarray, centres: np.ndarray, metric: Metric) -> np.ndarray:
-    """For each row of `points`, the closest row of `centres`."""
+    """Return for each row of `points` the closest row of `centres`."""
     if metric in CORRELATIONS:
         return (points.astype(np.float64) @ unit_rows(centres).T).argmax(axis=1)
     return _by_scipy(distance.cdist, metric, points, centres).argmin(axis=1)

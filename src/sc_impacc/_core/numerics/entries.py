@@ -23,7 +23,10 @@ def _cut(
     columns: np.ndarray,
     starts: np.ndarray,
 ) -> None:
-    """`slots` holds the places of the genes that are `wanted`, which is small enough to cache."""
+    """Copy the `wanted` genes of some CSR rows to `values`, `columns` and `starts`.
+
+    `slots` has those genes' new columns. `wanted` is a table of bytes, so that it stays in cache.
+    """
     place = np.uint64(0)
     for i in range(len(cells)):
         coming = cells[min(i + 1, len(cells) - 1)]
@@ -43,12 +46,15 @@ def _cut(
 
 @kernel
 def _fill(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, dense: np.ndarray) -> None:
+    """Write CSR entries into a `dense` matrix of zeros."""
     for i in range(len(dense)):
         for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             dense[i, columns[k]] = values[k]
 
 
 class Entries(NamedTuple):
+    """A (cells, genes) patch in CSR form."""
+
     values: np.ndarray
     columns: np.ndarray
     starts: np.ndarray
@@ -56,7 +62,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def cut_from(cls, matrix: sparse.csr_matrix, cells: np.ndarray, genes: np.ndarray) -> "Entries":
-        """From a canonical matrix."""
+        """Return these cells and genes of a canonical matrix."""
         wanted, slots = np.zeros(matrix.shape[1], np.uint8), np.empty(matrix.shape[1], np.uint32)
         wanted[genes], slots[genes] = 1, np.arange(len(genes))
         starts = np.zeros(len(cells) + 1, np.int64)
@@ -77,12 +83,14 @@ class Entries(NamedTuple):
 
     @classmethod
     def of(cls, dense: np.ndarray) -> "Entries":
+        """Return the non-zeros of a dense patch."""
         present = dense != 0
         columns = np.broadcast_to(np.arange(dense.shape[1], dtype=np.uint32), dense.shape)[present]
         starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
         return cls(dense[present].astype(np.float32, copy=False), columns, starts, dense.shape[1])
 
     def dense(self) -> np.ndarray:
+        """Return the patch as a dense (cells, genes) matrix."""
         dense = np.zeros((len(self.starts) - 1, self.n_genes), np.float32)
         _fill(self.values, self.columns, self.starts, dense)
         return dense

@@ -22,5 +22,5 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered, which lets them be vectorised."""
+    """Compile as `kernel` does, but let sums be reordered, so that they can be vectorised."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})

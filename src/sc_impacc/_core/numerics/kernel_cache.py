@@ -22,11 +22,12 @@ from numba.core.serialize import dumps
 
 
 def _digest(*parts: object) -> str:
+    """Return a short hash of some values."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
 def _source_digest() -> str | None:
-    """None if the source is not at hand, as in a frozen program."""
+    """Return a hash of all of `_core`'s source, or None in a frozen program, which has none."""
     try:
         sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
     except OSError:
@@ -49,10 +50,12 @@ class _KernelFiles:
         return self._folder / f"{self._name}.{_SOURCE}.{_digest(key, _TOOLS)}.nbc"
 
     def load(self, key: object) -> object:
+        """Return the machine code for this signature and processor, or raise if there is none."""
         stored_key, code = pickle.loads(self._path(key).read_bytes())
         return code if stored_key == key else None
 
     def save(self, key: object, code: object) -> None:
+        """Write the machine code whole or not at all, and delete that of other source."""
         for path in self._folder.glob(f"{self._name}.*.nbc"):
             if f".{_SOURCE}." not in path.name:
                 with suppress(OSError):
@@ -66,7 +69,7 @@ class _KernelFiles:
 
 
 class _Cache(FunctionCache):
-    """Whatever goes wrong here costs a compile, and no more."""
+    """A cache of one kernel, in which any failure costs a compile and no more."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

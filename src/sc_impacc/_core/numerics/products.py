@@ -19,6 +19,7 @@ _ROUNDING = 1e-4
 def _multiply(
     data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, tables: np.ndarray, out: np.ndarray
 ) -> None:
+    """Add to `out` the product of CSR rows and the dense `tables`."""
     lanes = out.shape[1] // len(tables)
     for part in range(len(tables)):
         for row in range(len(out)):
@@ -30,7 +31,9 @@ def _multiply(
 
 
 def sparse_dot(tables: np.ndarray, width: int, matrix: sparse.csr_matrix) -> np.ndarray:
-    """`matrix @ dense` in float32, given `packed(dense)` or `in_lanes(dense.T)`, and its width."""
+    """Return `matrix @ dense`, given `packed(dense)` or `in_lanes(dense.T)` and its
+    width.
+    """
     lanes = LANES if tables.shape[2] == LANES else WIDE_LANES
     out = np.zeros((len(matrix.indptr) - 1, len(tables) * lanes), np.float32)
     _multiply(matrix.data, matrix.indices, matrix.indptr, tables, out)
@@ -38,12 +41,12 @@ def sparse_dot(tables: np.ndarray, width: int, matrix: sparse.csr_matrix) -> np.
 
 
 def even_spans(n_rows: int) -> np.ndarray:
-    """The edges of an even number of equal blocks of rows, for `principal_axes`."""
+    """Return the edges of an even number of equal blocks of rows, for `principal_axes`."""
     return np.linspace(0, n_rows, 2 * -(-n_rows // (2 * _ROWS_AT_ONCE)) + 1).astype(int)
 
 
 def _roots(gram: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
-    """The singular values over `least` of a matrix with this `gram`, and their right vectors."""
+    """Return the singular values over `least`, and their right vectors, from a Gram matrix."""
     squares, rotation = np.linalg.eigh(gram)
     real = squares > max(least**2, 1e-20)
     return np.sqrt(squares[real][::-1]), rotation[:, real][:, ::-1]
@@ -56,7 +59,9 @@ def principal_axes(
     rng: np.random.Generator,
     threads: Threads,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Singular values and right vectors of stacked `blocks` less `means`, by block Krylov.
+    """Return the singular values and (genes, components) axes of the stacked, centred `blocks`.
+
+    The method is randomised block Krylov iteration (Musco & Musco 2015).
 
     One more than `count` is returned, if the rank allows. They hold about three digits.
     """

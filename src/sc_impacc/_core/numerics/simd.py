@@ -31,7 +31,7 @@ _I32, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), LANES)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Return zeros that start on a cache line, so that no vector straddles two."""
     size = prod(shape) * np.dtype(dtype).itemsize
     buffer = np.zeros(size + 64, np.uint8)
     start = -buffer.__array_interface__["data"][0] % 64
@@ -39,7 +39,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.n
 
 
 def in_lanes(rows: np.ndarray, lanes: int = LANES) -> np.ndarray:
-    """(..., rows, columns) as (..., groups, columns, lanes), padded with zeros."""
+    """Return (..., rows, columns) values as (..., groups, columns, lanes), padded with zeros."""
     *outer, n_rows, n_columns = rows.shape
     grouped = aligned_zeros((*outer, -(-n_rows // lanes), n_columns, lanes))
     for group, low in enumerate(range(0, n_rows, lanes)):
@@ -49,13 +49,13 @@ def in_lanes(rows: np.ndarray, lanes: int = LANES) -> np.ndarray:
 
 
 def halved(values: np.ndarray) -> np.ndarray:
-    """Rounded to bfloat16, the upper half of single precision."""
+    """Return the values rounded to bfloat16, the upper half of single precision."""
     bits = np.ascontiguousarray(values, np.float32).view(np.uint32)
     return ((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view(np.float32)
 
 
 def packed(table: np.ndarray) -> np.ndarray:
-    """A `halved` table in groups of `WIDE_LANES` columns for `gather_packed`, two to a word.
+    """Return a `halved` table in groups of `WIDE_LANES` columns, two to a word.
 
     A table too large for the first-level cache is read at the pace of its bytes.
     """
@@ -65,7 +65,7 @@ def packed(table: np.ndarray) -> np.ndarray:
 
 
 def _operation(build: Callable[..., Any], returns: Any = types.void) -> Any:
-    """A function for kernels, whose code `build` emits. It gets arrays as pointers."""
+    """Return a function for kernels, whose code `build` emits. `build` gets arrays as pointers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def plain(kind: Any, value: Any) -> Any:
@@ -84,10 +84,12 @@ def _operation(build: Callable[..., Any], returns: Any = types.void) -> Any:
 
 
 def _vector_at(builder: Any, data: Any, offset: Any, vector: Any) -> Any:
+    """Emit a pointer to the vector at `data[offset]`."""
     return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    """Emit the vector's lanes in another `order`."""
     return builder.shuffle_vector(
         vector, vector, ir.Constant(ir.VectorType(_I32, len(order)), order)
     )
@@ -102,12 +104,13 @@ def _prefetch(builder: Any, data: Any, offset: Any) -> None:
 
 
 def _repeated(builder: Any, value: Any, vector: Any) -> Any:
+    """Emit a vector with `value` in every lane."""
     first = builder.insert_element(ir.Constant(vector, None), value, _I32(0))
     return _shuffle(builder, first, [0] * vector.count)
 
 
 def _add_product(builder: Any, target: Any, value: Any, vector: Any) -> None:
-    """`target += value * vector`, fused where the processor can."""
+    """Emit `target += value * vector`, fused where the processor can."""
     terms = [_repeated(builder, value, vector.type), vector, builder.load(target, align=4)]
     signature = ir.FunctionType(vector.type, [vector.type] * 3)
     name = f"llvm.fmuladd.v{vector.type.count}f32"
@@ -168,11 +171,13 @@ def dense_product(
 
 
 def _whole_row(builder: Any, table: Any, row: Any, vector: Any) -> Any:
+    """Emit a load of one row of a table."""
     place = builder.mul(row, row.type(vector.count))
     return builder.load(_vector_at(builder, table, place, vector), align=4)
 
 
 def _packed_row(builder: Any, table: Any, row: Any, vector: Any) -> Any:
+    """Emit a load of one row of a `packed` table, in single precision."""
     kind = ir.VectorType(_I32, vector.count // 2)
     words = _whole_row(builder, table, row, kind)
     low = builder.shl(words, ir.Constant(kind, [16] * kind.count))
@@ -182,7 +187,7 @@ def _packed_row(builder: Any, table: Any, row: Any, vector: Any) -> Any:
 
 
 def _gatherer(width: int, accumulate: Callable[..., None], read: Any = _whole_row) -> Any:
-    """An operation that folds `values[i]` and `table[rows[i]]` into `sums[offset:][:width]`."""
+    """Return an operation to fold `values[i]` and `table[rows[i]]` into `sums[offset:][:width]`."""
 
     def gather(
         builder: Any,
@@ -207,6 +212,7 @@ def _gatherer(width: int, accumulate: Callable[..., None], read: Any = _whole_ro
 
 
 def _add_minimum(builder: Any, target: Any, value: Any, vector: Any) -> None:
+    """Emit `target += minimum(value, vector)`."""
     values = _repeated(builder, value, vector.type)
     lower = builder.select(builder.fcmp_ordered("<", values, vector), values, vector)
     builder.store(builder.fadd(builder.load(target), lower), target)
@@ -236,7 +242,7 @@ prefetch = _operation(_prefetch)
 
 @partial(_operation, returns=types.intp)
 def best_lane(builder: Any, sums: Any, offset: Any) -> Any:
-    """Where the first maximum of `sums[offset:][:LANES]` lies."""
+    """Return where the first maximum of `sums[offset:][:LANES]` lies."""
     top = lanes = builder.load(_vector_at(builder, sums, offset, _VECTOR), align=4)
     for step in (8, 4, 2, 1):
         other = _shuffle(builder, top, [lane ^ step for lane in range(LANES)])

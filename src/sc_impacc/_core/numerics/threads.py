@@ -21,12 +21,13 @@ Result = TypeVar("Result")
 
 
 def _stated(name: str) -> list[int]:
+    """Return the positive number in an environment variable as a list, or an empty list."""
     value = os.environ.get(name, "").strip()
     return [int(value)] if value.isdecimal() and int(value) else []
 
 
 def usable_cores() -> int:
-    """The least that affinity, a container's quota, SLURM and NUMBA_NUM_THREADS allow."""
+    """Return the fewest cores that affinity, a container, SLURM and NUMBA_NUM_THREADS allow."""
     has_affinity = hasattr(os, "sched_getaffinity")
     limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
     limits += _stated("SLURM_CPUS_PER_TASK") or _stated("SLURM_CPUS_ON_NODE")
@@ -34,11 +35,13 @@ def usable_cores() -> int:
 
 
 def spans(length: int, step: int) -> list[tuple[int, int]]:
+    """Return the (start, stop) of consecutive spans of `step` that cover `range(length)`."""
     return [(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 @cache
 def _blas_libraries() -> ThreadpoolController:
+    """Return the controller of NumPy's and SciPy's BLAS threads."""
     import scipy.linalg  # noqa: F401  its BLAS must be loaded to be found
 
     return ThreadpoolController().select(user_api="blas")
@@ -52,6 +55,7 @@ class _Task(Generic[Result]):
         self.future: Future[Result] = Future() if pool is None else pool.submit(work)
 
     def take_back(self) -> bool:
+        """Do the work on this thread unless it has started, and return whether that was done."""
         if self.future.done() or not self.future.cancel():
             return False
         self.future = Future()
@@ -63,14 +67,17 @@ class _Task(Generic[Result]):
 
 
 def _first_result(pending: deque[_Task[Result]]) -> Result:
-    """Work instead of waiting: one more thread than cores would spend its time on the GIL."""
+    """Return the first task's result, doing pending tasks here while it is not ready.
+
+    Waiting would need one more thread than cores, which would spend its time on the GIL.
+    """
     while not pending[0].future.done() and any(task.take_back() for task in pending):
         pass
     return pending.popleft().future.result()
 
 
 class Threads:
-    """`count` threads, the caller's too. As a context it holds BLAS to one, so that sums repeat."""
+    """A pool of `count` threads, the caller's too. As a context it holds BLAS to one thread."""
 
     def __init__(self, count: int = 1) -> None:
         self.count = count
@@ -88,7 +95,7 @@ class Threads:
     def map(
         self, work: Callable[[Item], Result], items: Iterable[Item], ahead: int | None = None
     ) -> Iterator[Result]:
-        """Results in order, with `ahead` more items taken than results given.
+        """Yield `work` on each item in order, taking `ahead` more items than it has given results.
 
         That bounds memory, and does not depend on the threads unless left at None.
         """

@@ -24,6 +24,8 @@ _DENSE_STRIDE = TILE_CELLS + LANES
 
 
 class Tile(NamedTuple):
+    """A few hundred cells, stored gene by gene."""
+
     starts: np.ndarray
     """Gene g's entries are starts[g]..starts[g + 1] of the next two."""
     offsets: np.ndarray
@@ -36,6 +38,7 @@ class Tile(NamedTuple):
 
 @kernel
 def _transpose(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_genes: int) -> tuple:
+    """Return the fields of the `Tile` of some CSR rows."""
     n_cells = len(indptr) - 1
     starts = np.zeros(n_genes + 2, np.uint32)
     counts, cursor = starts[2:], starts[1:]
@@ -66,7 +69,7 @@ def _transpose(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_gene
 
 
 def tile_of(block: sparse.csr_matrix, low: int, high: int) -> Tile:
-    """Rows low..high, which are at most `TILE_CELLS`."""
+    """Return the tile of the rows from `low` to `high`, which are at most `TILE_CELLS`."""
     return Tile(
         *_transpose(block.data, block.indices, block.indptr[low : high + 1], block.shape[1])
     )
@@ -81,6 +84,7 @@ def _best_scores(
     sums: np.ndarray,
     votes: np.ndarray,
 ) -> None:
+    """Fill the (cells, patches) `votes` of one tile."""
     starts, offsets, values, dense_starts, dense, n_cells = tile
     n_patches, n_groups, n_genes, _ = weights.shape
     best, rows = np.empty(n_cells, np.float32), np.empty(n_genes, np.int64)

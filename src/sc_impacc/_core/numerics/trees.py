@@ -13,6 +13,7 @@ except ImportError:  # it has no wheel for the newest Python
 
 
 def _linkage(condensed: np.ndarray, method: str) -> np.ndarray:
+    """Return SciPy's linkage matrix, by fastcluster if that is installed."""
     if fastcluster is not None:
         return fastcluster.linkage(condensed, method, preserve_input=False)
     from scipy.cluster import hierarchy  # slower, and it copies the distances
@@ -21,10 +22,10 @@ def _linkage(condensed: np.ndarray, method: str) -> np.ndarray:
 
 
 def build_tree(condensed: np.ndarray, linkage: str) -> np.ndarray:
-    """A SciPy linkage matrix. `condensed` is overwritten.
+    """Return the SciPy linkage matrix of `condensed` distances, which are overwritten.
 
-    "ward" is R's Ward.D, which updates the distances themselves where SciPy
-    updates their squares; "ward.D2" is SciPy's.
+    "ward" is R's Ward.D, which updates the distances themselves where SciPy updates their squares;
+    "ward.D2" is SciPy's.
     """
     if linkage != "ward":
         return _linkage(condensed, linkage.removesuffix(".D2"))
@@ -35,7 +36,7 @@ def build_tree(condensed: np.ndarray, linkage: str) -> np.ndarray:
 
 @kernel
 def cut_tree(tree: np.ndarray, n_clusters: int) -> np.ndarray:
-    """Labels after undoing the last merges, numbered from left to right."""
+    """Return labels after undoing a linkage matrix's last merges, numbered from left to right."""
     n = len(tree) + 1
     labels = np.empty(n, np.int64)
     stack, depth, label = np.empty(n, np.int64), 1, -1
@@ -58,7 +59,7 @@ def cut_tree(tree: np.ndarray, n_clusters: int) -> np.ndarray:
 
 
 def cut_at_quantile(tree: np.ndarray, quantile: float) -> np.ndarray:
-    """Labels at a quantile of the merge heights, linearly interpolated."""
+    """Return labels from cutting a linkage matrix at a quantile of its heights."""
     heights = np.sort(tree[:, 2])
     # No height lies strictly between two neighbours, so the lower one gives the same cut.
     height = heights[int(quantile * (len(heights) - 1) + 1e-9)]

@@ -22,7 +22,10 @@ def _pearson_distances(
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> bool:
-    """False if the rows lie too far from zero to be centred after they are multiplied."""
+    """Fill the (cells, cells) `out` with 1 - the Pearson correlation of CSR rows.
+
+    Return False if the rows lie too far from zero to be centred after they are multiplied.
+    """
     n, m, means, factors = len(out), len(tile), scratch[0], scratch[1]
     for i in range(n):
         total = squares = 0.0
@@ -61,7 +64,9 @@ def _merge_all(
     marks: np.ndarray,
     heights: np.ndarray,
 ) -> None:
-    """By chains of nearest neighbours. Cluster j ends by joining `marks[0, j]` at `heights[j]`.
+    """Build Ward's tree by chains of nearest neighbours.
+
+    Cluster j joins `marks[0, j]` at `heights[j]`.
 
     `bits` is `distances` as integers, which order alike and whose minimum is vectorised.
     """
@@ -113,7 +118,7 @@ def _label(homes: np.ndarray, heights: np.ndarray, rank: int, labels: np.ndarray
 
 
 def pearson_ward(values: Entries, quantile: float) -> np.ndarray | None:
-    """Labels at a quantile of the heights, or None if this way would be inexact."""
+    """Return a patch's labels at a quantile of Ward's heights, or None if they'd be inexact."""
     n = len(values.starts) - 1
     width = -(-n // WIDE_LANES) * WIDE_LANES + 16  # no power of two, or columns share cache sets
     distances, scratch = aligned_zeros((n, width)), np.zeros((2, width), np.float32)

@@ -29,6 +29,7 @@ _EARLY_PATCHES = 48  # by then, the patches hold the genes that matter
 def _vote_for_centres(
     pool: Pool, tiles: list[Tile] | None, metric: Metric, scaling: Scaling, patch: Patch
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """Return a patch's genes and (clusters, genes) centres, and pool's (cells,) votes by them."""
     commonest_first = np.argsort(-pool.stats.detected[patch.genes], kind="stable")
     genes, centres = patch.genes[commonest_first], patch_centres(patch, metric)[:, commonest_first]
     voter = GeneVoter.collect([(genes, centres)], metric, scaling)
@@ -36,6 +37,7 @@ def _vote_for_centres(
 
 
 def _within_batches(pool: Pool, test: str, patch: Patch) -> Patch:
+    """Return the patch with a way to take the effects of batches out of its gene tests."""
     if (effects := pool.batch_effects) is None or (batches := pool.batches) is None:
         return patch
 
@@ -49,6 +51,8 @@ def _within_batches(pool: Pool, test: str, patch: Patch) -> Patch:
 
 
 class GeneRound:
+    """The first round on one pool. Each public method runs it in one form."""
+
     def __init__(self, pool: Pool, job: Job) -> None:
         self._pool, self._settings = pool, job.settings.sized(*pool.clustered.shape)
         self._job = replace(job, settings=self._settings)
@@ -61,13 +65,17 @@ class GeneRound:
         self._scaling = None if stats is None else (stats.mean, stats.sd)
 
     def _cluster(self, cells: np.ndarray, genes: np.ndarray, _: int, **options: Any) -> Patch:
+        """Cut one patch out of the pool, and cluster it."""
         options |= {"settings": self._settings, "scaling": self._scaling}
         return cluster_patch(self._pool.clustered, cells, genes, **options)
 
     def _run(
         self, cluster: Callable[..., Patch], running: RunningVotes, most: int | None = None
     ) -> tuple[History, Iterator[None]]:
-        """Takes the `most` steps after the burn-in, or all, and gives those that are left."""
+        """Run the burn-in and the `most` patches after it, or all.
+
+        Return the history and the steps left.
+        """
         settings, rng, (n_cells, n_genes) = (
             self._settings,
             self._job.rng,
@@ -86,6 +94,7 @@ class GeneRound:
         return history, steps
 
     def _every_cell(self, votes_in: Callable[[int], bool]) -> EveryCellVotes:
+        """Return an empty vote table, for all cells, in the patches that `votes_in` picks."""
         values, metric, tiles = self._pool.clustered, self._settings.metric, None
         if metric in LINEAR_METRICS:
             tiles = self._job.threads.over(values.shape[0], TILE_CELLS, partial(tile_of, values))
@@ -95,12 +104,16 @@ class GeneRound:
         )
 
     def by_members(self) -> tuple[History, np.ndarray]:
-        """As published: one patch at a time, in which its own cells vote."""
+        """Run as published, and return the (cells, patches) votes of each patch's own cells."""
         running = MemberVotes(len(self._pool.cells))
         history, _ = self._run(partial(self._cluster, threads=self._job.threads), running)
         return history, running.votes()
 
     def by_every_cell(self) -> tuple[History, np.ndarray, GeneVoter]:
+        """Run with all cells voting.
+
+        Return the (cells, patches) votes, and a voter for other cells.
+        """
         running = self._every_cell(lambda _: True)
         history, _ = self._run(partial(self._cluster, quick=True), running)
         voter = GeneVoter.collect(running.rules, self._settings.metric, self._scaling)
@@ -111,9 +124,10 @@ class GeneRound:
         )
 
     def start(self) -> tuple[Callable[[], History], np.ndarray, np.ndarray]:
-        """The first votes, and each cell's rarity by them: all that the second round needs.
+        """Run the first patches, which are all that the second round needs.
 
-        The function runs the other patches, for the gene scores.
+        Return a function that runs the others for the gene scores, the (cells, patches) votes so
+        far, and each cell's rarity by them.
         """
         running = self._every_cell(lambda turn: turn % (3 if turn < _EARLY_PATCHES else 16) == 0)
         history, rest = self._run(partial(self._cluster, quick=True), running, _EARLY_PATCHES)
@@ -126,7 +140,7 @@ class GeneRound:
         return finish, votes, rarity
 
     def against(self, votes: np.ndarray) -> History:
-        """Gene scores alone: each patch takes its clusters from a column of `votes` in turn."""
+        """Only score the genes. Each patch takes its clusters from a column of `votes` in turn."""
 
         def cluster(cells: np.ndarray, genes: np.ndarray, number: int) -> Patch:
             labels = np.unique(votes[cells, number % votes.shape[1]], return_inverse=True)[1]

@@ -23,7 +23,10 @@ def _explained_share(
     sums: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """`sums` starts at minus what batches explain. The shares end up in `scratch[0]`."""
+    """Write each gene's share of variance between clusters to `scratch[0]`.
+
+    The (clusters, genes) `sums` start at minus what batches explain.
+    """
     n = len(labels)
     shares, detected, totals, squares = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(n):
@@ -49,11 +52,11 @@ def _explained_share(
 def explained_share(
     values: Entries, labels: np.ndarray, test: str, min_cells: int = 0, excess: Excess | None = None
 ) -> np.ndarray:
-    """Each gene's share of variance between clusters; NaN where there is no test.
+    """Return each gene's share of variance between clusters, or NaN where there is no test.
 
-    ANOVA's F rises with it, and on ranks it is Kruskal-Wallis' H / (n - 1). So it
-    orders genes as the p-values do, without their underflow. What batches explain, by
-    `excess(values)`, is taken out of the variance between clusters, but stays in the whole.
+    ANOVA's F rises with it, and on ranks it is Kruskal-Wallis' H / (n - 1). So it orders genes as
+    the p-values do, without their underflow. What batches explain, by `excess(values)`, is taken
+    out of the variance between clusters, but stays in the whole.
     """
     if not 0 < labels.max() < len(labels) - 1:
         return np.full(values.n_genes, np.nan)  # one cluster, or no cell to spare
@@ -70,18 +73,19 @@ def explained_share(
 
 
 def support(share: np.ndarray, fraction: float) -> np.ndarray:
-    """Positions of the best `fraction` of a patch's genes, never of an untested one."""
+    """Return the paper's support: the best `fraction` of a patch's tested genes, as positions."""
     # Rounded so that genes which tie in exact arithmetic tie here too.
     best = np.argsort(-share.round(10), kind="stable")[: ceil(fraction * len(share) - 1e-9)]
     return best[~np.isnan(share[best])]
 
 
 def importance_threshold(scores: np.ndarray, n_sd: float = 1.0) -> float:
+    """Return the score over which a gene is important: the mean plus `n_sd` standard deviations."""
     return float(scores.mean() + n_sd * scores.std(ddof=1))
 
 
 class GeneScores:
-    """Times in the support over times sampled, leaving out the first `chance_hits` of both."""
+    """Each gene's times in a support over its times sampled, less `chance_hits` of both."""
 
     def __init__(self, n_genes: int, chance_hits: int = 0) -> None:
         self.rates = np.zeros(n_genes)
@@ -93,6 +97,7 @@ class GeneScores:
         self._changes: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(self, genes: np.ndarray, supported: np.ndarray) -> None:
+        """Count a patch of these `genes`, of which those at the positions `supported` won."""
         self._sampled[genes] += 1
         self._supported[genes[supported]] += 1
         hits, tries = self._supported[genes], self._sampled[genes]
@@ -104,7 +109,7 @@ class GeneScores:
         self._changes.append((genes, self.scores[genes].astype(np.float32)))
 
     def trace(self, genes: np.ndarray) -> np.ndarray:
-        """The scores of `genes` after each patch."""
+        """Return the (patches, genes) scores of `genes` after each patch."""
         scores = np.zeros(len(self.scores), np.float32)
         trace = np.empty((len(self._changes), len(genes)), np.float32)
         for patch, (changed, values) in enumerate(self._changes):

@@ -17,15 +17,18 @@ from .running import RunningVotes
 from .sampling import UniformSampler, quantile
 
 Draw = tuple[np.ndarray, np.ndarray]
-"""Cells and genes."""
+"""The cells and the genes of one patch."""
 
 
 class Samplers(NamedTuple):
+    """The two samplers of a round."""
+
     cells: UniformSampler
     genes: UniformSampler
 
 
 def cell_sampler(settings: Settings, n_cells: int, rng: np.random.Generator) -> UniformSampler:
+    """Return the sampler of cells, whose high set lies above a quantile of the weights."""
     plain = UniformSampler(n_cells, settings.patch_cells, rng)
     high = partial(quantile, q=settings.uncertain_quantile), settings.max_uncertain_fraction
     return (
@@ -36,6 +39,7 @@ def cell_sampler(settings: Settings, n_cells: int, rng: np.random.Generator) -> 
 
 
 def gene_sampler(settings: Settings, n_genes: int, rng: np.random.Generator) -> UniformSampler:
+    """Return the sampler of genes, whose high set is the important genes."""
     plain = UniformSampler(n_genes, settings.patch_genes, rng)
     high = (
         partial(importance_threshold, n_sd=settings.important_sd),
@@ -50,7 +54,7 @@ def gene_sampler(settings: Settings, n_genes: int, rng: np.random.Generator) -> 
 
 @dataclass
 class History:
-    """How a run has gone so far."""
+    """The gene scores and the confusion of a round, patch by patch."""
 
     settings: Settings
     burn_in: int
@@ -61,12 +65,14 @@ class History:
 
     @property
     def important(self) -> np.ndarray:
+        """Whether each gene is important."""
         return self.genes.scores > importance_threshold(
             self.genes.scores, self.settings.important_sd
         )
 
 
 def _as_shares(need: np.ndarray) -> np.ndarray:
+    """Return non-negative numbers scaled to a sum of 1, or equal shares if all are 0."""
     total = need.sum()
     return need / total if total > 0 else np.full(len(need), 1 / len(need))
 
@@ -74,7 +80,7 @@ def _as_shares(need: np.ndarray) -> np.ndarray:
 def _draws(
     samplers: Samplers, running: RunningVotes, scores: GeneScores, settings: Settings
 ) -> Iterator[Draw]:
-    """The adaptive stage, which updates the weights (Algorithms 2 and 4) before each draw."""
+    """Yield the draws after the burn-in, updating the weights (Algorithms 2 and 4) before each."""
     for gamma in np.linspace(settings.exploit_start, settings.exploit_end, settings.max_patches):
         samplers.cells.learn(_as_shares(running.need()))
         samplers.genes.learn(scores.rates)
@@ -82,7 +88,7 @@ def _draws(
 
 
 def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
-    """With no burn-in and few patches some cells are never drawn, and could get no label."""
+    """Yield further draws until every cell has a vote, which few patches may not give it."""
     cells = samplers.cells
     while len(missed := running.without_vote()[: ceil(cells.size / 2)]):
         others = cells.rng.permutation(np.setdiff1d(np.arange(cells.total), missed))
@@ -90,6 +96,7 @@ def _catch_up(samplers: Samplers, running: RunningVotes) -> Iterator[Draw]:
 
 
 def _supported(patch: Patch, settings: Settings) -> np.ndarray:
+    """Return the positions of the patch's genes that best tell its clusters apart."""
     if patch.values is None:
         return np.arange(0)
     share = explained_share(
@@ -104,7 +111,7 @@ def patch_steps(
     running: RunningVotes,
     job: Job,
 ) -> tuple[History, Iterator[None]]:
-    """Steps that sample, cluster and count a patch each, until the confusion settles.
+    """Return an empty history, and steps that each add a patch to it, until confusion settles.
 
     `cluster` takes the cells, the genes and the number of the patch.
     """
@@ -143,5 +150,6 @@ def patch_steps(
 
 
 def take_steps(steps: Iterable[None], advance: Advance = lambda _: None) -> None:
+    """Run the steps, and report each to `advance`."""
     for _ in steps:
         advance(1)

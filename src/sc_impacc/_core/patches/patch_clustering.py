@@ -19,20 +19,23 @@ Scaling = tuple[np.ndarray, np.ndarray] | None
 
 @dataclass(frozen=True)
 class Patch:
+    """One minipatch, with its cells' clusters in `labels`."""
+
     cells: np.ndarray
     genes: np.ndarray
-    """Or, in the second round, blocks of genes."""
+    """The patch's genes or, in the second round, its blocks of genes."""
     values: Entries | None
-    """The expression by which genes are scored, if they are."""
+    """The (cells, genes) expression by which genes are scored, if they are."""
     points: np.ndarray | Entries
-    """The values in the form that the metric compares, or still sparse."""
+    """The cells in the form that the metric compares, or still sparse."""
     labels: np.ndarray
     number: int = 0
     excess: Excess | None = None
-    """What batches add to each cluster's sum of each gene."""
+    """A function for what batches add to each cluster's sum of each gene."""
 
 
 def as_points(values: Entries, genes: np.ndarray, metric: Metric, scaling: Scaling) -> np.ndarray:
+    """Return a patch as dense (cells, genes) points, scaled and ranked as `metric` needs."""
     dense = values.dense()
     if scaling is not None:
         mean, sd = scaling
@@ -53,7 +56,10 @@ def cluster_patch(
     threads: Threads = SERIAL,
     quick: bool = False,
 ) -> Patch:
-    """`quick` allows single precision, which may break ties in another way."""
+    """Cluster these cells on these genes hierarchically, and cut the tree at a quantile.
+
+    `quick` allows single precision, which may break ties in another way.
+    """
     values = Entries.cut_from(matrix, cells, genes)
     is_usual = quick and (settings.metric, settings.linkage, scaling) == ("pearson", "ward", None)
     if is_usual and (labels := pearson_ward(values, settings.cut_quantile)) is not None:

@@ -16,13 +16,15 @@ Rule = TypeVar("Rule")
 
 
 class RunningVotes(Protocol):
+    """A vote table that grows by one patch at a time."""
+
     lag: int
     """How many patches may be drawn before an earlier one is counted."""
     chance_hits: int
-    """A gene's first hits that earn it no score."""
+    """How many of a gene's first hits earn it no score."""
 
     def cast(self, patch: Patch, turn: int) -> Any:
-        """What `add` needs of a patch, or None if nobody votes. It may run on any thread.
+        """Return what `add` needs of a patch, or None if nobody votes. It may run on any thread.
 
         `turn` counts the patches from the end of the burn-in.
         """
@@ -30,13 +32,13 @@ class RunningVotes(Protocol):
     def add(self, cast: Any) -> None: ...
 
     def confusion(self) -> np.ndarray:
-        """Each cell's confusion so far."""
+        """Return each cell's confusion so far."""
 
     def need(self) -> np.ndarray:
-        """How much each cell would gain from being in the next patch."""
+        """Return how much each cell would gain from being in the next patch."""
 
     def without_vote(self) -> np.ndarray:
-        """The cells that have not voted yet."""
+        """Return the cells that have not voted yet."""
 
     def votes(self) -> np.ndarray: ...
 
@@ -71,7 +73,7 @@ def _update_pairs(
 
 
 class MemberVotes:
-    """The paper's: a patch's own cells vote, and the confused are wanted (Algorithm 2)."""
+    """The paper's votes: only a patch's own cells vote, and confused are wanted (Algorithm 2)."""
 
     lag = chance_hits = 0
 
@@ -113,7 +115,7 @@ def _update_landmarks(
     n_patches: int,
     sums: np.ndarray,
 ) -> None:
-    """`together` is landmarks by cells."""
+    """Count one patch in the (landmarks, cells) `together`, and add the confusion to `sums`."""
     for landmark in range(len(together)):
         row, vote = together[landmark], landmark_votes[landmark]
         for cell in range(len(votes)):

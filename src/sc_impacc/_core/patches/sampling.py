@@ -10,7 +10,7 @@ Threshold = Callable[[np.ndarray], float]
 
 
 def quantile(values: np.ndarray, q: float) -> float:
-    """`np.quantile` without its overhead, which is felt twice a patch."""
+    """Return `np.quantile(values, q)` without its overhead, which is felt twice a patch."""
     below, share = divmod(q * (len(values) - 1), 1)
     parted = np.partition(values, int(below))
     low = parted[int(below)]
@@ -18,7 +18,7 @@ def quantile(values: np.ndarray, q: float) -> float:
 
 
 def weighted_draw(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Positions drawn without replacement, in proportion to `weights`."""
+    """Return `size` positions drawn without replacement, in proportion to `weights`."""
     if size >= len(weights):
         return np.arange(len(weights))
     # The earliest of independent exponential clocks; zero weights come last, at random.
@@ -28,7 +28,7 @@ def weighted_draw(weights: np.ndarray, size: int, rng: np.random.Generator) -> n
 
 @dataclass
 class UniformSampler:
-    """Draws `size` of `total` items with no memory, and needs no burn-in."""
+    """A sampler that draws `size` of `total` items with no memory, and needs no burn-in."""
 
     total: int
     size: int
@@ -36,13 +36,13 @@ class UniformSampler:
     n_blocks = 0
 
     def explore(self) -> np.ndarray:
-        """A burn-in draw."""
+        """Return a sorted draw for the burn-in."""
         return np.sort(self.rng.choice(self.total, self.size, replace=False))
 
     def adapting(
         self, scheme: str, memory: float, high: Threshold, most: float
     ) -> "AdaptiveSampler":
-        """The high set fills at `most` this share of a draw."""
+        """Return an adaptive sampler, whose high set fills the share `most` of a draw at most."""
         return AdaptiveSampler(
             self.total, self.size, self.rng, scheme, memory, high, ceil(most * self.size)
         )
@@ -51,13 +51,13 @@ class UniformSampler:
         """Take in one number for each item: the higher, the more it is wanted."""
 
     def draw(self, gamma: float) -> np.ndarray:
-        """A draw after the burn-in, taking the share `gamma` of the high set."""
+        """Return a sorted draw after the burn-in, which takes the share `gamma` of the high set."""
         return self.explore()
 
 
 @dataclass
 class AdaptiveSampler(UniformSampler):
-    """Covers every item in disjoint blocks, then favours those of high weight."""
+    """A sampler that covers every item in disjoint blocks, then favours those of high weight."""
 
     scheme: str
     memory: float

@@ -21,11 +21,12 @@ LINEAR_METRICS = ("pearson", "euclidean")
 
 
 def vote_dtype(n_clusters: int) -> np.dtype:
+    """Return the smallest signed integer type that holds a vote."""
     return np.min_scalar_type(-max(n_clusters, 1))
 
 
 def stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
-    """Padded with rows of zeros."""
+    """Return the tables as one array with a new first axis, padded with rows of zeros."""
     padded = np.zeros((len(tables), *max(table.shape for table in tables)), np.float32)
     for target, table in zip(padded, tables, strict=True):
         target[: len(table)] = table
@@ -33,7 +34,7 @@ def stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def patch_centres(patch: Patch, metric: Metric) -> np.ndarray:
-    """Each cluster's mean or, where the metric may not suit a mean, its medoid."""
+    """Return the (clusters, genes) means of a patch, or medoids where the metric suits no mean."""
     points = patch.points
     if isinstance(points, Entries):
         points = as_points(points, patch.genes, metric, None)
@@ -47,12 +48,12 @@ def patch_centres(patch: Patch, metric: Metric) -> np.ndarray:
 
 @dataclass(frozen=True)
 class GeneVoter:
-    """All that is needed to cast the votes of any cell."""
+    """The centres of the first round's patches, by which any cell can vote."""
 
     genes: np.ndarray
-    """Patches by genes: columns of the matrix."""
+    """The (patches, genes) columns of the matrix."""
     centres: np.ndarray
-    """Patches by clusters by genes, padded with zeros."""
+    """The (patches, clusters, genes) centres, padded with zeros."""
     n_clusters: np.ndarray
     metric: Metric
     scaling: Scaling = None
@@ -61,14 +62,14 @@ class GeneVoter:
     def collect(
         cls, rules: Sequence[tuple[np.ndarray, ...]], metric: Metric, scaling: Scaling
     ) -> "GeneVoter":
-        """Each rule is a patch's genes and centres."""
+        """Return the voter of some patches, each given as its genes and its centres."""
         genes, centres = zip(*rules, strict=True)
         n_clusters = np.array([len(own) for own in centres])
         return cls(np.array(genes, np.int32), stacked(centres), n_clusters, metric, scaling)
 
     @cached_property
     def linear_form(self) -> tuple[np.ndarray, np.ndarray]:
-        """Weights and biases whose highest score is the closest centre, in groups of lanes."""
+        """The weights and biases whose highest score is the closest centre, in groups of lanes."""
         n_patches, width, n_genes = self.centres.shape
         weights = self.centres
         if self.metric == "pearson":
@@ -86,7 +87,10 @@ class GeneVoter:
         return in_lanes(weights), biases.reshape(n_patches, n_groups, LANES)
 
     def cast(self, block: sparse.csr_matrix, tiles: list[Tile] | None = None) -> np.ndarray:
-        """The vote table of a block of cells. Pass its `tiles` if they are at hand."""
+        """Return the (cells, patches) votes of a block of cells.
+
+        Pass its `tiles` if they are at hand.
+        """
         votes = np.empty((block.shape[0], len(self.genes)), vote_dtype(self.centres.shape[1]))
         if tiles is not None:
             best_scores(tiles, self.genes, *self.linear_form, votes)
@@ -103,15 +107,16 @@ class GeneVoter:
         return votes
 
     def vote(self, block: sparse.csr_matrix, batches: object) -> tuple[np.ndarray, np.ndarray]:
-        """The votes, and positions of no dimensions."""
+        """Return the (cells, patches) votes, and (cells, 0) positions, since there is no space."""
         return self.cast(block), np.empty((block.shape[0], 0), np.float32)
 
     @property
     def n_votes(self) -> int:
+        """The most clusters that a patch has."""
         return self.centres.shape[1]
 
     def on_columns(self, columns: np.ndarray, n_columns: int) -> "GeneVoter":
-        """The same patches for a wider matrix, in which our genes lie at `columns`."""
+        """Return the same patches for a wider matrix, in which our genes lie at `columns`."""
         scaling = self.scaling
         if scaling is not None:
             mean, sd = np.zeros(n_columns), np.ones(n_columns)
@@ -120,7 +125,7 @@ class GeneVoter:
         return replace(self, genes=columns[self.genes].astype(np.int32), scaling=scaling)
 
     def without(self, missing: np.ndarray) -> "GeneVoter":
-        """The same patches, where the genes marked `missing` favour no cluster."""
+        """Return the same patches, where the genes marked `missing` favour no cluster."""
         if not (absent := missing[self.genes][:, None]).any():
             return self
         neutral = np.zeros((), np.float32)

@@ -12,10 +12,10 @@ _THINNED_CELLS = 500
 
 
 def thinning(values: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
-    """The way in which cells move as they lose counts, given their log2(1 + x).
+    """Return the (genes,) direction in which cells move as they lose counts, given log2(1 + x).
 
-    Each of a gene's k counts may be lost, and what is left is scaled up again. A cell's least
-    value stands for one count.
+    Each of a gene's k counts may be lost, and what is left is scaled up again. A cell's least value
+    stands for one count.
     """
     values = values[:: -(-values.shape[0] // _THINNED_CELLS)]
     sizes = np.diff(values.indptr)
@@ -31,7 +31,10 @@ def thinning(values: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
 
 
 def shrunken(values: np.ndarray, axes: np.ndarray, n_components: int) -> np.ndarray:
-    """The first component that is left out stands for noise, and the rest lose that much."""
+    """Return (genes, components) loadings: the `axes`, shrunk by their noise and partly whitened.
+
+    Of the singular `values`, the first that is left out stands for the noise.
+    """
     if len(values) < 2:
         return axes if len(values) else np.zeros((len(axes), 1))
     count = min(n_components, len(values) - 1)
@@ -40,6 +43,7 @@ def shrunken(values: np.ndarray, axes: np.ndarray, n_components: int) -> np.ndar
 
 
 def can_lift(values: np.ndarray, n_genes: int, n_components: int) -> bool:
+    """Return whether there are enough genes and components to spare some for `lifted`."""
     return n_genes >= _MIN_GENES and min(len(values), n_components) > 2
 
 
@@ -50,11 +54,14 @@ def lifted(
     thinned: list[np.ndarray],
     n_components: int,
 ) -> np.ndarray:
-    """Loadings whose last column is the lift. `values` are the components' standard deviations.
+    """Return (genes, components) loadings that are blind to depth, and whose last is the lift.
+
+    `values` are the standard deviations along the `axes`. The directions of the mean cell and of
+    `thinned` are projected out.
 
     By cosine alone, a type halfway to the centre is the same as the one beyond it, and a type at
-    the centre points anywhere. The lift keeps how far out a cell lies. It is the cell's likeness
-    to the mean cell, which shrinks with depth as the other components do.
+    the centre points anywhere. The lift keeps how far out a cell lies. It is the cell's projection
+    on the mean cell, which shrinks with depth as the other components do.
     """
     blind = np.linalg.qr(np.column_stack([means, *thinned]))[0]
     spread = (axes - blind @ (blind.T @ axes)) * values

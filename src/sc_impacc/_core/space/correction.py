@@ -1,8 +1,8 @@
-"""Moving cells in the space so that batches meet.
+"""Batch correction in the space.
 
-As in Harmony (Korsunsky et al. 2019), soft clusters that favour a mix of batches alternate with
-an estimate of each batch's offset in each of them. The outcome is kept as a mixture with its own
-centres for each batch, so that a cell is moved by its position and its batch alone.
+As in Harmony (Korsunsky et al. 2019), soft clusters that favour a mix of batches alternate with an
+estimate of each batch's offset in each of them. The outcome is kept as a mixture with its own
+centres for each batch, so that a cell is corrected by its position and its batch alone.
 """
 
 from dataclasses import dataclass
@@ -40,6 +40,7 @@ def _offsets(
     scores: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """Write to `out` each cell's offset: the mean of its batch's, weighted by its soft clusters."""
     for cell in range(len(points)):
         point, batch, top, total = points[cell], batches[cell], -np.inf, np.float32(0)
         for k in range(len(centres)):
@@ -61,14 +62,23 @@ def _offsets(
 
 @dataclass(frozen=True)
 class Correction:
+    """A Gaussian mixture whose clusters have an offset for each batch."""
+
     centres: np.ndarray
+    """The (clusters, components) centres."""
     log_weights: np.ndarray
-    """Batches by centres."""
+    """The (batches, clusters) logarithms of the clusters' weights."""
     offsets: np.ndarray
-    """Batches by centres by components. A batch that was not seen is not moved."""
+    """The (batches, clusters, components) offsets.
+
+    The last row, of zeros, is for unseen batches.
+    """
 
     def __call__(self, parts: np.ndarray, batches: np.ndarray) -> np.ndarray:
-        """The moved parts. Each block takes an equal share of a cell's move."""
+        """Return the corrected (cells, blocks, components) parts.
+
+        The blocks share an offset equally.
+        """
         totals = parts.sum(axis=1)
         points, shifts = unit_length(totals), np.zeros_like(totals)
         scores = np.empty(len(self.centres), np.float32)
@@ -79,7 +89,7 @@ class Correction:
 
 
 def _first_centres(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Spread out, as by k-means++."""
+    """Return (clusters, components) starting centres, drawn from the points as by k-means++."""
     chosen, gaps = [], np.ones(len(points))
     for _ in range(int(np.clip(len(points) // _CELLS_A_CENTRE, 2, _MAX_CENTRES))):
         chosen.append(rng.choice(len(points), p=gaps / gaps.sum()))
@@ -90,7 +100,11 @@ def _first_centres(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def _fit_offsets(
     sums: np.ndarray, counts: np.ndarray, expected: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cluster's centre, and each batch's offset from it."""
+    """Return each cluster's centre, and the (batches, clusters, components) offsets from it.
+
+    `sums` has that shape. `counts` and `expected` are (batches, clusters): the cells that are
+    there, and those that an even mix would put there.
+    """
     means = sums / (counts[:, :, None] + 1e-9)
     trust = counts / (counts + _PRIOR_CELLS + _PRIOR_SHARE * expected) + 1e-9
     pull = trust / trust.sum(axis=0)
@@ -115,7 +129,7 @@ def _fit_offsets(
 def learn_correction(
     points: np.ndarray, batches: np.ndarray, rng: np.random.Generator
 ) -> Correction:
-    """`points` have length 1."""
+    """Return the correction of (cells, components) points of length 1, for these `batches`."""
     present, batches = np.unique(batches, return_inverse=True)
     points, sizes = points[np.argsort(batches, kind="stable")], np.bincount(batches)
     ends = np.cumsum(sizes)
@@ -149,7 +163,7 @@ def learn_correction(
 
 
 def _conditions(points: np.ndarray, batches: np.ndarray, factor: np.ndarray) -> list[np.ndarray]:
-    """Return a coarser factor than `factor` if those fall into clear groups, and else none.
+    """Return a coarser factor than `factor` if its values fall into clear groups, and else none.
 
     Samples often lie within conditions or protocols that the user has not named.
     """
@@ -171,9 +185,9 @@ def _conditions(points: np.ndarray, batches: np.ndarray, factor: np.ndarray) -> 
 def learn_corrections(
     parts: np.ndarray, batches: np.ndarray, factors: Factors, rng: np.random.Generator
 ) -> tuple[tuple[Correction, ...], np.ndarray]:
-    """A move for each factor in turn, and the moved parts.
+    """Return a correction for each factor in turn, and the corrected parts.
 
-    Those of fewest levels come first. Each level then has the most cells by which to tell a large
+    Factors of fewest values come first. Each value then has the most cells by which to tell a large
     effect, such as a treatment's, and little is left for the small samples.
     """
     corrections = []
@@ -188,16 +202,17 @@ def learn_corrections(
 
 
 def _soft(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Return the (cells, clusters) soft memberships of points, for `learn_mapping`."""
     return softmax((2 * points @ centres.T - (centres**2).sum(axis=1)) / _MAPPING_WIDTH, axis=1)
 
 
 def learn_mapping(
     known: np.ndarray, new: np.ndarray, batches: np.ndarray, rng: np.random.Generator
 ) -> Correction:
-    """Moves each batch of `new` cells onto the `known` ones, which stay where they are.
+    """Return a correction that puts each batch of `new` points onto the `known` ones, which stay.
 
     As in Symphony (Kang et al. 2021), the centres are the reference's alone and no mix is asked
-    for. So the move does not depend on which types a batch holds, and a sorted one stays put.
+    for. So the correction does not depend on which types a batch holds, and a sorted one stays put.
     """
     centres = _first_centres(known, rng)
     for _ in range(_SOLVING_ROUNDS):

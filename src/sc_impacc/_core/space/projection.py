@@ -41,10 +41,12 @@ def _project(
     sums: np.ndarray,
     parts: np.ndarray,
 ) -> None:
-    """Sort each cell's entries by block, and sum each block in registers.
+    """Fill the (cells, blocks, components) `parts` of CSR rows.
 
-    `places` has each column's row of the tables, above four bits for its block. Genes outside
-    the space have weight 0 and a block of their own, so that there is no branch.
+    Each cell's entries are sorted by block, and each block is summed in registers.
+
+    `places` has each column's row of the tables, above four bits for its block. Genes outside the
+    space have weight 0 and a block of their own, so that there is no branch.
     """
     n_blocks, room = parts.shape[1], len(rows) // len(ends)
     for cell in range(len(parts)):
@@ -71,30 +73,34 @@ def _project(
 
 
 def unit_length(points: np.ndarray) -> np.ndarray:
+    """Return the points scaled to length 1 along their last axis. Zeros stay zero."""
     lengths = np.sqrt(np.einsum("...i,...i->...", points, points))
     return points / np.maximum(lengths, 1e-20)[..., None]
 
 
 def positions(parts: np.ndarray) -> np.ndarray:
-    """Of length 1, so that Euclidean neighbours are those by cosine."""
+    """Return the (cells, components) sums of the parts, scaled to length 1 for cosine distances."""
     return unit_length(np.einsum("ibj->ij", parts))
 
 
 @dataclass(frozen=True)
 class Space:
+    """A linear map from expression to a few components: a weighted, shrunken PCA."""
+
     genes: np.ndarray
-    """Sorted columns of the input. The other fields have a row for each."""
+    """The sorted columns of the input. The other arrays have a row for each."""
     weights: np.ndarray
     blocks: np.ndarray
     loadings: np.ndarray
     means: np.ndarray
     squares: np.ndarray
-    """The mean, and the mean square, of the pool's cells once they have length 1."""
+    """The mean square of the pool's cells once they have length 1, as `means` is their mean."""
     has_lift: bool = False
     """Whether the last component is left uncentred."""
 
     @classmethod
     def learn(cls, pool: Pool, chosen: GeneWeights, job: Job) -> "Space":
+        """Return the space of the pool's cells, over the `chosen` genes."""
         n_components, rng, threads = job.settings.n_components, job.rng, job.threads
 
         def of_span(span: tuple[int, int]) -> tuple[sparse.csr_matrix, np.ndarray]:
@@ -133,10 +139,12 @@ class Space:
 
     @property
     def n_blocks(self) -> int:
+        """The number of blocks into which the genes are dealt."""
         return int(self.blocks.max()) + 1
 
     @cached_property
     def _linear_form(self) -> tuple[np.ndarray, np.ndarray, np.float32]:
+        """The packed loadings, each block's centring offset, and length that a cell is given."""
         present = self.weights > 0
         centred = self.loadings * (self.means * present)[:, None]
         offsets = np.array([centred[self.blocks == b].sum(axis=0) for b in range(self.n_blocks)])
@@ -146,7 +154,10 @@ class Space:
         return packed(self.loadings), offsets, length
 
     def parts(self, block: sparse.csr_matrix, columns: np.ndarray | None = None) -> np.ndarray:
-        """Cells by blocks by components. `columns` are those of the input that `block` holds."""
+        """Return the (cells, blocks, components) parts of transformed (cells, genes) values.
+
+        `columns` are those of the input that `block` holds, if not all.
+        """
         tables, offsets, length = self._linear_form
         own = self.genes if columns is None else np.searchsorted(columns, self.genes)
         places = np.full(block.shape[1], self.n_blocks, np.uint32)
@@ -172,11 +183,13 @@ class Space:
         return parts
 
     def of_pool(self, pool: Pool, threads: Threads) -> np.ndarray:
+        """Return the (cells, blocks, components) parts of the pool's cells."""
+
         def of_span(low: int, high: int) -> np.ndarray:
             return self.parts(slice_rows(pool.clustered, low, high), pool.genes)
 
         return np.concatenate(threads.over(len(pool.cells), BLOCK_ROWS // 2, of_span))
 
     def without(self, missing: np.ndarray) -> "Space":
-        """The same space, where the columns marked `missing` count as being at their mean."""
+        """Return the same space, where the columns marked `missing` count as at their mean."""
         return replace(self, weights=np.where(missing[self.genes], np.float32(0), self.weights))

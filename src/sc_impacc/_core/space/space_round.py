@@ -35,6 +35,10 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples cover a range evenly, however few ar
 def cluster_in_space(
     parts: np.ndarray, zoom: float, seed: int, cells: np.ndarray, blocks: np.ndarray, number: int
 ) -> Patch:
+    """Cluster one patch by Louvain on a graph of its cells' nearest neighbours.
+
+    `parts` is (cells, blocks, components). The patch's `number` sets its resolution.
+    """
     cells = np.random.default_rng([seed, number]).permutation(cells)  # Louvain goes in order
     taken = np.bincount(blocks, minlength=parts.shape[1]).astype(np.float32)
     points = unit_length(taken @ parts.take(cells, axis=0))
@@ -46,12 +50,13 @@ def cluster_in_space(
 
 
 def vote_in_space(tiles: np.ndarray, n_cells: int, patch: Patch) -> tuple[tuple, np.ndarray]:
+    """Return a patch's blocks and linear rule, and the pool's (cells,) votes by them."""
     rule = patch.genes, *shrinkage_lda(np.asarray(patch.points), patch.labels)
     return rule, SpacePatches.collect([rule]).cast(tiles, n_cells)[:, 0]
 
 
 def _round_settings(settings: Settings, n_cells: int) -> Settings:
-    """Cells by rarity alone, and a fixed number of patches."""
+    """Return the second round's settings: cells drawn by rarity, and a fixed number of patches."""
     return replace(
         settings,
         patch_cells=min(_PATCH_CELLS, ceil(_PATCH_SHARE * n_cells)),
@@ -64,7 +69,7 @@ def _round_settings(settings: Settings, n_cells: int) -> Settings:
 
 
 def _zoom(parts: np.ndarray, samplers: Samplers, seed: int, threads: Threads) -> float:
-    """A factor for the resolutions, since modularity joins small types when there are many."""
+    """Return a factor for the resolutions, as modularity joins small types when there are many."""
     blocks = np.arange(parts.shape[1])
     draws = [samplers.cells.explore() for _ in range(3)]
     coarse = threads.map(lambda cells: cluster_in_space(parts, 1, seed, cells, blocks, 0), draws)
@@ -74,7 +79,10 @@ def _zoom(parts: np.ndarray, samplers: Samplers, seed: int, threads: Threads) ->
 def run_space_round(
     pool: Pool, space: Space | GivenSpace, parts: np.ndarray, rarity: np.ndarray, job: Job
 ) -> tuple[SpaceVoter, np.ndarray, np.ndarray]:
-    """The voter, and the pool's votes and positions. `rarity` so far starts the sampling off."""
+    """Return the voter, and the pool's (cells, patches) votes and (cells, components) positions.
+
+    `parts` is (cells, blocks, components). Each cell's `rarity` so far starts the sampling off.
+    """
     rng, (n_cells, n_blocks) = job.rng, parts.shape[:2]
     corrections: tuple[Correction, ...] = ()
     if pool.batches is not None:

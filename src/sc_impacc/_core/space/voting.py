@@ -14,9 +14,10 @@ _SHRINKAGE = 0.3  # a few hundred cells give a rough covariance
 
 
 def shrinkage_lda(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights and biases whose highest score is the closest cluster mean.
+    """Return the (clusters, components) weights and the biases of shrinkage LDA, with equal priors.
 
-    Distance is Mahalanobis', so directions in which every cluster is spread count less.
+    The highest score is the closest cluster mean by Mahalanobis distance, so directions in which
+    every cluster is spread count less.
     """
     members = (labels == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
     means = members @ points / members.sum(axis=1, keepdims=True)
@@ -29,7 +30,7 @@ def shrinkage_lda(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, n
 
 
 def as_tiles(parts: np.ndarray) -> np.ndarray:
-    """Tiles by blocks by components by cells, so that the kernel works along the cells."""
+    """Return (cells, blocks, components) parts as (tiles, blocks, components, cells)."""
     n_cells, *inner = parts.shape
     tiles = aligned_zeros((-(-n_cells // TILE_CELLS), *inner, TILE_CELLS))
     whole, rest = divmod(n_cells, TILE_CELLS)
@@ -53,7 +54,9 @@ def _vote(
     scratch: np.ndarray,
     votes: np.ndarray,
 ) -> None:
-    """Along the cells of a tile. Patches come in `order`, so that like blocks are summed once.
+    """Fill the (cells, patches) `votes`, tile by tile.
+
+    Patches come in `order`, so that those with the same blocks share one sum.
 
     `rows[patch]` are the first rows of its blocks in a tile.
     """
@@ -89,24 +92,27 @@ def _vote(
 
 @dataclass(frozen=True)
 class SpacePatches:
-    """All that is needed to cast the votes of any cell, given its parts."""
+    """The linear rules of the second round's patches, by which a cell votes given its parts."""
 
     blocks: np.ndarray
-    """Patches by the blocks of genes that each one takes."""
+    """The (patches, blocks taken) blocks of genes."""
     weights: np.ndarray
-    """Patches by clusters by components, padded with zeros."""
+    """The (patches, clusters, components) weights, padded with zeros."""
     biases: np.ndarray
     n_clusters: np.ndarray
 
     @classmethod
     def collect(cls, rules: Sequence[tuple[np.ndarray, ...]]) -> "SpacePatches":
-        """Each rule is a patch's blocks, and its `shrinkage_lda`."""
+        """Return some patches, each given as its blocks and its `shrinkage_lda`."""
         blocks, weights, biases = zip(*rules, strict=True)
         n_clusters = np.array([len(own) for own in biases])
         return cls(np.array(blocks, np.int64), stacked(weights), stacked(biases), n_clusters)
 
     def cast(self, tiles: np.ndarray, n_cells: int) -> np.ndarray:
-        """The vote table. A cell's votes do not depend on the cells beside it."""
+        """Return the (cells, patches) votes.
+
+        A cell's votes do not depend on the cells beside it.
+        """
         n_patches, width, n_dims = self.weights.shape
         votes = np.empty((len(tiles) * TILE_CELLS, n_patches), vote_dtype(width))
         _vote(

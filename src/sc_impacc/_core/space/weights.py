@@ -21,17 +21,19 @@ _N_BINS, _MIN_BIN = 30, 50  # of genes by their mean
 
 @dataclass(frozen=True)
 class GeneWeights:
+    """Some genes, with the factor by which each is scaled."""
+
     genes: np.ndarray
-    """Sorted positions among the pool's genes."""
+    """The sorted positions among the pool's genes."""
     weights: np.ndarray
     values: sparse.csr_matrix
-    """The pool's expression of them."""
+    """The pool's (cells, genes) expression of these genes."""
 
 
 def variance_parts(
     pool: Pool, votes: np.ndarray, threads: Threads
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each gene's variance between patch clusters, less what chance gives, and within them.
+    """Return each gene's variance between patch clusters, less chance, and that within them.
 
     What batches explain counts as within, so a gene that marks a sample weighs little.
     """
@@ -54,11 +56,13 @@ def variance_parts(
 
 
 def _weights(share: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """Return the genes' weights, given their `share` of variance between clusters, and `within`."""
     weights = (share + _SHARE_FLOOR) ** _SHARE_POWER / np.sqrt(within + _VARIANCE_FLOOR)
     return weights.astype(np.float32)
 
 
 def weigh_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
+    """Return the genes that differ most between the clusters of the (cells, patches) `votes`."""
     patches = np.unique(np.linspace(0, votes.shape[1] - 1, _N_PATCHES).astype(int))
     between, within = variance_parts(pool, votes[:, patches], threads)
     share = between / np.maximum(between + within, 1e-300)
@@ -69,7 +73,7 @@ def weigh_genes(pool: Pool, votes: np.ndarray, threads: Threads) -> GeneWeights:
 
 
 def _usual_variance(variance: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """That of the genes of about the same mean."""
+    """Return for each gene the median variance of the genes of about its mean."""
     sizes, width = np.abs(means) + 1e-12, max(len(means) // _N_BINS, min(len(means), _MIN_BIN))
     bins = np.argsort(sizes, kind="stable")[len(sizes) % width :].reshape(-1, width)
     middles = np.log(sizes[bins[:, width // 2]]), np.median((variance / sizes)[bins], axis=1)
@@ -79,7 +83,10 @@ def _usual_variance(variance: np.ndarray, means: np.ndarray) -> np.ndarray:
 def dispersed_genes(
     values: sparse.csr_matrix, stats: GeneStats, batches: np.ndarray | None, count: int
 ) -> GeneWeights:
-    """With no votes to go by, all of a gene's variance beyond the usual counts as between."""
+    """Return the `count` most highly variable genes of (cells, genes) values, with weights.
+
+    With no votes to go by, all variance beyond the usual counts as between clusters.
+    """
     usable, variance = np.flatnonzero(stats.varies | ~stats.varies.any()), stats.sd**2
     if batches is not None:
         sizes = np.bincount(batches)
