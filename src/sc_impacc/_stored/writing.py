@@ -30,6 +30,7 @@ def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]
     params = as_entry(settings) | as_entry(matrix.transform)
     params |= {
         "log_requested": str(settings.log),
+        "is_curated": False,
         "beyond_noise": fitted.clustering.evidence.beyond_noise,
     }
     if (base := matrix.log_base) is not None:
