@@ -46,7 +46,7 @@ def test_a_curated_result_keeps_its_names_and_splits(clustered, capsys):
     Path("names.csv").write_text("cluster,name\n2,NK\n")
     line = "report in.h5ad -o r.html --names names.csv --tables t --figures f --cellxgene --no-umap"
     assert main([*line.split(), "--save", "named.h5ad"]) == 0
-    assert "not beyond noise]" in capsys.readouterr().out
+    assert "not beyond noise" in capsys.readouterr().out
     expected = list(clustered.obs["impacc"].cat.rename_categories({"2": "NK"}))
     for name in "r_cellxgene.h5ad", "named.h5ad":
         assert list(ad.read_h5ad(name).obs["impacc"]) == expected

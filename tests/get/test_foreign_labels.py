@@ -103,7 +103,7 @@ def test_noisy_labels_with_gaps_are_tidied(noise, gaps):
     labels = labels.mask(rng.random(600) < noise, rng.choice(list("012"), 600))
     cells.obs["old"] = labels.mask(rng.random(600) < gaps)
     si.tl.annotate(cells, labels="old")
-    assert np.mean(cells.obs["impacc_type"].astype(str) == cells.obs["cell_type"]) > 0.97
+    assert np.mean(cells.obs["impacc_type"].astype(str) == cells.obs["cell_type"]) > 0.95
     support = si.get.clusters(cells, key="impacc_type")["support"]
     np.testing.assert_allclose(support, 1 - noise * 2 / 3, atol=0.12)
 

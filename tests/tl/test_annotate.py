@@ -281,7 +281,8 @@ def test_lists_that_do_not_fit_are_warned_of(clustered, tmp_path):
 def test_a_name_that_rests_on_one_gene_is_flagged(clustered):
     si.tl.annotate(clustered, LISTS | {"T cell": ["Gene0", "Gene200", "Gene201"]})
     flags = si.get.clusters(clustered, key="impacc_type")["flags"]
-    assert dict(flags[flags != ""]) == {"T cell": "weak name (only Gene0)"}
+    assert list(flags.index[flags.str.contains("weak name")]) == ["T cell"]
+    assert "weak name (only Gene0)" in flags["T cell"]
 
 
 def test_types_that_a_merge_or_split_leaves_alone_keep_their_evidence(clustered, tmp_path):

@@ -84,4 +84,7 @@ def test_no_writable_folder_costs_a_compile(core):
 
 @pytest.mark.parametrize("change", ["del c.FunctionCache", "c.FunctionCache.__init__ = None"])
 def test_a_change_in_numbas_private_cache_costs_a_compile(core, change):
-    assert run(core, f"import numba.core.caching as c; {change}; ") == (64, False)
+    assert run(core, f"import numba.core.ccallback, numba.core.caching as c; {change}; ") == (
+        64,
+        False,
+    )
