@@ -61,8 +61,8 @@ def project(
         Where the query's values are and, with `labels`, the reference's if it has them there too.
     batch_key
         The column of the query's `obs` that names its samples, even if there is only one. Each
-        is then corrected onto the reference. With `labels`, a reference that has the column too gets
-        no markers from its batches.
+        is then corrected towards the reference. With `labels`, a reference that has the column too
+        gets no markers from its batches.
     gene_symbols
         A column of `var` by which to match genes. A side that lacks it goes by its `var_names`.
         With `labels`, the usual columns are tried if the names do not agree.
