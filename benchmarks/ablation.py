@@ -25,7 +25,7 @@ from sc_impacc._core.learning import one_level
 from sc_impacc._messages import silenced
 
 from . import atlases, synthetic
-from .common import EIGHT, PANEL, SEEDS, WIDE, best_f1, load, show, true_k
+from .common import EIGHT, PANEL, SEEDS, WIDE, MissingData, best_f1, load, show, true_k
 from .measures import ari, f1
 
 MERGING, BRANCHES, CORRECTION = "clusters.merging", "learning.branching", "space.correction"
@@ -186,7 +186,11 @@ def measure(task):
     kinds = [kind for kind in kinds if _acts_on(kind, group, name)]
     if not kinds:
         return []
-    cells = DATA[group][name](seed)
+    try:
+        cells = DATA[group][name](seed)
+    except MissingData as error:
+        print(f"Skipped {name}: {error}")
+        return []
     with silenced(True):
         base, arguments = _run(cells, group, seed)
         rows = [("all rules", group, name, seed, *score) for score in base.items()]

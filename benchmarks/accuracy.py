@@ -18,6 +18,7 @@ from .common import (
     leiden_with_k,
     load,
     neighbour_graph,
+    present,
     scanpy_pipeline,
     show,
     true_k,
@@ -77,7 +78,7 @@ def measure(counts, seed):
 
 def main(seeds):
     rows = {}
-    for name in *PANEL, *WIDE:
+    for name in present((*PANEL, *WIDE)):
         counts = load(name)
         figures, labels, important = zip(*(measure(counts, seed) for seed in seeds), strict=True)
         rows[name] = dict(pd.DataFrame(figures).mean()) | {("labels", "K"): true_k(counts)}
@@ -88,12 +89,10 @@ def main(seeds):
             pairs = combinations([run[method] for run in labels], 2)
             rows[name][method, "ARI between seeds"] = np.mean([ari(*pair) for pair in pairs])
     table = pd.DataFrame(rows).T
-    for title, part in {
-        "all 33": table,
-        "the 24 that were tuned on": table.drop(SET_ASIDE),
-        "the 9 that were set aside": table.loc[SET_ASIDE],
-    }.items():
-        show(f"Means over {title}", part.mean().drop("labels").unstack(0))
+    is_aside = table.index.isin(SET_ASIDE)
+    parts = {"": table, " that were tuned on": table[~is_aside], " set aside": table[is_aside]}
+    for title, part in parts.items():
+        show(f"Means over the {len(part)} sets{title}", part.mean().drop("labels").unstack(0))
     columns = [("labels", "K"), ("IMPACC", "K")]
     for method, setting in (
         ("IMPACC", "K not given"),

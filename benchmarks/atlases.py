@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .common import load
+from .common import load, present
 from .measures import ari, f1
 
 STACKED = (
@@ -35,7 +35,7 @@ def _study(name):
 
 
 def joined(names, join):
-    return ad.concat({name: _study(name) for name in names}, label="study", join=join)
+    return ad.concat({name: _study(name) for name in present(names)}, label="study", join=join)
 
 
 def nested_profiles(base, shape, rng, n_changed=(400, 100, 30)):

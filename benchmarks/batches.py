@@ -16,6 +16,8 @@ from .common import (
     load,
     majority_label,
     neighbour_graph,
+    present,
+    run_parts,
     scanpy_pca,
     show,
     timed,
@@ -35,7 +37,7 @@ def harmony(points, obs, seed):
 
 def against_harmony():
     rows = {}
-    for name in EIGHT:
+    for name in present(EIGHT):
         counts = load(name)
         types, k = counts.obs["cell_type"], true_k(counts)
         for seed in SEEDS:
@@ -52,12 +54,12 @@ def against_harmony():
             for method, found in labels.items():
                 rows[name, method, seed] = {"ARI": ari(types, found), "F1": f1(types, found)}
     table = pd.DataFrame(rows).T.groupby(level=[0, 1], sort=False).mean()
-    show("Means over the eight", table.groupby(level=1, sort=False).mean())
+    show("Means over the sets", table.groupby(level=1, sort=False).mean())
     text = table["ARI"].map("{:.2f}".format) + " / " + table["F1"].map("{:.2f}".format)
     show("ARI / F1, set by set", text.unstack(sort=False))
 
 
-def moves_on_the_same_points():
+def corrections_of_the_same_points():
     """Our move alone against harmonypy's, on the PCs that Harmony ships as its example."""
     from sc_impacc._core.space.correction import learn_correction
     from sc_impacc._core.space.projection import unit_length
@@ -182,8 +184,4 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    against_harmony()
-    moves_on_the_same_points()
-    safeguards()
-    designs()
-    speed()
+    run_parts(against_harmony, corrections_of_the_same_points, safeguards, designs, speed)

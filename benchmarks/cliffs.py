@@ -14,7 +14,7 @@ import sc_impacc as si
 from sc_impacc._messages import silenced
 
 from . import atlases
-from .common import PANEL, SEEDS, WIDE, load, show
+from .common import PANEL, SEEDS, WIDE, load, present, run_parts, show
 from .measures import ari, f1
 from .ontology import lineages_of
 from .synthetic import gradient, grow_like
@@ -46,7 +46,7 @@ def _over_seeds(cells):
 
 
 def tissues():
-    sets = {name: load(name) for name in (*PANEL, *WIDE)}
+    sets = {name: load(name) for name in present((*PANEL, *WIDE))}
     rows = {name: _over_seeds(cells) for name, cells in sets.items() if cells.n_obs >= 1000}
     show("Ten seeds, on the sets of 1,000 cells or more", pd.DataFrame(rows).T, 2)
 
@@ -87,5 +87,4 @@ def gaps():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with silenced(True):
-        for part in sys.argv[1:] or ["tissues", "large", "gaps"]:
-            globals()[part]()
+        run_parts(*(globals()[part] for part in sys.argv[1:] or ["tissues", "large", "gaps"]))

@@ -43,15 +43,50 @@ SET_ASIDE = [
 SEEDS = (0, 1, 2)
 
 
+class MissingData(FileNotFoundError):
+    """A data set that a benchmark or a test needs is not in the data folder."""
+
+
 def data_folder():
     if "SC_IMPACC_TEST_DATA" not in os.environ:
-        raise SystemExit("Set SC_IMPACC_TEST_DATA to the data folder (see docs/development.md).")
+        raise MissingData(
+            "SC_IMPACC_TEST_DATA names no data folder. `python -m benchmarks.data` builds one."
+        )
     return Path(os.environ["SC_IMPACC_TEST_DATA"])
 
 
 def load(name):
-    (path,) = data_folder().glob(f"*/{name}.h5ad")
-    return ad.read_h5ad(path)
+    for path in data_folder().glob(f"*/{name}.h5ad"):
+        return ad.read_h5ad(path)
+    raise MissingData(f"{name} is not in {data_folder()}")
+
+
+def present(names):
+    """Return those of the sets that are in the data folder, and say which are left out."""
+    found = [name for name in names if any(data_folder().glob(f"*/{name}.h5ad"))]
+    if not found:
+        raise MissingData(f"none of {', '.join(names)} is in {data_folder()}")
+    if missing := [name for name in names if name not in found]:
+        print(f"\nNot in the data folder, and so left out of the next means: {', '.join(missing)}")
+    return found
+
+
+def is_missing_data(error):
+    """Return whether an error says that a file of the data folder is not there."""
+    folder = os.environ.get("SC_IMPACC_TEST_DATA")
+    is_ours = isinstance(error, FileNotFoundError) and folder and str(Path(folder)) in str(error)
+    return isinstance(error, MissingData) or bool(is_ours)
+
+
+def run_parts(*parts):
+    """Call each function, and pass over those whose data are missing."""
+    for part in parts:
+        try:
+            part()
+        except FileNotFoundError as error:
+            if not is_missing_data(error):
+                raise
+            print(f"\nSkipped {getattr(part, 'func', part).__name__}: {error}")
 
 
 def true_k(adata):

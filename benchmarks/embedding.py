@@ -8,7 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import sc_impacc as si
 
-from .common import PANEL, load, scanpy_pipeline, show
+from .common import PANEL, load, present, scanpy_pipeline, show
 
 
 def neighbour_accuracy(points, labels):
@@ -18,7 +18,7 @@ def neighbour_accuracy(points, labels):
 
 def main():
     tables = {silhouette_score: {}, neighbour_accuracy: {}}
-    for name in PANEL:
+    for name in present(PANEL):
         adata = load(name)
         graph = scanpy_pipeline(adata)
         sc.tl.umap(graph)

@@ -3,6 +3,7 @@
 import sys
 import time
 import warnings
+from functools import partial
 
 import anndata as ad
 import matplotlib.pyplot as plt
@@ -13,7 +14,7 @@ import sc_impacc as si
 from sc_impacc.io._viewers.umap import umap_of
 
 from .atlases import STACKED, joined
-from .common import PANEL, load, show
+from .common import PANEL, load, present, run_parts, show
 from .measures import purity
 
 
@@ -25,7 +26,7 @@ def umap_learn(points):
 
 
 def main(picture=None):
-    sets = {name: load(name) for name in (*PANEL, "kang_full")}
+    sets = {name: load(name) for name in present((*PANEL, "kang_full"))}
     sets["stacked"] = joined(STACKED, "outer")
     figure, axes = plt.subplots(4, 7, figsize=(21, 12), layout="tight")
     pairs, rows = iter([*axes[:2].T, *axes[2:].T]), {}
@@ -43,7 +44,7 @@ def main(picture=None):
             ax.scatter(*layout.T, s=min(5000 / len(layout), 9), c=colours, cmap="tab20", lw=0)
             ax.set(title=f"{name}: {method}", xticks=[], yticks=[])
     table = pd.DataFrame(rows).T
-    table.loc["**the panel's mean**"] = table.loc[list(PANEL)].mean()
+    table.loc["**the panel's mean**"] = table[table.index.isin(PANEL)].mean()
     show("UMAP", table)
     if picture:
         figure.savefig(picture, dpi=90)
@@ -51,4 +52,4 @@ def main(picture=None):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(*sys.argv[1:])
+    run_parts(partial(main, *sys.argv[1:]))

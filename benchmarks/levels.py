@@ -8,6 +8,7 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import anndata as ad
@@ -27,7 +28,7 @@ from .atlases import (
     nested_design,
     study_means,
 )
-from .common import SEEDS, best_f1, leiden, majority_label, scanpy_pca, show
+from .common import SEEDS, best_f1, leiden, majority_label, run_parts, scanpy_pca, show
 from .measures import f1
 
 RESOLUTIONS = 0.5, 1
@@ -170,4 +171,4 @@ def main(what="atlases", *arguments):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(*sys.argv[1:])
+    run_parts(partial(main, *sys.argv[1:]))

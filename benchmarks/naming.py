@@ -14,7 +14,17 @@ import scanpy as sc
 
 import sc_impacc as si
 
-from .common import PANEL, SEEDS, WIDE, load, majority_label, scanpy_pipeline, show
+from .common import (
+    PANEL,
+    SEEDS,
+    WIDE,
+    load,
+    majority_label,
+    present,
+    run_parts,
+    scanpy_pipeline,
+    show,
+)
 from .common import leiden as recluster
 from .markers import BROAD, EIGHTEEN, broad_lists, five_markers, macro_f1, sctype_path
 from .measures import f1_table
@@ -77,7 +87,7 @@ def ours(result, markers, **options):
 
 def five_a_type():
     rows, withheld = {}, {}
-    for name in EIGHTEEN:
+    for name in present(EIGHTEEN):
         for seed in SEEDS:
             lists, cells = five_markers(load(name), seed)
             types, result = cells.obs["cell_type"], si.tl.impacc(cells, rng=seed, copy=True)
@@ -105,7 +115,7 @@ def five_a_type():
 def by_ontology():
     lists, rows, kang, confirmed = si.get.marker_lists(), {}, [], {}
     terms = dict(lists[["cell_type", "ontology_term_id"]].to_numpy())
-    for name, seed in product(TWELVE, SEEDS):
+    for name, seed in product(present(TWELVE), SEEDS):
         cells = clustered(name, seed)
         labels, names = cells.obs["cell_type"], ours(cells, None)
         rows["built-in", name, seed] = verdict_shares(name, labels, names, terms)
@@ -174,7 +184,7 @@ def flags():
     table = pd.DataFrame(found).groupby(0)[1].agg(runs="size", flagged_rightly="sum")
     show("60 cells added to six tissues", table)
     doublets = []
-    for name in *PANEL, *WIDE:
+    for name in present((*PANEL, *WIDE)):
         cells = si.tl.impacc(load(name), copy=True)
         purity = pd.crosstab(cells.obs["impacc"], cells.obs["cell_type"], normalize="index")
         doublets += list(
@@ -187,5 +197,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sc.settings.verbosity = 0
     parts = {part.__name__: part for part in (by_ontology, five_a_type, broad, flags)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run_parts(*(parts[part] for part in sys.argv[1:] or parts))

@@ -1,6 +1,7 @@
 """The paper flavour against the paper's own results. A GMT path adds Brain's enrichment."""
 
 import sys
+from functools import partial
 
 import numpy as np
 from sklearn.metrics import f1_score
@@ -8,7 +9,7 @@ from sklearn.metrics import f1_score
 import sc_impacc as si
 from sc_impacc.datasets._registry import registry
 
-from .common import load, show, true_k
+from .common import load, run_parts, show, true_k
 from .measures import ari
 
 BRAIN_GENES = registry()["datasets"]["GSE67835"]["paper"]["top_genes"]
@@ -54,4 +55,4 @@ def main(gene_sets=None):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run_parts(partial(main, *sys.argv[1:]))

@@ -15,7 +15,7 @@ from sc_impacc._core.space.projection import Space
 from sc_impacc._core.space.voter import SpaceVoter
 from sc_impacc._core.space.voting import SpacePatches, as_tiles
 
-from .common import load, show, timed
+from .common import load, run_parts, show, timed
 from .synthetic import grow_like
 
 
@@ -79,4 +79,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(main)

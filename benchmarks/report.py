@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import anndata as ad
@@ -13,7 +14,7 @@ import sc_impacc as si
 from tests.browser import opened
 
 from .atlases import STACKED, joined
-from .common import load, show, timed
+from .common import load, run_parts, show, timed
 from .synthetic import grow_like
 
 
@@ -45,4 +46,4 @@ def main(million=None):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(*sys.argv[1:])
+    run_parts(partial(main, *sys.argv[1:]))

@@ -7,7 +7,7 @@ import pandas as pd
 
 import sc_impacc as si
 
-from .common import SEEDS, best_f1, load, majority_label, scanpy_pipeline, show
+from .common import SEEDS, best_f1, load, majority_label, run_parts, scanpy_pipeline, show
 from .measures import ari
 from .synthetic import MONOCYTES, few_among, many_types, one_population, rare_monocytes, thin_half
 
@@ -125,9 +125,4 @@ def projection():
 
 
 if __name__ == "__main__":
-    single_populations()
-    rare_types()
-    rare_real_cells()
-    atlases()
-    depth()
-    projection()
+    run_parts(single_populations, rare_types, rare_real_cells, atlases, depth, projection)

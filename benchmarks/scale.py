@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import anndata as ad
@@ -22,7 +23,7 @@ import scanpy as sc
 import sc_impacc as si
 
 from .batches import harmony
-from .common import SEEDS, best_f1, leiden, load, scanpy_pca, show, timed
+from .common import SEEDS, best_f1, leiden, load, run_parts, scanpy_pca, show, timed
 from .measures import ari
 from .synthetic import MONOCYTES, grow_like, rare_monocytes, with_batch_effects
 
@@ -160,4 +161,4 @@ def main(kept_folder=None):
 
 
 if __name__ == "__main__":
-    (measure_file if len(sys.argv) == 3 else main)(*sys.argv[1:])
+    run_parts(partial(measure_file if len(sys.argv) == 3 else main, *sys.argv[1:]))

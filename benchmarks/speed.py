@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,16 @@ from scipy.spatial.distance import pdist
 
 import sc_impacc as si
 
-from .common import brisc_pipeline, load, scanpy_pca, scanpy_pipeline, show, timed
+from .common import (
+    brisc_pipeline,
+    load,
+    present,
+    run_parts,
+    scanpy_pca,
+    scanpy_pipeline,
+    show,
+    timed,
+)
 
 _PROCESS = "from benchmarks.common import *; adata = load('zheng_facs'); "
 
@@ -49,14 +59,17 @@ def whole_process(code):
     return timed(subprocess.run, [sys.executable, "-c", _PROCESS + code], check=True)
 
 
-def against_brisc(name):
+def against_brisc():
     """Neither side corrects for batches."""
-    adata = load(name)
-    theirs = brisc_pipeline(adata)
-    return race(lambda: timed(si.tl.impacc, adata), lambda: timed(theirs), 11)
+    rows = {}
+    for name in present(("pbmc3k", "zheng_facs", "kang_full")):
+        adata = load(name)
+        ours, theirs = partial(timed, si.tl.impacc, adata), partial(timed, brisc_pipeline(adata))
+        rows[name] = race(ours, theirs, 11)
+    show("A warm call, against brisc", pd.DataFrame(rows).T, 2)
 
 
-def main():
+def against_scanpy():
     adata = load("zheng_facs")
     counts, reduced = adata.copy(), scanpy_pca(adata)
 
@@ -65,10 +78,6 @@ def main():
         sc.tl.umap(reduced)
 
     rows = {
-        **{
-            f"{name}: warm call, against brisc": against_brisc(name)
-            for name in ("pbmc3k", "zheng_facs", "kang_full")
-        },
         "pbmc3k, paper flavour: call / patches, against one `pdist`": paper_patch(),
         "zheng_facs: warm call, against the pipeline": race(
             lambda: timed(si.tl.impacc, adata), lambda: timed(scanpy_pipeline, counts), 15
@@ -86,4 +95,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    parts = sys.argv[1:] or ["against_brisc", "against_scanpy"]
+    run_parts(*(globals()[part] for part in parts))

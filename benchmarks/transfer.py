@@ -15,7 +15,7 @@ from sklearn.metrics import f1_score
 import sc_impacc as si
 from sc_impacc._messages import silenced
 
-from .common import SEEDS, load, show
+from .common import SEEDS, load, present, run_parts, show
 
 # Each pair is a data set and the batches that are its reference. With none, a random half is.
 TEN_PAIRS = (
@@ -105,7 +105,9 @@ def measure(method, reference, query, seed, *, withhold):
 
 
 def compare(title, pairs):
-    by_impacc(*split("ding_pbmc"), 0)  # compiles the kernels
+    names = present([pair[0] for pair in pairs])
+    pairs = [pair for pair in pairs if pair[0] in names]
+    by_impacc(*split(*pairs[0]), 0)  # compiles the kernels
     rows = {}
     for pair in pairs:
         sides = split(*pair)
@@ -151,5 +153,6 @@ def b_cells():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["ten_pairs", "other_pairs", "b_cells"]:
-        globals()[part]()
+    run_parts(
+        *(globals()[part] for part in sys.argv[1:] or ["ten_pairs", "other_pairs", "b_cells"])
+    )

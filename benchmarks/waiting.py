@@ -12,13 +12,14 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from .atlases import STACKED, joined
-from .common import load, show, timed
+from .common import load, run_parts, show, timed
 
 ROOT = Path(__file__).parents[1]
 RELEASE_0_3_0 = "4dd0b0f"
@@ -68,4 +69,4 @@ def main(revision=RELEASE_0_3_0):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run_parts(partial(main, *sys.argv[1:]))

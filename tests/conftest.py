@@ -9,6 +9,7 @@ import pytest
 import scanpy as sc
 
 import sc_impacc as si
+from benchmarks.common import is_missing_data
 
 from .helpers import FileServer, planted
 from .stand_in import fill_cache
@@ -18,6 +19,16 @@ hypothesis.settings.register_profile(
     "quick", max_examples=30, deadline=None, derandomize=True, database=None
 )
 hypothesis.settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """A test skips if the data folder lacks its set, so that any part of the data is of use."""
+    report = yield
+    if call.excinfo and is_missing_data(call.excinfo.value):
+        reason = f"Skipped: needs more data: {call.excinfo.value}"
+        report.outcome, report.longrepr = "skipped", (str(item.path), item.location[1] + 1, reason)
+    return report
 
 
 @pytest.fixture(autouse=True)
