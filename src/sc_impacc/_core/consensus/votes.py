@@ -7,16 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..numerics.bits import count_bits
 from ..numerics.jit import kernel, summing_kernel
-from ..numerics.simd import (
-    LANES,
-    VOTE_LANES,
-    aligned_zeros,
-    count_bits,
-    count_equal,
-    gather_add,
-    in_lanes,
-)
+from ..numerics.simd import LANES, VOTE_LANES, aligned_zeros, count_equal, gather_add, in_lanes
 from ..numerics.threads import SERIAL, Threads
 from ..patches.voting import NO_VOTE
 

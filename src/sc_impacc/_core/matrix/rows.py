@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..job import Advance
+from ..numerics.bits import count_bits
 from ..numerics.jit import kernel
-from ..numerics.simd import count_bits
 from ..numerics.threads import SERIAL, Threads, spans
 
 Result = TypeVar("Result")

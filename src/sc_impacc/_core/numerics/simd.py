@@ -266,6 +266,3 @@ def count_equal(
         builder.store(
             builder.add(builder.load(target), builder.trunc(builder.ctpop(mask), _I32)), target
         )
-
-
-count_bits = _operation(lambda builder, word: builder.ctpop(word), types.int64)
