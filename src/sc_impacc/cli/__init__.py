@@ -1,10 +1,13 @@
 """The `sc-impacc` command. Nothing heavy is imported until there is work to do."""
 
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from io import TextIOWrapper
+from types import ModuleType
 
 from .._options import options_as_flags
 from ._arguments import parser
@@ -27,6 +30,18 @@ def _show_warning(message: object, category: type[Warning], *_: object, **__: ob
         print(f"warning: {_one_line(message)}", file=sys.stderr)
 
 
+def _import_commands() -> ModuleType:
+    """Import the scientific stack, whose objects the garbage collector need never visit."""
+    if (name := f"{__name__}._commands") not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return import_module(name)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, TextIOWrapper):  # a name that the encoding lacks must not stop us
@@ -34,11 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         os.environ["MPLBACKEND"] = "agg"
-        from . import _commands
-
+        commands = _import_commands()
         with warnings.catch_warnings(), options_as_flags():
             warnings.showwarning = _show_warning
-            getattr(_commands, arguments.command)(arguments)
+            getattr(commands, arguments.command)(arguments)
     except KeyboardInterrupt:
         print("sc-impacc: interrupted", file=sys.stderr)
         return 130
