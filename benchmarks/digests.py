@@ -24,12 +24,12 @@ def _pieces(value):
     if isinstance(value, pd.DataFrame):
         value = dict(value.items()) | {"the index": value.index}
     if hasattr(value, "keys"):
-        for name in sorted(set(value.keys()) - {"version", None}):
-            yield name.encode()
+        for name in sorted(set(value.keys()) - {"version", None}, key=str):
+            yield str(name).encode()
             yield from _pieces(value[name])
     else:
         array = value.toarray() if sparse.issparse(value) else np.asarray(value)
-        yield repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+        yield repr(array.tolist()).encode() if array.dtype.hasobject else array.tobytes()
 
 
 def digest(adata, key="impacc"):
