@@ -9,7 +9,7 @@ from numba.core import event
 
 from ._messages import notice
 
-_MESSAGE = "compiling kernels, for up to 20 s; later runs load them from disk"
+_MESSAGE = "compiling kernels, for 15 to 30 s; later runs load them from disk"
 
 
 class _Announcer(event.Listener):

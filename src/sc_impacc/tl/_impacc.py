@@ -134,7 +134,7 @@ def impacc(
     progress: bool | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Cluster cells by minipatch consensus, and score the genes behind the clusters.
+    """Cluster cells by minipatch consensus, and score the genes that separate them.
 
     Give it raw counts. Five options matter: `layer` or `use_raw`, if the counts are not in `X`;
     `batch_key`, for several samples; `n_clusters`, if you know it; `restrict_to`, to cluster only
@@ -144,6 +144,7 @@ def impacc(
     genes, and learns as it goes which of each to sample. By default it does so twice: the
     first round scores and weighs the genes, and the second, in a space learnt from those
     weights, gives the votes and the clusters. The paper flavour has the first round only.
+    Gene scores are the first round's. For the genes of the final clusters, use `get.markers`.
 
     The options from `scale_genes` to `stop_patience` act on the first round, unless they say
     otherwise. The paper's symbols are in brackets. An option left at None takes the flavour's
@@ -156,7 +157,7 @@ def impacc(
     n_clusters
         [K] None chooses it. A list cuts one run at each value.
     flavor
-        "vote" is linear in cells and robust to depth; "paper" is as published.
+        "vote" scales to millions of cells and is robust to depth; "paper" is as published.
     layer, use_raw
         Cluster this layer, or `adata.raw`, instead of `X`.
     mask_var
@@ -234,8 +235,8 @@ def impacc(
     final_linkage
         For "hierarchical": "likeness" / "ward", or any other value of `linkage`.
     max_likeness
-        When the vote flavour chooses K, groups more alike than this are one cluster.
-        Higher values give more clusters. By default 0.3.
+        When the vote flavour chooses K, a split counts in favour if its likeness is under this,
+        and against if it is over. Higher values give more clusters. By default 0.3.
     consensus
         The form of S in `obsp`: whole, or each cell's 15 strongest partners, which takes far
         less room. "auto" keeps it whole up to 10,000 cells. Nothing else depends on it.

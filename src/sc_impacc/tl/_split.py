@@ -114,7 +114,9 @@ def split(
     refit
         Learn each cluster afresh, with genes, a space and patches of its own, and graft its tree
         onto the result as a new level. This finds differences that the whole run was too coarse
-        for. It needs the values that were clustered, and uses the run's options and seed.
+        for. It needs the values that were clustered, and uses the run's seed and options, but
+        for `patch_cells`, `patch_genes`, `cut_quantile` and `uncertain_quantile`. Those were
+        sized for all cells, and go back to their defaults.
     key, key_added, n_jobs, copy
         As in `recut`.
 

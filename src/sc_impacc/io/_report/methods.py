@@ -31,7 +31,7 @@ _OPTIONS = {
     "n_components": "the number of components",
     "method": "the final clustering",
     "final_linkage": "the final linkage",
-    "max_likeness": "the likeness beyond which groups are merged",
+    "max_likeness": "the likeness under which a split is favoured",
 }
 _VALUES = {
     "True": "on",
