@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import json
 
 import sc_impacc as si
 from sc_impacc.cli._arguments import parser
@@ -40,3 +41,7 @@ def describe():
     (commands,) = (a for a in root._actions if isinstance(a, argparse._SubParsersAction))
     flags = {name: _flags(command) for name, command in commands.choices.items()}
     return {"functions": functions, "flags": flags | {"": _flags(root)}}
+
+
+if __name__ == "__main__":
+    print(json.dumps(describe(), indent=1))
