@@ -57,7 +57,7 @@ def main(revision=RELEASE_0_3_0):
         joined(STACKED, "outer").write_h5ad(folder / "stacked.h5ad")
         sources = {"now, s": ROOT / "src", "then, s": unpack(revision, folder / "earlier")}
         sides = [(source, folder / f"cache {n}") for n, source in enumerate(sources.values())]
-        command = "-m", "sc_impacc", "run", "pbmc3k.h5ad", "-o", "out.h5ad", "--report"
+        command = "-m", "sc_impacc", "run", "pbmc3k.h5ad", "-o", "out.h5ad", "--report", "--force"
         first, *later = [[timed(python, *side, *command) for side in sides] for _ in range(6)]
         rows = {
             "`run --report` on pbmc3k, with empty caches": first,
