@@ -11,7 +11,7 @@ import sc_impacc as si
 
 ROOT = Path(__file__).parents[1]
 # For the names that end so, a gene that most of their cells must have.
-WITNESSES = {
+MARKERS = {
     "T cell": "CD2",
     "natural killer cell": "CTSW",
     "B cell": "HLA-DRA",
@@ -33,11 +33,12 @@ def values(adata, gene, name):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_examples_of_the_readme_and_the_guide(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(si.tl, "impacc", partial(si.tl.impacc, rng=seed))
     adata = run("README.md", names := {})
-    for name, gene in WITNESSES.items():
+    for name, gene in MARKERS.items():
         assert (values(adata, gene, name) > 0).mean() > 0.6, name
         assert (values(adata, "CD3D", name).mean() > 1.5) == name.endswith("T cell")
     assert (adata.obs["impacc_type"] == "unknown").mean() < 0.15

@@ -50,9 +50,9 @@ def test_only_stored_knows_how_a_result_lies():
     raw = {"entry", "required", "field", "origin", "gene_entry"}
     suffixes = ("_votes", "_origin", "_consensus", "_mds", "_confidence", "_confusion", "_novelty")
     for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("_stored/*.py")):
-        source = path.read_text(encoding="utf-8")
+        lines = (source := path.read_text(encoding="utf-8")).splitlines()
         for node in ast.walk(ast.parse(source)):
-            line = source.splitlines()[getattr(node, "lineno", 1) - 1]
+            line = lines[getattr(node, "lineno", 1) - 1]
             if isinstance(node, ast.Attribute):
                 assert node.attr not in raw, (path, line)
                 assert node.attr != "uns" or "_colors" in line or "uns=data.uns" in line, (

@@ -19,6 +19,7 @@ KEYS_2 = ["batches", "rep", "paper", "edited"]
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("key", ["impacc", "paper"])
+@pytest.mark.slow
 def test_a_stored_result_is_still_whole(version, key):
     adata = ad.read_h5ad(STORED / f"format_{version}.h5ad")
     labels = list(adata.obs[key])
@@ -103,6 +104,7 @@ def test_format_1_gives_the_answers_of_its_release(released, key):
 
 
 @pytest.mark.parametrize(("version", "key"), [*product([1], KEYS), *product([2], KEYS_2)])
+@pytest.mark.slow
 def test_every_plot_draws_an_earlier_format(version, key):
     adata = ad.read_h5ad(STORED / f"format_{version}_answers.h5ad")
     for name in si.pl.__all__:
@@ -117,6 +119,7 @@ def test_every_plot_draws_an_earlier_format(version, key):
     [("paper", {}), ("paper_R", {"n_clusters": 2, "restrict_to": ("coarse", ["rest"])})],
 )
 @pytest.mark.parametrize("by_scipy", [False, True])
+@pytest.mark.slow
 def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options, by_scipy, monkeypatch):
     if by_scipy:
         monkeypatch.setattr("sc_impacc._core.numerics.trees.fastcluster", None)
@@ -133,6 +136,7 @@ def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options, by_scipy, m
 
 
 @pytest.mark.parametrize("key", ["batches", "rep"])
+@pytest.mark.slow
 def test_a_level_can_be_grafted_onto_format_2(key):
     adata = ad.read_h5ad(STORED / "format_2_answers.h5ad")
     si.tl.recut(adata, 1, key=key)
@@ -149,6 +153,7 @@ def test_the_tree_of_a_large_paper_result_is_refused_for_memory(released, monkey
 
 @pytest.mark.parametrize("key", ["impacc", "impacc_type"])
 @pytest.mark.filterwarnings("ignore:The reference was corrected")
+@pytest.mark.slow
 def test_format_3_gives_the_answers_of_its_release(key):
     """Two batch columns, a second level, names from markers, and genes dropped and renamed."""
     adata = ad.read_h5ad(STORED / "format_3_answers.h5ad")

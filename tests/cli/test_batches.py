@@ -25,6 +25,7 @@ def inputs(tmp_path, monkeypatch):
     return first, second
 
 
+@pytest.mark.slow
 def test_batch_key(capsys):
     assert (
         main(["run", "both.h5ad", "-o", "out.h5ad", "--batch-key", "batch", "--tables", "t"]) == 0
@@ -35,6 +36,7 @@ def test_batch_key(capsys):
     assert "--batch-key 'donor' is not a column" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_several_inputs_are_joined_by_gene_name(inputs, capsys):
     assert main(["run", "a.h5ad", "b.h5ad", "-o", "out.h5ad"]) == 0
     joined, said = ad.read_h5ad("out.h5ad"), "".join(capsys.readouterr())
@@ -94,6 +96,7 @@ def test_each_input_has_the_name_of_its_sample(paths, names):
     assert input_names(paths.split()) == names.split()
 
 
+@pytest.mark.slow
 def test_sorted_populations_draw_a_warning_and_no_batch_keeps_them(capsys):
     cells, files = planted(), ["0.h5ad", "1.h5ad", "2.h5ad"]
     for name in files:

@@ -46,6 +46,7 @@ def test_help_and_version_import_nothing_heavy(flag, words):
     }
 
 
+@pytest.mark.slow
 def test_demo(capsys):
     assert run("demo") == 0
     printed, adata = capsys.readouterr().out, ad.read_h5ad("impacc_demo/pbmc.h5ad")
@@ -57,6 +58,7 @@ def test_demo(capsys):
     assert "700 cells" in Path("impacc_demo/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_table_to_every_output(adata, capsys):
     adata.obs_names = ["=1+1", "SEPT2", *adata.obs_names[2:]]
     adata.to_df().T.to_csv("counts.csv", sep=";")
@@ -87,6 +89,7 @@ def test_a_table_to_every_output(adata, capsys):
         assert ad.read_h5ad(name).obsm["X_umap"].shape == (180, 2)
 
 
+@pytest.mark.slow
 def test_the_output_is_compressed_and_each_extra_can_be_declined():
     assert run("run in.h5ad -o small.h5ad --no-umap --consensus sparse --cellxgene") == 0
     assert run("run in.h5ad -o plain.h5ad --no-umap --no-compress") == 0
@@ -115,11 +118,13 @@ def test_only_risky_text_is_marked():
         assert as_text(safe) == safe
 
 
+@pytest.mark.slow
 def test_an_accession(geo_cache):
     assert run("run gse67835 --subset paper --flavor paper --n-clusters 4 -o out.h5ad") == 0
     assert ari(ad.read_h5ad("out.h5ad")) > 0.95
 
 
+@pytest.mark.slow
 def test_a_large_file_is_streamed_also_on_a_scheduler_and_onto_itself(
     clustered, monkeypatch, capsys
 ):

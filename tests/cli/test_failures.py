@@ -20,6 +20,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("step", ["tl.mds", "tl.annotate", "write_tables", "summary"])
+@pytest.mark.slow
 def test_a_failed_step_costs_neither_the_run_nor_the_other_outputs(
     folder, monkeypatch, capsys, step
 ):
@@ -47,6 +48,7 @@ def command(line, prelude="", **environment):
     return subprocess.run([sys.executable, "-c", code], check=False, **options)
 
 
+@pytest.mark.slow
 def test_a_name_that_the_output_cannot_encode(folder, clustered):
     clustered.rename_categories("impacc", ["\u03b3\u03b4-T cells", "B", "NK"])
     clustered.write_h5ad("named.h5ad")
@@ -57,6 +59,7 @@ def test_a_name_that_the_output_cannot_encode(folder, clustered):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 @pytest.mark.parametrize("room", [2000, 150_000])
+@pytest.mark.slow
 def test_a_full_disk_is_one_line_and_leaves_the_old_file(folder, room):
     (folder / "out.h5ad").write_text("old")
     prelude = f"""

@@ -18,6 +18,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_counts_to_names_and_a_report(adata, capsys):
     adata.obs["dose"] = 0.123456789
     adata.write_h5ad("in.h5ad")
@@ -39,6 +40,7 @@ def test_counts_to_names_and_a_report(adata, capsys):
     assert '<td class="label">T</td>' in Path("out.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_curated_result_keeps_its_names_and_splits(clustered, capsys):
     si.tl.split(clustered, "0")
     si.tl.merge(clustered, {"B cell": ["1"]})
@@ -60,6 +62,7 @@ def test_a_curated_result_keeps_its_names_and_splits(clustered, capsys):
     ("name", "key", "release"),
     [("format_1_answers", "paper_R", "0.1.0"), ("format_2_answers", "batches", "0.2.0")],
 )
+@pytest.mark.slow
 def test_a_result_of_an_earlier_release(name, key, release):
     path = STORED / f"{name}.h5ad"
     assert (
@@ -70,6 +73,7 @@ def test_a_result_of_an_earlier_release(name, key, release):
     np.testing.assert_array_equal(labels, ad.read_h5ad(path).obs[key])
 
 
+@pytest.mark.slow
 def test_projected_cells_and_cells_with_no_result(clustered, capsys):
     si.tl.project(planted(seed=1), clustered, copy=True).write_h5ad("query.h5ad")
     planted().write_h5ad("plain.h5ad")
@@ -79,6 +83,7 @@ def test_projected_cells_and_cells_with_no_result(clustered, capsys):
     assert "No result under 'impacc'. Cluster it with 'sc-impacc run'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_annotate_names_by_the_built_in_lists(tmp_path, capsys):
     cells = sc.datasets.pbmc68k_reduced().raw.to_adata()
     cells.write_h5ad(given := tmp_path / "in.h5ad")

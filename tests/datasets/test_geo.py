@@ -31,6 +31,7 @@ def geo_with_files(geo, shared):
     return geo
 
 
+@pytest.mark.slow
 def test_gse67835_is_downloaded_once_despite_a_cut_and_is_the_panels(geo_with_files, panel):
     whole = geo_with_files.files[ARCHIVE]
     geo_with_files.files[ARCHIVE] = [(whole[:100_000], len(whole)), whole]
@@ -88,6 +89,7 @@ def test_a_damaged_file_in_the_cache_is_named_and_kept(geo, shared, name):
 
 
 @pytest.mark.filterwarnings("ignore:.*not the checksum")
+@pytest.mark.slow
 def test_a_cached_matrix_is_unpacked_once(shared, monkeypatch):
     write_gse84465(cache_folder() / "GSE84465", real_cells(shared), 1500, "", "")
     path = cache_folder() / "GSE84465" / "GSE84465_GBM_All_data.csv.gz"
@@ -103,6 +105,7 @@ def test_a_cached_matrix_is_unpacked_once(shared, monkeypatch):
     assert size <= sum(unpacked) < 1.5 * size
 
 
+@pytest.mark.slow
 def test_gse84465_at_full_size_in_under_a_gigabyte(geo_cache, shared):
     # VmHWM is this process's own peak; ru_maxrss would include its parent's.
     code = """
@@ -126,6 +129,7 @@ print(json.dumps([a.shape, a.X.format, a.obs.to_dict(), peak]))
 
 @pytest.mark.filterwarnings("ignore:.*not the checksum")
 @pytest.mark.parametrize(("quote", "corner"), [("", ""), ('"', '"" '), ("", "gene ")])
+@pytest.mark.slow
 def test_gse84465_in_its_other_possible_layouts(shared, quote, corner):
     totals = write_gse84465(cache_folder() / "GSE84465", real_cells(shared), 30, quote, corner)
     adata = si.datasets.gse84465()

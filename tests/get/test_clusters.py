@@ -46,6 +46,7 @@ def test_it_follows_names_and_subsets(clustered):
     assert si.get.clusters(si.tl.recut(clustered, 1, copy=True))["closest"].tolist() == [""]
 
 
+@pytest.mark.slow
 def test_doublets_and_damaged_cells(panel):
     cells = with_doublets(with_damaged(panel("pbmc3k"), "NK"), "B", "CD14+ Mono")
     flags = by_type(cells)["flags"]
@@ -100,6 +101,7 @@ def test_it_is_said_if_no_gene_is_mitochondrial(adata, capsys):
     assert "no mitochondrial gene was found" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_slices_of_a_gradient_are_continuous_and_types_are_not(clustered, capsys):
     profile = np.random.default_rng(0).lognormal(0, 1.5, 4000)
     table = si.get.clusters(si.tl.impacc(gradient(profile), copy=True))
@@ -112,6 +114,7 @@ def test_slices_of_a_gradient_are_continuous_and_types_are_not(clustered, capsys
     assert not table["continuous_with"].any()
 
 
+@pytest.mark.slow
 def test_a_lump_of_rare_types_is_flagged_and_the_remedy_parts_them(panel):
     cells = si.tl.impacc(with_rare_types(panel("baron_human1"), 3), copy=True)
     (lump,) = cells.obs["impacc"][cells.obs["cell_type"] == "mast"].unique()
@@ -125,6 +128,7 @@ def test_a_lump_of_rare_types_is_flagged_and_the_remedy_parts_them(panel):
     assert not re.search("hides|noise|close", si.get.clusters(cells)["flags"][mast])
 
 
+@pytest.mark.slow
 def test_joined_lineages_hide_types_and_pure_ones_do_not(panel):
     cells = panel("pbmc3k")
     types = cells.obs["cell_type"].astype(str)
@@ -160,6 +164,7 @@ def test_halves_of_noise(clustered, capsys):
     assert list(flags.str.contains("not beyond noise")) == [True, True, False, False]
 
 
+@pytest.mark.slow
 def test_slices_of_one_layer_are_close(shared):
     cells = si.tl.impacc(ad.read_h5ad(shared / "wide/yao_motor_cortex.h5ad"), copy=True)
     layer = cells.obs["impacc"][cells.obs["cell_type"] == "L2/3 IT"].value_counts()

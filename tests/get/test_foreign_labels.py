@@ -20,6 +20,7 @@ def halved(clustered):
 
 
 @pytest.mark.parametrize("kind", ["category", object, int, "gaps"])
+@pytest.mark.slow
 def test_every_reader_takes_any_column(halved, tmp_path, kind):
     column = pd.Series(pd.factorize(halved.obs["other"])[0], halved.obs_names)
     halved.obs["mine"] = column.mask(np.arange(180) < 9) if kind == "gaps" else column.astype(kind)
@@ -61,6 +62,7 @@ def test_random_halves_are_neither_stable_nor_beyond_noise(halved, key):
     assert list(table["flags"].str.contains("not beyond noise")) == [True, True, False]
 
 
+@pytest.mark.slow
 def test_published_labels_get_true_flags(panel):
     cells = si.tl.impacc(panel("pbmc3k"), copy=True)
     types = cells.obs["cell_type"].astype(str)
@@ -97,6 +99,7 @@ def test_compare_of_equal_labels_and_of_gaps(clustered):
 
 
 @pytest.mark.parametrize(("noise", "gaps"), [(0.3, 0), (0, 0.9), (0.2, 0.6)])
+@pytest.mark.slow
 def test_noisy_labels_with_gaps_are_tidied(noise, gaps):
     cells, rng = si.tl.impacc(planted((300, 200, 100)), copy=True), np.random.default_rng(0)
     labels = cells.obs["cell_type"].astype(object)

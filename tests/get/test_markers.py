@@ -144,6 +144,7 @@ TEXTBOOK = {
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)
+@pytest.mark.slow
 def test_real_clusters_get_textbook_markers(panel, name):
     adata = si.tl.impacc(panel(name), copy=True)
     table = si.get.markers(adata, n_genes=10)
@@ -159,6 +160,7 @@ def test_real_clusters_get_textbook_markers(panel, name):
 
 @pytest.mark.parametrize("base", [2, 10])
 @pytest.mark.parametrize("how", ["stored", "read again", "an earlier format"])
+@pytest.mark.slow
 def test_a_fold_change_does_not_depend_on_the_base_of_the_logarithm(adata, base, how):
     tables = []
     for own in None, base:

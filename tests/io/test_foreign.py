@@ -96,6 +96,7 @@ WRITERS = {
 
 @pytest.mark.parametrize("lazy", ["--lazy", "--no-lazy"])
 @pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.slow
 def test_the_command_reads_clusters_and_saves(adata, clustered, name, lazy):
     WRITERS[name](adata, name)
     assert main(["run", name, "-o", "out.h5ad", "--use-raw", "--no-umap", lazy, "--traceback"]) == 0
@@ -162,6 +163,7 @@ def test_a_10x_file_of_two_genomes(adata):
 
 
 @pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+@pytest.mark.slow
 def test_a_result_opened_by_read_lazy(adata, clustered, kind, tmp_path):
     si.tl.kegg(clustered, gene_sets={"a": clustered.var_names[:15]}, by_cluster=True)
     plt.close(si.pl.mds(clustered, return_fig=True))

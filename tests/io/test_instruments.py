@@ -54,6 +54,7 @@ def test_cell_ranger_is_read_as_scanpy_reads_it(adata, tmp_path, genome):
 
 @pytest.mark.parametrize("best", ["DBEC", "RSEC"])
 @pytest.mark.parametrize("heading", ["Gene", "Bioproduct"])
+@pytest.mark.slow
 def test_bd_sparse(adata, tmp_path, best, heading):
     adata.var_names = [*adata.var_names[:-1], "CD4|CD4|AHS0032|pAbO"]
     entries = adata.X.tocoo()

@@ -18,6 +18,7 @@ def assert_counts(found, adata):
 
 
 @pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+@pytest.mark.slow
 def test_anndata_files_whole_and_lazily(clustered, tmp_path, kind):
     clustered.layers["copy"], clustered.raw = clustered.X.copy(), clustered
     getattr(clustered, f"write_{kind}")(path := tmp_path / f"a.{kind}")

@@ -272,6 +272,7 @@ def test_what_describes_cells_never_becomes_a_gene(adata, read, genes_as_rows):
     np.testing.assert_allclose(found.obs, table.drop(columns=adata.var_names), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_no_real_gene_is_taken_for_a_description(shared):
     for path in shared.glob("*/*.h5ad"):
         with h5py.File(path) as file:

@@ -86,6 +86,7 @@ def drawn_texts(figure, monkeypatch):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_no_text_overlaps_or_is_cut_off(result, monkeypatch, name, extra, crowded):
     if crowded:
         si.tl.recut(result, 30)
@@ -109,6 +110,7 @@ def test_no_text_overlaps_or_is_cut_off(result, monkeypatch, name, extra, crowde
 
 
 @pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.slow
 def test_scanpys_habits_on_a_reloaded_subset(result, tmp_path, monkeypatch, scanpy_settings, name):
     result.write_h5ad(tmp_path / "a.h5ad")
     subset = ad.read_h5ad(tmp_path / "a.h5ad")
@@ -193,6 +195,7 @@ def test_genes_are_drawn_on_the_scale_that_was_clustered(clustered):
 
 
 @pytest.mark.parametrize("kept", ["raw counts", "raw logged", "layer", "nothing"])
+@pytest.mark.slow
 def test_expression_comes_from_where_it_still_is_and_is_labelled_truly(clustered, kept):
     def drawn(adata, gene):
         ax = si.pl.mds(adata, gene, show=False)
@@ -240,6 +243,7 @@ def families(_families):
     return _families.copy()
 
 
+@pytest.mark.slow
 def test_relatives_lie_together_and_have_related_colours(families):
     ax = si.pl.mds(families, show=False)
     places = {text.get_text(): text.xy for text in ax.texts if text.get_text()}
@@ -265,6 +269,7 @@ def test_many_clusters_come_in_tree_order_with_few_markers_and_none_twice(famili
 
 
 @pytest.mark.parametrize("name", ["consensus", "mds", "markers", "tree", "enrichment"])
+@pytest.mark.slow
 def test_a_branch_is_drawn_alone(families, name, monkeypatch):
     families.obs["impacc"] = families.obs["impacc"].cat.rename_categories("c{}".format)
     top = si.get.markers(families, n_genes=1)

@@ -13,6 +13,8 @@ from sc_impacc.io._report.plain_words import has_code, plain_warning
 from tests.helpers import assert_same, contents, in_batches, planted
 from tests.report.reading import texts
 
+pytestmark = pytest.mark.slow
+
 
 def genes(*numbers):
     return [f"Gene{n}" for n in numbers]

@@ -9,6 +9,8 @@ import sc_impacc as si
 from tests.browser import PHONE
 from tests.report.reading import box, cell_pixels, n_like, saved, search, settle, texts
 
+pytestmark = pytest.mark.slow
+
 RIM = 29, 35, 42
 
 

@@ -11,6 +11,8 @@ from selenium.webdriver.support.wait import WebDriverWait
 import sc_impacc as si
 from tests.browser import FIREFOX, GECKODRIVER, firefox
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(not (FIREFOX and GECKODRIVER), reason="needs firefox and geckodriver")
 def test_names_genes_pictures_and_print(clustered, report, tmp_path):

@@ -7,6 +7,8 @@ from scipy import sparse
 import sc_impacc as si
 from tests.report.reading import cell_pixels, n_like, search, texts
 
+pytestmark = pytest.mark.slow
+
 DARKEST = 127, 0, 0
 
 

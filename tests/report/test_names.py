@@ -7,6 +7,8 @@ import sc_impacc as si
 from tests.browser import visit
 from tests.report.reading import HOSTILE, box, load, names_in_boxes, saved, texts
 
+pytestmark = pytest.mark.slow
+
 
 def branch_and_clusters(adata):
     tree = si.get.tree(adata)

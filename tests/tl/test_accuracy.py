@@ -20,6 +20,8 @@ from benchmarks.synthetic import (
 from sc_impacc.datasets._registry import registry
 from tests.helpers import ari, planted
 
+pytestmark = pytest.mark.slow
+
 
 def test_paper_flavour_reproduces_brain(panel):
     brain = panel("brain")

@@ -53,6 +53,7 @@ def test_the_lists_choose_the_cut_without_x(clustered, k):
 
 
 @pytest.mark.parametrize("form", TABLES)
+@pytest.mark.slow
 def test_a_table_in_any_form(_clustered, tmp_path, form):  # noqa: PT019
     table = TABLES[form]
     table.to_csv(tmp_path / "a.csv", index=False)
@@ -131,6 +132,7 @@ def test_a_type_of_most_cells_is_named():
 
 
 @pytest.mark.parametrize("flavor", ["vote", "paper"])
+@pytest.mark.slow
 def test_the_names_are_a_whole_result(adata, tmp_path, flavor):
     adata.var = adata.var.assign(symbol=adata.var_names).set_axis("ID" + adata.var_names)
     si.tl.impacc(adata, flavor=flavor)
@@ -173,6 +175,7 @@ def test_refusals(clustered, markers, options, error, words):
     assert_same(contents(clustered), before)
 
 
+@pytest.mark.slow
 def test_a_pancreas_by_its_own_markers(panel):
     lists, cells = five_markers(panel("baron_human1"), 0)
     types = cells.obs["cell_type"]
@@ -218,6 +221,7 @@ def test_a_name_with_other_spaces_is_the_same_name(clustered, tissue):
     assert set(genes.split(";")) == set(LISTS["T cell"])
 
 
+@pytest.mark.slow
 def test_most_subtypes_among_one_type_are_named(panel):
     cells = panel("pbmc3k")
     cells = si.tl.impacc(cells[cells.obs["cell_type"].str.endswith(" T")], copy=True)
@@ -232,6 +236,7 @@ def test_most_subtypes_among_one_type_are_named(panel):
 
 
 @pytest.mark.parametrize("name", ["pbmc3k", "stoeckius_cbmc"])
+@pytest.mark.slow
 def test_b_cells_with_no_list_do_not_pass_for_dendritic(panel, name):
     lists, cells = five_markers(panel(name), 0)
     del lists["B"]
@@ -243,6 +248,7 @@ def test_b_cells_with_no_list_do_not_pass_for_dendritic(panel, name):
 @pytest.mark.parametrize(
     ("name", "lineages"), [pair for pair in BROAD if pair[0] in ("pbmc3k", "baron_human1")]
 )
+@pytest.mark.slow
 def test_a_broad_list_names_all_its_subtypes(panel, name, lineages):
     cells = si.tl.impacc(panel(name), copy=True)
     lists, types = broad_lists(cells, lineages)
@@ -252,6 +258,7 @@ def test_a_broad_list_names_all_its_subtypes(panel, name, lineages):
 
 
 @pytest.mark.parametrize("seed", [9, 11])
+@pytest.mark.slow
 def test_a_list_of_faint_genes_does_not_take_cells_from_a_clear_one(panel, seed):
     cells = si.tl.impacc(panel("pbmc3k"), rng=seed, copy=True)
     lists = {"B": ["MS4A1", "CD79A", "CD79B"], "plasma": ["MZB1", "IGJ", "TNFRSF17"]}
@@ -260,6 +267,7 @@ def test_a_list_of_faint_genes_does_not_take_cells_from_a_clear_one(panel, seed)
     assert (np.array(named(cells, lists))[cells.obs["cell_type"] == "B"] == "B").mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_sample_of_one_lineage_gets_that_name(panel):
     cells = panel("pbmc3k")
     cells = si.tl.impacc(cells[cells.obs["cell_type"].str.endswith("CD4 T")], 3, copy=True)
@@ -285,6 +293,7 @@ def test_a_name_that_rests_on_one_gene_is_flagged(clustered):
     assert "weak name (only Gene0)" in flags["T cell"]
 
 
+@pytest.mark.slow
 def test_types_that_a_merge_or_split_leaves_alone_keep_their_evidence(clustered, tmp_path):
     si.tl.annotate(clustered, LISTS)
     key, columns = "impacc_type", ["score", "runner_up", "deciding_genes", "flags"]

@@ -37,6 +37,7 @@ def test_the_lists_are_well_formed(shared):
 
 
 @pytest.mark.parametrize("name", ["pbmc3k", "baron_human1", "baron_mouse", "tm_eight"])
+@pytest.mark.slow
 def test_built_in_names_are_right_or_broad(result, name):
     cells = si.tl.annotate(result(name), copy=True)
     names, ids = cells.obs["impacc_type"], cells.obs["impacc_type_ontology_term_id"]
@@ -92,6 +93,7 @@ def test_a_healthy_mouse_pancreas_has_beta_cells_and_no_cancer_on_one_gene(resul
     assert (is_cancer & (cells.obs["cell_type"] != "ductal")).sum() <= 3
 
 
+@pytest.mark.slow
 def test_lymphocytes_are_not_megakaryocytes(result):
     cells = result("kang_full")
     names = named(cells, sctype_path(), tissue="Immune system")
@@ -99,6 +101,7 @@ def test_lymphocytes_are_not_megakaryocytes(result):
     assert names[is_lymphocyte].str.contains("Megakaryocyte").mean() < 0.01
 
 
+@pytest.mark.slow
 def test_dividing_cells_are_not_gamma_delta_t_cells(result, shared):
     cells = si.tl.annotate(result("zheng_facs"), shared / "markers/panglaodb_hs.tsv.gz", copy=True)
     genes = ";".join(cells.uns["impacc_type"]["annotation"]["deciding_genes"]).split(";")
@@ -108,6 +111,7 @@ def test_dividing_cells_are_not_gamma_delta_t_cells(result, shared):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_textbook_lists_name_plain_t_cells(result, seed):
     cells = result("kang_full", seed)
     lists = {name: own.split() for name, (_, own) in BROAD[0][1].items()}
@@ -117,6 +121,7 @@ def test_textbook_lists_name_plain_t_cells(result, seed):
 
 
 @pytest.mark.parametrize(("name", "tissue"), [("pbmc3k", "Brain"), ("baron_human1", "Brain")])
+@pytest.mark.slow
 def test_the_lists_of_another_tissue_are_warned_of(result, name, tissue):
     table = pd.read_excel(sctype_path()).query("cellName != 'Immune system cells'")
     with pytest.warns(UserWarning, match="do not fit these cells"):

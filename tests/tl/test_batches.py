@@ -21,6 +21,7 @@ def samples():
 
 @pytest.mark.filterwarnings("error:.*share no type")
 @pytest.mark.parametrize("gene_test", ["anova", "kruskal"])
+@pytest.mark.slow
 def test_types_are_found_and_scored_and_batches_are_not(samples, gene_test):
     assert ari(si.tl.impacc(samples, copy=True)) < 0.6
     si.tl.impacc(samples, batch_key="batch", gene_test=gene_test)
@@ -42,6 +43,7 @@ def test_a_type_of_one_batch_stays_apart_and_is_named(samples, capsys):
 
 
 @pytest.mark.parametrize("design", ["nested", "crossed"])
+@pytest.mark.slow
 def test_several_columns(design, tmp_path, capsys):
     cells = in_batches(planted((400, 300, 200)), 2)
     donors = np.random.default_rng(1).integers(4, size=cells.n_obs)
@@ -63,12 +65,14 @@ def test_several_columns(design, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("n_batches", [2, 10])
+@pytest.mark.slow
 def test_one_population_in_batches_is_one_cluster(n_batches):
     cells = one_population(np.random.default_rng(0).lognormal(0, 1.5, 2000), 800, 2000)
     with pytest.warns(UserWarning, match="one population"):
         si.tl.impacc(with_batch_effects(cells, n_batches, 1), batch_key="batch")
 
 
+@pytest.mark.slow
 def test_names_do_not_matter_and_one_batch_is_none(samples):
     runs = []
     for names in [0, 1, 2], ["z/1", "b", "a"], [2.5, -1, 0]:
@@ -81,6 +85,7 @@ def test_names_do_not_matter_and_one_batch_is_none(samples):
 
 
 @pytest.mark.parametrize("pool_size", [10_000, 300])
+@pytest.mark.slow
 def test_two_hundred_batches_and_one_of_three_cells(pool_size):
     adata = planted((3000, 2000, 1000), n_genes=100)
     adata.obs["batch"] = np.r_[[200] * 3, np.arange(5997) % 200]
@@ -89,6 +94,7 @@ def test_two_hundred_batches_and_one_of_three_cells(pool_size):
 
 
 @pytest.mark.parametrize("use_rep", [None, "X_given"])
+@pytest.mark.slow
 def test_the_same_labels_in_memory_backed_on_dask_and_on_any_threads(tmp_path, use_rep):
     adata = in_batches(planted((3000, 2000, 500), n_genes=200), 4)
     adata.obsm["X_given"] = embedded(adata)
@@ -104,6 +110,7 @@ def test_the_same_labels_in_memory_backed_on_dask_and_on_any_threads(tmp_path, u
         np.testing.assert_array_equal(other.obsm["X_impacc_R"], expected.obsm["X_impacc_R"])
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_and_recut(samples, tmp_path):
     samples.obs["batch"] = "run/" + samples.obs["batch"].astype(str)
     direct = si.tl.impacc(samples, 2, batch_key="batch", copy=True)
@@ -149,6 +156,7 @@ def test_use_rep_may_name_an_earlier_space(clustered):
     assert ari(clustered) == 1
 
 
+@pytest.mark.slow
 def test_projection_corrects_a_new_sample(samples):
     new = (samples.obs["batch"] == 2).to_numpy()
     reference = si.tl.impacc(samples[~new], batch_key="batch", copy=True)
@@ -196,12 +204,14 @@ def test_dendritic_types_of_one_batch_each_stay_apart(shared):
         assert best_f1(cells.obs["cell_type"] == name, cells.obs["impacc"]) >= 0.85
 
 
+@pytest.mark.slow
 def test_stimulation_is_neither_a_type_nor_a_top_gene(shared):
     cells = si.tl.impacc(ad.read_h5ad(shared / "wide/kang_ifnb.h5ad"), batch_key="batch", copy=True)
     assert ari(cells) > 0.6
     assert not si.get.genes(cells).index[:20].str.match("ISG|IFI|MX1|CXCL10").any()
 
 
+@pytest.mark.slow
 def test_one_technology_is_projected_onto_another(shared):
     cells = ad.read_h5ad(shared / "batches/pancreas_2tech.h5ad")
     reference = si.tl.impacc(cells[cells.obs["batch"] == "baron"], copy=True)
@@ -218,6 +228,7 @@ def test_one_technology_is_projected_onto_another(shared):
     [{"scale_genes": True}, {"n_components": 2}, {"use_rep": "X_given"}, {"method": "kmedoids"}],
     ids=lambda options: "".join(options),
 )
+@pytest.mark.slow
 def test_every_tool_follows_a_run_with_batches(samples, tmp_path, options):
     samples.obsm["X_given"] = embedded(samples) + samples.obs[["batch"]].to_numpy()
     counts = samples.X.toarray()
@@ -236,6 +247,7 @@ def test_every_tool_follows_a_run_with_batches(samples, tmp_path, options):
     assert si.tl.tune(samples[1:], batch_key="batch", **sizes, **options)["chosen"].all()
 
 
+@pytest.mark.slow
 def test_mixtures_that_differ_in_level_alone(panel):
     cells = mixtures(panel("mixology_5cl"))
     si.tl.impacc(cells, batch_key="batch")
@@ -243,6 +255,7 @@ def test_mixtures_that_differ_in_level_alone(panel):
     assert ari(si.tl.recut(cells, 7, copy=True)) > 0.9
 
 
+@pytest.mark.slow
 def test_samples_within_conditions(shared):
     cells = cut_into_samples(ad.read_h5ad(shared / "batches/kang_full.h5ad"))
     si.tl.impacc(cells, batch_key=["sample", "batch"])
@@ -262,6 +275,7 @@ def test_batches_that_share_no_type_draw_a_warning(adata):
         ("CD4+/CD45RO+ Memory", "CD4+/CD25 T Reg", "CD4+ T Helper2"),
     ],
 )
+@pytest.mark.slow
 def test_sorted_subsets_of_one_lineage_draw_it_too(shared, subsets):
     cells = ad.read_h5ad(shared / "panel/zheng_facs.h5ad")
     cells = cells[cells.obs["cell_type"].isin(subsets)].copy()
@@ -279,11 +293,13 @@ def test_one_population_in_batches_that_do_not_differ_draws_none():
 
 @pytest.mark.filterwarnings("error:.*share no type")
 @pytest.mark.parametrize("name", ["ding_pbmc", "pancreas_2tech", "villani_dc"])
+@pytest.mark.slow
 def test_protocols_that_share_types_draw_none(shared, name):
     cells = ad.read_h5ad(shared / f"batches/{name}.h5ad")
     assert si.tl.impacc(cells, batch_key="batch", copy=True).obs["impacc"].nunique() > 3
 
 
+@pytest.mark.slow
 def test_conditions_within_a_cluster_keep_their_fold_change(shared):
     cells = ad.read_h5ad(shared / "wide/kang_ifnb.h5ad")
     si.tl.impacc(cells, batch_key="batch")

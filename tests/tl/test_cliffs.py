@@ -16,6 +16,8 @@ from sc_impacc._core.matrix.rows import canonical
 from tests.helpers import ari, planted, same_partition
 from tests.nested import n_levels, nested, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["pbmc3k", "zeisel"])
 def test_cells_given_twice_get_the_same_clusters(panel, name):

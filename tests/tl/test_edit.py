@@ -108,6 +108,7 @@ def tick_names(ax):
 
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("names", [["T", "B", "NK"], ["2", "0", "1"], ["T", "B", "B"]], ids=str)
+@pytest.mark.slow
 def test_the_users_names_reach_every_output(clustered, tmp_path, version, names):
     key = "impacc"
     if version == 1:

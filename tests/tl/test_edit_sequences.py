@@ -54,6 +54,7 @@ EDITS = {
 @given(st.lists(st.sampled_from(list(EDITS)), min_size=1, max_size=5), st.integers(0, 99))
 @settings(max_examples=25)
 @pytest.mark.filterwarnings("ignore:The query has")
+@pytest.mark.slow
 def test_every_tool_follows_any_edits(_clustered, edits, seed):  # noqa: PT019
     adata, rng = _clustered.copy(), np.random.default_rng(seed)
     adata.var["marks"] = (np.arange(adata.n_vars) // N_MARKERS).astype(str)
@@ -96,6 +97,7 @@ def test_a_new_run_replaces_the_spaces_that_were_stacked(clustered):
 
 @pytest.mark.parametrize("merge", ["same", "unique"])
 @pytest.mark.parametrize("options", [{}, {"n_clusters": 2}, {"min_cells": 60}])
+@pytest.mark.slow
 def test_what_is_left_of_joined_runs_is_refused_by_name(clustered, merge, options):
     other = si.tl.impacc(planted(seed=1), copy=True, **options)
     both = ad.concat([clustered, other], index_unique="-", merge=merge, uns_merge=merge)

@@ -85,6 +85,7 @@ def test_every_field(adata, flavor):
     ],
     ids=lambda options: "-".join(getattr(v, "__name__", f"{k}={v}") for k, v in options.items()),
 )
+@pytest.mark.slow
 def test_an_option_changes_the_patches_and_still_finds_the_types(adata, flavor, options):
     common = {"flavor": flavor, "max_patches": 40 if flavor == "vote" else 150}
     default = default_run(**common)
@@ -103,12 +104,14 @@ def test_an_option_changes_the_patches_and_still_finds_the_types(adata, flavor, 
 
 @pytest.mark.parametrize("flavor", FLAVORS)
 @pytest.mark.parametrize("method", ["hierarchical", "spectral", "kmedoids"])
+@pytest.mark.slow
 def test_final_methods(adata, flavor, method):
     si.tl.impacc(adata, flavor=flavor, method=method)
     assert ari(adata) == 1
 
 
 @pytest.mark.parametrize("flavor", FLAVORS)
+@pytest.mark.slow
 def test_one_seed_one_result_on_any_threads(flavor):
     adata = planted((500, 300, 100), fold=2)
     one, two, other = (
@@ -127,6 +130,7 @@ def test_the_stored_seed_repeats_the_run(adata, rng):
 
 
 @pytest.mark.parametrize("flavor", FLAVORS)
+@pytest.mark.slow
 def test_a_list_of_k_gives_the_columns_of_single_runs(adata, flavor):
     counts = [4, 1, 2, 45, 180]
     si.tl.impacc(adata, counts, flavor=flavor)
@@ -138,6 +142,7 @@ def test_a_list_of_k_gives_the_columns_of_single_runs(adata, flavor):
 
 
 @pytest.mark.parametrize("flavor", FLAVORS)
+@pytest.mark.slow
 def test_restrict_to_is_a_fresh_run_on_those_cells(adata, flavor):
     adata.obs["coarse"] = np.where(adata.obs["cell_type"] == "0", "big", "rest")
     inside = (adata.obs["coarse"] == "rest").to_numpy()
@@ -167,6 +172,7 @@ def test_a_second_run_leaves_nothing_stale(adata):
 
 @pytest.mark.parametrize("flavor", FLAVORS)
 @pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+@pytest.mark.slow
 def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
     si.tl.impacc(
         adata,
@@ -277,6 +283,7 @@ def test_an_embedding_of_the_users_is_never_replaced(adata):
 
 
 @pytest.mark.filterwarnings("ignore:The cells look like one")
+@pytest.mark.slow
 def test_max_likeness_moves_k_along_one_tree(panel):
     brain = panel("brain")
     runs = [si.tl.impacc(brain, max_likeness=limit, copy=True) for limit in (0, 0.06, 0.3, 1)]

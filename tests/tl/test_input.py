@@ -44,6 +44,7 @@ FORMS = {
 
 @pytest.mark.parametrize("flavor", ["vote", "paper"])
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_storage_does_not_matter(adata, form, flavor):
     expected = si.tl.impacc(adata, flavor=flavor, max_patches=20, copy=True)
     other = ad.AnnData(FORMS[form](adata.X.copy()))
@@ -78,6 +79,7 @@ def test_raw_with_other_genes(adata, clustered):
 
 @pytest.mark.parametrize("use_raw", [False, True])
 @pytest.mark.parametrize("by_name", [False, True])
+@pytest.mark.slow
 def test_a_mask_is_a_subset_of_genes(adata, by_name, use_raw):
     mask = np.arange(adata.n_vars) % 3 > 0
     expected = si.tl.impacc(adata[:, mask], copy=True)

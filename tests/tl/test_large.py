@@ -71,6 +71,7 @@ def test_sampled_confusion_is_close_to_the_exact_one(expected):
 
 @pytest.mark.parametrize("dense", [False, True])
 @pytest.mark.parametrize("how", ["backed", "lazy h5ad", "lazy zarr"])
+@pytest.mark.slow
 def test_files_give_the_labels_of_memory(large, expected, tmp_path, how, dense):
     saved = ad.AnnData(large.X.toarray() if dense else large.X)
     path = tmp_path / ("a.zarr" if "zarr" in how else "a.h5ad")
@@ -96,6 +97,7 @@ def test_backed_input_that_cannot_be_streamed_or_written(adata, tmp_path):
 
 @pytest.mark.parametrize("chunks", [(777, -1), (5000, 40), ((1, 12_000, 14), -1)], ids=str)
 @pytest.mark.parametrize("block", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+@pytest.mark.slow
 def test_chunking_does_not_matter(large, expected, chunks, block):
     matrix = da.from_array(large.X.toarray(), chunks).map_blocks(block)
     assert_as_in_memory(ad.AnnData(matrix), expected)
@@ -110,6 +112,7 @@ def test_restrict_to_streams_only_its_cells(large):
     assert ((adata.obsp["x_consensus"].getnnz(axis=1) > 0) == inside).all()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch):
     class Mortal(SpaceVoter):
         def vote(self, *arguments):

@@ -24,6 +24,8 @@ from tests.helpers import (
 )
 from tests.nested import N_COMPONENTS, n_levels, nested, run
 
+pytestmark = pytest.mark.slow
+
 
 def agreement(query, reference):
     majority = pd.crosstab(reference.obs["impacc"], reference.obs["cell_type"]).idxmax(axis=1)

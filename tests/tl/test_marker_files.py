@@ -256,6 +256,7 @@ def test_our_own_tables_are_read_back(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("form", ["long", "wide"])
+@pytest.mark.slow
 def test_scanpys_whole_table_names_the_cells(panel, form, capsys):
     cells = si.tl.impacc(panel("pbmc3k"), copy=True)
     logged = sc.pp.log1p(sc.pp.normalize_total(cells, copy=True), copy=True)

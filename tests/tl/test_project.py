@@ -22,6 +22,7 @@ from tests.helpers import assert_same, contents, planted
     ],
     ids=lambda o: "".join(o),
 )
+@pytest.mark.slow
 def test_the_reference_own_cells_cast_the_same_votes(adata, tmp_path, options):
     si.tl.impacc(adata, copy=True, **options).write_h5ad(tmp_path / "reference.h5ad")
     reference = ad.read_h5ad(tmp_path / "reference.h5ad")
@@ -73,6 +74,7 @@ def test_refusals(adata, clustered):
         assert_same(contents(query), before)
 
 
+@pytest.mark.slow
 def test_half_of_a_pancreas_onto_the_other(panel):
     cells = panel("baron_human1")
     reference = si.tl.impacc(cells[::2], copy=True)
@@ -85,6 +87,7 @@ def test_half_of_a_pancreas_onto_the_other(panel):
     )
 
 
+@pytest.mark.slow
 def test_a_sorted_query_keeps_its_type_with_batch_key(panel):
     cells = panel("pbmc3k")
     sorted_out = cells.obs["cell_type"].str.contains("FCGR3A") & (np.arange(cells.n_obs) % 2 == 0)
@@ -120,6 +123,7 @@ def test_random_samples_seldom_empty_a_branch_of_small_leaves(share):
 
 
 @pytest.mark.parametrize("batch_key", [None, "sample"])
+@pytest.mark.slow
 def test_another_tissue_does_not_fit_and_another_protocol_does(panel, shared, batch_key):
     blood, pancreas = panel("pbmc3k"), ad.read_h5ad(shared / "batches/pancreas_2tech.h5ad")
     blood.obs["sample"], pancreas.obs["sample"] = "blood", pancreas.obs["batch"]
@@ -147,6 +151,7 @@ def test_an_embedding_by_another_model_is_noticed(adata):
 
 
 @pytest.mark.parametrize("named_by_id", ["query", "reference"])
+@pytest.mark.slow
 def test_genes_are_matched_by_a_column_of_either_side(adata, named_by_id):
     both = {"query": planted(seed=1), "reference": adata}
     both[named_by_id].var = adata.var.assign(symbol=adata.var_names).set_axis(
@@ -185,6 +190,7 @@ def test_a_dropped_cluster_is_remembered_after_a_refit():
 
 @pytest.mark.parametrize("merge", [None, "first", "same"])
 @pytest.mark.parametrize("labels", [None, "cell_type"])
+@pytest.mark.slow
 def test_a_reference_joined_with_its_query_works_or_has_a_remedy(
     clustered, tmp_path, merge, labels
 ):

@@ -23,6 +23,7 @@ def accuracy(query):
     return np.mean(query.obs["impacc"].astype(str) == query.obs["cell_type"].astype(str))
 
 
+@pytest.mark.slow
 def test_labels_are_carried_and_the_result_is_whole(adata, tmp_path):
     adata.rename_categories("cell_type", ["T", "B", "NK"])
     adata.uns["cell_type_colors"] = ["#ff0000", "#00ff00", "#0000ff"]
@@ -42,6 +43,7 @@ def test_labels_are_carried_and_the_result_is_whole(adata, tmp_path):
     assert not {"impacc_novel", "impacc_novelty"} & set(query.obs)
 
 
+@pytest.mark.slow
 def test_a_new_type_is_told_in_the_call_the_table_and_the_report(adata, tmp_path, capsys):
     query = carried(planted((50, 50, 50, 20), seed=1), adata)
     is_new = query.obs["cell_type"] == "3"
@@ -70,6 +72,7 @@ def test_the_parts_of_a_broad_label_are_not_new():
 
 
 @pytest.mark.parametrize("gap", [None, "unknown", ""])
+@pytest.mark.slow
 def test_unlabelled_cells_teach_nothing(gap):
     reference = planted((60, 60, 60, 60))
     labels = reference.obs["cell_type"].astype(object)
@@ -106,6 +109,7 @@ def by_ensembl_id(cells):
         (ad.AnnData.copy, lambda cells: cells[:, np.arange(300) % 5 == 0].copy()),
     ],
 )
+@pytest.mark.slow
 def test_the_two_sides_may_be_prepared_differently(adata, reference, query):
     result = carried(query(planted(seed=1)), reference(adata))
     assert accuracy(result) > 0.98
@@ -121,6 +125,7 @@ def test_a_batch_of_the_reference_is_no_marker():
     assert accuracy(carried(query, reference, batch_key="batch")) > 0.97
 
 
+@pytest.mark.slow
 def test_hundreds_of_types():
     rng = np.random.default_rng(0)
     profiles = nested_profiles(rng.gamma(0.5, 1, 2000), (8, 5, 5), rng, (150, 60, 25))
@@ -145,6 +150,7 @@ def test_labels_that_are_noise_get_no_high_probability(adata):
     assert carried(planted(seed=1), adata).obs["impacc_probability"].max() < 0.85
 
 
+@pytest.mark.slow
 def test_any_storage_and_threads_give_the_same(adata, tmp_path):
     query = planted((1500, 1000, 200), seed=1)
     query.write_h5ad(tmp_path / "query.h5ad")
@@ -188,6 +194,7 @@ def test_refusals(adata):
         assert_same(contents(query), before)
 
 
+@pytest.mark.slow
 def test_the_command_carries_labels(adata, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     adata.write_h5ad("atlas.h5ad")
@@ -202,6 +209,7 @@ def test_the_command_carries_labels(adata, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("pair", [("kang_full", "CTRL"), ("tasic_gaba",)], ids=lambda p: p[0])
+@pytest.mark.slow
 def test_it_is_no_worse_than_logistic_regression(shared, pair):
     ours, theirs = (
         transfer.measure(method, *transfer.split(*pair), 0, withhold=False)
@@ -211,6 +219,7 @@ def test_it_is_no_worse_than_logistic_regression(shared, pair):
     assert ours["sure and right"] > 0.9
 
 
+@pytest.mark.slow
 def test_a_much_shallower_query_is_not_overconfident(shared):
     reference, query = transfer.split("zheng_facs")
     counts = np.random.default_rng(0).binomial(query.X.data.astype(int), 0.15)
@@ -221,6 +230,7 @@ def test_a_much_shallower_query_is_not_overconfident(shared):
 
 
 @pytest.mark.parametrize("has_values", [True, False])
+@pytest.mark.slow
 def test_overwritten_labels_project_as_well(shared, has_values):
     reference, query = transfer.split("zheng_facs")
     direct = accuracy(carried(query, reference))
@@ -232,6 +242,7 @@ def test_overwritten_labels_project_as_well(shared, has_values):
 
 
 @pytest.mark.parametrize("labels", ["cell_type", None])
+@pytest.mark.slow
 def test_b_cells_that_the_reference_lacks_are_novel(shared, labels):
     reference, query, is_b = transfer.without_b_cells()
     if labels is None:
@@ -242,6 +253,7 @@ def test_b_cells_that_the_reference_lacks_are_novel(shared, labels):
     assert "CD79A" in query.uns["impacc"]["projection"]["new_types"]["gained"].iloc[0]
 
 
+@pytest.mark.slow
 def test_a_sorted_query_of_a_new_type_is_novel(shared):
     reference, query, is_b = transfer.without_b_cells()
     with pytest.warns(UserWarning, match="as a whole does not fit"):

@@ -13,6 +13,7 @@ def flat():
     return run(nested()[0], levels=1)
 
 
+@pytest.mark.slow
 def test_refit_grafts_the_clusters_that_are_named(flat, tmp_path):
     si.tl.recut(flat, 6)
     si.tl.mds(flat)

@@ -31,6 +31,7 @@ def check(adata):
     diagnose(adata, rows := Rows(adata.X), summarise(rows), "auto")
 
 
+@pytest.mark.slow
 def test_no_real_set_draws_a_warning(shared):
     paths = sorted(shared.glob("*/*.h5ad"))
     assert paths
@@ -46,6 +47,7 @@ def test_no_real_set_draws_a_warning(shared):
     ("kept", "remedy"),
     [("layer raw", "layer='counts' or use_raw=True"), ("raw", "Pass use_raw=True"), ("", "before")],
 )
+@pytest.mark.slow
 def test_scaled_values_name_the_unscaled_ones(adata, kept, remedy, centre):
     if "layer" in kept:
         adata.layers["counts"] = adata.X.copy()
@@ -100,6 +102,7 @@ def test_cells_on_mixed_scales(adata, share, unlogged):
 
 
 @pytest.mark.parametrize(("total", "n_genes"), [(1, None), (100, None), (1, 10_000)])
+@pytest.mark.slow
 def test_shares_give_the_clusters_of_counts(blood, total, n_genes):
     counts = si.tl.impacc(blood[:, :n_genes], copy=True)
     sc.pp.normalize_total(blood, target_sum=total)

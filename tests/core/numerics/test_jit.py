@@ -10,6 +10,8 @@ import pytest
 
 from sc_impacc._core import numerics
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 from .numerics.jit import kernel
 from .numerics.simd import MIN_LANES
