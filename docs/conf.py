@@ -69,6 +69,7 @@ def _returns_as_prose(app, what, name, function, options, lines):
 
 def _link_copied_pages(app, name, source):
     source[0] = source[0].replace("](../CONTRIBUTING.md", "](contributing.md")
+    source[0] = source[0].replace("](../tutorials/", "](tutorials/")
 
 
 def _link_functions(app, tree):

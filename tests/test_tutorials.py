@@ -24,7 +24,7 @@ def inline_figures(monkeypatch):
 def test_quick_start(tmp_path):
     assert figures_drawn("01_quick_start", tmp_path) == 4
     for name in "pbmc_cellxgene_gene_sets.csv", "pbmc.html":
-        assert "cytotoxic T cell" in (tmp_path / name).read_text("utf-8")
+        assert "plasma cell" in (tmp_path / name).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -43,6 +43,10 @@ def test_tutorials_on_geo_data(geo_cache, tmp_path, name, n_figures, written):
 
 def test_several_samples(geo_cache, tmp_path):
     assert figures_drawn("04_several_samples", tmp_path) == 3
+
+
+def test_a_reference_gives_labels_and_a_new_type(geo_cache, tmp_path):
+    assert figures_drawn("05_reference", tmp_path) == 1
 
 
 def test_the_notebook_that_had_no_real_data_stores_no_output():
