@@ -166,3 +166,17 @@ def test_format_3_gives_the_answers_of_its_release(key):
     assert list(si.tl.project(query, adata, key=key, copy=True).obs[key]) == list(
         answers["projected"]
     )
+
+
+@pytest.mark.parametrize("key", ["impacc", "impacc_type", "carried"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_format_4_gives_the_answers_of_its_release(key):
+    """Batches, a refit and a typed name; names from lists with parents; labels with a new type."""
+    adata = ad.read_h5ad(STORED / "format_4_answers.h5ad")
+    answers, expected = adata.uns["answers"][key], adata.uns["answers"][key]["clusters"]
+    assert_close(si.get.clusters(adata, key=key).reset_index()[expected.columns], expected)
+    assert_close(si.get.markers(adata, key=key, n_genes=5), answers["markers"])
+    assert list(si.tl.recut(adata, 4, key=key, copy=True).obs[key]) == list(answers["recut"])
+    query = ad.AnnData(adata.uns["answers"]["query"], var=adata.var[[]])
+    si.tl.project(query, adata, key=key)
+    assert list(query.obs[key]) == list(answers["projected"])
