@@ -175,6 +175,6 @@ def test_a_matrix_too_large_is_refused_unread(tmp_path, monkeypatch):
     path.write_text(f"%%MatrixMarket matrix coordinate integer general\n4 3 {10**13}\n1 1 1\n")
     with pytest.raises(MemoryError, match="10,000,000,000,000 entries"):
         si.io.read(path)
-    monkeypatch.setattr("sc_impacc._files.writing.text.MAX_TEXT_BYTES", 10)
+    monkeypatch.setattr("sc_impacc._files.text.MAX_TEXT_BYTES", 10)
     with pytest.raises(ValueError, match=r"matrix\.mtx: .* over the limit .* Split it"):
         si.io.read(path)

@@ -238,7 +238,7 @@ def test_files_that_are_no_table(read, content, words):
 
 
 def test_size_limit(read, monkeypatch):
-    monkeypatch.setattr("sc_impacc._files.writing.text.MAX_TEXT_BYTES", 10)
+    monkeypatch.setattr("sc_impacc._files.text.MAX_TEXT_BYTES", 10)
     with pytest.raises(ValueError, match="over the limit"):
         read(text())
 

@@ -264,7 +264,7 @@ def test_samples_within_conditions(shared):
 
 def test_batches_that_share_no_type_draw_a_warning(adata):
     adata.obs["sorted"] = "tube " + adata.obs["cell_type"].astype(str)
-    with pytest.warns(UserWarning, match="'tube 0'.*share no type.*leave batch_key out"):
+    with pytest.warns(UserWarning, match="'tube 0'.*share no type.*pass batch_key=None"):
         si.tl.impacc(adata, batch_key="sorted")
 
 
@@ -287,7 +287,7 @@ def test_sorted_subsets_of_one_lineage_draw_it_too(shared, subsets):
 def test_one_population_in_batches_that_do_not_differ_draws_none():
     cells = planted((400,))
     cells.obs["batch"] = np.arange(cells.n_obs) % 3
-    with pytest.warns(UserWarning, match="one population once batch_key is corrected for"):
+    with pytest.warns(UserWarning, match="one population once batches are corrected for"):
         si.tl.impacc(cells, batch_key="batch")
 
 
