@@ -86,7 +86,7 @@ class Profiles:
 
     def of_block(self, groups: list[int], genes: np.ndarray | None = None) -> "Profiles":
         """Return the profiles of a few groups, over some genes or all."""
-        block = groups if genes is None else np.ix_(groups, genes)
+        block = groups if genes is None else np.ix_(np.array(groups, int), genes)
         parts = self.detected, self.means, self.squares, self.by_batch
         return Profiles(self.sizes[groups], *(part[block] for part in parts if part is not None))
 

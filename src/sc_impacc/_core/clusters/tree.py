@@ -116,7 +116,7 @@ class Tree:
 
     def nodes_within(self, leaves: np.ndarray) -> np.ndarray:
         """Return the fewest nodes that hold exactly the leaves marked in the booleans `leaves`."""
-        is_inside = ~self.members[:, ~leaves].any(axis=1)
+        is_inside = np.asarray(~self.members[:, ~leaves].any(axis=1))
         is_top = is_inside.copy()
         is_top[self.children[is_inside[len(self.owners) :]]] = False
         return np.flatnonzero(is_top)
