@@ -57,14 +57,13 @@ def _marked(clustering: Clustering, pool: Pool, labels: np.ndarray) -> np.ndarra
 
 def _lumps(clustering: Clustering) -> Lumps | None:
     """Return the lumps at the chosen K, whatever K was asked for. The paper flavour has none."""
-    if (tree := clustering.partitioner.tree) is None:
+    if clustering.partitioner.tree is None:
         return None
-    of_leaves = cut_merges(np.arange(len(tree[1]) + 1), tree[1], clustering.evidence.chosen)
-    clusters = clustering.profiles.joined(
-        np.eye(of_leaves.max() + 1)[:, of_leaves[: len(clustering.profiles.sizes)]]
-    )
+    (leaves, merges), profiles = clustering.partitioner.tree, clustering.profiles
+    of_leaves = cut_merges(np.arange(len(merges) + 1), merges, clustering.evidence.chosen)
+    clusters = profiles.joined(np.eye(of_leaves.max() + 1)[:, of_leaves[: len(profiles.sizes)]])
     cells = clustering.profiled
-    genes = lumps_of(cells.clustered, of_leaves[tree[0][cells.cells]], clusters)
+    genes = lumps_of(cells.clustered, of_leaves[leaves[cells.cells]], clusters)
     return Lumps(of_leaves, clusters.sizes, [cells.genes[own] for own in genes])
 
 
@@ -73,33 +72,35 @@ def highest_clusters(pool: Pool, labels: np.ndarray) -> np.ndarray:
     return Profiles.of(pool.clustered, labels[pool.cells], np.bincount(labels)).highest()
 
 
-def fit(matrix: Matrix, counts: list[int], job: Job) -> Fit:
-    """Cluster the cells of `matrix`, and cut them at each K in `counts`. With none, K is chosen."""
+def fit(matrix: Matrix, n_clusters: list[int], job: Job) -> Fit:
+    """Cluster the cells of `matrix`, and cut at each K in `n_clusters`. With none, K is chosen."""
     pool = Pool.draw(matrix, job)
-    clustering = FLAVOURS[job.settings.flavor](matrix, pool, max(counts, default=0), job)
-    cuts = {
-        count: clustering.partitioner.labels(count)
-        for count in counts or [clustering.evidence.chosen]
-    }
-    labels, consensus, history = (
-        next(iter(cuts.values())),
-        clustering.partitioner.consensus,
-        clustering.history(),
-    )
+    clustering = FLAVOURS[job.settings.flavor](matrix, pool, max(n_clusters, default=0), job)
+    partitioner, evidence = clustering.partitioner, clustering.evidence
+    cuts = {k: partitioner.labels(k) for k in n_clusters or [evidence.chosen]}
+    labels, consensus = next(iter(cuts.values())), partitioner.consensus
+    history = clustering.history()
 
-    of_genes = job.threads.aside(
-        lambda: (
-            _marked(clustering, pool, labels),
-            _lumps(clustering),
-            clustering.reference(history),
-        )
-    )
+    def from_expression() -> tuple[np.ndarray, Lumps | None, Reference | None]:
+        return _marked(clustering, pool, labels), _lumps(clustering), clustering.reference(history)
+
+    wait = job.threads.aside(from_expression)  # while this thread works on the votes
     assessment = assess(consensus, labels, clustering.cells.points, matrix.empty, clustering.levels)
-    kept = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
-    pairs = kept, consensus.confusion(job.seed)
-    lone = np.arange(0)
+    stored_consensus = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
+    confusion, lone = consensus.confusion(job.seed), np.arange(0)
     if pool.batches is not None:
-        lone = lone_batches(
-            pool, pool.batches, job.seed, has_types=any(clustering.evidence.parts_types)
-        )
-    return Fit(clustering, pool, history, cuts, assessment, *of_genes(), *pairs, lone)
+        lone = lone_batches(pool, pool.batches, job.seed, has_types=any(evidence.is_between_types))
+    marked, lumps, reference = wait()
+    return Fit(
+        clustering=clustering,
+        pool=pool,
+        history=history,
+        cuts=cuts,
+        assessment=assessment,
+        marked=marked,
+        lumps=lumps,
+        reference=reference,
+        consensus=stored_consensus,
+        confusion=confusion,
+        lone_batches=lone,
+    )

@@ -1,4 +1,4 @@
-"""The hyper-parameters: their ranges, and the defaults that each flavour sets."""
+"""The options of a run, with each flavour's defaults, and the checks of all arguments."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields, replace

@@ -53,7 +53,7 @@ def markers(
         that lacks the gene counts as having half a cell of it.
     `detected_in`, `detected_out`
         The share of cells that have the gene. Beyond the run's `pool_size` cells, it is
-        estimated from a sample. For scaled input, these three are NaN.
+        estimated from a sample. For scaled input, both are NaN, as is the fold change.
     `impacc_score`
         The gene's score in the clustering.
     """

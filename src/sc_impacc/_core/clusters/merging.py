@@ -52,10 +52,11 @@ class Evidence:
     beyond_noise: bool
 
     @property
-    def parts_types(self) -> np.ndarray:
-        """For each merge, whether its split stands, with markers or a gap, which states lack.
+    def is_between_types(self) -> np.ndarray:
+        """Whether each merge's split stands, and has the markers or low overlap that types have.
 
-        Only the vote flavour has these measures.
+        Splits between the states of one type have neither. Only the vote flavour has these
+        measures.
         """
         specificity, overlap = (self.table[name][:0:-1] for name in ("specificity", "overlap"))
         stands = np.arange(len(overlap))[::-1] < self.chosen - 1

@@ -89,6 +89,7 @@ class _RareCellFinder:
         _, points, leaves = cells = self._model.place(subset.features, subset.batches)
         self._centres = unit_length(point_sums(points, self._clusters[leaves]))
         self._sizes = np.maximum(np.bincount(self._clusters[leaves]), 1)
+        # So many of the unsampled cells lie over this that they add `_RARE_SHARE` to the sample.
         self._least = np.quantile(self._need(cells), 1 - _RARE_SHARE * rate / (1 - rate))
 
     def _need(self, cells: Assignment) -> np.ndarray:

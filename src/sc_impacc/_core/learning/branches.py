@@ -38,6 +38,7 @@ class TreeFit(NamedTuple):
 
 def branch_job(job: Job, number: int, n_components: int) -> Job:
     """Return a branch's job: one thread, and random numbers that do not depend on the others."""
+    # The 2 keeps this stream apart from the others that start from the same seed.
     seed = int(np.random.default_rng([job.seed, 2, number]).integers(2**63))
     settings = replace(job.settings, n_components=n_components)
     return Job.start(settings, seed, SERIAL, quiet, job.factors)
@@ -58,9 +59,9 @@ def _n_leaves(evidence: Evidence) -> int:
 
 
 def fit_branch(
-    subset: CellSubset, above: Pool, before: LevelFit | None, levels: int, job: Job
+    subset: CellSubset, above: Pool, before: LevelFit | None, n_levels: int, job: Job
 ) -> TreeFit | None:
-    """Return the model of a branch, to a depth of `levels`, or None if it is of one kind.
+    """Return the model of a branch, to a depth of `n_levels`, or None if it is of one kind.
 
     Given the level `before`, it is also None if it adds too little to that.
     """
@@ -77,7 +78,7 @@ def fit_branch(
     coarse = cut_merges(leaves, level_fit.model.hierarchy.merges, _n_leaves(level_fit.evidence))
     drawn = job.rng.random(len(leaves)) * np.bincount(coarse)[coarse] < _PROFILED_CELLS
     trunk = TreeFit(level_fit.model, level_fit.evidence, subset.cells[drawn])
-    if levels == 1:
+    if n_levels == 1:
         return trunk
     owners = deeper_branches(pool, level_fit, job)
     below = [
@@ -85,7 +86,7 @@ def fit_branch(
             subset.some(np.flatnonzero(owners[leaves] == n)),
             pool,
             level_fit,
-            levels - 1,
+            n_levels - 1,
             branch_job(job, n, points.shape[1]),
         )
         for n in range(owners.max() + 1)
@@ -98,18 +99,16 @@ def graft_branches(trunk: TreeFit, owners: np.ndarray, below: Sequence[TreeFit |
 
     `owners` has the branch of each leaf of the trunk, or -1.
     """
-    if not (tree_fit := [branch for branch in below if branch is not None]):
+    if not (fits := [branch for branch in below if branch is not None]):
         return trunk
     present = np.array([branch is not None for branch in below] + [False])
     owners = np.where(present, np.cumsum(present) - 1, -1)[owners]
-    n_leaves = [_n_leaves(branch.evidence) for branch in tree_fit]
-    whole, leaves, maps = graft(
-        trunk.splits, owners, [branch.splits for branch in tree_fit], n_leaves
-    )
-    branches = tuple(Branch(branch.model, own) for branch, own in zip(tree_fit, maps, strict=True))
+    n_leaves = [_n_leaves(branch.evidence) for branch in fits]
+    whole, leaves, maps = graft(trunk.splits, owners, [branch.splits for branch in fits], n_leaves)
+    branches = tuple(Branch(branch.model, own) for branch, own in zip(fits, maps, strict=True))
     hierarchy = Hierarchy(trunk.model.hierarchy.table, whole.merges)
     grafts = *trunk.model.grafts, Graft(owners, leaves, branches)
-    profiled_cells = np.concatenate([own.profiled_cells for own in (trunk, *tree_fit)])
+    profiled_cells = np.concatenate([own.profiled_cells for own in (trunk, *fits)])
     return TreeFit(
         replace(trunk.model, hierarchy=hierarchy, grafts=grafts), whole.evidence, profiled_cells
     )

@@ -14,9 +14,11 @@ from ..matrix.pool import Pool
 from ..model import LevelFit, Model
 from ..space.voter import SpaceVoter
 
-MIN_BRANCH_CELLS = 60  # a look at fewer cannot tell pieces from chance
-_CROWDED = 35  # clusters in the usual patch, which then has under 18 cells for each
-_FULL_SHARE = 0.12  # of all cells, hidden; one tissue has under 0.05, and nested types over 0.3
+MIN_BRANCH_CELLS = 60  # among fewer, pieces cannot be told from chance
+_CROWDED = 35  # with more clusters than this, a patch of 600 has under 18 cells for each
+# The share of all cells that must lie hidden in other types' clusters. One tissue has under 0.05,
+# and nested types over 0.3.
+_FULL_SHARE = 0.12
 _NEW_SHARE = 0.125  # of a cluster or a branch; a few outliers are no reason to learn it again
 _COMPARED_CELLS = 1000
 _ONE_SPACE_HOLDS = 1500  # cells, of which every patch sees a large part
@@ -50,7 +52,7 @@ def _hidden_shares(pool: Pool, level_fit: LevelFit, job: Job) -> Iterator[tuple[
 def is_hiding(shares: Iterable[tuple[np.ndarray, float]], n_cells: int) -> bool:
     """Return whether many cells lie hidden in the clusters of other types.
 
-    It adds up shares, so that no one look decides. The worst cluster is left out, since one alone,
+    It adds up shares, so that no one draw decides. The worst cluster is left out, since one alone,
     however large, is no reason to redo the rest.
     """
     hidden, unseen = [0.0], n_cells
@@ -58,7 +60,7 @@ def is_hiding(shares: Iterable[tuple[np.ndarray, float]], n_cells: int) -> bool:
         hidden.append(share * len(cells))
         unseen -= len(cells)
         missing = _FULL_SHARE * n_cells - (sum(hidden) - max(hidden))
-        if not 0 <= missing < unseen:
+        if not 0 <= missing < unseen:  # the clusters that are left cannot change the answer
             return missing < 0
     return False
 
@@ -95,8 +97,10 @@ def adds_types(level_fit: LevelFit, subset: CellSubset, before: LevelFit) -> boo
     leaves = before.model.place(some.features, some.batches).leaves
     merges = before.model.hierarchy.merges
     old = cut_merges(np.arange(len(merges) + 1), merges, before.evidence.chosen)[leaves]
-    stands = standing_splits(splits.merges, level_fit.evidence.parts_types.astype(float))
+    # Cut the new tree at its splits between types alone.
+    stands = standing_splits(splits.merges, level_fit.evidence.is_between_types.astype(float))
     merges = splits.merges[np.argsort(stands, kind="stable")]
     new = cut_merges(level_fit.cells.leaves, merges, int(stands.sum()) + 1)[sample]
+    # Count the cells that lie in the largest new piece of their old cluster.
     kept = leaf_owners(new, old, old.max() + 1)[1].max(axis=1).sum()
     return bool(1 - kept / len(sample) > _NEW_SHARE)

@@ -50,13 +50,15 @@ def _profiles(pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]
     return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads), pool
 
 
-def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
+def _as_published(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clustering:
     """Run the paper's algorithm: one round, in which only a patch's own cells vote."""
     history, votes = GeneRound(pool, job).by_members()
     settings, consensus = job.settings, Consensus.of(votes, job.threads)
-    partitioner = Partitioner(consensus, settings.method, settings.final_linkage, job.seed, most)
+    partitioner = Partitioner(
+        consensus, settings.method, settings.final_linkage, job.seed, largest_k
+    )
     leaves, merges = partitioner.leaves_and_merges
-    chosen, table = (most, {}) if most else partitioner.best_by_silhouette()
+    chosen, table = (largest_k, {}) if largest_k else partitioner.best_by_silhouette()
     cells = Assignment(votes, np.empty((len(votes), 0), np.float32), leaves)
     evidence = Evidence(chosen, table, is_mixed(pool, leaves, merges))
     return Clustering(
@@ -70,16 +72,14 @@ def _as_published(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering
     )
 
 
-def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
+def _by_model(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clustering:
     """Learn the first level from the pool, add any further levels, and let every cell vote."""
     first, history = learn_first_level(pool, job)
-    (model, evidence, _), profiled_cells = add_levels(matrix, pool, first, job)
+    (model, evidence, _), profiled = add_levels(matrix, pool, first, job)
     if model.grafts:
         cells = Assignment(*matrix.stack(model.place, job, WIDE_BLOCK))
         memory.give_back()
-        profiles = _profiles(
-            Pool.of(profiled_cells, pool.scale, pool.transform, job), cells.leaves, job
-        )
+        profiles = _profiles(Pool.of(profiled, pool.scale, pool.transform, job), cells.leaves, job)
     else:
         is_pooled = len(pool.cells) == matrix.rows.shape[0]
         cells = first.cells if is_pooled else Assignment(*matrix.stack(model.place, job))
@@ -90,7 +90,7 @@ def _by_model(matrix: Matrix, pool: Pool, most: int, job: Job) -> Clustering:
         model.patches_by_level(first.cells.votes.shape[1]),
     )
     partitioner = Partitioner(
-        consensus, settings.method, settings.final_linkage, job.seed, most, tree
+        consensus, settings.method, settings.final_linkage, job.seed, largest_k, tree
     )
     reference = partial(Reference.learn, model, first, pool, threads=job.threads)
     return Clustering(cells, partitioner, evidence, levels, *profiles, history, reference)

@@ -19,9 +19,9 @@ def add_levels(
 
     Those are the pool's cells, and enough others of every deep leaf.
     """
-    trunk, levels = TreeFit(level_fit.model, level_fit.evidence), job.settings.most_levels
+    trunk, n_levels = TreeFit(level_fit.model, level_fit.evidence), job.settings.most_levels
     if (
-        levels == 1
+        n_levels == 1
         or (owners := first_branches(int((~matrix.repeats).sum()), pool, level_fit, job)) is None
     ):
         return trunk, pool.subset
@@ -37,7 +37,7 @@ def add_levels(
             [],
         )  # their memory is needed again
         own = branch_job(job, number, level_fit.cells.points.shape[1])
-        below[number] = tree_fit = fit_branch(subset, pool, level_fit, levels - 1, own)
+        below[number] = tree_fit = fit_branch(subset, pool, level_fit, n_levels - 1, own)
         wanted = np.setdiff1d(tree_fit.profiled_cells if tree_fit else [], pool.cells)
         return [subset.some(np.flatnonzero(np.isin(subset.cells, wanted)))]
 
@@ -48,7 +48,7 @@ def add_levels(
     ):
         subsets += kept
         advance(sizes[number])
-    profiled_cells = CellSubset.joined(subsets)
+    profiled = CellSubset.joined(subsets)
     subsets.clear()
     memory.give_back()
-    return graft_branches(trunk, owners, below), profiled_cells
+    return graft_branches(trunk, owners, below), profiled
