@@ -80,7 +80,7 @@ def test_projected_cells_and_cells_with_no_result(clustered, capsys):
     assert main(["report", "query.h5ad", "-o", "r.html", "--figures", "f", "--no-umap"]) == 0
     assert "mapped onto a reference" in Path("r.html").read_text("utf-8")
     assert main(["report", "plain.h5ad", "-o", "p.html"]) == 1
-    assert "No result under 'impacc'. Cluster it with 'sc-impacc run'" in capsys.readouterr().err
+    assert "No result under 'impacc'. Run 'sc-impacc run'" in capsys.readouterr().err
 
 
 @pytest.mark.slow
