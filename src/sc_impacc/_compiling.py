@@ -9,7 +9,7 @@ from numba.core import event
 
 from ._messages import notice
 
-_MESSAGE = "compiling kernels, for 15 to 30 s; later runs load them from disk"
+_MESSAGE = "compiling kernels that this call needs, for up to 30 s; each is then kept on disk"
 
 
 class _Announcer(event.Listener):

@@ -44,7 +44,7 @@ def continuity_note(names: Iterable[str], continuous_with: Iterable[str]) -> str
     pairs = zip(names, continuous_with, strict=True)
     texts = list({frozenset(pair): " and ".join(pair) for pair in pairs if pair[1]}.values())
     listed = ", ".join(texts[:_N_PAIRS]) + ", ..." * (len(texts) > _N_PAIRS)
-    return listed and f"no gap lies between these, so their border is a convention: {listed}"
+    return listed and f"these pairs have no gap, so their border is a convention: {listed}"
 
 
 def main_types(stored: StoredResult, column: str) -> list[list[tuple[str, float]]]:

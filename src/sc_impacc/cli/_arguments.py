@@ -12,6 +12,13 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"sc-impacc: error: {message}; see '{self.prog} --help'\n")
 
+    def parse_known_args(self, *given: Any, **options: Any) -> Any:
+        """Refuse an unknown flag in the subcommand that got it, whose help lists the right ones."""
+        arguments, unknown = super().parse_known_args(*given, **options)
+        if unknown:
+            self.error(f"unrecognized arguments: {' '.join(unknown)}")
+        return arguments, unknown
+
 
 def _counts(text: str) -> int | list[int]:
     try:
