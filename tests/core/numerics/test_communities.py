@@ -23,7 +23,10 @@ def dense(graph):
 def test_the_graph_joins_nearest_neighbours_by_their_jaccard_index(seed):
     points = clouds(seed, 80)
     nearest = np.argsort(cdist(points, points), axis=1)[:, :5]
-    np.testing.assert_array_equal(neighbourhoods(points, 4)[0], nearest)
+    found, distances = neighbourhoods(points, 4)
+    np.testing.assert_array_equal(found, nearest)
+    exact = np.sort(cdist(points, points, "cosine"), axis=1)[:, :5]
+    np.testing.assert_allclose(distances, exact, atol=1e-5)
     expected = np.zeros((80, 80))
     for i, own in enumerate(map(set, nearest)):
         for j in own - {i}:

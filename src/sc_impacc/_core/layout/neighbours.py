@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..clusters.groups import point_sums, renumbered
-from ..numerics.communities import most_similar
+from ..numerics.jit import kernel
 from ..numerics.threads import Threads
 from ..space.projection import unit_length
 
@@ -11,6 +11,55 @@ _CANDIDATES = 4000  # the cells among which one cell's neighbours are sought
 _CELLS_A_LIST, _MOST_LISTS = 100, 2500
 _TRAINING_CELLS, _KMEANS_ROUNDS = 30, 3  # for each list
 _ROWS_AT_ONCE = 256  # their products stay in the second-level cache
+_LANES, _HIGHEST = 64, 2**31 - 1
+
+
+@kernel
+def _find_highest(
+    similarity: np.ndarray,
+    bits: np.ndarray,
+    tops: np.ndarray,
+    found: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Fill `found` and `values` with the highest few of each row.
+
+    Each of `tops` is the highest of every so many columns.
+
+    The last of the highest few of those is a floor, under which most columns need no look. Positive
+    numbers order as their `bits` do, whose maximum is vectorised.
+    """
+    last, n_lanes = found.shape[1] - 1, len(tops)
+    for i in range(len(similarity)):
+        row, own, best, floor = similarity[i], bits[i], values[i], np.int32(_HIGHEST)
+        for lane in range(n_lanes):
+            tops[lane] = 0
+        for low in range(0, len(row), n_lanes):
+            part = own[low : low + n_lanes]
+            for lane in range(len(part)):
+                tops[lane] = part[lane] if part[lane] > tops[lane] else tops[lane]
+        for _ in range(last + 1):
+            below = np.int32(0)
+            for lane in range(n_lanes):
+                top = tops[lane] if tops[lane] < floor else np.int32(0)
+                below = top if top > below else below
+            floor = below
+        for lane in range(n_lanes):
+            for j in range(lane, len(row) if tops[lane] >= floor else 0, n_lanes):
+                if (own[j] >= floor or floor == 0) and row[j] > best[last]:
+                    place = last
+                    while place and best[place - 1] < row[j]:
+                        best[place], found[i, place] = best[place - 1], found[i, place - 1]
+                        place -= 1
+                    best[place], found[i, place] = row[j], j
+
+
+def _highest_of_rows(similarity: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (rows, count) columns of a float32 matrix's highest values, and those values."""
+    found = np.zeros((len(similarity), count), np.int64)
+    values = np.full(found.shape, -np.inf, np.float32)
+    _find_highest(similarity, similarity.view(np.int32), np.empty(_LANES, np.int32), found, values)
+    return found, values
 
 
 def _closest_centres(points: np.ndarray, centres: np.ndarray, threads: Threads) -> np.ndarray:
@@ -55,7 +104,7 @@ def nearest_neighbours(
         cells = members[own][first : first + _ROWS_AT_ONCE]
         similarity = points[cells] @ points[candidates].T
         np.fill_diagonal(similarity[:, first:], -np.inf)
-        places, cosines[cells] = most_similar(similarity, count)
+        places, cosines[cells] = _highest_of_rows(similarity, count)
         found[cells] = candidates[places]
 
     tasks = [(own, first) for own, n in enumerate(sizes) for first in range(0, n, _ROWS_AT_ONCE)]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import kernel
+from .simd import WIDE_LANES, aligned_zeros
 
-_LANES, _HIGHEST = 64, 2**31 - 1
+_NO_KEY = 2**31 - 1  # higher than any other
 _FAR = 2.0  # times both the node's nearest distance and the neighbour's farthest
 _LEAST_GAIN = 1e-9  # rounding must not move a node back and forth
 
@@ -20,59 +21,43 @@ class Graph(NamedTuple):
 
 
 @kernel
-def _most_similar(
-    similarity: np.ndarray,
-    bits: np.ndarray,
-    tops: np.ndarray,
-    found: np.ndarray,
-    values: np.ndarray,
+def _keep_lowest(
+    cosines: np.ndarray, index_mask: np.int32, row: np.ndarray, keys: np.ndarray, best: np.ndarray
 ) -> None:
-    """Fill `found` and `values` with the highest few of each row.
+    """Fill the (neighbours, points) `best` with each point's lowest keys, in order.
 
-    Each of `tops` is the highest of every so many columns.
-
-    The last of the highest few of those is a floor, under which most columns need no look. Positive
-    numbers order as their `bits` do, whose maximum is vectorised.
+    A key is the bits of a distance, which order as it does, with the other point's number in place
+    of the last few. So all lists take in a `row` of distances by minima and maxima alone. `keys` is
+    that row as integers.
     """
-    last, n_lanes = found.shape[1] - 1, len(tops)
-    for i in range(len(similarity)):
-        row, own, best, floor = similarity[i], bits[i], values[i], np.int32(_HIGHEST)
-        for lane in range(n_lanes):
-            tops[lane] = 0
-        for low in range(0, len(row), n_lanes):
-            part = own[low : low + n_lanes]
-            for lane in range(len(part)):
-                tops[lane] = part[lane] if part[lane] > tops[lane] else tops[lane]
-        for _ in range(last + 1):
-            below = np.int32(0)
-            for lane in range(n_lanes):
-                top = tops[lane] if tops[lane] < floor else np.int32(0)
-                below = top if top > below else below
-            floor = below
-        for lane in range(n_lanes):
-            for j in range(lane, len(row) if tops[lane] >= floor else 0, n_lanes):
-                if (own[j] >= floor or floor == 0) and row[j] > best[last]:
-                    place = last
-                    while place and best[place - 1] < row[j]:
-                        best[place], found[i, place] = best[place - 1], found[i, place - 1]
-                        place -= 1
-                    best[place], found[i, place] = row[j], j
-
-
-def most_similar(similarity: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (rows, count) columns of a float32 matrix's highest values, and those values."""
-    found = np.zeros((len(similarity), count), np.int64)
-    values = np.full(found.shape, -np.inf, np.float32)
-    _most_similar(similarity, similarity.view(np.int32), np.empty(_LANES, np.int32), found, values)
-    return found, values
+    for other in range(len(cosines)):
+        for point in range(cosines.shape[1]):
+            distance = np.float32(1) - cosines[other, point]
+            row[point] = distance if distance > 0 else np.float32(0)
+        for point in range(len(keys)):
+            keys[point] = np.int32(keys[point] & ~index_mask | np.int32(other))
+        keys[other] = _NO_KEY
+        for place in range(len(best)):
+            kept = best[place]
+            for point in range(len(keys)):
+                old, new = kept[point], keys[point]
+                kept[point] = old if old < new else new
+                keys[point] = new if old < new else old
 
 
 def neighbourhoods(points: np.ndarray, n_neighbours: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each point and then its nearest others, as (points, 1 + n), with cosine distances."""
-    similarity = points @ points.T.copy()  # NumPy's symmetric product spends as long on mirroring
-    np.fill_diagonal(similarity, np.inf)
-    found, values = most_similar(similarity, n_neighbours + 1)
-    return found, np.maximum(1 - values, 0)
+    """Return each point and then its nearest others, as (points, 1 + n), with cosine distances.
+
+    The (points, components) have length 1. Among a thousand, distances keep four digits.
+    """
+    n_points = len(points)
+    cosines = points @ points.T.copy()  # NumPy's symmetric product spends as long on mirroring
+    index_mask = np.int32(2 ** n_points.bit_length() - 1)
+    table = aligned_zeros((n_neighbours + 2, -(-n_points // WIDE_LANES) * WIDE_LANES), np.int32)
+    table[0], table[1:-1] = np.arange(table.shape[1]), _NO_KEY
+    _keep_lowest(cosines, index_mask, table[-1].view(np.float32), table[-1], table[1:-1])
+    keys = table[:-1, :n_points].T.copy()
+    return keys & index_mask, (keys & ~index_mask).view(np.float32)
 
 
 @kernel
@@ -118,83 +103,109 @@ def jaccard_graph(members: np.ndarray, distances: np.ndarray) -> Graph:
 
 
 @kernel
-def _move_groups(
+def _move_nodes(
     graph: Graph,
-    groups: np.ndarray,
-    nodes: np.ndarray,
-    bounds: np.ndarray,
     degrees: np.ndarray,
     penalty: float,
     homes: np.ndarray,
+    is_due: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Move whole groups between `homes` while modularity rises. `nodes` is sorted by group."""
-    starts, targets, weights = graph
-    volumes, links = scratch[0], scratch[1]
+    """Give each node a community in `homes`, moving one at a time while modularity rises.
+
+    A node is visited again only after a neighbour has moved, as in Traag et al. (2019).
+    """
+    (starts, targets, weights), volumes, links = graph, scratch[0], scratch[1]
+    for node in range(len(homes)):
+        homes[node], volumes[node], is_due[node] = node, degrees[node], 1
     moved = True
     while moved:
         moved = False
-        for group in range(len(homes)):
-            for place in range(bounds[group], bounds[group + 1]):
-                for edge in range(starts[nodes[place]], starts[nodes[place] + 1]):
-                    if groups[targets[edge]] != group:
-                        links[homes[groups[targets[edge]]]] += weights[edge]
-            old = best = homes[group]
-            volumes[old] -= degrees[group]
-            top = links[old] - penalty * degrees[group] * volumes[old]
-            for place in range(bounds[group], bounds[group + 1]):
-                for edge in range(starts[nodes[place]], starts[nodes[place] + 1]):
-                    home = homes[groups[targets[edge]]]
-                    gain = links[home] - penalty * degrees[group] * volumes[home]
-                    if gain > top + _LEAST_GAIN and links[home] > 0:
-                        top, best = gain, home
-                    links[home] = 0
-            volumes[best] += degrees[group]
-            homes[group] = best
-            moved |= best != old
+        for node in range(len(homes)):
+            if not is_due[node]:
+                continue
+            first, stop, cost = starts[node], starts[node + 1], penalty * degrees[node]
+            for edge in range(first, stop):
+                links[homes[targets[edge]]] += weights[edge]
+            old = best = homes[node]
+            volumes[old] -= degrees[node]
+            top = links[old] - cost * volumes[old]
+            for edge in range(first, stop):
+                home = homes[targets[edge]]
+                gain = links[home] - cost * volumes[home]
+                if (gain > top + _LEAST_GAIN) & (links[home] > 0):
+                    top, best = gain, home
+                links[home] = 0
+            volumes[best] += degrees[node]
+            homes[node], is_due[node] = best, 0
+            if best != old:
+                moved = True
+                for edge in range(first, stop):
+                    is_due[targets[edge]] |= homes[targets[edge]] != best
 
 
 @kernel
-def _louvain(graph: Graph, resolution: float, tables: np.ndarray, scratch: np.ndarray) -> None:
-    """Write the communities to `tables[0]`, moving nodes and then ever larger groups of them."""
-    groups, nodes, bounds, homes, numbers = tables[0], tables[1], tables[2], tables[3], tables[4]
-    volumes, degrees = scratch[0], scratch[2]
-    n_nodes = n_groups = len(graph.starts) - 1
+def _aggregate(
+    graph: Graph, homes: np.ndarray, n_homes: int, tables: np.ndarray, links: np.ndarray, out: Graph
+) -> None:
+    """Fill `out` with the graph whose nodes are the `homes`, without the edges inside them."""
+    (starts, targets, weights), firsts, nexts = graph, tables[0], tables[1]
+    end, n_nodes = np.uint32(0), np.uint32(len(homes))
+    for home in range(n_homes):
+        firsts[home] = n_nodes
+    for node in range(len(homes)):  # a linked list of each home's nodes
+        nexts[node], firsts[homes[node]] = firsts[homes[node]], node
+    for home in range(n_homes):
+        out.starts[home], member = end, firsts[home]
+        while member < n_nodes:
+            for edge in range(starts[member], starts[member + 1]):
+                other = homes[targets[edge]]
+                if other != home and weights[edge] > 0:
+                    out.targets[end] = other
+                    end += np.uint32(links[other] == 0)
+                    links[other] += weights[edge]
+            member = nexts[member]
+        for edge in range(out.starts[home], end):
+            out.weights[edge], links[out.targets[edge]] = links[out.targets[edge]], 0
+    out.starts[n_homes] = end
+
+
+@kernel
+def _louvain(
+    graph: Graph,
+    room: tuple[Graph, Graph],
+    resolution: float,
+    tables: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Write the communities to `tables[2]`, moving nodes and then ever larger groups of them."""
+    labels, numbers, degrees, volumes = tables[2], tables[3], scratch[2], scratch[0]
+    n_nodes, total, (coarser, spare) = len(labels), 0.0, room
     for node in range(n_nodes):
-        groups[node] = node
+        labels[node] = node
+        for edge in range(graph.starts[node], graph.starts[node + 1]):
+            degrees[node] += graph.weights[edge]
+        total += degrees[node]
     while True:
-        total = 0.0
-        for group in range(n_groups + 1):
-            bounds[group], degrees[group], homes[group], numbers[group] = 0, 0, group, -1
-        for node in range(n_nodes):
-            bounds[groups[node]] += 1
-            for edge in range(graph.starts[node], graph.starts[node + 1]):
-                degrees[groups[node]] += graph.weights[edge]
-        for group in range(n_groups):
-            bounds[group + 1] += bounds[group]
-            volumes[group], total = degrees[group], total + degrees[group]
-        for node in range(n_nodes):
-            bounds[groups[node]] -= 1
-            nodes[bounds[groups[node]]] = node
-        _move_groups(
-            graph, groups, nodes, bounds, degrees, resolution / total, homes[:n_groups], scratch
-        )
-        n_filled = 0
-        for node in range(n_nodes):
-            home = homes[groups[node]]
-            if numbers[home] < 0:
-                numbers[home], n_filled = n_filled, n_filled + 1
-            groups[node] = numbers[home]
-        if n_filled == n_groups:
+        homes, n_homes = tables[4][:n_nodes], 0
+        _move_nodes(graph, degrees, resolution / total, homes, numbers, scratch)
+        for node in range(n_nodes):  # no node is due any more, so `numbers` is all 0
+            home = homes[node]
+            if not numbers[home]:
+                numbers[home], degrees[n_homes], n_homes = n_homes + 1, volumes[home], n_homes + 1
+            homes[node] = numbers[home] - 1
+        for node in range(len(labels)):
+            labels[node] = homes[labels[node]]
+        if n_homes == n_nodes:
             return
-        n_groups = n_filled
+        _aggregate(graph, homes, n_homes, tables, scratch[1], coarser)
+        graph, coarser, spare, n_nodes = coarser, spare, coarser, n_homes
 
 
 def louvain(graph: Graph, resolution: float) -> np.ndarray:
-    """Return each node's community by Louvain (Blondel et al.
-
-    2008), which visits nodes in order.
-    """
-    tables = np.empty((5, len(graph.starts)), np.int64)
-    _louvain(graph, resolution, tables, np.zeros((3, len(graph.starts))))
-    return tables[0, :-1]
+    """Return each node's community by Louvain (Blondel et al., 2008), visiting nodes in order."""
+    n_nodes = len(graph.starts) - 1
+    one, other = (Graph(*map(np.empty_like, graph)) for _ in range(2))
+    tables = np.empty((5, n_nodes), np.uint32)
+    _louvain(graph, (one, other), resolution, tables, np.zeros((3, n_nodes)))
+    return tables[2].astype(np.int64)

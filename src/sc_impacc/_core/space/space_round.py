@@ -9,6 +9,7 @@ import numpy as np
 from ..job import Job
 from ..matrix.pool import Pool
 from ..numerics.communities import jaccard_graph, louvain, neighbourhoods
+from ..numerics.jit import summing_kernel
 from ..numerics.threads import Threads
 from ..patches.loop import Samplers, cell_sampler, patch_steps, take_steps
 from ..patches.patch_clustering import Patch
@@ -17,7 +18,7 @@ from ..patches.sampling import UniformSampler
 from ..settings import Settings
 from .correction import Correction, learn_corrections
 from .given import GivenSpace
-from .projection import Space, positions, unit_length
+from .projection import Space, positions
 from .voter import SpaceVoter
 from .voting import SpacePatches, as_tiles, shrinkage_lda
 
@@ -32,6 +33,24 @@ _PRIOR_PATCHES = 8  # as many as are drawn before the first one is counted
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples cover a range evenly, however few are taken
 
 
+@summing_kernel
+def _add_parts(
+    parts: np.ndarray, cells: np.ndarray, blocks: np.ndarray, points: np.ndarray
+) -> None:
+    """Add to the (cells, components) `points` their parts in some blocks, and scale to length 1."""
+    for i in range(len(cells)):
+        point, squares = points[i], np.float32(1e-30)
+        for block in range(len(blocks)):
+            part = parts[cells[i], blocks[block]]
+            for dim in range(len(point)):
+                point[dim] += part[dim]
+        for dim in range(len(point)):
+            squares += point[dim] * point[dim]
+        factor = np.float32(1) / np.sqrt(squares)
+        for dim in range(len(point)):
+            point[dim] *= factor
+
+
 def cluster_in_space(
     parts: np.ndarray, zoom: float, seed: int, cells: np.ndarray, blocks: np.ndarray, number: int
 ) -> Patch:
@@ -40,8 +59,8 @@ def cluster_in_space(
     `parts` is (cells, blocks, components). The patch's `number` sets its resolution.
     """
     cells = np.random.default_rng([seed, number]).permutation(cells)  # Louvain goes in order
-    taken = np.bincount(blocks, minlength=parts.shape[1]).astype(np.float32)
-    points = unit_length(taken @ parts.take(cells, axis=0))
+    points = np.zeros((len(cells), parts.shape[2]), np.float32)
+    _add_parts(parts, cells, blocks, points)
     low, high = _RESOLUTIONS
     resolution = zoom * low * (high / low) ** (number * _GOLDEN % 1)
     n_neighbours = min(_N_NEIGHBOURS, max(len(cells) // 3, 1))
