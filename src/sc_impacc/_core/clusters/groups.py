@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..consensus.views import CompleteConsensus, Consensus
-from ..consensus.votes import CELLS_AT_ONCE, look_up, vote_counts
+from ..consensus.views import CompleteConsensus
+from ..consensus.votes import CELLS_AT_ONCE, consensus, look_up, vote_counts
+from ..numerics.chains import average_linkage
 from ..numerics.threads import SERIAL, Threads
 from ..numerics.trees import cut_tree
 
@@ -52,15 +53,14 @@ def cut_past_strays(tree: np.ndarray, n_groups: int) -> np.ndarray:
     """Cut a linkage matrix until `n_groups` groups are more than a few strays, which get -1."""
     n_cells = len(tree) + 1
     min_size = max(2, n_cells * _MIN_GROUP_SHARE)
-    best = np.empty(0, np.int64)
-    for depth in range(n_groups, min(n_cells, 4 * n_groups) + 1):
-        labels = cut_tree(tree, depth)
-        large = np.bincount(labels) >= min_size
-        if large.sum() > best.max(initial=-1) + 1:
-            best = np.where(large[labels], (np.cumsum(large) - 1)[labels], -1)
-        if large.sum() == n_groups:
-            break
-    return best if len(best) else np.zeros(n_cells, np.int64)
+    is_large = (np.r_[np.ones(n_cells), tree[:, 3]] >= min_size).astype(int)
+    gains = is_large[tree[:, :2].astype(int)].sum(axis=1) - is_large[n_cells:]
+    n_large = np.cumsum(np.r_[is_large[-1], gains[::-1]])[n_groups - 1 : 4 * n_groups]  # by depth
+    if not n_large.any():
+        return np.zeros(n_cells, np.int64)
+    labels = cut_tree(tree, n_groups + int(np.minimum(n_large, n_groups).argmax()))
+    large = np.bincount(labels) >= min_size
+    return np.where(large[labels], (np.cumsum(large) - 1)[labels], -1)
 
 
 def find_leaves(
@@ -68,5 +68,6 @@ def find_leaves(
 ) -> np.ndarray:
     """Return a table for `best_group` with at most `n_groups`, by average linkage on `n_cells`."""
     sample = CompleteConsensus(votes, threads).sample(n_cells, rng)
-    labels = cut_past_strays(Consensus(votes[sample], threads).tree("average"), n_groups)
+    similarity = consensus(votes[sample], votes[sample], threads)
+    labels = cut_past_strays(average_linkage(np.subtract(1, similarity, out=similarity)), n_groups)
     return _centre_table(votes[sample[labels >= 0]], labels[labels >= 0])

@@ -5,11 +5,11 @@ It gives the labels of `distances.pairwise` and `trees`, but for ties and single
 
 import numpy as np
 
+from .chains import merge_by_chains
 from .entries import Entries
 from .jit import kernel
 from .simd import WIDE_LANES, aligned_zeros, gather_wide
 
-_GONE = 0x7FFFFFFF  # the bits of no distance are higher
 _MOST_CANCELLED = 100  # times the variance, a row's squared mean would cost two digits
 
 
@@ -57,55 +57,6 @@ def _pearson_distances(
 
 
 @kernel
-def _merge_all(
-    distances: np.ndarray,
-    bits: np.ndarray,
-    sizes: np.ndarray,
-    marks: np.ndarray,
-    heights: np.ndarray,
-) -> None:
-    """Build Ward's tree by chains of nearest neighbours.
-
-    Cluster j joins `marks[0, j]` at `heights[j]`.
-
-    `bits` is `distances` as integers, which order alike and whose minimum is vectorised.
-    """
-    n, homes, gone, chain, length = len(sizes), marks[0], marks[1], marks[2], 0
-    for i in range(n):
-        bits[i, i] = _GONE
-    for _ in range(n - 1):
-        while True:
-            if length == 0:
-                chain[0], length = 0, 1  # the lower number stays, so this one is never gone
-            tip, least = chain[length - 1], np.int32(_GONE)
-            row = bits[tip]
-            for j in range(n):
-                candidate = np.int32(row[j] | gone[j])
-                least = candidate if candidate < least else least
-            if length > 1 and row[chain[length - 2]] == least:
-                break
-            closest = np.int32(n)
-            for j in range(n):
-                place = np.int32(j) if np.int32(row[j] | gone[j]) == least else np.int32(_GONE)
-                closest = place if place < closest else closest
-            chain[length], length = closest, length + 1
-        length -= 2
-        stays, joins = chain[length], chain[length + 1]
-        if joins < stays:
-            stays, joins = joins, stays
-        own, other, a, b = distances[stays], distances[joins], sizes[stays], sizes[joins]
-        homes[joins], gone[joins], heights[joins] = stays, _GONE, own[joins]
-        height = own[joins]
-        for j in range(n):
-            joint = (a + sizes[j]) * own[j] + (b + sizes[j]) * other[j] - sizes[j] * height
-            joint /= a + b + sizes[j]
-            own[j] = joint if joint > height else height  # rounding must not undo the order
-        for j in range(n):
-            distances[j, stays] = own[j]
-        sizes[stays], bits[stays, stays] = a + b, _GONE
-
-
-@kernel
 def _label(homes: np.ndarray, heights: np.ndarray, rank: int, labels: np.ndarray) -> None:
     """Undo the merges that are higher than the one of this `rank`."""
     labels[0], n_labels = 0, 1
@@ -120,13 +71,12 @@ def _label(homes: np.ndarray, heights: np.ndarray, rank: int, labels: np.ndarray
 def pearson_ward(values: Entries, quantile: float) -> np.ndarray | None:
     """Return a patch's labels at a quantile of Ward's heights, or None if they'd be inexact."""
     n = len(values.starts) - 1
-    width = -(-n // WIDE_LANES) * WIDE_LANES + 16  # no power of two, or columns share cache sets
+    width = (-(-n // WIDE_LANES) | 1) * WIDE_LANES  # no power of two, or columns share cache sets
     distances, scratch = aligned_zeros((n, width)), np.zeros((2, width), np.float32)
     tile = aligned_zeros((values.n_genes, WIDE_LANES))
     if not _pearson_distances(*values[:3], tile, scratch, distances):
         return None
-    marks, heights = np.zeros((3, n), np.int32), np.zeros(n, np.float32)
-    _merge_all(distances, distances.view(np.int32), np.ones(n, np.float32), marks, heights)
+    homes, heights, _ = merge_by_chains(distances, is_ward=True)
     labels = np.empty(n, np.int64)
-    _label(marks[0], heights, int(quantile * (n - 2) + 1e-9), labels)
+    _label(homes, heights, int(quantile * (n - 2) + 1e-9), labels)
     return labels
