@@ -38,3 +38,36 @@ def test_endless_work_aside_stops_when_the_caller_leaves():
         threads.aside(lambda: any(threads.map(lambda _: started.set(), count())))
         assert started.wait(10)
     assert threading.active_count() <= before
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 5])
+def test_steps_in_idle_time_run_once_each_beside_other_work(n_threads):
+    seen = []
+    with Threads(n_threads) as threads:
+        finish = threads.in_idle_time(map(seen.append, threads.map(abs, range(200))))
+        assert list(threads.map(abs, range(50))) == list(range(50))
+        finish()
+        assert seen == list(range(200))
+
+
+def test_idle_threads_take_the_steps_unasked_and_keep_an_error_for_the_caller():
+    reached = threading.Event()
+
+    def steps():
+        yield
+        reached.set()
+        raise KeyError("late")
+
+    with Threads(2) as threads:
+        finish = threads.in_idle_time(steps())
+        assert reached.wait(10)
+        with pytest.raises(KeyError, match="late"):
+            finish()
+
+
+def test_endless_steps_in_idle_time_stop_when_the_caller_leaves():
+    started, before = threading.Event(), threading.active_count()
+    with Threads(2) as threads:
+        threads.in_idle_time(started.set() for _ in count())
+        assert started.wait(10)
+    assert threading.active_count() <= before

@@ -28,12 +28,11 @@ LevelAndHistory = tuple[LevelFit, Callable[[], History]]
 
 def _in_learnt_space(pool: Pool, job: Job) -> LevelAndHistory:
     """Learn the usual level: the first round weighs the genes, and the second gives the votes."""
-    finish, first_votes, rarity = GeneRound(pool, job.spawn()).start()
+    history, first_votes, rarity = GeneRound(pool, job.spawn()).start()
     weights = weigh_genes(pool, first_votes, job.threads)
     space = Space.learn(pool, weights, job)
     parts = space.of_pool(pool, job.threads)
     voter, votes, points = run_space_round(pool, space, parts, rarity, job)
-    history = job.threads.aside(finish)  # beside the hierarchy, which keeps one thread busy
     hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
     return LevelFit(Model(pool.transform, voter, hierarchy), cells, evidence), history
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from math import ceil
+from threading import Lock
 from typing import Generic, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -76,6 +77,40 @@ def _first_result(pending: deque[_Task[Result]]) -> Result:
     return pending.popleft().future.result()
 
 
+class _Filler:
+    """Steps that the pool takes one at a time, each behind whatever work is waiting there."""
+
+    def __init__(self, steps: Iterator[None], pool: ThreadPoolExecutor | None) -> None:
+        self._steps, self._pool, self._lock = steps, pool, Lock()
+        self._error: Exception | None = None
+        if pool is not None:
+            pool.submit(self._step)
+
+    def _step(self) -> None:
+        """Take one step and queue the next, unless `finish` has taken over."""
+        if (pool := self._pool) is None or not self._lock.acquire(blocking=False):
+            return
+        try:
+            next(self._steps)
+        except StopIteration:
+            return
+        except Exception as error:  # raised by `finish`
+            self._error = error
+            return
+        finally:
+            self._lock.release()
+        pool.submit(self._step)
+
+    def finish(self) -> None:
+        """Take the steps that are left, on this thread."""
+        self._pool = None
+        with self._lock:
+            if self._error is not None:
+                raise self._error
+            for _ in self._steps:
+                pass
+
+
 class Threads:
     """A pool of `count` threads, the caller's too. As a context it holds BLAS to one thread."""
 
@@ -112,6 +147,10 @@ class Threads:
     def aside(self, work: Callable[[], Result]) -> Callable[[], Result]:
         """Start `work`, which may itself use these threads, and give the way to wait for it."""
         return partial(_first_result, deque([_Task(work, self._pool)]))
+
+    def in_idle_time(self, steps: Iterator[None]) -> Callable[[], None]:
+        """Take short `steps` between other work, and return a function that takes the rest."""
+        return _Filler(steps, self._pool).finish
 
     def over(self, length: int, step: int, work: Callable[[int, int], Result]) -> list[Result]:
         """Call `work(start, stop)` on consecutive spans of `range(length)`."""

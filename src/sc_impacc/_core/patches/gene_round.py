@@ -126,15 +126,16 @@ class GeneRound:
     def start(self) -> tuple[Callable[[], History], np.ndarray, np.ndarray]:
         """Run the first patches, which are all that the second round needs.
 
-        Return a function that runs the others for the gene scores, the (cells, patches) votes so
-        far, and each cell's rarity by them.
+        The others only score genes, and run when a thread is idle. Return a function that finishes
+        them, the (cells, patches) votes so far, and each cell's rarity by those.
         """
         running = self._every_cell(lambda turn: turn % (3 if turn < _EARLY_PATCHES else 16) == 0)
         history, rest = self._run(partial(self._cluster, quick=True), running, _EARLY_PATCHES)
         votes, rarity = running.votes(), running.rarity / len(running.rules)
+        take_the_rest = self._job.threads.in_idle_time(rest)
 
         def finish() -> History:
-            take_steps(rest)
+            take_the_rest()
             return history
 
         return finish, votes, rarity
