@@ -110,3 +110,10 @@ def test_one_chance_hit_earns_a_gene_another_try_but_no_score():
     np.testing.assert_allclose(scores.scores, [1, 0, 0])
     np.testing.assert_allclose(scores.rates, [1, 1 / 3, 0])
     np.testing.assert_allclose(scores.trace(np.array([0]))[:, 0], [0, 1, 1])
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 0.05, 0.5, 1]))
+def test_the_support_is_the_start_of_a_stable_sort(seed, fraction):
+    share = np.random.default_rng(seed).choice([np.nan, -0.1, 0, 0.3, 0.1 + 0.2, 0.9], 60)
+    best = np.argsort(-share.round(10), kind="stable")[: round(60 * fraction)]
+    np.testing.assert_array_equal(support(share, fraction), best[~np.isnan(share[best])])

@@ -72,41 +72,72 @@ def explained_share(
     return scratch[0]
 
 
+@kernel
+def _keep_best(share: np.ndarray, best: np.ndarray, values: np.ndarray) -> int:
+    """Fill `best` with the positions of the highest shares, in order; return how many it holds."""
+    count, last = 0, len(best) - 1
+    for gene in range(len(share)):
+        value = np.rint(share[gene] * 1e10)  # so that ties in exact arithmetic are ties here
+        if value > values[last]:  # which NaN is not
+            place = min(count, last)
+            while place and values[place - 1] < value:
+                values[place], best[place] = values[place - 1], best[place - 1]
+                place -= 1
+            values[place], best[place], count = value, gene, count + 1
+    return min(count, len(best))
+
+
 def support(share: np.ndarray, fraction: float) -> np.ndarray:
     """Return the paper's support: the best `fraction` of a patch's tested genes, as positions."""
-    # Rounded so that genes which tie in exact arithmetic tie here too.
-    best = np.argsort(-share.round(10), kind="stable")[: ceil(fraction * len(share) - 1e-9)]
-    return best[~np.isnan(share[best])]
+    best = np.empty(ceil(fraction * len(share) - 1e-9), np.int64)
+    return best[: _keep_best(share, best, np.full(len(best), -np.inf))] if len(best) else best
 
 
 def importance_threshold(scores: np.ndarray, n_sd: float = 1.0) -> float:
     """Return the score over which a gene is important: the mean plus `n_sd` standard deviations."""
-    return float(scores.mean() + n_sd * scores.std(ddof=1))
+    mean = scores.sum() / len(scores)  # NumPy's `std` takes twice as long, once a patch
+    variance = np.square(scores - mean).sum() / (len(scores) - 1)
+    return float(mean + n_sd * np.sqrt(variance))
+
+
+@kernel
+def _count_patch(
+    genes: np.ndarray, supported: np.ndarray, chance_hits: int, table: np.ndarray, new: np.ndarray
+) -> float:
+    """Update the rows of `GeneScores`' `table`, and return how far the sum of scores moved.
+
+    The scores of `genes` are also written to `new`.
+    """
+    tries, hits, rates, scores, change = table[0], table[1], table[2], table[3], 0.0
+    for place in range(len(supported)):
+        hits[genes[supported[place]]] += 1
+    for place in range(len(genes)):
+        gene = genes[place]
+        tries[gene] += 1
+        score = max(hits[gene] - chance_hits, 0.0) / max(tries[gene] - chance_hits, 1.0)
+        change += score - scores[gene]
+        rates[gene], scores[gene], new[place] = hits[gene] / tries[gene], score, score
+    return change
 
 
 class GeneScores:
     """Each gene's times in a support over its times sampled, less `chance_hits` of both."""
 
     def __init__(self, n_genes: int, chance_hits: int = 0) -> None:
-        self.rates = np.zeros(n_genes)
+        self._table = np.zeros((4, n_genes))  # times sampled, times in a support, and the next two
+        self.rates = self._table[2]
         """With nothing left out: one hit is reason enough to sample a gene again."""
-        self.scores = np.zeros(n_genes)
+        self.scores = self._table[3]
         self.means: list[float] = []
         self._chance_hits = chance_hits
-        self._sampled, self._supported = np.zeros(n_genes), np.zeros(n_genes)
         self._changes: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(self, genes: np.ndarray, supported: np.ndarray) -> None:
         """Count a patch of these `genes`, of which those at the positions `supported` won."""
-        self._sampled[genes] += 1
-        self._supported[genes[supported]] += 1
-        hits, tries = self._supported[genes], self._sampled[genes]
-        self.rates[genes] = hits / tries
-        self.scores[genes] = np.maximum(hits - self._chance_hits, 0) / np.maximum(
-            tries - self._chance_hits, 1
-        )
-        self.means.append(self.scores.mean())
-        self._changes.append((genes, self.scores[genes].astype(np.float32)))
+        new = np.empty(len(genes), np.float32)
+        change = _count_patch(genes, supported, self._chance_hits, self._table, new)
+        self.means.append((self.means[-1] if self.means else 0) + change / len(self.scores))
+        self._changes.append((genes, new))
 
     def trace(self, genes: np.ndarray) -> np.ndarray:
         """Return the (patches, genes) scores of `genes` after each patch."""
