@@ -60,28 +60,42 @@ def _put_in_order(
     data: np.ndarray,
     indices: np.ndarray,
     indptr: np.ndarray,
-    sums: np.ndarray,
     marks: np.ndarray,
+    firsts: np.ndarray,
     values: np.ndarray,
     columns: np.ndarray,
 ) -> np.ndarray:
     """Write the canonical entries to `values` and `columns`, and return their `indptr`.
 
-    It keeps a bit for each column: joined data are unsorted, and a sort would slow every pass.
+    Joined data are unsorted, and a sort would slow every pass. So a row sets a bit of `marks` for
+    each of its columns, and an entry's place is the number of bits before its own.
     """
-    starts, count, one = np.zeros_like(indptr), 0, np.uint64(1)
+    starts, count, one = np.zeros_like(indptr), np.int64(0), np.uint64(1)
     for row in range(len(indptr) - 1):
-        for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            column = np.uint64(indices[i])
-            sums[column] += data[i]
+        first, low, high = count, np.uint64(indptr[row]), np.uint64(indptr[row + 1])
+        for word in range(len(marks)):
+            marks[word] = 0
+        for i in range(low, high):
+            column = np.uint64(np.uint32(indices[i]))
             marks[column >> np.uint64(6)] |= one << (column & np.uint64(63))
         for word in range(len(marks)):
-            bits, marks[word] = marks[word], 0
-            while bits:
-                place = 64 * word + count_bits(~bits & (bits - one))
-                values[count], columns[count], sums[place] = sums[place], place, 0
+            firsts[word], count = count, count + count_bits(marks[word])
+        for place in range(np.uint64(first), np.uint64(count)):
+            values[place] = 0
+        for i in range(low, high):
+            column = np.uint64(np.uint32(indices[i]))
+            own, before = column >> np.uint64(6), (one << (column & np.uint64(63))) - one
+            target = np.uint64(firsts[own] + count_bits(marks[own] & before))
+            values[target] += data[i]
+            columns[target] = column
+        n_zeros = 0
+        for place in range(np.uint64(first), np.uint64(count)):
+            n_zeros += values[place] == 0
+        if n_zeros:
+            stop, count = count, first
+            for source in range(first, stop):
+                values[count], columns[count] = values[source], columns[source]
                 count += values[count] != 0
-                bits &= bits - one
         starts[row + 1] = count
     return starts
 
@@ -100,11 +114,9 @@ def canonical(block: Any) -> sparse.csr_matrix:
     indptr = block.indptr.astype(np.int32, copy=False)
     if not _is_canonical(data, indices, indptr):
         values, columns = np.empty_like(data), np.empty_like(indices)
-        sums, marks = (
-            np.zeros(block.shape[1], np.float32),
-            np.zeros(block.shape[1] // 64 + 1, np.uint64),
-        )
-        indptr = _put_in_order(data, indices, indptr, sums, marks, values, columns)
+        marks = np.empty(block.shape[1] // 64 + 1, np.uint64)
+        firsts = np.empty(len(marks), np.int64)
+        indptr = _put_in_order(data, indices, indptr, marks, firsts, values, columns)
         data, indices = values[: indptr[-1]], columns[: indptr[-1]]
     return csr_from_parts(data, indices, indptr, block.shape[1])
 
