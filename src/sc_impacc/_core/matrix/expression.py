@@ -43,17 +43,13 @@ class Summary:
     def of(cls, block: sparse.csr_matrix) -> "Summary":
         """Return the summary of a canonical (cells, genes) block."""
         data, detected = block.data, np.diff(block.indptr)
-        filled, extremes = detected > 0, np.zeros((3, len(detected)), np.float32)
-        if len(starts := block.indptr[:-1][filled]):
-            extremes[0, filled] = np.minimum.reduceat(data, starts)
-            extremes[1, filled] = np.maximum.reduceat(data, starts)
-            if (fractions := np.rint(data) != data).any():
-                extremes[2, filled] = np.logical_or.reduceat(fractions, starts)
+        extremes, whole = np.zeros((2, len(detected)), np.float32), np.empty(len(detected), bool)
+        _find_extremes(data, data.view(np.int32), block.indptr, extremes.view(np.int32), whole)
         totals = row_moments(data, block.indptr)[:, 0].copy()
         digests = _digests(
             data.view(np.uint32), block.indices, block.indptr, totals.view(np.uint64)
         )
-        return cls(totals, detected, extremes[0], extremes[1], extremes[2] == 0, digests)
+        return cls(totals, detected, extremes[0], extremes[1], whole, digests)
 
     @property
     def lowest(self) -> float:
@@ -83,6 +79,28 @@ class Summary:
         if self.whole.all():
             return "counts"
         return "linear" if self.highest > LARGEST_LOG or self.are_shares else "logged"
+
+
+@kernel
+def _find_extremes(
+    data: np.ndarray, bits: np.ndarray, indptr: np.ndarray, extremes: np.ndarray, whole: np.ndarray
+) -> None:
+    """Write the bits of each CSR row's least and greatest entry, and whether all are `whole`.
+
+    `bits` is `data` as integers, whose extremes are vectorised. They order as the values do once a
+    negative one has all its bits but the sign flipped.
+    """
+    flip, sign = np.int32(0x7FFFFFFF), np.int32(31)
+    for row in range(len(whole)):
+        least, greatest, n_fractions = flip, np.int32(~flip), np.int32(0)
+        for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            key = np.int32(bits[i] ^ (bits[i] >> sign & flip))
+            least, greatest = key if key < least else least, key if key > greatest else greatest
+            n_fractions = np.int32(n_fractions + (np.rint(data[i]) != data[i]))
+        whole[row] = n_fractions == 0
+        if least <= greatest:
+            extremes[0, row] = least ^ (least >> sign & flip)
+            extremes[1, row] = greatest ^ (greatest >> sign & flip)
 
 
 @kernel
