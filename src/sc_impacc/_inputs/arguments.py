@@ -189,6 +189,8 @@ class Source:
 def positions(names: Sequence[str] | np.ndarray | pd.Index, among: pd.Index) -> np.ndarray:
     """Where each name lies in `among`, or -1. Repeats of a name are matched in turn."""
     names, among = pd.Index(names, dtype=object), pd.Index(among, dtype=object)
+    if len(names) == len(among) and names.equals(among):
+        return np.arange(len(names))
     if names.is_unique and among.is_unique:
         return among.get_indexer(names)
 

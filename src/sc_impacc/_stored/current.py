@@ -129,7 +129,8 @@ class CurrentFields(WrittenFields):
     def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
         """Return sorted positions in `cells`, evenly spaced, and at most so many of a cluster."""
         labels = self.labels if labels is None else labels
-        clusters = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+        narrow = labels.astype(np.min_scalar_type(labels.max()))  # which sort in linear time
+        clusters = np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
         return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))
 
     @cached_property
@@ -146,15 +147,24 @@ class CurrentFields(WrittenFields):
         return np.arange(len(var)) if is_same else None
 
     @cached_property
-    def genes(self) -> pd.DataFrame:
-        """Every gene of the clustered matrix, under its present name."""
+    def _present_names(self) -> np.ndarray:
+        """The name that each gene of the clustered matrix has now."""
         names = np.array(self.entry["genes"]["name"], object)
         if (rows := self._var_rows) is not None:
-            now = self.adata.var_names.to_numpy(object)[rows >= 0]
-            # Or a dropped gene would pass for its namesake. Arrow's strings are far slower here.
-            names[pd.Index(names, dtype=object).isin(now)] += " (dropped)"
-            names[rows[rows >= 0]] = now
-        return pd.DataFrame(self.entry["genes"] | {"name": names})
+            now, is_dropped = (
+                self.adata.var_names.to_numpy(object)[rows >= 0],
+                np.ones(len(names), bool),
+            )
+            names[rows[rows >= 0]], is_dropped[rows[rows >= 0]] = now, False
+            if is_dropped.any():
+                # Or a dropped gene would pass for its namesake. Arrow's strings are slower here.
+                names[is_dropped & pd.Index(names, dtype=object).isin(now)] += " (dropped)"
+        return names
+
+    @cached_property
+    def genes(self) -> pd.DataFrame:
+        """Every gene of the clustered matrix, under its present name."""
+        return pd.DataFrame(self.entry["genes"] | {"name": self._present_names})
 
     @cached_property
     def has_gene(self) -> np.ndarray:
@@ -194,7 +204,7 @@ class CurrentFields(WrittenFields):
 
         One with none keeps its own, or gets None.
         """
-        names = self.genes["name"].to_numpy(object)
+        names = self._present_names.copy()
         if column is None:
             return names
         tables = self._gene_tables

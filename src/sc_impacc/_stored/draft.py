@@ -131,11 +131,13 @@ class Draft(Fields):
         """Store the table of all clustered genes, and copy into `var` the rows that it has."""
         self.entry["genes"] = genes
         rows, names = (
-            positions(self.adata.var_names, pd.Index(genes["name"])),
+            positions(self.adata.var_names, pd.Index(genes["name"], dtype=object)),
             self.entry["clusters"].index,
         )
         found = rows >= 0
-        codes = np.where(found, names.get_indexer(genes["cluster"][rows]), -1)
+        marks, codes = genes["cluster"][rows], np.full(len(rows), -1)
+        is_marker = found & (marks != "")
+        codes[is_marker] = names.get_indexer(marks[is_marker])
         self.varm[f"{self.key}_origin"] = np.c_[np.full(len(rows), gene_stamp(genes)), rows]
         self.var[f"{self.key}_score"] = np.where(found, genes["score"][rows], 0)
         self.var[f"{self.key}_important"] = found & genes["important"][rows]

@@ -155,7 +155,8 @@ def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int = 0) -> di
     Values are kept only for the genes that a leaf has, which in an atlas are few.
     """
     present = profiles.detected > 0
-    packed = {name: getattr(profiles, name)[present] for name in _SPARSE_PARTS}
+    places = np.flatnonzero(present)
+    packed = {name: getattr(profiles, name).take(places) for name in _SPARSE_PARTS}
     packed |= {"n_read": n_read} if n_read else {}
     return as_entry(profiles) | packed | {"present": np.packbits(present, axis=1), "genes": genes}
 
@@ -169,7 +170,7 @@ def read_profiles(
     """
     present = np.unpackbits(entry["present"], axis=1, count=len(entry["genes"])).view(bool)
     starts = np.r_[0, np.cumsum(np.count_nonzero(present, axis=1))]
-    columns = (np.flatnonzero(present) % present.shape[1]).astype(np.int32)
+    columns = np.concatenate([row.nonzero()[0] for row in present], dtype=np.int32)
     sizes = entry["sizes"] if sizes is None else sizes
     members = np.eye(len(sizes), dtype=bool) if members is None else members
     shares, by_batch = union_shares(members, sizes), entry.get("by_batch")
@@ -181,8 +182,8 @@ def read_profiles(
 
 def evidence_table(evidence: Evidence) -> pd.DataFrame:
     """Return the stored table with a row for each K, in which `chosen` marks one."""
-    table = pd.DataFrame(evidence.table).astype({"n_clusters": int})
-    return table.assign(chosen=table["n_clusters"] == evidence.chosen)
+    table = evidence.table | {"n_clusters": evidence.table["n_clusters"].astype(int)}
+    return pd.DataFrame(table | {"chosen": table["n_clusters"] == evidence.chosen})
 
 
 def cluster_table(assessment: Assessment, names: list[str]) -> pd.DataFrame:
