@@ -1,5 +1,6 @@
 """The whole method: from a matrix to labels, their confidence, and the genes that mark them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .learning.flavours import FLAVOURS, Clustering
 from .mapping.reference import Reference
 from .matrix.expression import Matrix
 from .matrix.pool import Pool
+from .matrix.rows import keep_columns
 from .patches.loop import History
 from .space.sharing import lone_batches
 
@@ -39,7 +41,7 @@ class Fit(NamedTuple):
     """The (cells,) labels for each K. `assessment` is of the first."""
     assessment: Assessment
     marked: np.ndarray
-    """For each gene of the pool, the cluster in which it is highest."""
+    """For each important gene, the cluster in which it is highest."""
     lumps: Lumps | None
     reference: Reference | None
     consensus: np.ndarray | sparse.csr_matrix
@@ -48,11 +50,20 @@ class Fit(NamedTuple):
     """The batches that seem to share no type with the others."""
 
 
-def _marked(clustering: Clustering, pool: Pool, labels: np.ndarray) -> np.ndarray:
-    """Return each pool gene's highest cluster, from the leaves' profiles if those suffice."""
-    if (clusters := clustering.profiles.by_label(clustering.cells.leaves, labels)) is None:
-        return highest_clusters(pool, labels)
-    return clusters.highest()[np.searchsorted(clustering.profiled.genes, pool.genes)]
+def highest_clusters(
+    clustering: Clustering, pool: Pool, history: History, labels: np.ndarray
+) -> np.ndarray:
+    """Return for each important gene the cluster in which its mean is highest.
+
+    The means come from the leaves' profiles, unless the (cells,) `labels` divide a leaf.
+    """
+    genes = np.flatnonzero(history.important)
+    columns = np.searchsorted(clustering.profiled.genes, pool.genes[genes])
+    clusters = clustering.profiles.of_genes(columns).by_label(clustering.cells.leaves, labels)
+    if clusters is None:
+        values = keep_columns(pool.clustered, genes)
+        clusters = Profiles.of(values, labels[pool.cells], np.bincount(labels))
+    return clusters.highest()
 
 
 def _lumps(clustering: Clustering) -> Lumps | None:
@@ -67,11 +78,6 @@ def _lumps(clustering: Clustering) -> Lumps | None:
     return Lumps(of_leaves, clusters.sizes, [cells.genes[own] for own in genes])
 
 
-def highest_clusters(pool: Pool, labels: np.ndarray) -> np.ndarray:
-    """Return, for each gene of the pool, the cluster in which its mean is highest."""
-    return Profiles.of(pool.clustered, labels[pool.cells], np.bincount(labels)).highest()
-
-
 def fit(matrix: Matrix, n_clusters: list[int], job: Job) -> Fit:
     """Cluster the cells of `matrix`, and cut at each K in `n_clusters`. With none, K is chosen."""
     pool = Pool.draw(matrix, job)
@@ -82,21 +88,26 @@ def fit(matrix: Matrix, n_clusters: list[int], job: Job) -> Fit:
     history = clustering.history()
 
     def from_expression() -> tuple[np.ndarray, Lumps | None, Reference | None]:
-        return _marked(clustering, pool, labels), _lumps(clustering), clustering.reference(history)
+        marked = highest_clusters(clustering, pool, history, labels)
+        return marked, _lumps(clustering), clustering.reference(history)
 
-    wait = job.threads.aside(from_expression)  # while this thread works on the votes
-    assessment = assess(consensus, labels, clustering.cells.points, matrix.empty, clustering.levels)
-    stored_consensus = consensus.kept(job.settings.consensus, matrix.rows.matrix.shape[0], job.seed)
+    # Each of these has long steps for one thread, so they run side by side.
+    n_cells = matrix.rows.matrix.shape[0]
+    wait = job.threads.aside(from_expression)
+    assessment = job.threads.aside(
+        partial(assess, consensus, labels, clustering.cells.points, matrix.empty, clustering.levels)
+    )
+    stored_consensus = consensus.kept(job.settings.consensus, n_cells, job.seed)
     confusion, lone = consensus.confusion(job.seed), np.arange(0)
     if pool.batches is not None:
         lone = lone_batches(pool, pool.batches, job.seed, has_types=any(evidence.is_between_types))
-    marked, lumps, reference = wait()
+    assessed, (marked, lumps, reference) = assessment(), wait()
     return Fit(
         clustering=clustering,
         pool=pool,
         history=history,
         cuts=cuts,
-        assessment=assessment,
+        assessment=assessed,
         marked=marked,
         lumps=lumps,
         reference=reference,

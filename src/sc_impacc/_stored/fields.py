@@ -62,7 +62,9 @@ def _changed(frame: Any, columns: dict[str, Any]) -> pd.DataFrame:
     return changed
 
 
-def spread(values: np.ndarray, cells: np.ndarray | None, n_cells: int, fill: float) -> np.ndarray:
+def spread(
+    values: np.ndarray, cells: np.ndarray | None, n_cells: int, fill: float | str
+) -> np.ndarray:
     """Return rows for all `n_cells`, from rows for the `cells` that took part and `fill`."""
     if cells is None or len(cells) == n_cells:
         return values

@@ -73,7 +73,8 @@ def in_own_run(
     assessment = assess(
         consensus, labels, clustering.cells.points, matrix.empty, clustering.levels, drawn=False
     )
-    fitted = fitted._replace(assessment=assessment, marked=highest_clusters(fitted.pool, labels))
+    marked = highest_clusters(clustering, fitted.pool, fitted.history, labels)
+    fitted = fitted._replace(assessment=assessment, marked=marked)
     names = [str(name) for name in used.categories]
     draft = run_fields(selection, matrix, fitted, call, key, warned, names)
     return _add_carried(draft, carried, record | {"by_classifier": True})

@@ -61,14 +61,14 @@ def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[s
     def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
         return spread(values, columns, len(selection.mask), fill)
 
-    important = fitted.history.important
+    important, marks = fitted.history.important, np.array(names, object)[fitted.marked]
     return {
         "name": selection.source.var.index.to_numpy(object),
         "in_mask": selection.mask.copy(),
         "used": by_gene(np.ones(len(columns), bool), False),
         "score": by_gene(fitted.history.genes.scores, 0),
         "important": by_gene(important, False),
-        "cluster": by_gene(np.where(important, np.array(names, object)[fitted.marked], ""), ""),
+        "cluster": spread(marks, columns[important], len(selection.mask), ""),
     }
 
 

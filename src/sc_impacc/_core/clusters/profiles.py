@@ -1,5 +1,6 @@
 """Each gene's mean, spread and detection rate in groups of cells: all that markers need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,21 +64,22 @@ class Profiles:
             parts[3] = np.pad(excess, [(0, len(sizes) - len(excess)), (0, 0)]) / sampled
         return cls(sizes, *parts)
 
+    def _mapped(self, sizes: np.ndarray, change: Callable[[np.ndarray], np.ndarray]) -> "Profiles":
+        """Return profiles of these `sizes`, with `change` applied to each (groups, genes) table."""
+        tables = self.detected, self.means, self.squares, self.by_batch
+        return Profiles(sizes, *(change(table) for table in tables if table is not None))
+
     def joined(self, members: np.ndarray) -> "Profiles":
         """Return the profiles of unions.
 
         In the (unions, groups) `members`, -1 takes a group out.
         """
         shares = union_shares(members, self.sizes)
-        parts = self.detected, self.means, self.squares, self.by_batch
-        return Profiles(members @ self.sizes, *(shares @ p for p in parts if p is not None))
+        return self._mapped(members @ self.sizes, lambda table: shares @ table)
 
     def of_genes(self, genes: np.ndarray) -> "Profiles":
         """Return the profiles over some genes."""
-        parts = self.detected, self.means, self.squares, self.by_batch
-        return Profiles(
-            self.sizes, *(part.take(genes, axis=1) for part in parts if part is not None)
-        )
+        return self._mapped(self.sizes, lambda table: table.take(genes, axis=1))
 
     def by_label(self, groups: np.ndarray, labels: np.ndarray) -> "Profiles | None":
         """Return the profiles by the cells' `labels`, or None if one of `groups` has two labels."""
@@ -87,8 +89,7 @@ class Profiles:
     def of_block(self, groups: list[int], genes: np.ndarray | None = None) -> "Profiles":
         """Return the profiles of a few groups, over some genes or all."""
         block = groups if genes is None else np.ix_(np.array(groups, int), genes)
-        parts = self.detected, self.means, self.squares, self.by_batch
-        return Profiles(self.sizes[groups], *(part[block] for part in parts if part is not None))
+        return self._mapped(self.sizes[groups], lambda table: table[block])
 
     def highest(self) -> np.ndarray:
         """Return for each gene the group in which its mean is highest."""
