@@ -1,6 +1,7 @@
 """The vote flavour's hierarchy: its leaves, the order in which they merge, and where to stop."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..numerics.threads import Threads
 from ..space.projection import unit_length
 from ..space.weights import GeneWeights
 from .groups import Assignment, best_group, find_leaves, point_sums, renumbered
-from .noise import distinctness, noise_sums
+from .noise import GroupSums, distinctness, noise_sums
 from .specificity import Specificity
 
 MIN_SPECIFICITY = 0.05  # noise within a type gives up to 0.03
@@ -21,7 +22,7 @@ _TYPE_SPECIFICITY = 0.08  # the states that any one type shows have less
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
 _USUAL_LEAVES = 64
-_TREE_CELLS = 2000  # their tree takes a twentieth of a second
+_TREE_CELLS = 2000  # their tree takes as long as thirty patches
 _LEAVES_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
 _CELLS_A_LEAF = 6  # fewer cannot pass the test against noise
 # With these, markers rank the groups that never share a vote, and votes those with no markers.
@@ -179,16 +180,21 @@ def standing_splits(merges: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return stands
 
 
-def against_noise(
-    pool: Pool, genes: np.ndarray, groups: np.ndarray, merges: np.ndarray, specificity: np.ndarray
+def _sums_against_noise(pool: Pool, genes: np.ndarray, groups: np.ndarray) -> list[GroupSums]:
+    """Return each group's sums over some of the pool's `genes`, for `_against_noise`."""
+    count = groups.max() + 1
+    return noise_sums(pool.given, pool.scale, groups, count, pool.genes[genes], pool.batches)
+
+
+def _against_noise(
+    sums: list[GroupSums], n_genes: int, merges: np.ndarray, specificity: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Return each merge's distinctness, and whether the cells are more than one population.
 
-    The test is too strict to ask of each small group. But some split must pass it, or have markers
-    that noise never gives.
+    The genes in the groups' `sums` were chosen among `n_genes`. The test is too strict to ask of
+    each small group. But some split must pass it, or have markers that noise never gives.
     """
-    columns, n_passed_over = pool.genes[genes], len(pool.genes) - len(genes)
-    sums = noise_sums(pool.given, pool.scale, groups, len(merges) + 1, columns, pool.batches)
+    n_passed_over = n_genes - len(sums[0].genes)
     distinct, smaller = np.zeros((2, len(merges)))
     for i, (stays, joins) in enumerate(merges):
         distinct[i] = distinctness(sums[stays], sums[joins], n_passed_over)
@@ -204,7 +210,8 @@ def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
     for i, (stays, joins) in enumerate(merges):
         specificity[i] = markers.against(stays, np.array([joins]))[0]
         markers.merge(stays, joins)
-    return against_noise(pool, np.arange(len(pool.genes)), groups, merges, specificity)[1]
+    sums = _sums_against_noise(pool, np.arange(len(pool.genes)), groups)
+    return _against_noise(sums, len(pool.genes), merges, specificity)[1]
 
 
 def build_hierarchy(
@@ -229,13 +236,14 @@ def build_hierarchy(
     groups = best_group(votes, table, threads)
     table, groups = table[:, :, np.unique(groups)], renumbered(groups)
 
+    sums = threads.aside(partial(_sums_against_noise, pool, compared.genes, groups))
     markers = Specificity(compared.values, groups, pool.batches)
     merges, measures = _merge_all(votes, points, groups, markers, threads)
     overlap, specificity, cosine, smaller = measures.T
     raw = raw_likeness(overlap, specificity, cosine)
     likeness = _scaled_likeness(raw, smaller / n_cells, markers.genes_a_cell)
 
-    distinct, mixed = against_noise(pool, compared.genes, groups, merges, specificity)
+    distinct, mixed = _against_noise(sums(), len(pool.genes), merges, specificity)
     scores = _split_scores(likeness, specificity, distinct, job.settings.max_likeness)
     stands = standing_splits(merges, scores) & mixed
     order = merge_order(merges, stands, _priority(scores, stands, overlap, smaller))

@@ -14,10 +14,10 @@ from scipy.special import gammaln
 from ..matrix.batches import BatchEffects
 from ..matrix.expression import Scale, moments_of, row_moments
 from ..matrix.logs import log_base, unlogged
-from ..matrix.rows import keep_columns
 from ..numerics.jit import kernel
 
 _LOG_ODDS = np.log(100)  # a 1% test
+_SET_SIZES = np.linspace(0, 1, 12)  # of the sets of best genes, as powers of the number of genes
 _MIN_CELLS = 3  # two have next to no scatter to go by
 _MIN_DETECTED = 5  # for a rarer gene, z is far from normal
 
@@ -50,13 +50,12 @@ def noise_sums(
     depths = np.ones(len(labels))
     if scale != "scaled":
         depths = row_moments(matrix.data, matrix.indptr)[:, 0].copy()
-    matrix = keep_columns(matrix, columns)
-    genes = np.zeros((n_groups, matrix.shape[1], 5))
+    genes = np.zeros((n_groups, len(columns), 5))
     for group in range(n_groups):
         members = np.flatnonzero(labels == group)
-        genes[group, :, :4] = moments_of(matrix, members, depths[members])
+        genes[group, :, :4] = moments_of(matrix, members, depths[members]).take(columns, axis=0)
     if batches is not None:  # under the null, a batch's rate is its effect
-        genes[:, :, 4] = BatchEffects(matrix, batches, depths).excess(labels)
+        genes[:, :, 4] = BatchEffects(matrix, batches, depths).excess(labels, genes=columns)
     cells = np.column_stack([np.bincount(labels, depths**power, n_groups) for power in range(3)])
     return [GroupSums(by_gene, by_cell) for by_gene, by_cell in zip(genes, cells, strict=True)]
 
@@ -108,7 +107,7 @@ def distinctness(first: GroupSums, second: GroupSums, n_passed_over: int = 0) ->
     if not len(squares):
         return 0.0
     best_sums, n_cells = np.cumsum(np.sort(squares)[::-1]), first.cells[0] + second.cells[0]
-    counts = np.unique(np.geomspace(1, len(squares), 12).round().astype(int))
+    counts = np.rint(len(squares) ** _SET_SIZES).astype(int)
     # Laurent and Massart's chi-square tail, shared out over every split and set of genes.
     n_genes = len(squares) + n_passed_over
     choices = _log_choose(n_cells, first.cells[0]) + _log_choose(n_genes, counts)
