@@ -1,6 +1,8 @@
 """Sparse matrices times dense ones, and the singular vectors that follow from that."""
 
-from functools import partial
+from collections.abc import Iterable
+from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
@@ -31,9 +33,7 @@ def _multiply(
 
 
 def sparse_dot(tables: np.ndarray, width: int, matrix: sparse.csr_matrix) -> np.ndarray:
-    """Return `matrix @ dense`, given `packed(dense)` or `in_lanes(dense.T)` and its
-    width.
-    """
+    """Return `matrix @ dense`, given `packed(dense)` or `in_lanes(dense.T)`, and its width."""
     lanes = LANES if tables.shape[2] == LANES else WIDE_LANES
     out = np.zeros((len(matrix.indptr) - 1, len(tables) * lanes), np.float32)
     _multiply(matrix.data, matrix.indices, matrix.indptr, tables, out)
@@ -69,32 +69,36 @@ def principal_axes(
     transposed = list(threads.map(lambda block: block.tocsc(), blocks))
     width = min(count + _SPARE_VECTORS, n_rows, len(means))
 
-    def back(number: int, scores: np.ndarray) -> np.ndarray:
-        product = sparse_dot(packed(scores := halved(scores)), scores.shape[1], transposed[number])
-        return product - np.outer(means, scores.sum(axis=0))
+    def back(number: int, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scores = halved(scores)
+        return sparse_dot(packed(scores), scores.shape[1], transposed[number]), scores.sum(axis=0)
+
+    def centred_sum(parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        products, totals = zip(*parts, strict=True)
+        return reduce(iadd, products, np.outer(-means, sum(totals)))
 
     def there_and_back(axes: np.ndarray, tables: np.ndarray, last: bool, number: int) -> tuple:
         scores = sparse_dot(tables, axes.shape[1], blocks[number]) - means @ axes
-        return scores, 0 if last else back(number, scores)
+        return scores, None if last else back(number, scores)
 
-    noise = [rng.standard_normal((block.shape[0], width), np.float32) for block in blocks]
-    axes = np.sum(list(threads.map(lambda i: back(i, noise[i]), range(len(blocks)))), axis=0)
-    basis, found = np.empty((len(means), 0), np.float32), []
+    noise = [rng.random((block.shape[0], width), np.float32) - 0.5 for block in blocks]
+    returned = tuple(threads.map(lambda i: back(i, noise[i]), range(len(blocks))))
+    room, found = np.empty((len(means), _KRYLOV_BLOCKS * width), np.float32), []
+    basis = room[:, :0]
     for step in range(_KRYLOV_BLOCKS):
+        axes = centred_sum(returned)
         rounding = _ROUNDING * float(np.linalg.norm(axes))
-        for _ in range(2):  # in single precision, once leaves some of the basis behind
+        for _ in range(2 if step else 0):  # in single precision, once leaves some of it behind
             axes -= basis @ (basis.T @ axes)
         lengths, rotation = _roots((exact := axes.astype(float)).T @ exact, rounding)
         if not len(lengths):
             break
-        axes = axes @ (rotation / lengths).astype(np.float32)
-        basis = np.hstack([basis, axes])
-        work = partial(
-            there_and_back, axes := halved(axes), packed(axes), step == _KRYLOV_BLOCKS - 1
-        )
+        basis = room[:, : basis.shape[1] + len(lengths)]
+        basis[:, -len(lengths) :] = axes = axes @ (rotation / lengths).astype(np.float32)
+        axes = halved(axes)
+        work = partial(there_and_back, axes, packed(axes), step == _KRYLOV_BLOCKS - 1)
         scores, returned = zip(*threads.map(work, range(len(blocks))), strict=True)
         found.append(scores)
-        axes = np.sum(returned, axis=0)
     if not found:
         return np.empty(0), basis
 

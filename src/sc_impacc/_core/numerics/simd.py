@@ -50,8 +50,9 @@ def in_lanes(rows: np.ndarray, lanes: int = LANES) -> np.ndarray:
 
 def halved(values: np.ndarray) -> np.ndarray:
     """Return the values rounded to bfloat16, the upper half of single precision."""
-    bits = np.ascontiguousarray(values, np.float32).view(np.uint32)
-    return ((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view(np.float32)
+    bits = np.ascontiguousarray(values, np.float32).view(np.uint32) + np.uint32(0x8000)
+    bits &= np.uint32(0xFFFF0000)
+    return bits.view(np.float32)
 
 
 def packed(table: np.ndarray) -> np.ndarray:

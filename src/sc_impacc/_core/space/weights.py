@@ -10,7 +10,7 @@ from ..matrix.pool import Pool
 from ..matrix.rows import keep_columns
 from ..numerics.threads import Threads
 
-_N_PATCHES = 10  # more give the same weights
+_N_PATCHES = 10  # more give the same weights, and fewer may all miss a rare type
 _N_GENES = 4000  # anything from 2,000 up does as well
 _VARIANCE_FLOOR = 0.05  # or a gene seen in a few cells would outweigh the rest
 # Mild, so that sibling types which the first round never parted keep their genes.
@@ -46,8 +46,8 @@ def variance_parts(
         sums = group_sums(values, labels, len(sizes))
         if effects is not None:
             sums -= effects.excess(labels)
-        means = sums / np.maximum(sizes, 1)[:, None]
-        between, n_clusters = sizes @ (means - stats.mean) ** 2 / n_cells, np.count_nonzero(sizes)
+        squares = 1 / np.maximum(sizes, 1) @ np.square(sums, out=sums) / n_cells
+        between, n_clusters = squares - stats.mean**2, np.count_nonzero(sizes)
         within = np.maximum(total - between, 0) / max(n_cells - n_clusters, 1)
         return between - within * (n_clusters - 1), within * n_cells
 
