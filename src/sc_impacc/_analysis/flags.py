@@ -115,15 +115,18 @@ class ClusterFlags:
     @cached_property
     def gaps(self) -> np.ndarray:
         """How far the cells thin out towards the closest cluster, from 0 to 1, or NaN."""
-        stored, gaps = self.stored, np.full(len(self.closest), np.nan)
-        if stored.params.space_key in stored.adata.obsm and len(gaps) > 1:
-            order = np.argsort(stored.labels, kind="stable")
-            members = np.split(order, np.cumsum(np.bincount(stored.labels))[:-1])
-            for cluster, other in enumerate(self.closest):
-                # One step for both, so that their densities stay comparable.
-                step = -(-min(len(members[cluster]), len(members[other])) // _GAP_CELLS)
-                gaps[cluster] = gap(*(stored.points[members[c][::step]] for c in (cluster, other)))
-        return gaps
+        stored, count = self.stored, len(self.closest)
+        if stored.params.space_key not in stored.adata.obsm or count == 1:
+            return np.full(count, np.nan)
+        order, points = np.argsort(stored.clusters.codes, kind="stable"), stored.points
+        members = np.split(order, np.cumsum(np.bincount(stored.labels))[:-1])
+
+        def of_cluster(cluster: int) -> float:
+            pair = members[cluster], members[self.closest[cluster]]
+            step = -(-min(map(len, pair)) // _GAP_CELLS)  # one for both, to compare densities
+            return gap(*(points.take(cells[::step], axis=0) for cells in pair))
+
+        return np.array(list(self.threads.map(of_cluster, range(count))))
 
     @property
     def continuous_with(self) -> np.ndarray:
@@ -220,6 +223,15 @@ class ClusterFlags:
         return is_close and not self._has_strong_markers(cluster)
 
     @cached_property
+    def _parents(self) -> list[tuple[int, int] | None]:
+        """For each cluster, the two of which it seems to be doublets, or None."""
+        clusters = range(len(self.stored.names))
+        if not self._has_zeros:
+            return [None for _ in clusters]
+        first = self._artefacts.parents(0)  # which fills the tables that the threads then share
+        return [first, *self.threads.map(self._artefacts.parents, clusters[1:])]
+
+    @cached_property
     def _lumps(self) -> list[list[int]]:
         return lumped_genes(self.stored, self.found, may_read=self.may_read)
 
@@ -252,8 +264,7 @@ class ClusterFlags:
         weak = dict(
             enumerate(() if stored.annotation is None else stored.annotation.get("flag", ()))
         )
-        for cluster, other in enumerate(self.closest):
-            parents = self._artefacts.parents(cluster) if self._has_zeros else None
+        for cluster, (other, parents) in enumerate(zip(self.closest, self._parents, strict=True)):
             words = {
                 f"doublets of {' and '.join(names[list(parents or ())])}": parents,
                 "low quality": self._is_low_quality(cluster),

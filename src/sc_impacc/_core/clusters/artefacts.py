@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..numerics.threads import spans
 from ..space.projection import unit_length
 from .profiles import Profiles
 
 _N_MARKERS, _STANDARD_ERRORS = 10, 2.0  # as for specificity
 _MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
 _RATE_FLOOR = 0.1  # or the rarest genes would rule the least squares
+_GENES_AT_ONCE = 1024  # a whole atlas in double precision is slow to allocate
 _CANDIDATES, _PAIRS = 30, 3
 _LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
 _FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
@@ -89,8 +91,11 @@ class Artefacts:
     @cached_property
     def _products(self) -> np.ndarray:
         """The inner product of each two clusters' molecules."""
-        molecules = self._molecules.astype(np.float64)
-        return molecules @ molecules.T
+        products = np.zeros((len(self._molecules),) * 2)
+        for low, high in spans(self._molecules.shape[1], _GENES_AT_ONCE):
+            part = self._molecules[:, low:high].astype(np.float64)
+            products += part @ part.T
+        return products
 
     @cached_property
     def profile_cosines(self) -> np.ndarray:
@@ -118,7 +123,7 @@ class Artefacts:
         order = np.argsort(-self.profile_cosines[cluster], kind="stable")
         others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
         rows, rates = (
-            self._molecules[np.ix_(others, own)].astype(np.float64),
+            self._molecules[others].take(own, axis=1).astype(np.float64),
             self._rates[cluster, own],
         )
         weights = (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + _RATE_FLOOR)

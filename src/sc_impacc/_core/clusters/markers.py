@@ -29,7 +29,8 @@ class Markers:
         if self.given_floor is not None:
             return self.given_floor
         groups = self.profiles
-        rates, squares = groups.sizes @ groups.detected, groups.sizes @ groups.squares
+        sizes = groups.sizes.astype(np.float32)  # or both tables would be copied in double
+        rates, squares = sizes @ groups.detected, sizes @ groups.squares
         usual = np.median(squares[rates > 0] / rates[rates > 0]) if rates.any() else 1
         return float(_VARIANCE_FLOOR * usual)
 

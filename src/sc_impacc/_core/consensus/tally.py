@@ -46,7 +46,11 @@ class Tally:
 
         def of_patches(low: int, high: int) -> sparse.csr_matrix:
             counts = vote_counts(np.ascontiguousarray(votes[:, low:high]), labels, n_votes=n_votes)
-            return sparse.csr_matrix(counts.reshape(-1, n_clusters), dtype=np.float32)
+            by_cluster = counts.transpose(2, 0, 1).reshape(n_clusters, -1)  # as they lie in memory
+            places = np.flatnonzero(by_cluster != 0)
+            clusters, rows = np.divmod(places, by_cluster.shape[1])
+            entries = by_cluster.take(places), (rows, clusters)
+            return sparse.csr_matrix(entries, by_cluster.shape[::-1], np.float32)
 
         step = min(max(_COUNTS_AT_ONCE // (n_votes * n_clusters), 1), 32)
         return cls(sparse.vstack(threads.over(votes.shape[1], step, of_patches), "csr"), n_votes)
@@ -84,7 +88,8 @@ class Tally:
                 np.ascontiguousarray(votes[low:high]),
             )
             _add_rows(own, self.n_votes, counts.data, counts.indices, counts.indptr, sums)
-            return work(sums / np.float32(votes.shape[1]), slice(low, high))
+            sums /= np.float32(votes.shape[1])
+            return work(sums, slice(low, high))
 
         step = 16 * CELLS_AT_ONCE // max(counts.shape[1], 16) + 1
         return np.concatenate(threads.over(len(votes), step, of_span))
