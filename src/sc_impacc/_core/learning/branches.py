@@ -19,7 +19,7 @@ from .one_level import learn_branch_level
 
 _PROFILED_CELLS = 50  # of a leaf
 _NO_CELLS = np.arange(0)
-_LEAVES_A_CLUSTER = 2  # so that each can still be split, while the stored profiles stay small
+_GRAFTED_LEAVES_A_CLUSTER = 2  # each can still be split, and the stored profiles stay small
 
 
 class TreeFit(NamedTuple):
@@ -55,7 +55,7 @@ def branch_pool(subset: CellSubset, scale: Scale, transform: Transform, job: Job
 
 def _n_leaves(evidence: Evidence) -> int:
     """Return how many leaves of a branch's tree are kept in the graft."""
-    return _LEAVES_A_CLUSTER * (evidence.chosen + 1)
+    return _GRAFTED_LEAVES_A_CLUSTER * (evidence.chosen + 1)
 
 
 def fit_branch(
