@@ -115,8 +115,9 @@ def test_slices_of_a_gradient_are_continuous_and_types_are_not(clustered, capsys
 
 
 @pytest.mark.slow
-def test_a_lump_of_rare_types_is_flagged_and_the_remedy_parts_them(panel):
-    cells = si.tl.impacc(with_rare_types(panel("baron_human1"), 3), copy=True)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lump_of_rare_types_is_flagged_and_the_remedy_parts_them(panel, seed):
+    cells = si.tl.impacc(with_rare_types(panel("baron_human1"), 3), rng=seed, copy=True)
     (lump,) = cells.obs["impacc"][cells.obs["cell_type"] == "mast"].unique()
     assert cells.obs["cell_type"][cells.obs["impacc"] == lump].nunique() > 1
     flag = si.get.clusters(ad.AnnData(None, cells.obs, cells.var, cells.uns, cells.obsm))["flags"][

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from .._core.clusters.lumps import SAMPLED_CELLS
 from .._core.clusters.partition import Partitioner, largest_first
 from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
@@ -13,7 +14,9 @@ from .._core.job import Job
 from .._core.learning.branches import TreeFit
 from .._core.learning.refit import Refit, RunInput, learn_again
 from .._core.model import LevelAssignments
+from .._core.numerics.distances import pairwise
 from .._core.numerics.threads import Threads
+from .._core.numerics.trees import build_tree, cut_tree
 from .._core.settings import check_choice, check_count
 from .._inputs.arguments import as_threads, check_writable
 from .._messages import notice, warn
@@ -24,24 +27,37 @@ from .._stored.rewriting import with_some_changed
 _MIN_REFIT_CELLS = 12  # two leaves
 
 
-def _parts_by_consensus(
+def _parts_below_leaves(
     stored: StoredResult, cluster: int, n_parts: int, threads: Threads
 ) -> np.ndarray:
-    votes, name = stored.votes[stored.labels == cluster], str(stored.clusters.categories[cluster])
-    remedy = f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))"
+    """Return a cluster's parts by its cells' consensus or, if they all vote alike, positions."""
+    is_own, name = stored.labels == cluster, str(stored.clusters.categories[cluster])
+    votes, remedy = (
+        stored.votes[is_own],
+        f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))",
+    )
     remedy = f"refit=True, or {remedy}" if stored.params.space_key else remedy
-    if len(np.unique(votes, axis=0)) < n_parts:
+    if len(np.unique(votes, axis=0)) >= n_parts:
+        linkage, seed = stored.params.final_linkage, stored.params.rng
+        partitioner = Partitioner(
+            Consensus.of(votes, threads), "hierarchical", linkage, seed, n_parts
+        )
+        parts, basis = partitioner.labels(n_parts), "consensus"
+    elif n_parts <= len(votes) <= SAMPLED_CELLS and (points := stored.points[is_own]).size:
+        # No patch parts types of two or three cells, though the flag "hides types" sees them.
+        # More cells than it looks at can be refitted.
+        tree = build_tree(pairwise(points, "euclidean"), "ward.D2")
+        parts, basis = cut_tree(tree, n_parts), "positions in the space"
+    else:
         raise ValueError(
             f"The {len(votes)} cells of {name!r} vote too much alike to give {n_parts} clusters. "
             f"Ask for fewer, or run new patches on them: {remedy}."
         )
     warn(
         f"The tree holds fewer than {n_parts} parts of {name!r}, so its cells were divided by "
-        f"their consensus, which may be noise. Check the markers, or use {remedy}."
+        f"their {basis}, which may be noise. Check the markers, or use {remedy}."
     )
-    linkage, seed = stored.params.final_linkage, stored.params.rng
-    consensus = Consensus.of(votes, threads)
-    return Partitioner(consensus, "hierarchical", linkage, seed, n_parts).labels(n_parts)
+    return parts
 
 
 def _parts_by_tree(
@@ -50,7 +66,7 @@ def _parts_by_tree(
     tree = stored.tree(threads)
     for cluster in chosen:
         parts = tree.parts_of(cluster, n_parts)
-        yield _parts_by_consensus(stored, cluster, n_parts, threads) if parts is None else parts
+        yield _parts_below_leaves(stored, cluster, n_parts, threads) if parts is None else parts
 
 
 def _learnt_afresh(
