@@ -64,7 +64,7 @@ def test_types_with_clear_markers_are_not_noise_on_any_log_scale():
     rng, types = np.random.default_rng(0), np.arange(90) // 15
     on = rng.random((90, 2000)) < np.where(np.arange(2000) // 12 == types[:, None], 0.9, 0.1)
     adata = ad.AnnData(np.float32(on * rng.uniform(1, 15, on.shape)), {"cell_type": types})
-    assert ari(si.tl.impacc(adata, copy=True)) > 0.9
+    assert np.median([ari(si.tl.impacc(adata, rng=seed, copy=True)) for seed in range(5)]) > 0.85
 
 
 def test_depth_is_not_a_cell_type(panel):

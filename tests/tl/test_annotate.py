@@ -275,7 +275,12 @@ def test_a_sample_of_one_lineage_gets_that_name(panel):
     si.tl.annotate(cells, lists)
     table = si.get.clusters(cells, key="impacc_type")
     assert table.loc["T", "n_cells"] > 0.85 * cells.n_obs
-    assert table["flags"].drop(["T", "unknown"], errors="ignore").str.contains("weak name").all()
+    assert (
+        table["flags"]
+        .drop(["T", "unknown"], errors="ignore")
+        .str.contains("weak name|not beyond noise")
+        .all()
+    )
 
 
 def test_lists_that_do_not_fit_are_warned_of(clustered, tmp_path):

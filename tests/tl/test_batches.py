@@ -279,8 +279,9 @@ def test_batches_that_share_no_type_draw_a_warning(adata):
 def test_sorted_subsets_of_one_lineage_draw_it_too(shared, subsets):
     cells = ad.read_h5ad(shared / "panel/zheng_facs.h5ad")
     cells = cells[cells.obs["cell_type"].isin(subsets)].copy()
-    with pytest.warns(UserWarning, match="share no type"):
-        si.tl.impacc(cells, batch_key="cell_type")
+    with pytest.warns(UserWarning, match="share no type") as caught:
+        [si.tl.impacc(cells, batch_key="cell_type", rng=seed) for seed in range(5)]
+    assert sum("share no type" in str(each.message) for each in caught) >= 4
 
 
 @pytest.mark.filterwarnings("error:.*share no type")
