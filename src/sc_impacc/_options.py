@@ -8,7 +8,6 @@ _uses_flags = ContextVar("uses_flags", default=False)
 _NAME_ONLY = object()
 _FLAG_NAMES = {"rng": "seed"}
 _SWITCHES = {("use_raw", True): "--use-raw", ("batch_key", None): "--no-batch"}
-_FLAG_VALUES = {True: "yes", False: "no"}
 
 
 @contextmanager
@@ -21,6 +20,11 @@ def options_as_flags() -> Iterator[None]:
         _uses_flags.reset(token)
 
 
+def is_in_command() -> bool:
+    """Return whether the command is running, and not a program that uses the library."""
+    return _uses_flags.get()
+
+
 def option(name: str, value: object = _NAME_ONLY) -> str:
     """Return `layer='counts'`, or `--layer 'counts'` as a flag. `...` leaves the value open."""
     if not _uses_flags.get():
@@ -29,7 +33,7 @@ def option(name: str, value: object = _NAME_ONLY) -> str:
     if value is _NAME_ONLY or value is ...:
         return flag
     if value is None or isinstance(value, bool):
-        return _SWITCHES.get((name, value)) or f"{flag} {_FLAG_VALUES[bool(value)]}"
+        return _SWITCHES.get((name, value)) or f"{flag} {'yes' if value else 'no'}"
     return f"{flag} {value!r}"
 
 

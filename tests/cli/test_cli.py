@@ -202,6 +202,7 @@ def test_an_unknown_flag_points_to_the_commands_own_help(capsys):
 def test_pairs_with_no_gap_are_listed_once(capsys):
     profile = np.random.default_rng(0).lognormal(0, 1.5, 1500)
     gradient(profile, 600, 0, 300).write_h5ad("gradient.h5ad")
-    for line in "run gradient.h5ad -o out.h5ad -k 3", "report out.h5ad -o page.html":
+    run = "run gradient.h5ad -o out.h5ad --force -k"
+    for line in f"{run} 80", f"{run} 3", "report out.h5ad -o page.html":  # 80 divides leaves
         assert main([*line.split(), "--no-umap"]) == 0
         assert "".join(capsys.readouterr()).count("these pairs have no gap") == 1

@@ -178,8 +178,7 @@ def _export(
     adata, symbols = stored.adata, arguments.gene_symbols
     if not arguments.quiet:
         with steps.trying("The summary"):
-            has_clustered = arguments.command == "run" and arguments.reference is None
-            print(summary(stored, symbols, gaps=not has_clustered), flush=True)
+            print(summary(stored, symbols), flush=True)
     if arguments.tables:
         with steps.trying("Writing the tables"):
             write_tables(stored, arguments.tables, symbols)
@@ -308,7 +307,7 @@ def demo(arguments: Namespace) -> None:
         tl.annotate(adata)
     tl.mds(adata)
     save(adata, output)
-    print(summary(stored := StoredResult(adata, KEY), gaps=False), flush=True)
+    print(summary(stored := StoredResult(adata, KEY)), flush=True)
     write_figures(stored, folder, labels="bulk_labels")
     with silenced(True):
         page = io.write_report(adata, folder / "report.html", title="700 blood cells")

@@ -142,8 +142,8 @@ def _type_names(stored: StoredResult) -> list[str]:
     ]
 
 
-def summary(stored: StoredResult, gene_symbols: str | None = None, *, gaps: bool = True) -> str:
-    """Return the table of clusters. `gaps` is False if `tl.impacc` has just listed those."""
+def summary(stored: StoredResult, gene_symbols: str | None = None) -> str:
+    """Return the table of clusters."""
     n_important, clusters = stored.genes["important"].sum(), _clusters(stored, gene_symbols, 6)
     width = max(len("cluster"), *map(len, stored.names[:_N_LISTED]))
     lines = [
@@ -160,7 +160,7 @@ def summary(stored: StoredResult, gene_symbols: str | None = None, *, gaps: bool
         )
     if len(rest := clusters["flags"].iloc[_N_LISTED:]):
         lines.append(f"... and {len(rest)} more, of which {(rest != '').sum()} are flagged")
-    if gaps and (note := continuity_note(stored.names, clusters["continuous_with"])):
+    if note := continuity_note(stored.names, clusters["continuous_with"]):
         lines.append(note)
     if (new := stored.new_types) is not None:
         lines += [

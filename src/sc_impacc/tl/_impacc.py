@@ -25,7 +25,7 @@ from .._inputs.arguments import (
 from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
-from .._options import option
+from .._options import is_in_command, option
 from .._stored import StoredResult
 from .._stored.draft import note_lost_names
 from .._stored.writing import run_fields
@@ -63,6 +63,17 @@ def _report(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
         )
 
 
+def _list_flags(judged: ClusterFlags) -> None:
+    """Name the first flagged clusters, and the pairs that have no gap."""
+    names = judged.stored.names
+    flagged = [f"{name} ({text})" for name, text in zip(names, judged.flags, strict=True) if text]
+    if flagged:
+        listed = ", ".join(flagged[:_N_NOTED]) + ", ..." * (len(flagged) > _N_NOTED)
+        notice(f"get.clusters flags {len(flagged)} of them: {listed}")
+    if note := continuity_note(names, judged.continuous_with):
+        notice(note)
+
+
 def _note_flags(stored: StoredResult, n_jobs: int | None) -> None:
     if note := one_batch_note(stored.batch_table):
         notice(note)
@@ -71,13 +82,8 @@ def _note_flags(stored: StoredResult, n_jobs: int | None) -> None:
         return
     with as_threads(n_jobs) as threads:
         judged = ClusterFlags(stored, threads, may_read=False)
-        flags, neighbours = judged.flags, judged.continuous_with
-    flagged = [f"{name} ({text})" for name, text in zip(stored.names, flags, strict=True) if text]
-    if flagged:
-        listed = ", ".join(flagged[:_N_NOTED]) + ", ..." * (len(flagged) > _N_NOTED)
-        notice(f"get.clusters flags {len(flagged)} of them: {listed}")
-    if note := continuity_note(stored.names, neighbours):
-        notice(note)
+        if not is_in_command():  # whose summary has them
+            _list_flags(judged)
     if judged.lacks_mitochondrial:
         notice(NO_MITOCHONDRIAL)
 
