@@ -21,7 +21,7 @@ from .draft import Draft
 from .expression import clustered_expression
 from .given_names import after_refit
 from .layout import mds_key
-from .origin import Origin, stamp
+from .origin import stamp
 from .records import evidence_table, profiles_entry, reference_entry
 from .result import StoredResult
 from .rewriting import with_some_changed
@@ -35,7 +35,7 @@ def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]
     The patch sizes and both quantiles go back to their defaults, since the stored ones were sized
     for all cells.
     """
-    if "space" not in stored.entry or not isinstance(stored.origin, Origin):
+    if "space" not in stored.entry or stored.written_origin is None:
         raise ValueError(
             f"refit=True adds a level to a run with a learnt space, and {stored.key!r} is none: "
             "it is of the paper flavour, n_components=0, a projection, joined runs or release 0.1. "

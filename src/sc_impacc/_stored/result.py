@@ -118,7 +118,7 @@ class StoredResult(CurrentFields):
     @property
     def has_drawn_labels(self) -> bool:
         """Whether the patches drew the labels, so that the evidence of the tree speaks of them."""
-        is_unknown = self.is_foreign and not isinstance(self.origin, Origin)
+        is_unknown = self.is_foreign and self.written_origin is None
         return not (is_unknown or self.is_relabelled or self.projection.get("by_classifier"))
 
     @property

@@ -17,7 +17,6 @@ from .draft import Draft
 from .fields import Fields, spread
 from .given_names import GivenName, with_given_names
 from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_result, mds_key
-from .origin import Origin
 from .profiles import highest_clusters
 from .result import StoredResult
 
@@ -70,7 +69,7 @@ def _relabel(
     if stored.is_projection:
         draft.entry["projection"] = stored.projection | {"by_classifier": not drawn}
     draft.add_labels(assessment, names, stored.batches)
-    if isinstance(stored.origin, Origin):
+    if stored.written_origin is not None:
         draft.add_origin(stored.placed(threads).leaves, stored.totals, labels, names)
     texts = np.array([str(name) for name in names], object)
     draft.add_genes(stored.gene_entry(highest_clusters(stored, labels, texts)))
