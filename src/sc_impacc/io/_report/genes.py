@@ -41,7 +41,7 @@ def _packed_rows(
 ) -> tuple[int, list[str]]:
     """Return how many of the genes in `order` the page has room for, and their rows in pieces."""
     room = int(_MOST_VALUES / (len(leaves.sizes) + 2 * len(stored.names)))
-    count = 0
+    count = n_bytes = 0
     pieces: list[str] = []
 
     def of_span(span: tuple[int, int]) -> str:
@@ -50,8 +50,9 @@ def _packed_rows(
     with as_threads(None) as threads:
         every = spans(min(len(order), room), _GENES_A_PIECE)
         for (_, stop), piece in zip(every, threads.map(of_span, every), strict=True):
-            count, pieces = stop, [*pieces, piece]
-            if sum(map(len, pieces)) > _MOST_BYTES:
+            pieces.append(piece)
+            count, n_bytes = stop, n_bytes + len(piece)
+            if n_bytes > _MOST_BYTES:
                 break
     return count, pieces
 
