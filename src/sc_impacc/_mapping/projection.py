@@ -25,7 +25,6 @@ _MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type t
 class Options(NamedTuple):
     """The checked options of `tl.project`, whose docstring explains each."""
 
-    labels: Any
     layer: str | None
     use_raw: bool
     batch_key: BatchKey
@@ -56,12 +55,17 @@ def _carried(
 
 
 def project_by_labels(
-    query: QueryCells, reference: AnnData, key: str, options: Options, warned: list[str]
+    query: QueryCells,
+    reference: AnnData,
+    column: str,
+    key: str,
+    options: Options,
+    warned: list[str],
 ) -> tuple[Fields, Novelty]:
-    """Return the fields of a query that is labelled by a classifier of the reference's column."""
+    """Return the fields of a query that is labelled by a classifier of the reference's `column`."""
     summary, least = query.matrix.summary, options.min_overlap
     source = reference_values(reference, options.layer, options.use_raw, summary.scale)
-    labelled = LabelledCells.of(reference, options.labels, source, batch_keys(options.batch_key))
+    labelled = LabelledCells.of(reference, column, source, batch_keys(options.batch_key))
     sides = [(source, reference), (query.source, query.adata)]
     known, asked = best_names(sides, options.gene_symbols, least)
     if (share := overlap(known, asked)) < least:
@@ -72,14 +76,14 @@ def project_by_labels(
     shared = SharedGenes.of(known, np.where(query.selection.mask, asked, np.array(None)))
     found = by_classifier(query, labelled, shared)
     carried, novelty = _carried(query, found, labelled.names, query.matrix.empty, options)
-    record = {"gene_overlap": share, "max_novelty": options.max_novelty, "labels": options.labels}
+    record = {"gene_overlap": share, "max_novelty": options.max_novelty, "labels": column}
     if query.run is None:
         fields = without_run(query.adata, key, carried)
     else:
         run = query.selection, query.matrix, query.run
         fields = in_own_run(*run, key, carried, record, options.stored, warned)
-    every = pd.Categorical(in_memory(reference.obs)[options.labels]).categories
-    if (colours := stored_colours(reference, options.labels, len(every))) is not None:
+    every = pd.Categorical(in_memory(reference.obs)[column]).categories
+    if (colours := stored_colours(reference, column, len(every))) is not None:
         fields.uns[f"{key}_colors"] = [colours[i] for i in every.get_indexer(labelled.names)]
     return fields, novelty
 

@@ -1,5 +1,7 @@
 """`project`: give new cells the labels of a reference."""
 
+from typing import cast
+
 from anndata import AnnData
 
 from .._compiling import announcing_compilation
@@ -92,7 +94,7 @@ def project(
         query's own run, for which it needs 6 cells. Without, they are in the reference's space.
     """
     limits = min_overlap, max_novelty
-    options = Options(labels, layer, bool(use_raw), batch_key, gene_symbols, *limits, as_seed(rng))
+    options = Options(layer, bool(use_raw), batch_key, gene_symbols, *limits, as_seed(rng))
     check_adata(reference, "reference")
     target = key if key_added is None else key_added
     check_writable(query, target, copy=copy)
@@ -116,7 +118,9 @@ def project(
         job = Job.start(settings, options.rng, threads, bars, selection.factors)
         cells = QueryCells(selection, selection.read(settings, job.seed, threads), job)
         if stored is None:
-            fields, novelty = project_by_labels(cells, reference, target, options, warned)
+            fields, novelty = project_by_labels(
+                cells, reference, cast(str, labels), target, options, warned
+            )
         else:
             fields, novelty = project_by_run(cells, stored, target, options, warned)
     annotated = fields.commit(copy=copy)
