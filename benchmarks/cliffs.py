@@ -3,7 +3,6 @@
 python -m benchmarks.cliffs [tissues] [large] [gaps]
 """
 
-import sys
 import warnings
 
 import anndata as ad
@@ -14,7 +13,7 @@ import sc_impacc as si
 from sc_impacc._messages import silenced
 
 from . import atlases
-from .common import PANEL, SEEDS, WIDE, load, present, run_parts, show
+from .common import PANEL, SEEDS, WIDE, load, present, run_named_parts, show
 from .measures import ari, f1
 from .ontology import lineages_of
 from .synthetic import gradient, grow_like
@@ -87,4 +86,4 @@ def gaps():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with silenced(True):
-        run_parts(*(globals()[part] for part in sys.argv[1:] or ["tissues", "large", "gaps"]))
+        run_named_parts(tissues, large, gaps)

@@ -1,6 +1,7 @@
 """The data, the Scanpy pipeline and the measures that the benchmarks share."""
 
 import os
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -56,9 +57,12 @@ def data_folder():
 
 
 def load(name):
-    for path in data_folder().glob(f"*/{name}.h5ad"):
-        return ad.read_h5ad(path)
-    raise MissingData(f"{name} is not in {data_folder()}")
+    paths = sorted(data_folder().glob(f"*/{name}.h5ad"))
+    if not paths:
+        raise MissingData(f"{name} is not in {data_folder()}")
+    if len(paths) > 1:
+        raise ValueError(f"{name} is both {paths[0]} and {paths[1]}. Remove one.")
+    return ad.read_h5ad(paths[0])
 
 
 def present(names):
@@ -87,6 +91,14 @@ def run_parts(*parts):
             if not is_missing_data(error):
                 raise
             print(f"\nSkipped {getattr(part, 'func', part).__name__}: {error}")
+
+
+def run_named_parts(*parts):
+    """Run the functions that the command line names, or else all."""
+    known = {part.__name__: part for part in parts}
+    if unknown := [name for name in sys.argv[1:] if name not in known]:
+        sys.exit(f"There is no part {unknown[0]!r}. Choose among {', '.join(known)}.")
+    run_parts(*(known[name] for name in sys.argv[1:] or known))
 
 
 def true_k(adata):

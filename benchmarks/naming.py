@@ -3,7 +3,6 @@
 Give the names of some of this module's parts to run only those.
 """
 
-import sys
 import warnings
 from collections import Counter
 from itertools import combinations, product
@@ -21,7 +20,7 @@ from .common import (
     load,
     majority_label,
     present,
-    run_parts,
+    run_named_parts,
     scanpy_pipeline,
     show,
 )
@@ -196,5 +195,4 @@ def flags():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sc.settings.verbosity = 0
-    parts = {part.__name__: part for part in (by_ontology, five_a_type, broad, flags)}
-    run_parts(*(parts[part] for part in sys.argv[1:] or parts))
+    run_named_parts(by_ontology, five_a_type, broad, flags)

@@ -15,7 +15,7 @@ from .common import (
     brisc_pipeline,
     load,
     present,
-    run_parts,
+    run_named_parts,
     scanpy_pca,
     scanpy_pipeline,
     show,
@@ -95,5 +95,4 @@ def against_scanpy():
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["against_brisc", "against_scanpy"]
-    run_parts(*(globals()[part] for part in parts))
+    run_named_parts(against_brisc, against_scanpy)

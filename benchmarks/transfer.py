@@ -3,7 +3,6 @@
 python -m benchmarks.transfer [ten_pairs] [other_pairs] [b_cells] [million]
 """
 
-import sys
 import time
 import warnings
 
@@ -15,7 +14,7 @@ from sklearn.metrics import f1_score
 import sc_impacc as si
 from sc_impacc._messages import silenced
 
-from .common import SEEDS, load, present, run_parts, show
+from .common import SEEDS, load, present, run_named_parts, show
 
 # Each pair is a data set and the batches that are its reference. With none, a random half is.
 TEN_PAIRS = (
@@ -153,6 +152,4 @@ def b_cells():
 
 
 if __name__ == "__main__":
-    run_parts(
-        *(globals()[part] for part in sys.argv[1:] or ["ten_pairs", "other_pairs", "b_cells"])
-    )
+    run_named_parts(ten_pairs, other_pairs, b_cells)
