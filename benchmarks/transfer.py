@@ -1,6 +1,6 @@
 """Carrying labels from a reference to a query, beside logistic regression and SingleR.
 
-python -m benchmarks.transfer [ten_pairs] [other_pairs] [b_cells] [million]
+python -m benchmarks.transfer [ten_pairs] [other_pairs] [b_cells]
 """
 
 import time

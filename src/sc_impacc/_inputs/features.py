@@ -35,7 +35,7 @@ def has_other_type(types: Iterable[object]) -> np.ndarray:
 
 def matching(pattern: str, names: pd.Index) -> np.ndarray:
     """Return whether each name is a whole match of the pattern, in any case."""
-    # pandas matches its own strings ten times as fast as `re` does.
+    # pandas matches Arrow's strings faster than `re` does.
     return np.asarray(names.astype(str).str.fullmatch(f"(?:{pattern})", case=False, na=False), bool)
 
 
