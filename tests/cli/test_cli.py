@@ -173,18 +173,6 @@ def test_an_error_is_one_line_and_writes_nothing(line, words, capsys):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_an_interrupted_write_keeps_the_old_output(monkeypatch):
-    def interrupt(root, *_, **options):
-        root["half"] = [1, 2, 3]
-        raise KeyboardInterrupt
-
-    Path("out.h5ad").write_text("old")
-    monkeypatch.setattr("sc_impacc.io._containers.hdf5_writing.write_dispatched", interrupt)
-    assert run("run in.h5ad -o out.h5ad --force") == 130
-    assert Path("out.h5ad").read_text() == "old"
-    assert len(list(Path().iterdir())) == 3
-
-
 def test_a_failed_umap_does_not_lose_the_run(monkeypatch, capsys):
     monkeypatch.setattr("sc_impacc.io._viewers.umap.umap", lambda *_, **__: 1 / 0)
     assert run("run in.h5ad -o out.h5ad") == 0

@@ -3,9 +3,11 @@
 import errno
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -33,12 +35,36 @@ def _temporary(path: Path) -> Path:
 
 
 @contextmanager
+def heeding_interrupts() -> Iterator[None]:
+    """Raise, on leaving, a Ctrl-C that Python had to ignore.
+
+    During a long call of HDF5 it is held back, and then arrives in a finaliser of h5py's.
+    """
+    usual, ignored = sys.unraisablehook, []
+
+    def hook(event: Any) -> None:
+        if event.exc_type is KeyboardInterrupt:
+            ignored.append(event.exc_type)
+        else:
+            usual(event)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+    if ignored:
+        raise KeyboardInterrupt
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name beside `path`, which takes its place if all goes well."""
     path = path.resolve()  # write through a link
     temporary = _temporary(path)
     try:
-        yield temporary
+        with heeding_interrupts():
+            yield temporary
         temporary.replace(path)
     except OSError as error:
         if error.errno not in _NO_ROOM:
@@ -48,3 +74,10 @@ def replacing(path: Path) -> Iterator[Path]:
         ) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def require_room(path: Path, n_bytes: int) -> None:
+    """Raise an OSError unless the disk and any quota let the new file `path` have this size."""
+    if hasattr(os, "posix_fallocate"):
+        with path.open("wb") as file:
+            os.posix_fallocate(file.fileno(), 0, n_bytes)

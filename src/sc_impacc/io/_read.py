@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from .._core.settings import check_choice
 from .._files.text import DAMAGED, first_bytes, is_gzip
-from .._files.writing import PathLike
+from .._files.writing import PathLike, heeding_interrupts
 from .._messages import notice
 from .._options import option
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
@@ -70,6 +70,7 @@ def _kind(path: Path) -> str:
     return "hdf5" if is_named_so or start.startswith(b"\x89HDF") or h5py.is_hdf5(path) else "table"
 
 
+@heeding_interrupts()
 def read(
     path: PathLike,
     *,

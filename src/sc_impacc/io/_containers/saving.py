@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
+from scipy import sparse
 
-from ..._files.writing import replacing
+from ..._core.matrix.rows import is_dask
+from ..._files.writing import replacing, require_room
 from ..._inputs.arguments import with_names
 from ..._messages import notice, some
-from .hdf5_writing import write_h5ad
 
+_BYTES_AN_ELEMENT, _BYTES_A_TEXT = 10_000, 64  # what HDF5 adds to each
 _HAS_STRING_DEFAULT = isinstance(pd.Index(["text"]).dtype, pd.StringDtype)
 
 
@@ -96,8 +98,38 @@ def check_savable(adata: AnnData) -> None:
             ) from error
 
 
-def save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
+def _most_bytes(value: Any) -> int:
+    """Return a bound on the room that an AnnData, or any part of one, takes in an h5ad file."""
+    if isinstance(value, AnnData):
+        slots = "X", "obs", "var", "obsm", "varm", "obsp", "varp", "uns"
+        parts = [getattr(value, slot) for slot in slots]
+        parts += [layer for name, layer in value.layers.items() if name is not None]
+        parts += [] if value.raw is None else [value.raw.X, value.raw.var, value.raw.varm]
+    elif isinstance(value, Mapping):
+        parts = list(value.values())
+    elif isinstance(value, pd.DataFrame):
+        parts = [value.index, *(column.array for _, column in value.items())]
+    elif isinstance(value, pd.Categorical):
+        parts = [value.codes, value.categories]
+    elif sparse.issparse(value):
+        parts = [value.data, value.indices, value.indptr]
+    elif is_dask(value):  # the non-zeros of the other blocks are not known until they are read
+        return _most_bytes(value.blocks[0].compute()) * value.npartitions
+    elif (array := np.asarray(value)).dtype.kind in "OUT":
+        return _BYTES_AN_ELEMENT + sum(_BYTES_A_TEXT + len(str(text)) for text in array.flat)
+    else:
+        return _BYTES_AN_ELEMENT + array.nbytes
+    return _BYTES_AN_ELEMENT + sum(map(_most_bytes, parts))
+
+
+def write_h5ad(adata: AnnData, path: Path, *, compress: bool) -> None:
+    """Write with anndata, if there is room: HDF5 crashes the process when a write fails."""
+    require_room(path, _most_bytes(adata))
     # gzip is what every reader has, and its first level gives most of the gain.
-    options = {"compression": "gzip", "compression_opts": 1} if compress else {}
+    adata.write_h5ad(path, **({"compression": "gzip", "compression_opts": 1} if compress else {}))
+
+
+def save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
+    """Write an h5ad file, whole or not at all."""
     with replacing(path) as temporary:
-        write_h5ad(adata, temporary, **options)
+        write_h5ad(adata, temporary, compress=compress)

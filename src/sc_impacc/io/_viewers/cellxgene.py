@@ -27,7 +27,7 @@ from ..._stored import StoredResult
 from ..._stored.expression import Expression, require_expression
 from ..._stored.layout import is_result, mds_key
 from ...tl._mds import own_mds
-from .._containers.hdf5_writing import write_h5ad
+from .._containers.saving import write_h5ad
 from .umap import missing_umap
 
 _MISSING = "NA"
@@ -229,7 +229,7 @@ def write_cellxgene(
         warn(f"{path} holds a saved analysis, which this replaces. Save that again, elsewhere.")
     export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:
-        write_h5ad(export, data_file)
+        write_h5ad(export, data_file, compress=False)
         _write_gene_sets(sets_file, sets)
     command = shlex.join(
         [
