@@ -112,7 +112,7 @@ def test_ctrl_c_during_the_save_keeps_the_old_file(folder):
         [sys.executable, "-m", "sc_impacc", "run", path, "-o", path, "--force", "--no-umap"],
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell may ignore it
     )
-    while process.poll() is None and not any(map(h5py.is_hdf5, folder.glob(".*in.h5ad"))):
+    while process.poll() is None and not any(map(h5py.is_hdf5, folder.glob(".*/in.h5ad"))):
         time.sleep(0.01)
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130

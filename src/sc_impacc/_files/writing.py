@@ -2,8 +2,10 @@
 
 import errno
 import os
-import secrets
+import shutil
+import stat
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,17 +23,22 @@ def check_output(path: PathLike) -> Path:
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
-    probe = _temporary(path)
     try:
-        probe.touch()
+        tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise OSError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    probe.unlink()
     return path
 
 
-def _temporary(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(4)}.{path.name}")
+def _copy_access(old: Path, new: Path) -> None:
+    """Let no one read `new` who could not read `old`."""
+    shutil.copystat(old, new)  # with any access control list
+    new.touch()
+    if (group := old.stat().st_gid) != new.stat().st_gid:
+        try:
+            os.chown(new, -1, group)
+        except PermissionError:
+            new.chmod(new.stat().st_mode & ~stat.S_IRWXG)
 
 
 @contextmanager
@@ -59,21 +66,21 @@ def heeding_interrupts() -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name beside `path`, which takes its place if all goes well."""
+    """Yield a private place to write to. If all goes well, that file replaces `path`."""
     path = path.resolve()  # write through a link
-    temporary = _temporary(path)
     try:
-        with heeding_interrupts():
-            yield temporary
-        temporary.replace(path)
+        with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
+            with heeding_interrupts():
+                yield (temporary := Path(folder, path.name))
+            if path.exists():
+                _copy_access(path, temporary)
+            temporary.replace(path)
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
         raise OSError(
             f"Cannot write {path}: {error.strerror}. Free some space, or choose another place."
         ) from error
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def require_room(path: Path, n_bytes: int) -> None:
