@@ -153,7 +153,7 @@ def test_a_large_file_is_streamed_also_on_a_scheduler_and_onto_itself(
         ("run absent.csv -o out.h5ad --tables sets.gmt/x", "does not exist"),
         ("run absent.csv -o out.h5ad --enrich absent.gmt", "no gene-set file"),
         ("run absent.csv -o out.h5ad", "no file or folder"),
-        ("run in.h5ad -o out.h5ad --cellxgene in.h5ad --force", "a file of its own"),
+        ("run in.h5ad -o out.h5ad --cellxgene in.h5ad --force", "would change the input"),
         ("run GSE1 -o out.h5ad", "not in the registry"),
         ("run in.h5ad -o out.h5ad -k 999", "--n-clusters 999 is more than"),
         ("run in.h5ad -o out.h5ad -k many", "give a number"),

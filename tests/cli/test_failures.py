@@ -89,9 +89,10 @@ def test_an_interrupted_write_keeps_the_old_file(folder, monkeypatch, is_ignored
             raise KeyboardInterrupt
 
     def interrupted(group, name, create=h5py.Group.create_dataset, **options):
-        if not is_ignored:
+        if group.name == "/X" and is_ignored:
+            Finaliser()
+        elif group.name == "/X":
             raise KeyboardInterrupt
-        Finaliser()
         return create(group, name, **options)
 
     before = (folder / "in.h5ad").read_bytes()

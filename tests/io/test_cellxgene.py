@@ -205,9 +205,20 @@ def test_genes_are_named_by_their_symbols_and_a_formula_is_pointed_out(clustered
     assert listed.isin(var.index).all()
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_replacing_a_saved_analysis_is_not_silent(clustered, tmp_path):
-    clustered.write_h5ad(path := tmp_path / "a.h5ad")
-    with pytest.warns(UserWarning, match="holds a saved analysis"):
+@pytest.mark.parametrize("held", ["counts", "analysis", "edited export", "gene sets"])
+def test_only_an_earlier_export_is_replaced_unasked(adata, clustered, tmp_path, held):
+    path = tmp_path / "a.h5ad"
+    if held == "edited export":
         si.io.write_cellxgene(clustered, path, umap=False)
-    si.io.write_cellxgene(clustered, path, umap=False)
+        ad.read_h5ad(path).write_h5ad(path)
+    elif held == "gene sets":
+        (tmp_path / "a_gene_sets.csv").write_text("mine")
+    else:
+        (adata if held == "counts" else clustered).write_h5ad(path)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        si.io.write_cellxgene(clustered, path, umap=False)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+    si.io.write_cellxgene(clustered, path, umap=False, overwrite=True)
+    si.io.write_cellxgene(clustered[:100], path, umap=False)
+    assert ad.read_h5ad(path).n_obs == 100

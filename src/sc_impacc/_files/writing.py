@@ -6,7 +6,7 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -88,3 +88,11 @@ def require_room(path: Path, n_bytes: int) -> None:
     if hasattr(os, "posix_fallocate"):
         with path.open("wb") as file:
             os.posix_fallocate(file.fileno(), 0, n_bytes)
+
+
+def check_replaceable(path: Path, is_own: Callable[[Path], bool]) -> None:
+    """Refuse to replace a file, unless `is_own` finds that an earlier call like this wrote it."""
+    if path.exists() and not is_own(path):
+        raise FileExistsError(
+            f"{path} exists, and may hold your data. Choose another name, or pass overwrite=True."
+        )

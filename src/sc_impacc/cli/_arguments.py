@@ -20,6 +20,10 @@ class _Parser(argparse.ArgumentParser):
         return arguments, unknown
 
 
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
 def _counts(text: str) -> int | list[int]:
     try:
         counts = [int(part) for part in text.split(",")]
@@ -31,9 +35,12 @@ def _counts(text: str) -> int | list[int]:
 
 
 def _add_exports(add: Callable[..., object]) -> None:
-    add("--figures", type=Path, metavar="DIR", help="save the figures here")
+    add("--figures", type=_path, metavar="DIR", help="save the figures here")
     add(
-        "--tables", type=Path, metavar="DIR", help="save cells, genes, markers and more here as CSV"
+        "--tables",
+        type=_path,
+        metavar="DIR",
+        help="save cells, genes, markers and more here as CSV",
     )
     add(
         "--cellxgene",
@@ -80,17 +87,17 @@ def _add_naming(add: Callable[..., object]) -> None:
 def _add_report(report: argparse.ArgumentParser) -> None:
     add = report.add_argument
     add("input", metavar="RESULT", nargs=1, help="an h5ad or zarr that holds a result")
-    add("-o", "--output", type=Path, required=True, metavar="OUT.html", help="the report")
+    add("-o", "--output", type=_path, required=True, metavar="OUT.html", help="the report")
     add("--key", default="impacc", help="a result, or any column of obs (default: impacc)")
     add(
         "--names",
-        type=Path,
+        type=_path,
         action="append",
         metavar="FILE",
         help="the names that a report's reader saved; repeat it for several files",
     )
     _add_naming(add)
-    add("--save", type=Path, metavar="FILE.h5ad", help="also save the result, with any new names")
+    add("--save", type=_path, metavar="FILE.h5ad", help="also save the result, with any new names")
     _add_exports(add)
 
 
@@ -104,7 +111,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     )
 
     add = run.add_argument_group("output").add_argument
-    add("-o", "--output", type=Path, required=True, metavar="OUT.h5ad", help="the result")
+    add("-o", "--output", type=_path, required=True, metavar="OUT.h5ad", help="the result")
     add(
         "--report",
         nargs="?",
@@ -167,7 +174,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     _add_naming(run.add_argument_group("naming").add_argument)
 
     add = run.add_argument_group("carrying labels").add_argument
-    add("--reference", type=Path, metavar="FILE", help="label the cells by this h5ad or zarr")
+    add("--reference", type=_path, metavar="FILE", help="label the cells by this h5ad or zarr")
     add("--labels", metavar="COLUMN", help="its column of labels (default: its stored clusters)")
 
     add = run.add_argument_group("reading (detected where that is clear)").add_argument
@@ -198,7 +205,7 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "-o",
         "--output",
-        type=Path,
+        type=_path,
         default=Path("impacc_demo"),
         metavar="DIR",
         help="the demo replaces its own files here (default: impacc_demo)",

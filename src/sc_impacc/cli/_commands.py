@@ -186,12 +186,14 @@ def _export(
         with steps.trying("Drawing the figures"):
             labels = "cell_type" if "cell_type" in stored.obs else stored.type_key
             write_figures(stored, arguments.figures, symbols, labels)
+    # The paths have been checked against --force.
+    options: dict[str, Any] = {"key": stored.key, "gene_symbols": symbols, "overwrite": True}
     if page:
         with steps.trying("The report"):
-            io.write_report(adata, page, key=stored.key, gene_symbols=symbols, umap=umap)
+            io.write_report(adata, page, umap=umap, **options)
     if viewer := cellxgene_path(arguments):
         with steps.trying("The file for cellxgene"):
-            io.write_cellxgene(adata, viewer, key=stored.key, gene_symbols=symbols, umap=False)
+            io.write_cellxgene(adata, viewer, umap=False, **options)
 
 
 def _load_reference(arguments: Namespace) -> AnnData | None:
@@ -207,8 +209,6 @@ def _load_reference(arguments: Namespace) -> AnnData | None:
     }
     if given := [flag for flag, value in clustering.items() if value]:
         raise ValueError(f"The clusters are those of --reference. Leave out {', '.join(given)}.")
-    if path.resolve() == arguments.output.resolve():
-        raise ValueError("The output would replace the reference. Choose another name.")
     with blaming(str(path)):
         return io.read(path, lazy=_size(path) > LAZY_BYTES)
 
@@ -310,5 +310,7 @@ def demo(arguments: Namespace) -> None:
     print(summary(stored := StoredResult(adata, KEY)), flush=True)
     write_figures(stored, folder, labels="bulk_labels")
     with silenced(True):
-        page = io.write_report(adata, folder / "report.html", title="700 blood cells")
+        page = io.write_report(
+            adata, folder / "report.html", title="700 blood cells", overwrite=True
+        )
     print(f"wrote {output} and the figures beside it; open {page} in a browser")

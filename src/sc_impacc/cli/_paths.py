@@ -2,9 +2,11 @@
 
 from argparse import Namespace
 from collections.abc import Collection
+from itertools import combinations
 from pathlib import Path
 
 from .._files.writing import check_output
+from ..io._read import files_read, is_plain_h5ad
 from ..io._viewers.cellxgene import gene_sets_path
 from ._outputs import FIGURES, TABLES
 
@@ -12,11 +14,42 @@ from ._outputs import FIGURES, TABLES
 def beside(arguments: Namespace, given: str | None, ending: str) -> Path | None:
     """The file of a flag whose value may be left out."""
     output = arguments.output
-    return None if given is None else Path(given or output.with_name(output.stem + ending))
+    return (
+        None
+        if given is None
+        else Path(given or output.with_name(output.stem + ending)).expanduser()
+    )
 
 
 def cellxgene_path(arguments: Namespace) -> Path | None:
     return beside(arguments, arguments.cellxgene, "_cellxgene.h5ad")
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    """Return whether two names lead to one file, also by a link or in another letter case."""
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return first.resolve() == second.resolve()
+
+
+def _check_apart(arguments: Namespace, outputs: list[Path], result: Path | None) -> None:
+    """Refuse an output that would land on an input, or on another output."""
+    given = vars(arguments)
+    cells = [Path(name).expanduser() for name in arguments.input]
+    others = [given.get(name) for name in ("reference", "markers", "enrich")]
+    others = [Path(name).expanduser() for name in [*others, *(given.get("names") or ())] if name]
+    for output in outputs:
+        # The result holds all of a single h5ad, so it alone may take that file's place.
+        is_update = output is result and len(cells) == 1 and is_plain_h5ad(cells[0])
+        for source in others if is_update else cells + others:
+            for file in filter(Path.exists, files_read(source)):
+                if _is_same(output, file) or file.resolve() in output.resolve().parents:
+                    raise ValueError(
+                        f"The output {output} would change the input {source}. Choose another name."
+                    )
+    for first, second in combinations(outputs, 2):
+        if _is_same(first, second):
+            raise ValueError(f"Two outputs would go to {first}. Give each a file of its own.")
 
 
 def check_outputs(
@@ -32,10 +65,6 @@ def check_outputs(
             raise ValueError(f"The output {path} must be named *{suffix}.")
         files += [path] if path else []
     if viewer:
-        if viewer.resolve() in [
-            Path(path).resolve() for path in (result, *arguments.input) if path
-        ]:
-            raise ValueError("--cellxgene needs a file of its own, not the input or the output.")
         files.append(gene_sets_path(viewer))
     for folder, names, suffix in (
         (arguments.figures, FIGURES, "png"),
@@ -49,6 +78,7 @@ def check_outputs(
             )
         elif folder:
             check_output(next(p for p in (folder, *folder.absolute().parents) if p.parent.exists()))
+    _check_apart(arguments, files, result)
     for path in files:
         if check_output(path).exists() and not arguments.force:
             raise FileExistsError(f"{path} exists. Choose another name, or pass --force.")

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -20,7 +21,7 @@ from ._containers.saving import make_savable
 from ._containers.tenx import genome_groups, read_10x
 from ._features import without_controls
 from ._matrix_market.mtx import read_mtx
-from ._matrix_market.siblings import is_matrix, matrix_in
+from ._matrix_market.siblings import files_of, is_matrix, matrix_in
 from ._tables.table import read_table
 
 _HDF5_SUFFIXES = ".h5ad", ".h5", ".h5mu"
@@ -68,6 +69,22 @@ def _kind(path: Path) -> str:
         return "mtx"
     is_named_so = path.name.removesuffix(".gz").endswith(_HDF5_SUFFIXES)
     return "hdf5" if is_named_so or start.startswith(b"\x89HDF") or h5py.is_hdf5(path) else "table"
+
+
+def files_read(path: Path) -> list[Path]:
+    """Return the files, or the store, that `read` takes the cells at `path` from."""
+    if path.exists() and _kind(path) == "mtx":
+        with suppress(ValueError):  # `read` says what is missing
+            return files_of(matrix_in(path) if path.is_dir() else path)
+    return [path]
+
+
+def is_plain_h5ad(path: Path) -> bool:
+    """Return whether the file holds one AnnData, of which `read` leaves nothing out."""
+    if not h5py.is_hdf5(path):
+        return False
+    with h5py.File(path) as root:
+        return "obs" in root and "mod" not in root
 
 
 @heeding_interrupts()

@@ -14,7 +14,7 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from ..._core.matrix.rows import is_dask
-from ..._files.writing import replacing, require_room
+from ..._files.writing import heeding_interrupts, replacing, require_room
 from ..._inputs.arguments import with_names
 from ..._messages import notice, some
 
@@ -77,6 +77,7 @@ def make_savable(adata: AnnData) -> AnnData:
     return adata
 
 
+@heeding_interrupts()
 def check_savable(adata: AnnData) -> None:
     """Write all but the matrices to memory, so that no finished run is lost at the last step."""
     parts = {"obs": adata.obs, "var": adata.var}

@@ -76,3 +76,9 @@ def sibling(matrix: Path, role: str) -> Path:
 def names_the_rows(path: Path) -> bool:
     """Such a list's name tells its axis, and not what it holds."""
     return bool({"rows", "rownames"} & _words(path).keys())
+
+
+def files_of(matrix: Path) -> list[Path]:
+    """Return the matrix, its lists, and any that go with those, such as `*.genes.names.txt`."""
+    stems = tuple(_LIST_SUFFIX.sub(".", sibling(matrix, role).name) for role in _ROLES)
+    return [matrix, *(path for path in matrix.parent.iterdir() if path.name.startswith(stems))]

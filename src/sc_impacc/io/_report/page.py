@@ -10,7 +10,7 @@ from anndata import AnnData
 from ... import get
 from ..._analysis.colours import label_colours
 from ..._core.settings import check_choice, check_count
-from ..._files.writing import PathLike, check_output, replacing
+from ..._files.writing import PathLike, check_output, check_replaceable, replacing
 from ..._gene_sets.matching import UNKNOWN
 from ..._inputs.arguments import as_threads
 from ..._messages import notice, silenced
@@ -140,6 +140,7 @@ def write_report(
     gene_symbols: str | None = None,
     umap: bool = True,
     max_cells: int = 30_000,
+    overwrite: bool = False,
 ) -> Path:
     """Write one HTML file that opens from disk and asks nothing of any server.
 
@@ -163,7 +164,8 @@ def write_report(
     max_cells
         A larger result is drawn from a sample, which the page says. Its numbers of cells are
         still exact.
-
+    overwrite
+        Replace any file of that name. By default, only an earlier report is replaced.
     Returns
     -------
     The file's path.
@@ -171,6 +173,8 @@ def write_report(
     stored, path = StoredResult.reading(adata, key), check_output(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The report must be named *.html; got {path.name!r}.")
+    if not overwrite:
+        check_replaceable(path, lambda old: b"<body data-result=" in old.read_bytes())
     check_count("max_cells", max_cells, 10)
     check_choice("umap", umap, (True, False))
     title = path.stem if title is None else title

@@ -20,17 +20,18 @@ from ..._analysis.markers import rank_markers
 from ..._colours import NO_LABEL, category_colours
 from ..._core.matrix.expression import UNLOGGED, Transform
 from ..._core.matrix.rows import Rows
-from ..._files.writing import PathLike, check_output, replacing
+from ..._files.writing import PathLike, check_output, check_replaceable, replacing
 from ..._inputs.arguments import in_memory
 from ..._messages import notice, some, warn
 from ..._stored import StoredResult
 from ..._stored.expression import Expression, require_expression
-from ..._stored.layout import is_result, mds_key
+from ..._stored.layout import mds_key
 from ...tl._mds import own_mds
 from .._containers.saving import write_h5ad
 from .umap import missing_umap
 
 _MISSING = "NA"
+_MARK = "sc_impacc_export"
 _N_MARKERS = 25
 _GENE_SET_HEADER = ("gene_set_name", "gene_set_description", "gene_symbol", "gene_description")
 
@@ -161,9 +162,10 @@ def _ascii(name: str) -> str:
     return " ".join(re.sub(r"[^ -~]", "_", name).split())
 
 
-def _holds_a_result(path: Path) -> bool:
+def _is_export(path: Path) -> bool:
+    """Return whether the file is as we wrote it. anndata drops the mark when it saves a copy."""
     with suppress(OSError), h5py.File(path) as file:
-        return any(map(is_result, file.get("uns", {}).values()))
+        return _MARK in file.attrs
     return False
 
 
@@ -178,6 +180,7 @@ def write_cellxgene(
     key: str = "impacc",
     gene_symbols: str | None = None,
     umap: bool | None = None,
+    overwrite: bool = False,
 ) -> str:
     """Write a file for cellxgene, and `<name>_gene_sets.csv` beside it. `adata` is not changed.
 
@@ -192,7 +195,8 @@ def write_cellxgene(
         The column of `var` by which cellxgene should name the genes.
     umap
         Add a UMAP of the learnt space, if there is no `X_umap`. By default, up to a million cells.
-
+    overwrite
+        Replace any file of those names. By default, only an earlier export is replaced.
     Returns
     -------
     The command that launches cellxgene on it, which is also printed.
@@ -203,6 +207,8 @@ def write_cellxgene(
     if adata.isbacked and Path(adata.filename).resolve() == path.resolve():
         raise ValueError(f"{path} is the file behind this AnnData. Choose another name.")
     sets_path = check_output(gene_sets_path(path))
+    for file in () if overwrite else (path, sets_path):
+        check_replaceable(file, lambda _: _is_export(path))
     given = in_memory(adata.obs)
     expression = require_expression(stored)
     obs, var = _plain_frame(given), _plain_frame(_gene_table(stored, expression, gene_symbols))
@@ -225,11 +231,11 @@ def write_cellxgene(
                 label_colours(stored) if before == key else category_colours(adata, before, n_named)
             )
             colours[f"{name}_colors"] = own + [NO_LABEL] * unlabelled
-    if _holds_a_result(path):
-        warn(f"{path} holds a saved analysis, which this replaces. Save that again, elsewhere.")
     export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:
         write_h5ad(export, data_file, compress=False)
+        with h5py.File(data_file, "r+") as written:
+            written.attrs[_MARK] = True
         _write_gene_sets(sets_file, sets)
     command = shlex.join(
         [
