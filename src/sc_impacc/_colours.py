@@ -12,6 +12,7 @@ from matplotlib.colors import is_color_like, to_hex, to_rgba_array
 from scipy.spatial.distance import cdist
 
 from ._inputs.arguments import loaded
+from ._inputs.labels import label_text
 from ._messages import some
 
 NO_LABEL = "#d3d3d3"
@@ -107,6 +108,7 @@ def palette_colours(palette: Any, categories: pd.Index) -> list[str]:
         places = np.linspace(0, 1, len(categories))
         colours = list(colormaps[palette](places)) if palette in colormaps else []
     elif isinstance(palette, Mapping):
+        palette = {label_text(name): colour for name, colour in palette.items()}
         if missing := [name for name in categories if name not in palette]:
             raise ValueError(f"palette has no colour for {some(missing)}. Add one for each.")
         colours = [palette[name] for name in categories]

@@ -28,7 +28,7 @@ def test_every_reader_takes_any_column(halved, tmp_path, kind):
     assert list(si.get.clusters(halved, key="mine")["n_cells"]) == list(sizes)
     assert si.get.markers(halved, key="mine")["cluster"].nunique() == 3
     assert si.get.tree(halved, key="mine")["n_cells"][0] == sizes.sum()
-    assert set(si.get.genes(halved, key="mine")["cluster"]) <= set(map(str, sizes.index))
+    assert set(si.get.genes(halved, key="mine")["cluster"]) <= {"0", "1", "2"}
     si.io.write_report(halved, tmp_path / "page.html", key="mine", umap=False)
     si.io.write_cellxgene(halved, tmp_path / "viewer.h5ad", key="mine", umap=False)
     assert_same(contents(halved), before)

@@ -8,7 +8,7 @@ from .._stored import StoredResult
 
 def label_colours(stored: StoredResult) -> list[str]:
     """Return a colour for each category of the labels: as stored, or else following the tree."""
-    categories, whole = stored.column.cat.categories, replace(stored)
+    categories, whole = stored.column.categories, replace(stored)
     if (known := stored_colours(stored.adata, stored.key, len(categories))) is not None:
         return known
     tree = stored.outline if len(stored.cells) == len(whole.cells) else whole.outline

@@ -17,6 +17,7 @@ from .._core.clusters.tree import leaf_owners
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.batches import sole_batches
+from .._inputs.labels import as_labels
 from .._stored import StoredResult
 from .._stored.profiles import GeneProfiles, group_profiles
 from .confidence import assess_clusters
@@ -49,7 +50,7 @@ def continuity_note(names: Iterable[str], continuous_with: Iterable[str]) -> str
 
 def main_types(stored: StoredResult, column: str) -> list[list[tuple[str, float]]]:
     """Return, for each cluster, the names that most of its cells have, and their shares."""
-    codes, names = pd.factorize(stored.obs[column].iloc[stored.cells], use_na_sentinel=False)
+    codes, names = pd.factorize(as_labels(stored.obs[column])[stored.cells], use_na_sentinel=False)
     counts = leaf_owners(codes, stored.labels, len(stored.names))[1]
     return [
         [

@@ -15,6 +15,7 @@ from .._core.settings import check_count
 from .._messages import some, warn
 from .._options import option
 from .hdf5 import stored_rows
+from .labels import as_labels, label_text
 
 Seed = int | np.random.Generator | None
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -219,8 +220,8 @@ class Restriction:
         column, categories = restrict_to
         if column not in obs:
             raise KeyError(f"restrict_to names {column!r}, which is not a column of obs.")
-        before = pd.Categorical(obs[column]).rename_categories(str)
-        categories = [str(name) for name in np.atleast_1d(categories)]
+        before = as_labels(obs[column])
+        categories = [label_text(name) for name in np.atleast_1d(categories)]
         if not categories or set(categories) - set(before.categories):
             raise ValueError(
                 f"restrict_to asks for {some(categories)}, but obs[{column!r}] has "

@@ -11,6 +11,7 @@ import pandas as pd
 from .._core.job import Factors
 from .._messages import some
 from .._options import option
+from .labels import label_text
 
 BatchKey = str | Sequence[str] | None
 
@@ -40,7 +41,7 @@ def _column(obs: pd.DataFrame, key: str, cells: np.ndarray | None) -> pd.Categor
     column = obs[key] if cells is None else obs[key].iloc[cells]
     # Numbered by first appearance, so that renaming batches changes no result.
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    merged, names = pd.factorize(np.array([str(value) for value in values], object))
+    merged, names = pd.factorize(np.array([label_text(value) for value in values], object))
     return pd.Categorical.from_codes(merged[codes], pd.Index(names, dtype=object))
 
 

@@ -1,5 +1,7 @@
 """Reading a column of labels from `obs`, which may have gaps."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,20 @@ from .._messages import some
 
 _NO_LABEL = {"", "nan", "na", "n/a", "none", "unknown", "unassigned", "unlabelled", "unlabeled"}
 _MOST_LABELS = 100  # beyond it, a column with a value for every other cell names cells
+
+
+def label_text(value: Any) -> str:
+    """Return a label as text. A whole number has no decimals, though a gap has made it a float."""
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value)) if is_whole else str(value)
+
+
+def as_labels(column: Any) -> pd.Categorical:
+    """Return a column as categories of text, in their order. Values that read alike become one."""
+    given = pd.Categorical(column)
+    merged, names = pd.factorize(np.array([label_text(own) for own in given.categories], object))
+    codes = given.codes if len(names) == len(merged) else np.append(merged, -1)[given.codes]
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object), given.ordered)
 
 
 def label_codes(
@@ -20,17 +36,17 @@ def label_codes(
         raise TypeError(f"{argument} must name a column of obs; got {type(column).__name__}.")
     if column not in obs:
         raise KeyError(f"{argument}={column!r} is not a column of obs: {some(obs, 20)}.")
-    labels = pd.Categorical(obs[column])
+    labels = as_labels(obs[column])
     names, codes = labels.categories, labels.codes.astype(np.int64)
     n_used = np.count_nonzero(np.bincount(codes[codes >= 0]))
-    is_measure = names.dtype.kind == "f" and obs[column].dtype != "category" and (names % 1).any()
+    is_measure = obs[column].dtype.kind == "f" and (obs[column].dropna() % 1).any()
     if is_measure or n_used > max(_MOST_LABELS, len(codes) / 2):
         raise ValueError(
             f"obs[{column!r}] has {n_used:,} different values, such as {some(names, 3)}, so it "
             f"holds no labels. Let {argument} name a column of clusters or cell types."
         )
     if unknown_is_gap:
-        is_label = np.array([str(name).strip().lower() not in _NO_LABEL for name in names], bool)
+        is_label = np.array([name.strip().lower() not in _NO_LABEL for name in names], bool)
         codes = np.append(np.where(is_label, np.cumsum(is_label) - 1, -1), -1)[codes]
         names = names[is_label]
     if not (codes >= 0).any():

@@ -95,7 +95,7 @@ def _cluster_table(
             genes[side] = [";".join(symbols[best].astype(str)) for best in getattr(contrasts, side)]
     # Where nothing fits, there are no usual clusters for a new one to stand out from.
     novelty = novelty + 2 * USUAL_NOVELTY * is_lost
-    closest = [str(name) for name in names[types.argmax(axis=1)]]
+    closest = list(names[types.argmax(axis=1)])
     table = pd.DataFrame({"n_cells": sizes, "closest": closest, "novelty": novelty, **genes})
     return table.astype(dict.fromkeys(["closest", *genes], object))
 

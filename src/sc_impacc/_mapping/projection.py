@@ -9,6 +9,7 @@ from anndata import AnnData
 from .._colours import stored_colours
 from .._inputs.arguments import in_memory
 from .._inputs.batches import BatchKey, batch_keys, stored_form
+from .._inputs.labels import as_labels
 from .._inputs.symbols import GeneNames, usual_columns
 from .._stored import StoredResult
 from .._stored.fields import Fields
@@ -82,7 +83,7 @@ def project_by_labels(
     else:
         run = query.selection, query.matrix, query.run
         fields = in_own_run(*run, key, carried, record, options.stored, warned)
-    every = pd.Categorical(in_memory(reference.obs)[column]).categories
+    every = as_labels(in_memory(reference.obs)[column]).categories
     if (colours := stored_colours(reference, column, len(every))) is not None:
         fields.uns[f"{key}_colors"] = [colours[i] for i in every.get_indexer(labelled.names)]
     return fields, novelty

@@ -29,7 +29,7 @@ def _term_ids(
 def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> LeafNames:
     """Return, for each leaf, the label of most of its cells and of its closest relatives'."""
     codes, given = label_codes(stored.obs, column, "labels", unknown_is_gap=True)
-    codes, names = codes[stored.cells], np.array([*map(str, given), UNKNOWN], object)
+    codes, names = codes[stored.cells], np.array([*given, UNKNOWN], object)
     if not (codes >= 0).any():
         raise ValueError(f"No cell of {stored.key!r} has a label in obs[{column!r}].")
     shares = label_shares(tree, codes, len(given))

@@ -10,7 +10,7 @@ from .._core.clusters.profiles import Profiles, members_by_label
 from .._core.mapping.new_types import Rates
 from .._inputs.arguments import in_memory, positions, with_names
 from .._inputs.batches import Batches
-from .._inputs.labels import label_codes
+from .._inputs.labels import label_codes, label_text
 from .._inputs.mitochondrial import MARK_COLUMNS, mitochondrial_genes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import some, warn
@@ -87,14 +87,12 @@ class CurrentFields(WrittenFields):
     def is_labelled(self) -> bool:
         """Whether there are labels to follow. Genes and pathways can do without."""
         has_votes = self.has("_votes") and self._voted.any()
-        return bool(
-            has_votes and self.key in self.obs and self.column.iloc[self.cells].notna().all()
-        )
+        return bool(has_votes and self.key in self.obs and self.column[self.cells].notna().all())
 
     @cached_property
     def clusters(self) -> pd.Categorical:
         """The present labels of `cells`, which the user may have renamed or merged."""
-        clusters = pd.Categorical(self.column)[self.cells].remove_unused_categories()
+        clusters = self.column[self.cells].remove_unused_categories()
         if clusters.isna().any():
             raise ValueError(
                 f"obs[{self.key!r}] has missing labels for {clusters.isna().sum():,} cells, as "
@@ -111,12 +109,14 @@ class CurrentFields(WrittenFields):
     @property
     def names(self) -> np.ndarray:
         """The present clusters' names, as text."""
-        return np.array([str(name) for name in self.clusters.categories], object)
+        return self.clusters.categories.to_numpy(object)
 
     def clusters_named(self, names: Any, argument: str) -> list[int]:
         """Return the positions among the present clusters of one name, or of several."""
         known = {name: number for number, name in enumerate(self.names)}
-        names = [str(name) for name in (names if pd.api.types.is_list_like(names) else [names])]
+        names = [
+            label_text(name) for name in (names if pd.api.types.is_list_like(names) else [names])
+        ]
         if unknown := [name for name in names if name not in known]:
             raise KeyError(
                 f"{argument} names {some(unknown)}, but the clusters of {self.key!r} are "

@@ -84,7 +84,7 @@ class Draft(Fields):
         )
         return [f"{prefix}{number}" for number in range(labels.max() + 1)]
 
-    def _column(self, labels: np.ndarray, names: list[Any]) -> pd.Categorical:
+    def _column(self, labels: np.ndarray, names: list[str]) -> pd.Categorical:
         """Return the column of labels. Cells that took no part keep the label that they had."""
         codes = self.spread(labels, -1)
         if self.within:
@@ -93,11 +93,10 @@ class Draft(Fields):
             codes[codes < 0] = kept.set_categories(names).codes
         return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object))
 
-    def add_labels(self, assessment: Assessment, names: list[Any], batches: Batches | None) -> None:
+    def add_labels(self, assessment: Assessment, names: list[str], batches: Batches | None) -> None:
         """Add the labels and their confidence, and the tables of clusters and of batches."""
         self.obs[self.key] = self._column(assessment.labels, names)
         self.obs[f"{self.key}_confidence"] = self.spread(assessment.confidence)
-        names = [str(name) for name in names]
         self.entry["clusters"] = cluster_table(assessment, names)
         self.entry["params"]["n_clusters"] = len(names)
         if batches is not None:
@@ -118,7 +117,7 @@ class Draft(Fields):
         self.obsm[f"{self.key}_origin"] = self.spread(
             np.c_[run, leaves, labels, totals].astype(np.float32)
         )
-        clusters = np.array([str(name) for name in names], object)
+        clusters = np.array(names, object)
         self.entry["origin"] = self.entry["origin"] | {"clusters": clusters}
 
     def add_each_cut(self, cuts: dict[int, np.ndarray]) -> None:

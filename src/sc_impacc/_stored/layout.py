@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from .._core.mapping.reference import Reference
 from .._inputs.arguments import check_adata, in_memory, loaded
+from .._inputs.labels import as_labels
 from .._messages import some
 from .._options import clustering_call, option
 from .migration import upgraded
@@ -180,10 +181,10 @@ class WrittenFields:
         kept = self.entry.get("profiles", {})
         return kept["genes"] if "genes" in kept else np.flatnonzero(self.entry["genes"]["used"])
 
-    @property
-    def column(self) -> pd.Series:
-        """The labels of all cells as categories, though the user may have left numbers or text."""
-        return self.field("obs").astype("category")
+    @cached_property
+    def column(self) -> pd.Categorical:
+        """The labels of all cells as categories of text, whatever the user has left there."""
+        return as_labels(self.field("obs"))
 
     @property
     def extra_columns(self) -> list[str]:

@@ -75,7 +75,7 @@ def in_own_run(
     )
     marked = highest_clusters(clustering, fitted.pool, fitted.history, labels)
     fitted = fitted._replace(assessment=assessment, marked=marked)
-    names = [str(name) for name in used.categories]
+    names = list(used.categories)
     draft = run_fields(selection, matrix, fitted, call, key, warned, names)
     return _add_carried(draft, carried, record | {"by_classifier": True})
 

@@ -39,7 +39,7 @@ class StoredResult(CurrentFields):
                 f"{option('labels', column)}. Or run {clustering_call()} on it first."
             )
         stored = cls(adata, key)
-        if len(labelled := stored.cells[stored.column.notna().to_numpy()[stored.cells]]):
+        if len(labelled := stored.cells[stored.column.notna()[stored.cells]]):
             stored.cells = labelled
         return stored
 
@@ -256,7 +256,7 @@ class StoredResult(CurrentFields):
 
     def scratch(self) -> AnnData:
         """Return an AnnData of the labels and the run alone, which a tool may write into."""
-        obs = pd.DataFrame({self.key: self.column.array}, np.arange(self.adata.n_obs).astype(str))
+        obs = pd.DataFrame({self.key: self.column}, np.arange(self.adata.n_obs).astype(str))
         obsm = {f"{self.key}_votes": spread(self.votes, self.cells, self.adata.n_obs, NO_VOTE)}
         if self.has("_origin"):
             obsm[f"{self.key}_origin"] = self.field("obsm", "_origin")

@@ -12,6 +12,7 @@ from .._core.clusters.confidence import assess
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
 from .._inputs.arguments import Restriction, in_memory
+from .._inputs.labels import as_labels
 from .._messages import some
 from .draft import Draft
 from .fields import Fields, spread
@@ -38,7 +39,7 @@ def _carried_over(stored: StoredResult, target: str) -> Draft:
     }
     stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
     entry = {name: part for name, part in stored.entry.items() if name not in stale}
-    before = pd.Categorical(stored.obs.get(stored.key, [None] * stored.adata.n_obs))
+    before = as_labels(stored.obs.get(stored.key, [None] * stored.adata.n_obs))
     within = Restriction(stored.key, list(stored.params.restrict_to[1:]), before, stored.cells)
     draft = Draft(stored.adata, target, entry, within)
     for suffix in OBS_SUFFIXES[1:]:
@@ -56,7 +57,7 @@ def _relabel(
     draft: Draft,
     stored: StoredResult,
     labels: np.ndarray,
-    names: list[Any],
+    names: list[str],
     threads: Threads,
     voted: NewVotes | None = None,
     *,
@@ -71,7 +72,7 @@ def _relabel(
     draft.add_labels(assessment, names, stored.batches)
     if stored.written_origin is not None:
         draft.add_origin(stored.placed(threads).leaves, stored.totals, labels, names)
-    texts = np.array([str(name) for name in names], object)
+    texts = np.array(names, object)
     draft.add_genes(stored.gene_entry(highest_clusters(stored, labels, texts)))
 
 
@@ -102,19 +103,17 @@ def with_some_changed(
     stored: StoredResult,
     target: str,
     labels: np.ndarray,
-    names: list[Any],
+    names: list[str],
     threads: Threads,
     voted: NewVotes | None = None,
 ) -> Draft:
     """Return the result under `target` with new labels. Unchanged clusters keep their colours."""
-    column = pd.Categorical(stored.column)
+    column = stored.column
     outside = column.categories[np.unique(np.delete(column.codes, stored.cells))]
-    texts = pd.Index([str(name) for name in names])
+    texts = pd.Index(names)
     is_new = ~texts.isin(stored.names)
     if len(taken := texts[texts.duplicated() | (is_new & texts.isin(outside))]):
         raise ValueError(f"{some(taken)} would name two clusters. Rename the one that has it.")
-    if is_new.any():  # a file cannot hold categories of mixed types
-        names = list(texts)
     fields = _carried_over(stored, target)
     _relabel(fields, stored, labels, names, threads, voted, keeps_borders=True)
     if (column_name := stored.key + PROBABILITY_SUFFIX) in stored.obs:
@@ -147,7 +146,7 @@ def with_names(
 ) -> Fields:
     """Return the labels that a report's reader made, with every name that was `given`."""
     if stored.is_foreign:
-        texts = np.array(stored.column.cat.rename_categories(str), object)
+        texts = np.array(stored.column, object)
         texts[stored.cells] = np.array(names, object)[labels]
         others = pd.unique(texts[pd.notna(texts)])  # of the cells that took no part in the run
         column = pd.Categorical(texts, pd.Index([*names, *others], dtype=object).unique())

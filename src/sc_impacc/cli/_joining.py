@@ -16,6 +16,7 @@ from scipy import sparse
 from .._core.matrix.expression import UNLOGGED, Scale, summarise
 from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, positions
+from .._inputs.labels import as_labels
 from .._messages import notice, recorded, some, warn
 
 _GOOD_OVERLAP = 0.5
@@ -98,7 +99,7 @@ def _report_slots(name: str, adata: AnnData, layer: str | None, use_raw: bool) -
 def _joined_obs(inputs: dict[str, AnnData], keys: list[str]) -> tuple[pd.DataFrame, list[str]]:
     obs = pd.concat([adata.obs for adata in inputs.values()])
     for column in obs.columns[obs.dtypes == "object"]:  # mixed or missing values cannot be saved
-        obs[column] = obs[column].map(str, na_action="ignore").astype("category")
+        obs[column] = as_labels(obs[column])
     origin = pd.Series(np.repeat(list(inputs), [a.n_obs for a in inputs.values()]), dtype=object)
     if not obs.index.is_unique:
         obs.index = make_index_unique(

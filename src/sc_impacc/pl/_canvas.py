@@ -22,6 +22,7 @@ from matplotlib.transforms import Affine2D
 from .._analysis.colours import label_colours
 from .._colours import category_colours, palette_colours
 from .._files.writing import PathLike, replacing
+from .._inputs.labels import as_labels
 from .._stored import StoredResult
 from .._stored.profiles import group_profiles
 
@@ -131,7 +132,7 @@ def coloured(
 ) -> tuple[pd.Categorical, list[str]]:
     """A column's categories, the clusters' in tree order, and colours that Scanpy will share."""
     adata, is_ours = stored.adata, name == stored.key
-    categories = pd.Categorical(stored.obs[name])
+    categories = as_labels(stored.obs[name])
     names = categories.categories
     if palette is not None:
         colours = palette_colours(palette, names)

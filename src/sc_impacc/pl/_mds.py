@@ -16,6 +16,7 @@ from .. import tl
 from .._analysis.confidence import cell_confidence
 from .._colours import NO_LABEL, palette_colours
 from .._core.settings import check_choice
+from .._inputs.labels import as_labels
 from .._messages import some
 from .._stored import StoredResult
 from .._stored.expression import best_expression, sources
@@ -48,7 +49,7 @@ def _values(stored: StoredResult, name: str, gene_symbols: str | None) -> tuple[
     """A column of `obs`, or a gene, for all cells, and what its numbers mean."""
     obs = stored.obs
     if name in obs:
-        return stored.column if name == stored.key else obs[name], name
+        return pd.Series(stored.column, obs.index) if name == stored.key else obs[name], name
     known = stored.genes["name"][stored.gene_labels(gene_symbols) == name]
     gene = known.iloc[0] if len(known) else name
     expression = best_expression(stored, ((s, gene in s.var.index) for s in sources(stored)))
@@ -208,7 +209,7 @@ def mds(
     columns = [_values(stored, name, gene_symbols) for name in names]
     for column, _ in columns:
         if palette is not None and not is_continuous(column):  # fail before anything is stored
-            palette_colours(palette, pd.Categorical(column).categories)
+            palette_colours(palette, as_labels(column).categories)
     inches = _PANEL_INCHES * float(np.clip(len(stored.names) / MANY_CLUSTERS, 1, 6)) ** 0.5
     usual = np.clip(_COVERED * (72 * inches) ** 2 / len(stored.cells), 0.3, _LARGEST_DOT)
     sizes, points = _sizes(stored, size, usual), _points(stored, basis, branch is not None)

@@ -16,6 +16,7 @@ from scipy import sparse
 from ..._core.matrix.rows import is_dask
 from ..._files.writing import heeding_interrupts, replacing, require_room
 from ..._inputs.arguments import with_names
+from ..._inputs.labels import as_labels
 from ..._messages import notice, some
 
 _BYTES_AN_ELEMENT, _BYTES_A_TEXT = 10_000, 64  # what HDF5 adds to each
@@ -35,7 +36,7 @@ def _fixed_column(column: pd.Series) -> pd.Series:
     if _is_foreign(column):
         column = column.astype(object)
     if column.dtype == object and column.isna().any():
-        return column.map(str, na_action="ignore").astype("category")
+        return pd.Series(as_labels(column), column.index)
     return column
 
 

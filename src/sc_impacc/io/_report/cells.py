@@ -10,6 +10,7 @@ import pandas as pd
 from ..._analysis.confidence import cell_confidence
 from ..._colours import NO_LABEL, stored_colours, unused_colours
 from ..._inputs.batches import batch_keys
+from ..._inputs.labels import as_labels
 from ..._messages import some
 from ..._stored import StoredResult
 from ..._stored.layout import TERM_SUFFIX
@@ -94,7 +95,7 @@ def categorical_columns(stored: StoredResult, sample_key: str | Sequence[str] | 
 
 def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[str, Any]:
     """Return a column's categories, each drawn cell's code, and all cells' counts by cluster."""
-    values = pd.Categorical(stored.obs[column])
+    values = as_labels(stored.obs[column])
     count = len(values.categories)
     colours = stored_colours(stored.adata, column, count) or unused_colours(count, [])
     used, codes = np.unique(
@@ -103,7 +104,7 @@ def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[st
     counts = np.bincount(stored.labels * len(used) + codes, minlength=len(stored.names) * len(used))
     return {
         "title": str(column),
-        "names": np.array([*map(str, values.categories), "no value"], object)[used].tolist(),
+        "names": np.array([*values.categories, "no value"], object)[used].tolist(),
         "colours": np.array([*colours, NO_LABEL], object)[used].tolist(),
         "codes": codes[cells].tolist(),
         "counts": counts.reshape(-1, len(used)).tolist(),

@@ -88,7 +88,7 @@ def _page(
     wanted = {gene for own in markers for gene in own}
     wanted |= {row[0] for node in nodes[1:] for row in node["sibling"] + node["others"]}
     genes, gene_values = gene_data(stored, leaves, names, wanted)
-    codes = stored.column.cat.categories.get_indexer(stored.clusters.categories)
+    codes = stored.column.categories.get_indexer(stored.clusters.categories)
     colours = np.array(label_colours(stored))[codes].tolist()
     data = {
         "title": title,

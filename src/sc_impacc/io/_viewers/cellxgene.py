@@ -22,6 +22,7 @@ from ..._core.matrix.expression import UNLOGGED, Transform
 from ..._core.matrix.rows import Rows
 from ..._files.writing import PathLike, check_output, check_replaceable, replacing
 from ..._inputs.arguments import in_memory
+from ..._inputs.labels import as_labels
 from ..._messages import notice, some, warn
 from ..._stored import StoredResult
 from ..._stored.expression import Expression, require_expression
@@ -41,9 +42,8 @@ def _unique_names(names: Any) -> pd.Index:
 
 
 def _as_categories(column: pd.Series) -> pd.Categorical:
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object).map(str, na_action="ignore").astype("category")
-    names, codes = list(map(str, column.cat.categories)), column.cat.codes.to_numpy(np.int32)
+    labels = as_labels(column)
+    names, codes = list(labels.categories), labels.codes.astype(np.int32)
     if (codes < 0).any():
         names, codes = [*names, _MISSING], np.where(codes < 0, len(names), codes)
     return pd.Categorical.from_codes(codes, _unique_names(names))
