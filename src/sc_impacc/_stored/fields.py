@@ -1,5 +1,7 @@
 """Writing a result into an AnnData: all of it or none."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +26,12 @@ class Fields:
 
     def commit(self, *, copy: bool = False) -> AnnData | None:
         """Write into `adata`, or into a copy, which is returned."""
+        with self.committing(copy=copy) as written:
+            return written if copy else None
+
+    @contextmanager
+    def committing(self, *, copy: bool = False) -> Iterator[AnnData]:
+        """Write into `adata` or a copy, and yield that. If the block fails, all is undone."""
         adata = self.adata.copy() if copy else self.adata
         frames = {
             slot: _changed(getattr(adata, slot), getattr(self, slot)) for slot in ("obs", "var")
@@ -37,13 +45,13 @@ class Fields:
                 for name, value in getattr(self, slot).items():
                     replaced.append((slot, name, getattr(adata, slot).get(name)))
                     _set(getattr(adata, slot), name, value)
+            yield adata
         except BaseException:
             for slot, name, value in replaced:
                 _set(getattr(adata, slot), name, value)
             for slot, frame in before.items():
                 setattr(adata, slot, frame)
             raise
-        return adata if copy else None
 
 
 def _set(holder: Any, name: str, value: Any) -> None:

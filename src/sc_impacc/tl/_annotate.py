@@ -99,10 +99,9 @@ def annotate(
             f"Yours are kept in obs['{target}_edited']. To leave them in place, pass key_added=."
         )
         draft.obs[f"{target}_edited"] = stored.obs[target].array.copy()
-    annotated = draft.commit(copy=copy)
-
-    sizes = zip(evidence.index, np.bincount(of_cells), strict=True)
-    notice(f"named the cells in obs[{target!r}]: {', '.join(f'{n} ({s:,})' for n, s in sizes)}")
-    if UNKNOWN in evidence.index and (genes := evidence.loc[UNKNOWN, "unknown_markers"]):
-        notice(f"markers of the unknown cells, by cluster: {'; '.join(genes.split('; ')[:5])}")
-    return annotated
+    with draft.committing(copy=copy) as written:
+        sizes = zip(evidence.index, np.bincount(of_cells), strict=True)
+        notice(f"named the cells in obs[{target!r}]: {', '.join(f'{n} ({s:,})' for n, s in sizes)}")
+        if UNKNOWN in evidence.index and (genes := evidence.loc[UNKNOWN, "unknown_markers"]):
+            notice(f"markers of the unknown cells, by cluster: {'; '.join(genes.split('; ')[:5])}")
+        return written if copy else None

@@ -302,24 +302,24 @@ def impacc(
     if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)
     note_lost_names(adata, key_added)
-    annotated = fields.commit(copy=copy)
-    history, n_found = fitted.history, next(iter(fitted.cuts))
-    (info if counts else notice)(
-        f"found {n_found} cluster{'s' * (n_found > 1)}: obs[{key_added!r}]"
-    )
-    if (n_levels := len(fitted.clustering.levels)) > 1:
-        notice(
-            f"one space could not hold these cells, so branches of the tree were learnt again, on "
-            f"{n_levels} levels in all; levels=1 keeps to one"
+    with fields.committing(copy=copy) as written:
+        history, n_found = fitted.history, next(iter(fitted.cuts))
+        (info if counts else notice)(
+            f"found {n_found} cluster{'s' * (n_found > 1)}: obs[{key_added!r}]"
         )
-    else:
-        info("    one level was enough" if settings.most_levels > 1 else "    on one level")
-    _note_flags(StoredResult(adata if annotated is None else annotated, key_added), n_jobs)
-    info(
-        f"    finished: {history.important.sum()} important genes in var, from "
-        f"{len(history.confusion)} patches ({time.perf_counter() - started:.1f} s)"
-    )
-    return annotated
+        if (n_levels := len(fitted.clustering.levels)) > 1:
+            notice(
+                "one space could not hold these cells, so branches of the tree were learnt again, "
+                f"on {n_levels} levels in all; levels=1 keeps to one"
+            )
+        else:
+            info("    one level was enough" if settings.most_levels > 1 else "    on one level")
+        _note_flags(StoredResult(written, key_added), n_jobs)
+        info(
+            f"    finished: {history.important.sum()} important genes in var, from "
+            f"{len(history.confusion)} patches ({time.perf_counter() - started:.1f} s)"
+        )
+        return written if copy else None
 
 
 def default_settings(**changes: Any) -> Settings:

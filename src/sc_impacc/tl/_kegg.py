@@ -139,6 +139,6 @@ def kegg(
     else:
         table = _enrich(set(important["upper"]), sets, spelling)
     table = table.sort_values(["p_value", "term"], kind="stable", ignore_index=True)
-    with_terms(stored, table).commit()
-    info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")
+    with with_terms(stored, table).committing():
+        info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")
     return table

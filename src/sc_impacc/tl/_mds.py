@@ -78,9 +78,9 @@ def mds(
             **spline,
         )
     record = {"stress": fitted.stress, "n_iter": fitted.n_rounds, "n_landmarks": len(landmarks)}
-    annotated = with_mds(stored, points, record | spline).commit(copy=copy)
-    info(f"    finished: obsm[{mds_key(key)!r}], stress {fitted.stress:.3f}")
-    return annotated
+    with with_mds(stored, points, record | spline).committing(copy=copy) as written:
+        info(f"    finished: obsm[{mds_key(key)!r}], stress {fitted.stress:.3f}")
+        return written if copy else None
 
 
 def own_mds(stored: StoredResult) -> np.ndarray:

@@ -123,6 +123,6 @@ def project(
             )
         else:
             fields, novelty = project_by_run(cells, stored, target, options, warned)
-    annotated = fields.commit(copy=copy)
-    report_novel(novelty, target)
-    return annotated
+    with fields.committing(copy=copy) as written:
+        report_novel(novelty, target)
+        return written if copy else None

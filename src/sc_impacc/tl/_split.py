@@ -160,6 +160,6 @@ def split(
             draft = with_some_changed(stored, target, labels, names, threads)
     sizes = zip(names, np.bincount(labels), strict=True)
     made = [f"{name} ({size:,})" for name, size in sizes if str(name) not in stored.names]
-    annotated = draft.commit(copy=copy)
-    notice(f"new clusters in obs[{target!r}], and their cells: {'; '.join(made) or 'none'}")
-    return annotated
+    with draft.committing(copy=copy) as written:
+        notice(f"new clusters in obs[{target!r}], and their cells: {'; '.join(made) or 'none'}")
+        return written if copy else None

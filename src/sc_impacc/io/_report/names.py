@@ -188,7 +188,7 @@ def read_names(
     with as_threads(None) as threads:
         labels = names.get_indexer(texts)[tree.leaves]
         fields = with_names(stored, target, labels, list(names), given, threads)
-    annotated = fields.commit(copy=copy)
-    count = len({name for name in new.values() if name})
-    notice(f"read {count} names: obs[{target!r}] has {len(names)} clusters")
-    return annotated
+    with fields.committing(copy=copy) as written:
+        count = len({name for name in new.values() if name})
+        notice(f"read {count} names: obs[{target!r}] has {len(names)} clusters")
+        return written if copy else None
