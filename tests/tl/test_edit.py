@@ -146,11 +146,3 @@ def test_names_given_after_a_named_enrichment_reach_it_too(clustered):
     terms = [label.get_text() for label in ax.get_yticklabels()]
     found = {tick_names(ax)[column]: terms[row] for column, row in zip(columns, rows, strict=True)}
     assert found == {"c": "type 0", "x": "type 1", "a": "type 2"}
-
-
-def test_names_are_not_replaced_in_silence(clustered, capsys):
-    si.tl.recut(clustered, 3)
-    assert not capsys.readouterr().err
-    clustered.rename_categories("impacc", ["T", "B", "2"])
-    si.tl.recut(clustered, 3)
-    assert "numbers replace the names in obs['impacc']: 'T', 'B'" in capsys.readouterr().err

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from .._core.clusters.confidence import Assessment
 from .._core.patches.voting import NO_VOTE
-from .._inputs.arguments import Restriction, in_memory, loaded, positions
+from .._inputs.arguments import Restriction, loaded, positions
 from .._inputs.batches import Batches
-from .._messages import notice, some
+from .._messages import notice
 from .fields import Fields, spread
 from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, TERM_SUFFIX, VAR_SUFFIXES, is_result, mds_key
 from .origin import gene_stamp
@@ -69,6 +69,7 @@ class Draft(Fields):
         )
         self.key, self.within = key, within
         self.entry = self.uns[key] = entry | {"params": dict(entry["params"])}
+        self.entry["typed_names"] = np.array([], object)
 
     def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
         """Return rows for all cells of the AnnData, from rows for those that took part."""
@@ -160,16 +161,3 @@ class Draft(Fields):
         if name != usual:
             notice(f"obsm[{usual!r}] is in use, so the learnt space is in obsm[{name!r}]")
         self.obsm[name], self.entry["params"]["space_key"] = self.spread(points), name
-
-
-def is_number(label: object) -> bool:
-    """Return whether a label is one that a tool made, such as "3", "3,0" or "1+2"."""
-    return bool(re.fullmatch(r"(.*,)?[\d+]+", str(label)))
-
-
-def note_lost_names(adata: AnnData, key: str) -> None:
-    """Tell the user if numbers are about to replace names that they gave."""
-    if key in list(adata.obs.columns):
-        names = pd.Categorical(in_memory(adata.obs)[key]).categories
-        if given := [name for name in names if not is_number(name)]:
-            notice(f"numbers replace the names in obs[{key!r}]: {some(given, 3)}")

@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._inputs.arguments import in_memory
+from .edits import keep_typed_labels
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Fields:
     @contextmanager
     def committing(self, *, copy: bool = False) -> Iterator[AnnData]:
         """Write into `adata` or a copy, and yield that. If the block fails, all is undone."""
+        keep_typed_labels(self.adata, self.obs, self.uns)
         adata = self.adata.copy() if copy else self.adata
         frames = {
             slot: _changed(getattr(adata, slot), getattr(self, slot)) for slot in ("obs", "var")

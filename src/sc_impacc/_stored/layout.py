@@ -209,6 +209,11 @@ class WrittenFields:
         return [str(message) for message in self.entry.get("warnings", ())]
 
     @property
+    def typed_names(self) -> list[str]:
+        """Those names of the last cut that came from the user, and not from a tool."""
+        return list(self.entry.get("typed_names", ()))
+
+    @property
     def version(self) -> str:
         """The version of the package that made the run."""
         return str(self.entry.get("version", "unknown"))

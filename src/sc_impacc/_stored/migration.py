@@ -1,13 +1,27 @@
 """Earlier formats, brought up to date as they are read."""
 
+import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core.clusters.profiles import Profiles
 from .records import profiles_entry
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+
+
+def is_number(label: str) -> bool:
+    """Return whether a label is a number that a tool gave, such as "3", "3,0", "1+2" or "new 1"."""
+    return bool(re.fullmatch(r"(new )?\d[\d,+-]*", label))
+
+
+def _typed_names(entry: dict[str, Any]) -> np.ndarray:
+    """Return those names of the last cut that no tool is known to have made."""
+    made = list(entry.get("naming", {}).get("names", entry.get("annotation", pd.DataFrame()).index))
+    names = entry.get("origin", {}).get("clusters", ())
+    return np.array([name for name in names if not (is_number(name) or name in made)], object)
 
 
 def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
@@ -25,5 +39,7 @@ def upgraded(entry: dict[str, Any], key: str) -> dict[str, Any]:
     if version == 2 and is_whole:  # dense, over the used genes
         genes = np.flatnonzero(entry["genes"]["used"])
         entry = entry | {"profiles": profiles_entry(Profiles(**entry["profiles"]), genes)}
+    if version <= 4:
+        entry = entry | {"typed_names": _typed_names(entry)}
     made_by = {"version": f"0.{version}.0"} if version <= 2 else {}  # each had one release
     return entry | made_by | {"format_version": FORMAT_VERSION}

@@ -1,23 +1,22 @@
 """The fields that later tools write over a stored result."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from .._colours import inherited_colours
 from .._core.clusters.confidence import assess
 from .._core.consensus.views import Consensus
 from .._core.numerics.threads import Threads
-from .._inputs.arguments import Restriction, in_memory
+from .._inputs.arguments import Restriction
 from .._inputs.labels import as_labels
 from .._messages import some
 from .draft import Draft
 from .fields import Fields, spread
 from .given_names import GivenName, with_given_names
-from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_result, mds_key
+from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, mds_key
+from .migration import is_number
 from .profiles import highest_clusters
 from .result import StoredResult
 
@@ -119,6 +118,10 @@ def with_some_changed(
     if (column_name := stored.key + PROBABILITY_SUFFIX) in stored.obs:
         fields.obs[target + PROBABILITY_SUFFIX] = stored.obs[column_name].to_numpy()
     fields.entry |= _untouched_evidence(stored, labels, texts)
+    renamed = texts[
+        np.unique(labels[stored.labels != pd.Index(stored.names).get_indexer(texts)[labels]])
+    ]
+    fields.entry["typed_names"] = np.array([n for n in renamed if not is_number(n)], object)
     n_pairs = len(np.unique(stored.labels * len(names) + labels))
     if not (stored.is_as_cut and n_pairs == len(names) == len(stored.names)):
         fields.entry["params"]["is_curated"] = True
@@ -171,29 +174,11 @@ def with_types(
     """Return the names of `tl.annotate` as a result. `evidence` has a row for each name."""
     _relabel(draft := _carried_over(stored, target), stored, labels, list(evidence.index), threads)
     draft.entry |= {"annotation": evidence, "missing_markers": np.array(missing, object)}
-    draft.entry["naming"] = naming | {"names": evidence.index.to_numpy(object)}
+    draft.entry["naming"] = naming
     if "ontology_term_id" in evidence:
         draft.add_term_ids(labels, evidence["ontology_term_id"])
     draft.entry["warnings"] = np.array(list(dict.fromkeys(stored.warnings + warned)), object)
     return draft
-
-
-def edited_names(adata: AnnData, key: str) -> list[str]:
-    """Return the names in `obs[key]` that are not as a tool of ours left them."""
-    if key not in list(adata.obs.columns):
-        return []
-    present = [str(name) for name in in_memory(adata.obs)[key].dropna().unique()]
-    if not is_result(adata.uns.get(key)):
-        return present
-    with warnings.catch_warnings(action="ignore"):
-        stored = StoredResult(adata, key)
-    given = stored.naming.get("names", stored.entry.get("annotation", pd.DataFrame()).index)
-    edited = [name for name in present if name not in given]
-    if edited or not stored.is_labelled:
-        return edited
-    cut = stored.origin.cut
-    now = stored.names[stored.labels]
-    return list(pd.unique(now[now != cut.names[cut.labels]]))
 
 
 def with_mds(stored: StoredResult, points: np.ndarray, record: dict[str, Any]) -> Fields:

@@ -8,13 +8,13 @@ from anndata import AnnData
 from .._gene_sets.marker_lists import MarkerLists
 from .._gene_sets.matching import UNKNOWN
 from .._inputs.arguments import as_threads, check_writable
-from .._messages import notice, recorded, some, warn
+from .._messages import notice, recorded
 from .._naming.by_labels import name_by_labels
 from .._naming.by_markers import name_by_markers
 from .._naming.evidence import with_clusters
 from .._stored import StoredResult
 from .._stored.profiles import group_profiles
-from .._stored.rewriting import edited_names, with_types
+from .._stored.rewriting import with_types
 
 
 def annotate(
@@ -93,12 +93,6 @@ def annotate(
         draft = with_types(
             stored, target, of_cells, evidence, named.missing, named.record, warned, threads
         )
-    if not copy and target != key and (edited := edited_names(adata, target)):
-        warn(
-            f"New names replace those that you gave in obs[{target!r}], such as {some(edited, 3)}. "
-            f"Yours are kept in obs['{target}_edited']. To leave them in place, pass key_added=."
-        )
-        draft.obs[f"{target}_edited"] = stored.obs[target].array.copy()
     with draft.committing(copy=copy) as written:
         sizes = zip(evidence.index, np.bincount(of_cells), strict=True)
         notice(f"named the cells in obs[{target!r}]: {', '.join(f'{n} ({s:,})' for n, s in sizes)}")

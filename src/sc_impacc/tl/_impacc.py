@@ -27,7 +27,6 @@ from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
 from .._options import is_in_command, option
 from .._stored import StoredResult
-from .._stored.draft import note_lost_names
 from .._stored.writing import run_fields
 
 _N_NOTED = 6
@@ -301,7 +300,6 @@ def impacc(
     fields = run_fields(selection, matrix, fitted, call, key_added, warned)
     if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)
-    note_lost_names(adata, key_added)
     with fields.committing(copy=copy) as written:
         history, n_found = fitted.history, next(iter(fitted.cuts))
         (info if counts else notice)(

@@ -9,7 +9,6 @@ from anndata import AnnData
 from .._core.settings import METHODS, check_choice
 from .._inputs.arguments import as_threads, check_writable, cluster_counts
 from .._stored import StoredResult
-from .._stored.draft import note_lost_names
 from .._stored.rewriting import with_cuts
 
 
@@ -55,5 +54,4 @@ def recut(
         fields = with_cuts(stored, target, cuts, way, threads)
     if np.iterable(n_clusters):
         fields.add_each_cut(cuts)
-    note_lost_names(adata, target)
     return fields.commit(copy=copy)

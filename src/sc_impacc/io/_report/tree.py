@@ -10,8 +10,8 @@ from ..._core.clusters.profiles import Profiles
 from ..._core.consensus.views import Consensus
 from ..._core.numerics.threads import Threads
 from ..._stored import StoredResult
-from ..._stored.draft import is_number
 from ..._stored.given_names import given_names
+from ..._stored.migration import is_number
 from ..._stored.profiles import GeneProfiles
 from .packing import as_percent_codes
 
