@@ -1,5 +1,6 @@
 """What a reader does with the page, and sees in it."""
 
+import re
 from io import BytesIO
 
 import numpy as np
@@ -53,3 +54,9 @@ def cell_pixels(page):
 
 def n_like(pixels, colour, tolerance=30):
     return int((np.abs(pixels - colour).max(axis=2) <= tolerance).sum())
+
+
+def has_code(text):
+    """Whether a text names an argument or a function, outside its quoted names."""
+    plain = re.sub(r"""(?<!\w)'[^']*'|"[^"]*\"""", "", text)
+    return bool(re.search(r"\w=|\w_\w|\w\[|\w\(\)|\b(sc|si|tl|pp)\.\w|--\w", plain))

@@ -1,6 +1,5 @@
 """Doubt is shown where the reader looks, in her words."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -9,9 +8,8 @@ import pandas as pd
 import pytest
 
 import sc_impacc as si
-from sc_impacc.io._report.plain_words import has_code, plain_warning
 from tests.helpers import assert_same, contents, in_batches, planted
-from tests.report.reading import texts
+from tests.report.reading import has_code, texts
 
 pytestmark = pytest.mark.slow
 
@@ -67,9 +65,8 @@ def test_the_dot_plots_have_the_cells_own_numbers(named, opened):
 
 
 def test_composition_has_numbers_and_a_legend(many_clusters, opened):
-    many_clusters.obs["barcode"] = many_clusters.obs_names
     expected = pd.crosstab(many_clusters.obs["impacc"], many_clusters.obs["study"])
-    with opened(many_clusters) as page:
+    with opened(many_clusters, sample_key="study", show="cell_type") as page:
         assert texts(page, "#sample option") == ["study", "cell_type"]
         assert len(texts(page, "#composition .legend text")) == 45
         n_seen = 0
@@ -109,23 +106,6 @@ def test_it_says_what_was_sampled_and_warned_of(opened):
         assert page.is_visible("#full [alt='The pathways']")
 
 
-def warnings_in_source():
-    """The text of each call of `warn`, with a plain word for whatever is filled in."""
-    for path in Path(si.__file__).parent.rglob("*.py"):
-        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "warn":
-                parts = getattr(call.args[0], "values", call.args[:1])
-                yield "".join(p.value if isinstance(p, ast.Constant) else "'some'" for p in parts)
-
-
-def test_no_warning_reaches_the_page_with_an_argument():
-    messages = list(warnings_in_source())
-    assert sum(map(has_code, messages)) > 10
-    assert not [plain for plain in map(plain_warning, messages) if has_code(plain)]
-    kept = "The batches 'a_1', 'b. C' share no type. That mixes them."
-    assert plain_warning(f"{kept} If so, leave batch_key out.") == kept
-
-
 def test_the_methods_say_how_k_batches_and_names_came_about(adata, report):
     def methods(cells):
         page = report(cells).read_text("utf-8")
@@ -151,7 +131,7 @@ def test_refusals_leave_the_old_file(clustered, report, tmp_path):
     (tmp_path / "report.html").write_text("old")
     for options in {"sample_key": "x"}, {"gene_symbols": "x"}, {"max_cells": 0}, {"key": "x"}:
         with pytest.raises((KeyError, ValueError), match=r"'x'|max_cells"):
-            report(clustered, **options)
+            report(clustered, overwrite=True, **options)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
     with pytest.raises(ValueError, match=r"\*\.html"):
         si.io.write_report(clustered, tmp_path / "cells.h5ad")

@@ -31,7 +31,7 @@ def assert_shown(page):
 
 
 def test_a_choice_anywhere_shows_in_the_tree_and_the_embedding(many_clusters, opened):
-    with opened(many_clusters) as page:
+    with opened(many_clusters, show="study") as page:
         page.click("[data-cluster='44'] .label")
         assert assert_shown(page) == "cluster 44"
         assert "44" in texts(page, "#labels text")

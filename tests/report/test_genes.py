@@ -31,7 +31,7 @@ def test_a_gene_is_found_by_any_name_or_its_absence_explained(blood, opened):
         "ENSG00000000016": "FCGR3A is highest in",
         "insulin": "INS is in the data, but was not detected",
         "XIST": "left out of the analysis",
-        "CD3E": "The data have no gene called",
+        "CD3E": "This page has no gene called",
         "FCG": "Did you mean FCGR3A?",
     }
     with opened(blood) as page:

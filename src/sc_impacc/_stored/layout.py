@@ -192,6 +192,14 @@ class WrittenFields:
         return list(self.entry.get("extra_columns", ()))
 
     @property
+    def sister_columns(self) -> list[str]:
+        """The columns of `obs` with any grouping that a tool has made of this same run."""
+        run = self.entry.get("origin", {}).get("run", self.run_key)
+        entries = {key: self.adata.uns[key] for key in _result_keys(self.adata)}
+        keys = [key for key, own in entries.items() if own.get("origin", {}).get("run", key) == run]
+        return [*keys, *self.extra_columns, f"{self.run_key}_novel", f"{self.run_key}_new_type"]
+
+    @property
     def cell_table(self) -> pd.DataFrame:
         """The result's columns of `obs`."""
         suffixes = "", "_confidence", "_confusion", PROBABILITY_SUFFIX, "_novelty"

@@ -54,6 +54,12 @@ def _add_exports(add: Callable[..., object]) -> None:
         action=argparse.BooleanOptionalAction,
         help="add a UMAP if there is none (default: up to a million cells)",
     )
+    add(
+        "--show",
+        action="append",
+        metavar="COLUMN",
+        help="put this column of obs into the report; repeat it for several",
+    )
     add("--force", action="store_true", help="replace existing files")
     add("--quiet", action="store_true", help="print only warnings and errors")
 

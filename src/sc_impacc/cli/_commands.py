@@ -18,6 +18,7 @@ from .._files.writing import check_output
 from .._gene_sets.libraries import check_names, load_gene_sets
 from .._gene_sets.marker_lists import load_markers
 from .._inputs.arguments import Source
+from .._inputs.labels import label_codes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import is_watched, recorded, silenced, some, warn
 from .._naming.by_markers import organism_of
@@ -130,6 +131,13 @@ def _check_tissue(arguments: Namespace) -> None:
         raise ValueError("--tissue picks from a table of markers. Pass --markers too.")
 
 
+def _check_shown(adata: AnnData, page: Path | None, arguments: Namespace) -> None:
+    if arguments.show and page is None:
+        raise ValueError("--show puts a column into the report. Pass --report too.")
+    for column in arguments.show or ():
+        label_codes(adata.obs, column, "--show")
+
+
 def _names_types(arguments: Namespace) -> bool:
     return arguments.annotate or arguments.markers is not None
 
@@ -190,7 +198,7 @@ def _export(
     options: dict[str, Any] = {"key": stored.key, "gene_symbols": symbols, "overwrite": True}
     if page:
         with steps.trying("The report"):
-            io.write_report(adata, page, umap=umap, **options)
+            io.write_report(adata, page, umap=umap, show=arguments.show, **options)
     if viewer := cellxgene_path(arguments):
         with steps.trying("The file for cellxgene"):
             io.write_cellxgene(adata, viewer, umap=False, **options)
@@ -248,6 +256,7 @@ def run(arguments: Namespace) -> None:
         reference = _load_reference(arguments)
         adata, options = _load(arguments)
         check_savable(adata)
+        _check_shown(adata, page, arguments)
         source = Source.of(adata, options["layer"], options["use_raw"])
         names = dict.fromkeys(str(name).upper() for name in source.symbols(symbols, adata.var))
         if gene_sets:
@@ -280,6 +289,7 @@ def report(arguments: Namespace) -> None:
         path, key = Path(arguments.input[0]), arguments.key
         adata = io.read(path, lazy=_size(path) > LAZY_BYTES)
         StoredResult.reading(adata, key).gene_labels(arguments.gene_symbols)
+        _check_shown(adata, arguments.output, arguments)
         if arguments.names:
             io.read_names(adata, arguments.names, key=key)
         _annotate(adata, key, arguments)
@@ -311,6 +321,10 @@ def demo(arguments: Namespace) -> None:
     write_figures(stored, folder, labels="bulk_labels")
     with silenced(True):
         page = io.write_report(
-            adata, folder / "report.html", title="700 blood cells", overwrite=True
+            adata,
+            folder / "report.html",
+            title="700 blood cells",
+            show="bulk_labels",
+            overwrite=True,
         )
     print(f"wrote {output} and the figures beside it; open {page} in a browser")

@@ -1,7 +1,7 @@
-"""The cells that the page draws, and the columns of `obs` that it can colour and count by."""
+"""The cells that the page draws, and the columns of `obs` that it may colour and count by."""
 
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,14 @@ import pandas as pd
 
 from ..._analysis.confidence import cell_confidence
 from ..._colours import NO_LABEL, stored_colours, unused_colours
-from ..._inputs.batches import batch_keys
-from ..._inputs.labels import as_labels
-from ..._messages import some
+from ..._inputs.labels import as_labels, label_codes
 from ..._stored import StoredResult
 from ..._stored.layout import TERM_SUFFIX
 from .._viewers.umap import can_umap, umap_of
 
 _LEAST_CELLS = 30  # of a cluster, in the sample that is drawn
 _WIDTH = 20_000  # positions are whole numbers, fine enough to zoom into one type of an atlas
-_MOST_CATEGORIES, _MOST_NUMBERS = 500, 20
-# The likeliest first.
-_SAMPLE_WORDS = (
-    *("sample", "batch", "donor", "orig.?ident", "patient", "subject", "individual", "animal"),
-    *("mouse", "specimen", "library", "study", "dataset", "experiment", "replicate", "channel"),
-    *("condition", "treatment", "stim"),
-)
+_MOST_OFFERED = 100  # categories; a column with more is likely a count
 
 
 def shown_cells(stored: StoredResult, max_cells: int) -> np.ndarray:
@@ -62,35 +54,31 @@ def cell_data(stored: StoredResult, cells: np.ndarray, points: np.ndarray) -> di
     return {name: np.rint(values).astype(int).tolist() for name, values in columns.items()}
 
 
-def _has_categories(column: pd.Series) -> bool:
-    """Return whether it puts the cells into a few groups, unlike a measure or a barcode."""
-    is_number = column.dtype != "category" and column.dtype.kind in "iuf"
-    if column.dtype.kind == "f" and is_number:
-        return False
-    most = _MOST_NUMBERS if is_number and _sample_rank(column.name) is None else _MOST_CATEGORIES
-    try:
-        return 1 < column.nunique() <= min(most, len(column) / 2)
-    except TypeError:  # it holds lists
-        return False
+def shown_columns(stored: StoredResult, named: dict[str, str | Sequence[str] | None]) -> list[str]:
+    """Return the only columns of `obs` that the page may hold, with the samples' first.
+
+    They are those that the arguments in `named` name, those that the run used, and our results.
+    """
+    obs, asked = stored.obs, []
+    for argument, given in named.items():
+        for column in [given] if isinstance(given, str) else given or ():
+            label_codes(obs, column, argument)  # which refuses a measure, or the cells' names
+            asked.append(column)
+    used = [*stored.params.batch_keys, *stored.params.restrict_to[:1], *stored.sister_columns]
+    used += [own.naming.get("labels") for own in (stored, stored.types) if own]
+    used = [name for name in used if name in obs and obs[name].iloc[stored.cells].nunique() > 1]
+    return [n for n in dict.fromkeys(asked + used) if n not in (stored.key, stored.type_key)]
 
 
-def _sample_rank(name: object) -> int | None:
-    words = enumerate(_SAMPLE_WORDS)
-    return next((rank for rank, word in words if re.search(word, str(name).lower())), None)
-
-
-def categorical_columns(stored: StoredResult, sample_key: str | Sequence[str] | None) -> list[str]:
-    """Return the columns of `obs` to offer, with those first that name the samples."""
-    obs, samples = stored.obs, batch_keys(sample_key)
-    if unknown := [name for name in samples if name not in obs]:
-        raise KeyError(f"sample_key names {some(unknown)}, but obs has {some(obs, 20)}.")
-    own = stored.key, stored.type_key
-    others = [name for name in obs if name not in own and not str(name).endswith(TERM_SUFFIX)]
-    others = [name for name in others if _has_categories(obs[name].iloc[stored.cells])]
-    likely = [name for name in others if _sample_rank(name) is not None]
-    samples = samples or [name for name in stored.params.batch_keys if name in obs]
-    samples = samples or sorted(likely, key=lambda name: _sample_rank(name) or 0)[:1]
-    return list(dict.fromkeys(samples + others))
+def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
+    """Return the columns of `obs` that put the cells into groups, but are not in the page."""
+    others = []
+    for name in stored.obs.columns.difference([*shown, stored.key, stored.type_key], sort=False):
+        with suppress(TypeError, ValueError):
+            is_grouping = 1 < len(label_codes(stored.obs, name, "show")[1]) <= _MOST_OFFERED
+            if is_grouping and not name.endswith(TERM_SUFFIX):
+                others.append(name)
+    return others
 
 
 def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ..._core.patches.gene_scores import importance_threshold
 from ..._gene_sets.organisms import judge_organism
 from ..._gene_sets.synonyms import other_names
 from ..._inputs.arguments import as_threads
-from ..._inputs.symbols import GeneNames
+from ..._inputs.symbols import ENSEMBL_ID, GeneNames
 from ..._stored import StoredResult
 from ..._stored.profiles import GeneProfiles
 from .packing import as_percent_codes, packed
@@ -57,12 +57,13 @@ def _packed_rows(
     return count, pieces
 
 
-def _aliases(names: GeneNames, levels: np.ndarray) -> dict[str, list[str]]:
+def _aliases(names: GeneNames, levels: np.ndarray, is_shown: np.ndarray) -> dict[str, list[str]]:
     """Return the symbols that each other name stands for: a protein's, an earlier one, or an id."""
-    places, symbols = names.places(levels), names.symbols
-    spelt = {name: [symbols[at]] for name, at in places.items() if name != symbols[at].upper()}
+    symbols = names.symbols
+    places = {name: at for name, at in names.places(levels).items() if is_shown[at]}
+    ids = {name: [symbols[at]] for name, at in places.items() if ENSEMBL_ID.fullmatch(name)}
     families = other_names(places, judge_organism(names.every))
-    return spelt | {name: [symbols[places[s]] for s in own] for name, own in families.items()}
+    return ids | {name: [symbols[places[s]] for s in own] for name, own in families.items()}
 
 
 def gene_data(
@@ -84,7 +85,8 @@ def gene_data(
     levels[found.genes] = means.max(axis=0)
     is_unseen = np.ones(len(symbols), bool)
     is_unseen[found.genes[order]] = False
-    is_left_out = ~(stored.genes["in_mask"].to_numpy() & stored.has_gene)
+    # Features that took no part, such as hashtags, may be named after people.
+    is_shown = stored.genes["in_mask"].to_numpy() & stored.has_gene
     has_shares = found.scale != "scaled"
     record = {
         "names": symbols[found.genes[order[:count]]].tolist(),
@@ -92,10 +94,9 @@ def gene_data(
         "high": high[:count].astype(float).round(4).tolist(),
         "absent": {
             "noRoom": symbols[found.genes[order[count:]]].tolist(),
-            "undetected": symbols[is_unseen & ~is_left_out].tolist(),
-            "leftOut": symbols[is_unseen & is_left_out].tolist(),
+            "undetected": symbols[is_unseen & is_shown].tolist(),
         },
-        "aliases": _aliases(names, levels),
+        "aliases": _aliases(names, levels, is_shown),
         "leafSteps": _LEAF_STEPS,
         "clusterSteps": _CLUSTER_STEPS,
         "leastTop": found.usual_value if has_shares else 1,

@@ -112,8 +112,8 @@ def _naming(types: StoredResult) -> str:
         )
     if not record:
         return "Cell types were named by matching the tree's finest groups to the user's markers."
-    source = record["source"]
-    if source == "the built-in lists":
+    source = "the user's lists"  # whose stored description has the name of a file
+    if record["source"] == "the built-in lists":
         source = f"sc-impacc's built-in, model-written lists for the {record['organism']}"
     return (
         f"Cell types were named from marker genes, by {source}: each of the tree's finest groups "

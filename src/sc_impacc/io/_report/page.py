@@ -1,6 +1,7 @@
 """`write_report`: one HTML file of a result."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +10,27 @@ from anndata import AnnData
 
 from ... import get
 from ..._analysis.colours import label_colours
-from ..._core.settings import check_choice, check_count
+from ..._core.settings import Settings, check_choice, check_count
 from ..._files.writing import PathLike, check_output, check_replaceable, replacing
 from ..._gene_sets.matching import UNKNOWN
 from ..._inputs.arguments import as_threads
-from ..._messages import notice, silenced
+from ..._messages import notice, silenced, some
+from ..._options import option
 from ..._stored import StoredResult
 from ..._stored.profiles import group_profiles
 from .cell_types import CellType, by_cluster, cell_types, list_dots, types_of
-from .cells import categorical_columns, cell_data, column_data, embedding, shown_cells
+from .cells import cell_data, column_data, embedding, other_columns, shown_cells, shown_columns
+from .findings import finding
 from .genes import gene_data, gene_score_data
 from .methods import SCALES, methods
 from .pathways import pathway_picture
-from .plain_words import plain_warning
 from .rendering import rendered
 from .tree import leaf_consensus, node_data, readers_names
 
+_SHOWN_OPTIONS = [
+    *(setting.name for setting in fields(Settings)),
+    *("rng", "layer", "use_raw", "batch_key", "use_rep", "restrict_to", "n_clusters", "depth"),
+]
 _ONE_POPULATION = "The cells look like one population: no split is beyond noise."
 
 
@@ -55,7 +61,7 @@ def _verdict(
         "scale": SCALES[stored.params.scale],
         "batch_keys": stored.params.batch_keys,
         "is_projection": stored.is_mapped,
-        "warnings": list(dict.fromkeys(map(plain_warning, warnings))),
+        "warnings": list(dict.fromkeys(map(finding, warnings))),
         "new_types": [] if new is None else new.reset_index(names="name").to_dict("records"),
         "types": named,
         "is_by_labels": bool(types and types.naming.get("labels")),
@@ -66,12 +72,11 @@ def _verdict(
 def _page(
     stored: StoredResult,
     title: str,
-    sample_key: str | Sequence[str] | None,
+    columns: list[str],
     gene_symbols: str | None,
     umap: bool,
     max_cells: int,
 ) -> str:
-    columns = categorical_columns(stored, sample_key)
     names, tree, types = stored.gene_names(gene_symbols), stored.outline, types_of(stored)
     gene_symbols, leaves = gene_symbols or names.column, group_profiles(stored, tree.leaves)
     given, of_branches = readers_names(stored)
@@ -125,7 +130,7 @@ def _page(
         has_list_dots=bool(data["listDots"]),
         pathways=pathway_picture(stored),
         methods=methods(stored, types, sum(map(bool, given))),
-        options=stored.options,
+        options={name: stored.options[name] for name in _SHOWN_OPTIONS if name in stored.options},
         **_verdict(stored, types, named),
     )
 
@@ -137,6 +142,7 @@ def write_report(
     key: str = "impacc",
     title: str | None = None,
     sample_key: str | Sequence[str] | None = None,
+    show: str | Sequence[str] | None = None,
     gene_symbols: str | None = None,
     umap: bool = True,
     max_cells: int = 30_000,
@@ -147,15 +153,17 @@ def write_report(
     It has the table of `get.clusters`, the evidence for the names of `annotate`, the tree with
     each node's markers, the embedding, a search for genes, dot plots, each sample's composition
     and a methods paragraph. Its reader can name clusters and nodes, and save the names for
-    `read_names`. It holds every categorical column of `obs`. `adata` is not changed.
+    `read_names`. Of your columns of `obs`, it holds only those that the run used or that you name.
+    `adata` is not changed.
 
     Parameters
     ----------
     title
         By default, the file's name.
     sample_key
-        Columns of `obs` that name the samples. By default the run's `batch_key`, or else a column
-        with a likely name, such as "sample", "donor" or "study".
+        Columns of `obs` that name the samples. By default the run's `batch_key`.
+    show
+        Further columns of `obs` to colour and count by. The page's reader will see their values.
     gene_symbols
         The column of `var` that holds the genes' names. If the index holds ids, a usual one is
         found.
@@ -178,8 +186,13 @@ def write_report(
     check_count("max_cells", max_cells, 10)
     check_choice("umap", umap, (True, False))
     title = path.stem if title is None else title
-    page = _page(stored, title, sample_key, gene_symbols, umap, max_cells)
+    columns = shown_columns(stored, {"sample_key": sample_key, "show": show})
+    page = _page(stored, title, columns, gene_symbols, umap, max_cells)
     with replacing(path) as temporary:
         temporary.write_text(page, "utf-8", "replace")
-    notice(f"wrote the report {path}")
+    others = other_columns(stored, columns)
+    offer = (
+        f"; it leaves out {some(others, 12)}, which {option('show', ...)} can add" if others else ""
+    )
+    notice(f"wrote the report {path}{offer}")
     return path

@@ -15,7 +15,6 @@ function absenceText({ name, reason }) {
   return {
     noRoom: `${name} is detected, but is not in this page, which has room only for the genes that vary most.`,
     undetected: `${name} is in the data, but was not detected${minCells > 1 ? ` in ${minCells} or more of` : " in"} ${cells}.`,
-    leftOut: `${name} was left out of the analysis, so it is not in this page. It may well be expressed.`,
   }[reason];
 }
 
@@ -49,8 +48,8 @@ function showFound(text) {
   lines.push(...(gene ? highestIn(gene) : meant.map((own) => make("p", {}, absenceText(own)))));
   lines.push(...named.map((group) => make("p", {}, link(`Go to ${fullTitle(group)}`, () => choose(group)))));
   if (text && !lines.length) {
-    const advice = like.length ? `Did you mean ${listed(like, 4)}?` : "It may go by another symbol, or have been removed before the analysis.";
-    lines.push(make("p", {}, `The data have no gene called “${text}”. ${advice}`));
+    const advice = like.length ? `Did you mean ${listed(like, 4)}?` : "It may go by another symbol, or have been left out of the analysis.";
+    lines.push(make("p", {}, `This page has no gene called “${text}”. ${advice}`));
   }
   $("suggestions").replaceChildren(...like.map((value) => make("option", { value })));
   $("found").replaceChildren(...lines);
