@@ -1,9 +1,12 @@
 """The arguments that many tools share, and the matrix that they name."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
+from inspect import signature
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -20,6 +23,7 @@ from .labels import as_labels, label_text
 Seed = int | np.random.Generator | None
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 _COUNTS = re.compile(r"(raw)?(rna|umi|read)?(counts?|umis?|raw)(raw|rna)?", re.IGNORECASE)
 
 
@@ -80,6 +84,25 @@ def takes_random_state(function: Function) -> Function:
     return cast(Function, renaming)
 
 
+def checks_switches(function: Function) -> Function:
+    """Refuse anything but a truth value, or None, for each parameter that is annotated as bool.
+
+    Python would take the text "no" for true.
+    """
+    parameters = signature(function).parameters
+    switches = [name for name, own in parameters.items() if own.annotation in (bool, bool | None)]
+
+    @wraps(function)
+    def checking(*arguments: Any, **options: Any) -> Any:
+        given = dict(zip(parameters, arguments, strict=False)) | options
+        for name in switches:
+            if np.ndim(value := given.get(name)) or value not in (True, False, None):
+                raise ValueError(f"{name} must be True or False; got {value!r}.")
+        return function(*arguments, **options)
+
+    return cast(Function, checking)
+
+
 def as_seed(rng: Seed) -> int:
     """One integer that repeats the run, and can be stored."""
     if rng is None or isinstance(rng, np.random.Generator):
@@ -88,11 +111,18 @@ def as_seed(rng: Seed) -> int:
     return int(rng)
 
 
-def as_threads(n_jobs: int | None) -> Threads:
+@contextmanager
+def as_threads(n_jobs: int | None) -> Iterator[Threads]:
+    """Yield `n_jobs` threads. Any step within that names no number keeps to this one."""
     if n_jobs is None or n_jobs == -1:
-        return Threads(usable_cores())
+        n_jobs = _n_jobs.get() or usable_cores()
     check_count(option("n_jobs"), n_jobs, 1)
-    return Threads(int(n_jobs))
+    token = _n_jobs.set(int(n_jobs))
+    try:
+        with Threads(int(n_jobs)) as threads:
+            yield threads
+    finally:
+        _n_jobs.reset(token)
 
 
 def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:

@@ -60,6 +60,7 @@ def _add_exports(add: Callable[..., object]) -> None:
         metavar="COLUMN",
         help="put this column of obs into the report; repeat it for several",
     )
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all usable cores)")
     add("--force", action="store_true", help="replace existing files")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
@@ -166,7 +167,6 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="take log2(1+x) (default: auto)",
     )
     add("--seed", type=int, default=0, help="default: 0")
-    add("--n-jobs", type=int, metavar="N", help="threads (default: all usable cores)")
     add("--scheduler", metavar="ADDRESS", help="stream the cells on this Dask scheduler's workers")
 
     add = run.add_argument_group("enrichment").add_argument

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 from anndata import AnnData
 
@@ -17,36 +18,51 @@ from .._files.download import TIMEOUT_SECONDS
 from .._files.writing import check_output
 from .._gene_sets.libraries import check_names, load_gene_sets
 from .._gene_sets.marker_lists import load_markers
-from .._inputs.arguments import Source
+from .._inputs.arguments import Source, as_threads
 from .._inputs.labels import label_codes
 from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import is_watched, recorded, silenced, some, warn
 from .._naming.by_markers import organism_of
+from .._options import option
 from .._stored import StoredResult
 from ..datasets._registry import registry
 from ..io._containers.saving import check_savable, save
+from ..io._read import streamed_bytes
 from ..io._viewers.umap import missing_umap
 from ._joining import blaming, input_names, join
 from ._outputs import KEY, summary, write_figures, write_tables
 from ._paths import beside, cellxgene_path, check_outputs
 
 LAZY_BYTES = 1e9
+_READING = "genes", "delimiter", "decimal", "encoding", "sheet", "genome"
 _YES_NO = {"yes": True, "no": False}
 
 
-def _size(path: Path) -> int:
-    files = path.rglob("*") if ".zarr" in path.suffixes else [path]
-    return sum(file.stat().st_size for file in files if file.is_file())
+def _refuse(cause: str, options: dict[str, object]) -> None:
+    """Refuse those of the options that were given, since the `cause` leaves them nothing to do."""
+    if given := [option(name) for name, value in options.items() if value not in (None, False)]:
+        raise ValueError(f"{cause} Leave out {', '.join(given)}.")
+
+
+@contextmanager
+def _on_threads(n_jobs: int | None) -> Iterator[None]:
+    """Keep every step to `n_jobs` threads, also where anndata computes a Dask array."""
+    with as_threads(n_jobs) as threads, dask.config.set(num_workers=threads.count):
+        yield
 
 
 def _load_one(given: str, arguments: Namespace) -> AnnData:
-    path, accession = Path(given), given.upper()
+    path, accession = Path(given).expanduser(), given.upper()
     known = registry()["datasets"]
     # A folder of that name is most likely the cache's own.
     is_accession = accession in known and not path.is_file()
     if arguments.subset and not (is_accession and accession == "GSE67835"):
         raise ValueError("--subset is only for GSE67835.")
     if is_accession:
+        _refuse(
+            f"{accession} has a known layout.",
+            {name: getattr(arguments, name) for name in (*_READING, "header", "lazy")},
+        )
         return getattr(datasets, accession.lower())(*filter(None, [arguments.subset]))
     if accession.startswith("GSE") and accession[3:].isdigit() and not path.exists():
         raise ValueError(
@@ -54,11 +70,10 @@ def _load_one(given: str, arguments: Namespace) -> AnnData:
         )
     lazy = arguments.lazy
     if lazy is None:
-        lazy = len(arguments.input) == 1 and (bool(arguments.scheduler) or _size(path) > LAZY_BYTES)
-    table = {
-        name: getattr(arguments, name)
-        for name in ("genes", "delimiter", "decimal", "encoding", "sheet", "genome")
-    }
+        lazy = len(arguments.input) == 1 and streamed_bytes(path) > (
+            0 if arguments.scheduler else LAZY_BYTES
+        )
+    table = {name: getattr(arguments, name) for name in _READING}
     return io.read(path, lazy=lazy, header=_YES_NO.get(arguments.header), **table)
 
 
@@ -210,22 +225,22 @@ def _load_reference(arguments: Namespace) -> AnnData | None:
             raise ValueError("--labels names a column of a reference. Pass --reference too.")
         return None
     clustering = {
-        "--n-clusters": arguments.n_clusters,
-        "--mask-var": arguments.mask_var,
-        "--flavor": arguments.flavor != "vote",
-        "--log": arguments.log != "auto",
+        "n_clusters": arguments.n_clusters is not None,
+        "mask_var": arguments.mask_var,
+        "flavor": arguments.flavor != "vote",
+        "log": arguments.log != "auto",
+        "consensus": arguments.consensus != "auto",
     }
-    if given := [flag for flag, value in clustering.items() if value]:
-        raise ValueError(f"The clusters are those of --reference. Leave out {', '.join(given)}.")
+    _refuse("The clusters are those of --reference.", clustering)
     with blaming(str(path)):
-        return io.read(path, lazy=_size(path) > LAZY_BYTES)
+        return io.read(path, lazy=streamed_bytes(path) > LAZY_BYTES)
 
 
 def _label(
     adata: AnnData, reference: AnnData | None, options: dict[str, Any], arguments: Namespace
 ) -> None:
     """Cluster the cells, or give them the labels of the reference."""
-    options = options | {"rng": arguments.seed, "n_jobs": arguments.n_jobs}
+    options = options | {"rng": arguments.seed}
     options["progress"] = is_watched() and not arguments.quiet
     if reference is None:
         options |= {name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus")}
@@ -238,7 +253,8 @@ def _label(
 
 
 def run(arguments: Namespace) -> None:
-    with silenced(arguments.quiet), recorded():  # the run keeps what reading its input warned of
+    # The run keeps what reading its input warned of.
+    with silenced(arguments.quiet), _on_threads(arguments.n_jobs), recorded():
         is_batched = arguments.batch_key or (len(arguments.input) > 1 and not arguments.no_batch)
         wanted = {
             "batches": is_batched,
@@ -257,6 +273,8 @@ def run(arguments: Namespace) -> None:
         adata, options = _load(arguments)
         check_savable(adata)
         _check_shown(adata, page, arguments)
+        if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
+            _refuse("The paper flavour learns no space.", {"umap": arguments.umap})
         source = Source.of(adata, options["layer"], options["use_raw"])
         names = dict.fromkeys(str(name).upper() for name in source.symbols(symbols, adata.var))
         if gene_sets:
@@ -268,7 +286,7 @@ def run(arguments: Namespace) -> None:
             _label(adata, reference, options, arguments)
         steps = _Steps()
         with steps.trying("MDS"):
-            tl.mds(adata, n_jobs=arguments.n_jobs)
+            tl.mds(adata)
         if gene_sets:
             with steps.trying("The enrichment"):
                 tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
@@ -283,11 +301,11 @@ def run(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    with silenced(arguments.quiet):
+    with silenced(arguments.quiet), _on_threads(arguments.n_jobs):
         check_outputs(arguments, arguments.save, arguments.output)
         _check_tissue(arguments)
-        path, key = Path(arguments.input[0]), arguments.key
-        adata = io.read(path, lazy=_size(path) > LAZY_BYTES)
+        path, key = Path(arguments.input[0]).expanduser(), arguments.key
+        adata = io.read(path, lazy=streamed_bytes(path) > LAZY_BYTES)
         StoredResult.reading(adata, key).gene_labels(arguments.gene_symbols)
         _check_shown(adata, arguments.output, arguments)
         if arguments.names:

@@ -14,6 +14,7 @@ from anndata import AnnData
 from .._core.settings import check_choice
 from .._files.text import DAMAGED, first_bytes, is_gzip
 from .._files.writing import PathLike, heeding_interrupts
+from .._inputs.arguments import checks_switches
 from .._messages import notice
 from .._options import option
 from ._containers.anndata import read_h5ad, read_rna, read_zarr
@@ -25,11 +26,12 @@ from ._matrix_market.siblings import files_of, is_matrix, matrix_in
 from ._tables.table import read_table
 
 _HDF5_SUFFIXES = ".h5ad", ".h5", ".h5mu"
+_STREAMED = "h5ad, h5mu and zarr files"
 _OPTIONS = {
     "table": ("genes", "delimiter", "decimal", "encoding", "header", "sheet"),
     "mtx": ("genes",),
-    "hdf5": ("genome",),
-    "zarr": (),
+    "hdf5": ("genome", "lazy"),
+    "zarr": ("lazy",),
 }
 
 
@@ -44,6 +46,8 @@ def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
     with h5py.File(path) as root:
         is_anndata = "obs" in root and "var" in root
         if not is_anndata and genome_groups(root):
+            if lazy:
+                raise ValueError(f"{option('lazy', ...)} is for {_STREAMED}. Leave it out")
             return without_controls(read_10x(root, genome))
         if genome is not None:
             raise ValueError(f"{option('genome', ...)} is for 10x h5 files. Leave it out")
@@ -79,15 +83,24 @@ def files_read(path: Path) -> list[Path]:
     return [path]
 
 
+def streamed_bytes(path: Path) -> int:
+    """Return the size of a file or store that `lazy=True` can stream, and 0 for any other."""
+    if path.is_dir() and _kind(path) == "zarr":
+        return sum(file.stat().st_size for file in path.rglob("*"))
+    with suppress(OSError), h5py.File(path) as root:
+        return path.stat().st_size if "obs" in root else 0
+    return 0
+
+
 def is_plain_h5ad(path: Path) -> bool:
     """Return whether the file holds one AnnData, of which `read` leaves nothing out."""
-    if not h5py.is_hdf5(path):
-        return False
-    with h5py.File(path) as root:
+    with suppress(OSError), h5py.File(path) as root:
         return "obs" in root and "mod" not in root
+    return False
 
 
 @heeding_interrupts()
+@checks_switches
 def read(
     path: PathLike,
     *,
@@ -152,10 +165,12 @@ def read(
         "sheet": sheet,
     }
     kind = _kind(path)
-    for name, value in (table | {"genome": genome}).items():
+    for name, value in (table | {"genome": genome, "lazy": lazy or None}).items():
         if value is not None and name not in _OPTIONS[kind]:
-            meant = "10x h5 files" if name == "genome" else "count tables"
-            raise ValueError(f"{name}= is for {meant}, and {path.name} is not one. Leave it out.")
+            meant = {"genome": "10x h5 files", "lazy": _STREAMED}.get(name, "count tables")
+            raise ValueError(
+                f"{option(name, ...)} is for {meant}, and {path.name} is not one. Leave it out."
+            )
     if kind == "table":
         return make_savable(without_controls(read_table(path, **table)))  # type: ignore[arg-type]
     try:

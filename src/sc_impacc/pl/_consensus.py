@@ -13,6 +13,7 @@ from .._colours import NO_LABEL, apart_from
 from .._core.consensus import votes
 from .._core.consensus.views import Consensus
 from .._core.settings import check_count
+from .._inputs.arguments import checks_switches
 from .._messages import some
 from .._stored import StoredResult
 from ._canvas import (
@@ -70,6 +71,7 @@ def _label_clusters(strip: Axes, clusters: pd.Categorical, size: float) -> None:
         strip.set_ylabel(f"{len(named)} of {len(widths)} clusters are named; see branch=")
 
 
+@checks_switches
 def consensus(
     adata: AnnData,
     color: str | Sequence[str] = (),

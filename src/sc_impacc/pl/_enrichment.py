@@ -8,6 +8,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._core.settings import check_count, check_number
+from .._inputs.arguments import checks_switches
 from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
@@ -47,6 +48,7 @@ def _short(term: str) -> str:
     )
 
 
+@checks_switches
 def enrichment(
     adata: AnnData,
     n_terms: int = 12,

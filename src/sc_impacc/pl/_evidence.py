@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._core.clusters.merging import MIN_SPECIFICITY
+from .._inputs.arguments import checks_switches
 from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
@@ -52,6 +53,7 @@ def _shade_yes(panel: Axes, question: _Question, limit: float, values: np.ndarra
         panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
+@checks_switches
 def n_clusters(
     adata: AnnData,
     *,
@@ -104,6 +106,7 @@ def n_clusters(
     return canvas.finish(panels if len(panels) > 1 else panels[0])
 
 
+@checks_switches
 def convergence(
     adata: AnnData,
     *,

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from .._core.patches.gene_scores import importance_threshold
 from .._core.settings import check_count
+from .._inputs.arguments import checks_switches
 from .._stored import StoredResult
 from ._canvas import (
     FONT_SIZE,
@@ -20,6 +21,7 @@ from ._canvas import (
 _LINE_INCHES = 0.18
 
 
+@checks_switches
 def gene_scores(
     adata: AnnData,
     n_genes: int = 20,

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from .._analysis.markers import rank_markers
 from .._core.settings import check_choice, check_count
+from .._inputs.arguments import checks_switches
 from .._stored import StoredResult
 from .._stored.expression import Expression, require_expression
 from ._canvas import (
@@ -78,6 +79,7 @@ def _marker_data(
     return data, {name: genes for name, genes in groups.items() if genes}, expression
 
 
+@checks_switches
 def markers(
     adata: AnnData,
     n_genes: int = 4,

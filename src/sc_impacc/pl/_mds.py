@@ -16,6 +16,7 @@ from .. import tl
 from .._analysis.confidence import cell_confidence
 from .._colours import NO_LABEL, palette_colours
 from .._core.settings import check_choice
+from .._inputs.arguments import checks_switches
 from .._inputs.labels import as_labels
 from .._messages import some
 from .._stored import StoredResult
@@ -158,6 +159,7 @@ def _beside(panels: list[Axes]) -> Axes:
     return plain(figure.add_axes((column * (before.x1 + 0.12), -1.25 * row, 1, 1)))
 
 
+@checks_switches
 def mds(
     adata: AnnData,
     color: str | Sequence[str] | None = None,

@@ -14,6 +14,7 @@ from .._analysis.nodes import Nodes
 from .._colours import NO_LABEL, apart_from
 from .._core.clusters.merging import MIN_SPECIFICITY
 from .._core.settings import check_count
+from .._inputs.arguments import checks_switches
 from .._messages import some
 from .._stored import StoredResult
 from ._canvas import (
@@ -148,6 +149,7 @@ def _draw_shares(
     ax.barh(places, widths[rows, codes], height, starts[rows, codes], color=fills, linewidth=0)
 
 
+@checks_switches
 def tree(
     adata: AnnData,
     color: str | None = None,

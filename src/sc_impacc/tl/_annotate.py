@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from .._gene_sets.marker_lists import MarkerLists
 from .._gene_sets.matching import UNKNOWN
-from .._inputs.arguments import as_threads, check_writable
+from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import notice, recorded
 from .._naming.by_labels import name_by_labels
 from .._naming.by_markers import name_by_markers
@@ -17,6 +17,7 @@ from .._stored.profiles import group_profiles
 from .._stored.rewriting import with_types
 
 
+@checks_switches
 def annotate(
     adata: AnnData,
     markers: MarkerLists | None = None,

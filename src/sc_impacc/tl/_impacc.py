@@ -19,6 +19,7 @@ from .._inputs.arguments import (
     as_seed,
     as_threads,
     check_writable,
+    checks_switches,
     cluster_counts,
     takes_random_state,
 )
@@ -88,6 +89,7 @@ def _note_flags(stored: StoredResult, n_jobs: int | None) -> None:
 
 
 @takes_random_state
+@checks_switches
 def impacc(
     adata: AnnData,
     n_clusters: int | Sequence[int] | None = None,
@@ -284,11 +286,16 @@ def impacc(
     arguments, started = dict(locals()), time.perf_counter()
     check_writable(adata, key_added, copy=copy)
     settings = Settings.of_flavor(**arguments)
-    seed, threads = as_seed(rng), as_threads(n_jobs)
+    seed = as_seed(rng)
     if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
         key_added += "_R"
 
-    with recorded() as warned, threads, ProgressBars(progress) as bars, announcing_compilation():
+    with (
+        recorded() as warned,
+        as_threads(n_jobs) as threads,
+        ProgressBars(progress) as bars,
+        announcing_compilation(),
+    ):
         selection = Selection.of(adata, settings, arguments)
         counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
         info(f"running IMPACC (flavor={flavor!r})")

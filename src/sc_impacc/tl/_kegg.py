@@ -10,7 +10,7 @@ from .._analysis.markers import rank_markers
 from .._core.settings import check_count, check_number
 from .._files.download import TIMEOUT_SECONDS
 from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
-from .._inputs.arguments import check_writable
+from .._inputs.arguments import check_writable, checks_switches
 from .._messages import info, warn
 from .._stored import StoredResult
 from .._stored.rewriting import with_terms
@@ -59,6 +59,7 @@ def _enrich(genes: set[str], sets: dict[str, set[str]], spelling: dict[str, str]
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))).astype(_COLUMNS)
 
 
+@checks_switches
 def kegg(
     adata: AnnData,
     *,

@@ -6,7 +6,14 @@ from anndata import AnnData
 from .._core.consensus.embedding import choose_landmarks, embed
 from .._core.numerics import memory
 from .._core.settings import check_count, check_number
-from .._inputs.arguments import Seed, as_seed, as_threads, check_writable, takes_random_state
+from .._inputs.arguments import (
+    Seed,
+    as_seed,
+    as_threads,
+    check_writable,
+    checks_switches,
+    takes_random_state,
+)
 from .._messages import info
 from .._stored import StoredResult
 from .._stored.layout import mds_key
@@ -16,6 +23,7 @@ _BYTES_PER_PAIR = 48
 
 
 @takes_random_state
+@checks_switches
 def mds(
     adata: AnnData,
     *,

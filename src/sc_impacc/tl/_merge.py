@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs.arguments import as_threads, check_writable
+from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import some
 from .._stored import StoredResult
 from .._stored.rewriting import with_some_changed
@@ -35,6 +35,7 @@ def _named_groups(stored: StoredResult, groups: Any) -> list[tuple[str, list[int
     return named
 
 
+@checks_switches
 def merge(
     adata: AnnData,
     groups: Sequence[Sequence[str]] | Sequence[str] | Mapping[str, Sequence[str]],

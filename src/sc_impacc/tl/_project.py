@@ -7,7 +7,14 @@ from anndata import AnnData
 from .._compiling import announcing_compilation
 from .._core.job import Job
 from .._core.settings import check_number
-from .._inputs.arguments import Seed, as_seed, as_threads, check_adata, check_writable
+from .._inputs.arguments import (
+    Seed,
+    as_seed,
+    as_threads,
+    check_adata,
+    check_writable,
+    checks_switches,
+)
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.selection import Selection
 from .._mapping.novelty import report_novel
@@ -18,6 +25,7 @@ from .._stored import StoredResult
 from ._impacc import default_settings
 
 
+@checks_switches
 def project(
     query: AnnData,
     reference: AnnData,

@@ -7,11 +7,12 @@ import numpy as np
 from anndata import AnnData
 
 from .._core.settings import METHODS, check_choice
-from .._inputs.arguments import as_threads, check_writable, cluster_counts
+from .._inputs.arguments import as_threads, check_writable, checks_switches, cluster_counts
 from .._stored import StoredResult
 from .._stored.rewriting import with_cuts
 
 
+@checks_switches
 def recut(
     adata: AnnData,
     n_clusters: int | Sequence[int],

@@ -17,8 +17,8 @@ from .._core.model import LevelAssignments
 from .._core.numerics.distances import pairwise
 from .._core.numerics.threads import Threads
 from .._core.numerics.trees import build_tree, cut_tree
-from .._core.settings import check_choice, check_count
-from .._inputs.arguments import as_threads, check_writable
+from .._core.settings import check_count
+from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import notice, warn
 from .._stored import StoredResult
 from .._stored.grafts import source_of, trunk_and_job, with_new_level
@@ -108,6 +108,7 @@ def _divided(stored: StoredResult, parts: dict[int, np.ndarray]) -> tuple[np.nda
     return labels, names
 
 
+@checks_switches
 def split(
     adata: AnnData,
     clusters: str | Sequence[str],
@@ -145,7 +146,6 @@ def split(
     stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)
     chosen = stored.clusters_named(clusters, "clusters")
-    check_choice("refit", refit, (True, False))
     if n_clusters is not None or not refit:
         check_count("n_clusters", n_clusters, 2)
     with as_threads(n_jobs) as threads:

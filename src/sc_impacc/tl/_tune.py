@@ -15,7 +15,7 @@ from .._core.job import Job
 from .._core.settings import Settings, check_number
 from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
 from .._inputs.selection import Selection
-from .._messages import ProgressBars, info, warn
+from .._messages import ProgressBars, info, some, warn
 from ._impacc import impacc
 
 _FRACTIONS = (0.1, 0.25, 0.5), (0.05, 0.1, 0.2)
@@ -50,7 +50,7 @@ def tune(
     max_confusion
         The threshold.
     options
-        Any other options of `impacc`.
+        Any other options of `impacc` that act on the patches.
 
     Returns
     -------
@@ -60,6 +60,10 @@ def tune(
     """
     check_adata(adata)
     check_number("max_confusion", max_confusion, 0, above=True)
+    if idle := options.keys() & {"n_clusters", "key_added", "copy", "consensus"}:
+        raise ValueError(
+            f"tune stores no result, so {some(sorted(idle))} cannot act. Leave it out."
+        )
     call = inspect.signature(impacc).bind(adata, **options)
     call.apply_defaults()
     given = call.arguments

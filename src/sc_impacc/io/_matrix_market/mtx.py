@@ -10,9 +10,11 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 from scipy.io import mminfo, mmread
+from threadpoolctl import threadpool_limits
 
 from ..._core.numerics import memory
 from ..._files.text import check_size, warn_of_dates
+from ..._inputs.arguments import as_threads
 from ..._messages import notice
 from .._features import without_other_types
 from .._tables.names import names_kind
@@ -92,7 +94,8 @@ def read_mtx(path: Path, stated: str | None) -> AnnData:
     n_rows, n_columns, n_entries, *_ = mminfo(path)
     axis = _genes_axis(path, (n_rows, n_columns), cells, genes, stated)
     memory.require(_BYTES_AN_ENTRY * n_entries, f"{path.name}, of {n_entries:,} entries,", remedy)
-    matrix = sparse.coo_matrix(mmread(path, spmatrix=False), dtype=np.float32)
+    with as_threads(None) as threads, threadpool_limits(threads.count, "scipy"):
+        matrix = sparse.coo_matrix(mmread(path, spmatrix=False), dtype=np.float32)
     counts = (matrix if axis else matrix.T).tocsr()
     obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes.table(counts.shape[1]))
     obs = _with_prefixes(obs, cells.path)

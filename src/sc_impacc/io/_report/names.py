@@ -13,7 +13,7 @@ from anndata import AnnData
 from ..._core.clusters.tree import Tree
 from ..._files.sheets import Limits, read_sheet
 from ..._files.writing import PathLike
-from ..._inputs.arguments import as_threads, check_writable
+from ..._inputs.arguments import as_threads, check_writable, checks_switches
 from ..._messages import notice, some
 from ..._stored import StoredResult
 from ..._stored.given_names import GivenName, given_names
@@ -142,6 +142,7 @@ def _read_all(stored: StoredResult, paths: list[Path]) -> dict[int, str]:
     return {node: name for node, (name, _) in found.items()}
 
 
+@checks_switches
 def read_names(
     adata: AnnData,
     path: PathLike | Sequence[PathLike],

@@ -10,10 +10,10 @@ from anndata import AnnData
 
 from ... import get
 from ..._analysis.colours import label_colours
-from ..._core.settings import Settings, check_choice, check_count
+from ..._core.settings import Settings, check_count
 from ..._files.writing import PathLike, check_output, check_replaceable, replacing
 from ..._gene_sets.matching import UNKNOWN
-from ..._inputs.arguments import as_threads
+from ..._inputs.arguments import as_threads, checks_switches
 from ..._messages import notice, silenced, some
 from ..._options import option
 from ..._stored import StoredResult
@@ -135,6 +135,7 @@ def _page(
     )
 
 
+@checks_switches
 def write_report(
     adata: AnnData,
     path: PathLike,
@@ -184,7 +185,6 @@ def write_report(
     if not overwrite:
         check_replaceable(path, lambda old: b"<body data-result=" in old.read_bytes())
     check_count("max_cells", max_cells, 10)
-    check_choice("umap", umap, (True, False))
     title = path.stem if title is None else title
     columns = shown_columns(stored, {"sample_key": sample_key, "show": show})
     page = _page(stored, title, columns, gene_symbols, umap, max_cells)

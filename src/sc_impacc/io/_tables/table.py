@@ -253,6 +253,13 @@ def read_table(
     """See `read`. `quiet` is for a layout that is known."""
     try:
         check_size(path, "Convert it to h5ad or 10x mtx, which store only the non-zeros.")
+        idle = (
+            {"delimiter": delimiter, "encoding": encoding}
+            if is_workbook(path)
+            else {"sheet": sheet}
+        )
+        if given := [name for name, value in idle.items() if value is not None]:
+            raise TextError(f"{option(given[0], ...)} is not for this kind of file. Leave it out.")
         if is_workbook(path):
             body = _settle_marks(
                 partial(sheet_records, path, sheet, "numbers", has_numbers), header, decimal

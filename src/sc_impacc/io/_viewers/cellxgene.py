@@ -21,7 +21,7 @@ from ..._colours import NO_LABEL, category_colours
 from ..._core.matrix.expression import UNLOGGED, Transform
 from ..._core.matrix.rows import Rows
 from ..._files.writing import PathLike, check_output, check_replaceable, replacing
-from ..._inputs.arguments import in_memory
+from ..._inputs.arguments import checks_switches, in_memory
 from ..._inputs.labels import as_labels
 from ..._messages import notice, some, warn
 from ..._stored import StoredResult
@@ -173,6 +173,7 @@ def gene_sets_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_gene_sets.csv")
 
 
+@checks_switches
 def write_cellxgene(
     adata: AnnData,
     path: PathLike,

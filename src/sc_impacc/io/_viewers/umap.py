@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._core.layout.umap import umap
-from ..._core.settings import check_choice
 from ..._core.space.projection import unit_length
 from ..._inputs.arguments import as_threads
 from ..._messages import notice
+from ..._options import option
 from ..._stored import StoredResult
 from ..._stored.fields import spread
 
@@ -20,13 +20,15 @@ def can_umap(stored: StoredResult) -> bool:
 
 def missing_umap(stored: StoredResult, wanted: bool | None) -> np.ndarray | None:
     """For `obsm["X_umap"]`, if there is none. None leaves it to the number of cells."""
-    check_choice("umap", wanted, (None, True, False))
     if wanted is False or "X_umap" in stored.adata.obsm:
         return None
     n_cells = len(stored.cells)
     if not can_umap(stored):
         if wanted:
-            notice(f"no UMAP is added: it needs the learnt space, and {_MIN_CELLS} cells")
+            raise ValueError(
+                f"A UMAP needs the learnt space of the vote flavour, and {_MIN_CELLS} cells. "
+                f"Leave {option('umap')} out."
+            )
         return None
     if wanted is None and n_cells > MAX_CELLS:
         notice(f"no UMAP is added beyond {MAX_CELLS:,} cells, unless it is asked for")
