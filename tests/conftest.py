@@ -1,6 +1,5 @@
 import os
 import socket
-import time
 from pathlib import Path
 
 import anndata as ad
@@ -24,7 +23,6 @@ hypothesis.settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
-    parser.addoption("--deadline", type=float, help="start no test after this Unix time")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -32,14 +30,6 @@ def pytest_collection_modifyitems(config, items):
         slow = [item for item in items if item.get_closest_marker("slow")]
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
-
-
-def pytest_runtest_protocol(item):
-    if (deadline := item.config.getoption("--deadline")) and time.time() > deadline:
-        session = item.session
-        n_left = len(session.items) - session.items.index(item)
-        message = f"out of time: {n_left} of {len(session.items)} tests were NOT RUN"
-        pytest.exit(message, returncode=int(session.testsfailed > 0))
 
 
 @pytest.hookimpl(wrapper=True)

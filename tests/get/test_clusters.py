@@ -168,7 +168,9 @@ def test_halves_of_noise(clustered, capsys):
 @pytest.mark.slow
 def test_slices_of_one_layer_are_close(shared):
     cells = si.tl.impacc(ad.read_h5ad(shared / "wide/yao_motor_cortex.h5ad"), copy=True)
-    layer = cells.obs["impacc"][cells.obs["cell_type"] == "L2/3 IT"].value_counts()
-    flags = si.get.clusters(cells)["flags"]
-    assert layer.iloc[1] < 500 or "close to" in flags[layer.index[1]]
+    is_layer = cells.obs["cell_type"] == "L2/3 IT"
+    si.tl.split(cells, cells.obs["impacc"][is_layer].mode()[0])
+    layer, flags = cells.obs["impacc"][is_layer].value_counts(), si.get.clusters(cells)["flags"]
+    assert layer.iloc[1] > 500
+    assert flags[layer.index[:2]].str.contains("close to").all()
     assert flags.str.contains("close to").mean() < 0.5

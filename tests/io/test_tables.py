@@ -5,12 +5,12 @@ import anndata as ad
 import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sc_impacc as si
-from sc_impacc.io._tables.names import is_description
 
 GENES, CELLS = ["ACTB", "GAPDH", "Néo 1", "MALAT1"], ["a1", "b2", "c3"]
 VALUES = np.array([[0, 12, 1250.5], [3, 0, 0], [0.25, 7, 0], [1000, 0, 2]], np.float32)
@@ -272,12 +272,17 @@ def test_what_describes_cells_never_becomes_a_gene(adata, read, genes_as_rows):
     np.testing.assert_allclose(found.obs, table.drop(columns=adata.var_names), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*gene names look like dates")
 @pytest.mark.slow
-def test_no_real_gene_is_taken_for_a_description(shared):
-    for path in shared.glob("*/*.h5ad"):
+def test_no_real_gene_is_taken_for_a_description(shared, read):
+    genes = set()
+    for path in shared.glob("panel/*.h5ad"):
         with h5py.File(path) as file:
-            names = ad.io.read_elem(file["var"]).index
-        assert "_pcs" in path.name or not [name for name in names if is_description(name)], path
+            genes |= set(ad.io.read_elem(file["var"]).index)
+    table = pd.DataFrame(1, CELLS, [*sorted(genes), "nCount_RNA"])
+    found = read(table.to_csv(), genes="columns")
+    assert len(genes) > 10_000
+    assert (set(found.var_names), list(found.obs)) == (genes, ["nCount_RNA"])
 
 
 def test_bd_rhapsody(read):
