@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 
 import sc_impacc as si
-from sc_impacc._core.clusters.tree import cut_merges
-from sc_impacc._core.learning import one_level
+from sc_impacc._clustering.clusters.tree import cut_merges
+from sc_impacc._clustering.learning import one_level
 from sc_impacc._messages import silenced
 
 from . import atlases, synthetic
@@ -29,7 +29,7 @@ from .common import EIGHT, PANEL, SEEDS, WIDE, MissingData, best_f1, load, show,
 from .measures import ari, f1
 
 MERGING, BRANCHES, CORRECTION = "clusters.merging", "learning.branching", "space.correction"
-# For each rule, the names in _core to replace, and what with.
+# For each rule, the names in _clustering to replace, and what with.
 RULES = {
     "tree": {
         "position in the order of merges": {f"{MERGING}._POSITION_WEIGHT": 0},
@@ -134,7 +134,7 @@ BATCHED, LARGEST = ("the eight", "designs"), ("stacked", "nested")
 def switched_off(changes):
     with ExitStack() as stack:
         for name, value in changes.items():
-            stack.enter_context(patch(f"sc_impacc._core.{name}", value))
+            stack.enter_context(patch(f"sc_impacc._clustering.{name}", value))
         yield
 
 

@@ -61,8 +61,8 @@ def against_harmony():
 
 def corrections_of_the_same_points():
     """Our move alone against harmonypy's, on the PCs that Harmony ships as its example."""
-    from sc_impacc._core.space.correction import learn_correction
-    from sc_impacc._core.space.projection import unit_length
+    from sc_impacc._clustering.space.correction import learn_correction
+    from sc_impacc._clustering.space.projection import unit_length
 
     lines = load("jurkat_293t_pcs")
     points, batches = (

@@ -11,7 +11,7 @@ import pandas as pd
 import scanpy as sc
 
 import sc_impacc as si
-from sc_impacc.io._viewers.umap import umap_of
+from sc_impacc._embedding.layouts import umap_of
 
 from .atlases import STACKED, joined
 from .common import PANEL, load, present, run_parts, show

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 import sc_impacc as si
-from sc_impacc._core.matrix.expression import Transform, summarise
-from sc_impacc._core.matrix.novelty import Typicality
-from sc_impacc._core.matrix.rows import Rows
-from sc_impacc._core.numerics.simd import LANES, WIDE_LANES
-from sc_impacc._core.numerics.threads import Threads, usable_cores
-from sc_impacc._core.space.projection import Space
-from sc_impacc._core.space.voter import SpaceVoter
-from sc_impacc._core.space.voting import SpacePatches, as_tiles
+from sc_impacc._clustering.space.projection import Space
+from sc_impacc._clustering.space.space_voting import SpacePatches, as_tiles
+from sc_impacc._clustering.space.voter import SpaceVoter
+from sc_impacc._clustering.typicality import Typicality
+from sc_impacc._numerics.matrix.expression import Transform, summarise
+from sc_impacc._numerics.matrix.rows import Rows
+from sc_impacc._numerics.simd import LANES, WIDE_LANES
+from sc_impacc._numerics.threads import Threads, usable_cores
 
 from .common import load, run_parts, show, timed
 from .synthetic import grow_like

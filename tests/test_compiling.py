@@ -22,12 +22,12 @@ def new_kernel(module):
 
 def test_compiling_is_announced_once(capsys):
     with _compiling.announcing_compilation():
-        assert [new_kernel("sc_impacc._core")(2) for _ in range(2)] == [4, 4]
+        assert [new_kernel("sc_impacc._numerics")(2) for _ in range(2)] == [4, 4]
     assert capsys.readouterr().err.count("compiling kernels") == 1
 
 
 def test_a_compiled_kernel_or_another_librarys_is_not(capsys):
-    (compiled := new_kernel("sc_impacc._core"))(2)
+    (compiled := new_kernel("sc_impacc._numerics"))(2)
     with _compiling.announcing_compilation():
         compiled(3), new_kernel("umap")(3)
     assert not capsys.readouterr().err
@@ -35,5 +35,5 @@ def test_a_compiled_kernel_or_another_librarys_is_not(capsys):
 
 def test_a_quiet_command_stays_quiet(capsys):
     with silenced(True), _compiling.announcing_compilation():
-        new_kernel("sc_impacc._core")(2)
+        new_kernel("sc_impacc._numerics")(2)
     assert not capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Imports point one way: cli -> datasets -> io, pl -> tl, get -> shared helpers -> _core."""
+"""Imports point one way between the rooms, as docs/development.md draws them."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -6,13 +6,17 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import sc_impacc
+from sc_impacc._numerics.kernel_cache import KERNEL_ROOMS
 
 ROOT = Path(sc_impacc.__file__).parent
-RANKS = {"__main__": 6, "cli": 5, "datasets": 4, "io": 3, "pl": 3, "tl": 2, "get": 2, "_core": 0}
-HELPERS = 1
 ROOMS = [
-    *("numerics", "settings", "job", "matrix", "patches", "space", "consensus", "clusters"),
-    *("naming", "layout", "model", "mapping", "learning", "fit"),
+    *("__version__", "_options", "_messages", "_numerics", "_clustering", "_files", "_genes"),
+    *("_inputs", "_colours", "_result", "_embedding", "_assessment", "_naming", "_transfer"),
+    *("_compiling", "get", "tl", "pl", "_report", "io", "datasets", "cli", "__main__"),
+]
+STEPS = [
+    *("settings", "job", "input_cells", "typicality", "pool", "patches", "space", "consensus"),
+    *("clusters", "model", "reference", "learning", "fit"),
 ]
 
 
@@ -28,28 +32,26 @@ def imports(path):
 
 def test_imports_point_one_way():
     for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
-        layer = path.relative_to(ROOT).parts[0].removesuffix(".py")
+        room, step = (*path.relative_to(ROOT).with_suffix("").parts, "")[:2]
         for name in imports(path):
             if name[0] == "sc_impacc":
-                assert RANKS.get(name[1], HELPERS) <= RANKS.get(layer, HELPERS), (path, name)
-            elif layer == "_core":
+                assert ROOMS.index(name[1]) <= ROOMS.index(room), (path, name)
+            if name[1:2] == [room] == ["_clustering"]:
+                assert STEPS.index(name[2]) <= STEPS.index(step), (path, name)
+            if room in ("_numerics", "_clustering"):
                 assert name[0] not in ("anndata", "scanpy", "pandas", "matplotlib"), (path, name)
 
 
-def test_imports_point_one_way_between_the_rooms_of_core():
-    core = ROOT / "_core"
-    for path in set(core.rglob("*.py")) - {core / "__init__.py"}:
-        room = path.relative_to(core).parts[0].removesuffix(".py")
-        for name in imports(path):
-            if name[0] == "sc_impacc":
-                assert ROOMS.index(name[2]) <= ROOMS.index(room), (path, name)
+def test_kernels_lie_where_their_cache_looks_for_edits():
+    users = [path for path in ROOT.rglob("*.py") if any("jit" in name for name in imports(path))]
+    assert {path.relative_to(ROOT).parts[0] for path in users} == set(KERNEL_ROOMS)
 
 
-def test_only_stored_knows_how_a_result_lies():
+def test_only_one_room_knows_how_a_result_lies():
     """Elsewhere, `uns` is for Scanpy's colours, and no field's name is put together."""
     raw = {"entry", "required", "field", "origin", "gene_entry"}
     suffixes = ("_votes", "_origin", "_consensus", "_mds", "_confidence", "_confusion", "_novelty")
-    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("_stored/*.py")):
+    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("_result/*.py")):
         lines = (source := path.read_text(encoding="utf-8")).splitlines()
         for node in ast.walk(ast.parse(source)):
             line = lines[getattr(node, "lineno", 1) - 1]
@@ -72,5 +74,5 @@ def test_no_modules_import_each_other_in_a_circle():
         name: {".".join(parts[:end]) for parts in imports(path) for end in (-1, None)} & set(paths)
         for name, path in paths.items()
     }
-    assert "sc_impacc._stored.current" in graph["sc_impacc._stored.result"]
+    assert "sc_impacc._result.current" in graph["sc_impacc._result.result"]
     TopologicalSorter(graph).prepare()

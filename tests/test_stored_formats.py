@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sc_impacc as si
-from sc_impacc._stored.migration import FORMAT_VERSION
+from sc_impacc._result.migration import FORMAT_VERSION
 from tests.helpers import ari, assert_same, plain_consensus
 
 STORED = Path(__file__).parent / "stored"
@@ -122,7 +122,7 @@ def test_every_plot_draws_an_earlier_format(version, key):
 @pytest.mark.slow
 def test_the_paper_flavour_keeps_its_labels_for_a_seed(key, options, by_scipy, monkeypatch):
     if by_scipy:
-        monkeypatch.setattr("sc_impacc._core.numerics.trees.fastcluster", None)
+        monkeypatch.setattr("sc_impacc._numerics.trees.fastcluster", None)
     then = ad.read_h5ad(STORED / "format_1_answers.h5ad")
     now = si.tl.impacc(
         then, flavor="paper", max_patches=60, rng=1, key_added=key, copy=True, **options
@@ -146,7 +146,7 @@ def test_a_level_can_be_grafted_onto_format_2(key):
 
 
 def test_the_tree_of_a_large_paper_result_is_refused_for_memory(released, monkeypatch):
-    monkeypatch.setattr("sc_impacc._core.numerics.memory.available_bytes", lambda: 1000)
+    monkeypatch.setattr("sc_impacc._numerics.memory.available_bytes", lambda: 1000)
     with pytest.raises(MemoryError, match="subset of the cells"):
         si.get.tree(released, key="paper")
 

@@ -174,7 +174,7 @@ def test_an_error_is_one_line_and_writes_nothing(line, words, capsys):
 
 
 def test_a_failed_umap_does_not_lose_the_run(monkeypatch, capsys):
-    monkeypatch.setattr("sc_impacc.io._viewers.umap.umap", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("sc_impacc._embedding.layouts.umap", lambda *_, **__: 1 / 0)
     assert run("run in.h5ad -o out.h5ad") == 0
     assert "UMAP failed" in capsys.readouterr().err
     assert ari(ad.read_h5ad("out.h5ad")) == 1

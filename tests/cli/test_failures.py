@@ -14,7 +14,7 @@ import scanpy as sc
 
 import sc_impacc as si
 from sc_impacc.cli import main
-from sc_impacc.io._containers.saving import _most_bytes, save
+from sc_impacc.io._saving import _most_bytes, save
 from tests.helpers import planted
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import sc_impacc as si
 from benchmarks.synthetic import gradient, with_damaged, with_doublets, with_rare_types
-from sc_impacc._core.clusters.artefacts import Artefacts
-from sc_impacc._core.clusters.profiles import Profiles
+from sc_impacc._assessment.artefacts import Artefacts
+from sc_impacc._clustering.clusters.profiles import Profiles
 from tests.helpers import N_MARKERS, in_batches, planted
 
 

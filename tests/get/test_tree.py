@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sc_impacc as si
-from sc_impacc._core.clusters.tree import Tree
+from sc_impacc._clustering.clusters.tree import Tree
 from tests.helpers import N_MARKERS, planted
 
 

@@ -168,7 +168,7 @@ def test_a_failed_write_leaves_the_old_file(clustered, tmp_path, monkeypatch):
         raise OSError("disk full")
 
     (tmp_path / "a.h5ad").write_text("old")
-    monkeypatch.setattr("sc_impacc.io._viewers.cellxgene._write_gene_sets", fail)
+    monkeypatch.setattr("sc_impacc.io._cellxgene._write_gene_sets", fail)
     with pytest.raises(OSError, match="disk full"):
         si.io.write_cellxgene(clustered, tmp_path / "a.h5ad")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.h5ad", "old")]
@@ -182,7 +182,7 @@ def test_a_umap_is_added_only_where_there_is_none_and_up_to_a_size(
         return ad.read_h5ad(tmp_path / "a.h5ad").obsm.get("X_umap")
 
     assert exported(umap=False) is None
-    monkeypatch.setattr("sc_impacc.io._viewers.umap.MAX_CELLS", 100)
+    monkeypatch.setattr("sc_impacc._embedding.layouts.MAX_CELLS", 100)
     assert exported() is None
     points = exported(umap=True)
     assert len(np.unique(points.round(2), axis=0)) > 170

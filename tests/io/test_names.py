@@ -6,8 +6,8 @@ import anndata as ad
 import pytest
 
 import sc_impacc as si
-from sc_impacc._stored import StoredResult
-from sc_impacc._stored.given_names import given_names
+from sc_impacc._result import StoredResult
+from sc_impacc._result.given_names import given_names
 from sc_impacc.cli import main
 from tests.helpers import assert_same, contents
 

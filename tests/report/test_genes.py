@@ -40,8 +40,8 @@ def test_a_gene_is_found_by_any_name_or_its_absence_explained(blood, opened):
 
 
 def test_a_gene_without_room_is_not_called_undetected(blood, opened, monkeypatch):
-    monkeypatch.setattr("sc_impacc.io._report.genes._MOST_BYTES", 4000)
-    monkeypatch.setattr("sc_impacc.io._report.genes._GENES_A_PIECE", 30)
+    monkeypatch.setattr("sc_impacc._report.gene_data._MOST_BYTES", 4000)
+    monkeypatch.setattr("sc_impacc._report.gene_data._GENES_A_PIECE", 30)
     with opened(blood) as page:
         assert "IL10 is detected, but is not in this page" in search(page, "IL10")
         assert page.locator("#marker-dots .gene").count() == 3 * 15

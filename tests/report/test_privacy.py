@@ -12,8 +12,8 @@ import pytest
 from scipy import sparse
 
 import sc_impacc as si
+from sc_impacc._report.findings import _FINDINGS, finding
 from sc_impacc.cli import main
-from sc_impacc.io._report.findings import _FINDINGS, finding
 from tests.helpers import planted
 from tests.report.reading import has_code
 

@@ -10,7 +10,7 @@ import scanpy as sc
 import sc_impacc as si
 from benchmarks import ontology
 from benchmarks.markers import BROAD, sctype_path
-from sc_impacc._gene_sets.organisms import judge_organism
+from sc_impacc._genes.organisms import judge_organism
 from tests.helpers import planted
 
 

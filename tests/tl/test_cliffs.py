@@ -10,9 +10,9 @@ from sklearn.metrics import adjusted_rand_score
 import sc_impacc as si
 from benchmarks.common import load, majority_label
 from benchmarks.synthetic import cut_into_samples, with_foreign
-from sc_impacc._core.clusters.merging import merge_order
-from sc_impacc._core.matrix.expression import Summary
-from sc_impacc._core.matrix.rows import canonical
+from sc_impacc._clustering.clusters.merging import merge_order
+from sc_impacc._numerics.matrix.expression import Summary
+from sc_impacc._numerics.matrix.rows import canonical
 from tests.helpers import ari, planted, same_partition
 from tests.nested import n_levels, nested, run
 
@@ -98,7 +98,7 @@ def test_splits_are_ordered_as_a_greedy_descent_would_take_them(seed, n_leaves):
 def test_a_branch_that_adds_nothing_is_not_kept(monkeypatch):
     cells = planted((900, 700, 500))
     expected = si.tl.impacc(cells, copy=True)
-    monkeypatch.setattr("sc_impacc._core.learning.branching._CROWDED", 0)
+    monkeypatch.setattr("sc_impacc._clustering.learning.branching._CROWDED", 0)
     si.tl.impacc(cells)
     assert n_levels(cells) == 1
     assert same_partition(cells.obs["impacc"], expected.obs["impacc"])
@@ -107,7 +107,7 @@ def test_a_branch_that_adds_nothing_is_not_kept(monkeypatch):
 def test_going_deeper_at_the_threshold_changes_k_little(shared, monkeypatch):
     counts = []
     for crowded in 0, 100:
-        monkeypatch.setattr("sc_impacc._core.learning.branching._CROWDED", crowded)
+        monkeypatch.setattr("sc_impacc._clustering.learning.branching._CROWDED", crowded)
         counts.append(si.tl.impacc(load("cao_worm"), copy=True).obs["impacc"].nunique())
     assert counts[0] < 1.5 * counts[1]
 

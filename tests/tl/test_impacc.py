@@ -10,7 +10,7 @@ import scanpy as sc
 from scipy import sparse
 
 import sc_impacc as si
-from sc_impacc._core.consensus.votes import ConsensusWith
+from sc_impacc._clustering.consensus.votes import ConsensusWith
 from tests.helpers import N_MARKERS, ari, assert_same, contents, plain_consensus, planted
 
 FLAVORS = ["vote", "paper"]
@@ -195,7 +195,8 @@ def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
 
 
 @pytest.mark.parametrize(
-    "failing", ["sc_impacc._core.patches.loop.support", "sc_impacc._stored.draft._spread_pairs"]
+    "failing",
+    ["sc_impacc._clustering.patches.loop.support", "sc_impacc._result.draft._spread_pairs"],
 )
 def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
     def interrupt(*_):
@@ -210,7 +211,7 @@ def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
 
 def test_a_failure_while_writing_is_rolled_back(clustered, monkeypatch):
     before = contents(clustered)
-    monkeypatch.setattr("sc_impacc._stored.draft._spread_pairs", lambda *_: sparse.eye(2).tocsr())
+    monkeypatch.setattr("sc_impacc._result.draft._spread_pairs", lambda *_: sparse.eye(2).tocsr())
     with pytest.raises(ValueError, match="obsp"):
         si.tl.impacc(clustered, 2, rng=3)
     assert_same(contents(clustered), before)
@@ -226,7 +227,7 @@ def test_the_paper_flavour_forms_its_consensus_once(adata, monkeypatch, options,
         return form(self, votes, out)
 
     monkeypatch.setattr(ConsensusWith, "__call__", counting)
-    monkeypatch.setattr("sc_impacc._core.consensus.views.WHOLE_CONSENSUS_CELLS", whole_up_to)
+    monkeypatch.setattr("sc_impacc._clustering.consensus.views.WHOLE_CONSENSUS_CELLS", whole_up_to)
     si.tl.impacc(adata, flavor="paper", **options)
     n_patches = adata.obsm["impacc_votes"].shape[1]
     assert sum(rows for rows, patches in blocks if patches == n_patches) == adata.n_obs
@@ -298,7 +299,7 @@ def test_a_sparse_consensus_changes_nothing_else(adata, clustered, monkeypatch):
     kept, whole = adata.obsp["impacc_consensus"].tocoo(), clustered.obsp["impacc_consensus"]
     assert 15 * 180 <= kept.nnz <= 30 * 180
     np.testing.assert_allclose(kept.data, whole[kept.row, kept.col])
-    monkeypatch.setattr("sc_impacc._core.consensus.views.WHOLE_CONSENSUS_CELLS", 100)
+    monkeypatch.setattr("sc_impacc._clustering.consensus.views.WHOLE_CONSENSUS_CELLS", 100)
     si.tl.impacc(adata, consensus="dense")
     np.testing.assert_array_equal(adata.obsp["impacc_consensus"], whole)
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import sc_impacc as si
 from sc_impacc._files.download import cache_folder
-from sc_impacc._gene_sets.gmt import read_gmt
+from sc_impacc._genes.gmt import read_gmt
 from tests.helpers import FileServer, assert_same, contents
 
 SETS = {

@@ -16,12 +16,13 @@ from sklearn.metrics import homogeneity_score
 
 import sc_impacc as si
 from benchmarks.common import best_f1
-from sc_impacc._core.matrix.expression import Matrix, Transform, survey
-from sc_impacc._core.matrix.novelty import Typicality
-from sc_impacc._core.matrix.pool import _outliers
-from sc_impacc._core.matrix.rows import Rows
-from sc_impacc._core.numerics.threads import SERIAL
-from sc_impacc._core.space.voter import SpaceVoter
+from sc_impacc._clustering.input_cells import Matrix
+from sc_impacc._clustering.pool import _outliers
+from sc_impacc._clustering.space.voter import SpaceVoter
+from sc_impacc._clustering.typicality import Typicality
+from sc_impacc._numerics.matrix.expression import Transform, survey
+from sc_impacc._numerics.matrix.rows import Rows
+from sc_impacc._numerics.threads import SERIAL
 from tests.helpers import ari, planted
 
 OPTIONS = {"pool_size": 600, "max_patches": 40, "mask_var": np.arange(150) != 70}
@@ -126,7 +127,7 @@ def test_a_worker_killed_during_the_pass(large, expected, tmp_path, monkeypatch)
     large.write_h5ad(tmp_path / "a.h5ad")
     adata = si.io.read(tmp_path / "a.h5ad", lazy=True)
     adata.X = adata.X.rechunk((1500, -1))
-    monkeypatch.setattr("sc_impacc._core.space.space_round.SpaceVoter", Mortal)
+    monkeypatch.setattr("sc_impacc._clustering.space.space_round.SpaceVoter", Mortal)
     cluster = LocalCluster(
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     )

@@ -13,7 +13,7 @@ from scipy import sparse
 import sc_impacc as si
 from benchmarks.atlases import HUMAN, joined, study_means
 from benchmarks.measures import f1, purity
-from sc_impacc._core.learning.branching import is_hiding
+from sc_impacc._clustering.learning.branching import is_hiding
 from tests.helpers import (
     N_MARKERS,
     ari,

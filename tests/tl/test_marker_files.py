@@ -11,7 +11,7 @@ import pytest
 import scanpy as sc
 
 import sc_impacc as si
-from sc_impacc._gene_sets.marker_lists import load_markers
+from sc_impacc._naming.lists.loading import load_markers
 from sc_impacc.cli import main
 from tests.helpers import planted
 

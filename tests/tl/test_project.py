@@ -7,7 +7,7 @@ import scanpy as sc
 
 import sc_impacc as si
 from benchmarks.common import majority_label
-from sc_impacc._core.clusters.tree import emptied_leaves
+from sc_impacc._clustering.clusters.tree import emptied_leaves
 from tests.helpers import assert_same, contents, planted
 
 

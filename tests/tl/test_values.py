@@ -12,10 +12,10 @@ import scanpy as sc
 from scipy import sparse
 
 import sc_impacc as si
-from sc_impacc._core.matrix.expression import summarise
-from sc_impacc._core.matrix.rows import Rows
 from sc_impacc._inputs.diagnosis import diagnose
-from sc_impacc._stored.records import read_profiles
+from sc_impacc._numerics.matrix.expression import summarise
+from sc_impacc._numerics.matrix.rows import Rows
+from sc_impacc._result.records import read_profiles
 from tests.helpers import ari, assert_same, planted
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

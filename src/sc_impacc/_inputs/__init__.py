@@ -1,1 +1,1 @@
-"""From an AnnData and a call's arguments to checked input for `_core`."""
+"""Which cells, genes and batches a call means, and what is wrong with them."""

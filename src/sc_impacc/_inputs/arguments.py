@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.numerics.threads import Threads, usable_cores
-from .._core.settings import check_count
 from .._messages import some, warn
-from .._options import option
-from .hdf5 import stored_rows
+from .._numerics.matrix.hdf5 import stored_rows
+from .._numerics.threads import Threads, usable_cores
+from .._options import check_count, option
 from .labels import as_labels, label_text
 
 Seed = int | np.random.Generator | None
@@ -96,7 +95,7 @@ def checks_switches(function: Function) -> Function:
     def checking(*arguments: Any, **options: Any) -> Any:
         given = dict(zip(parameters, arguments, strict=False)) | options
         for name in switches:
-            if np.ndim(value := given.get(name)) or value not in (True, False, None):
+            if np.ndim(value := given.get(name, False)) or value not in (True, False, None):
                 raise ValueError(f"{name} must be True or False; got {value!r}.")
         return function(*arguments, **options)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.job import Factors
+from .._clustering.job import Factors
 from .._messages import some
 from .._options import option
 from .labels import label_text

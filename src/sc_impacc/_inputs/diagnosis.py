@@ -7,12 +7,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._core.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary, summarise
-from .._core.matrix.rows import Rows
+from .._genes.features import are_controls, are_spike_ins, has_gene_type, has_other_type
 from .._messages import notice, some, warn
+from .._numerics.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary, summarise
+from .._numerics.matrix.rows import Rows
 from .._options import option
 from .arguments import Source, count_layers, in_memory
-from .features import are_controls, are_spike_ins, has_gene_type, has_other_type
 
 _CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"

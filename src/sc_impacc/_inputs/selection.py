@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from .._core.consensus.views import require_whole
-from .._core.job import Factors
-from .._core.matrix.expression import Matrix, Transform, survey
-from .._core.matrix.pool import random_cells
-from .._core.matrix.rows import Rows
-from .._core.numerics import memory
-from .._core.numerics.threads import Threads
-from .._core.settings import MIN_CELLS, MIN_GENES, Settings
+from .._clustering.consensus.views import require_whole
+from .._clustering.input_cells import Matrix
+from .._clustering.job import Factors
+from .._clustering.pool import random_cells
+from .._clustering.settings import MIN_CELLS, MIN_GENES, Settings
 from .._messages import info, notice, some, warn
+from .._numerics import memory
+from .._numerics.matrix.expression import Transform, survey
+from .._numerics.matrix.rows import Rows
+from .._numerics.threads import Threads
 from .._options import option
 from .arguments import Restriction, Source, in_memory
 from .batches import Batches, batch_keys
 from .diagnosis import diagnose, genes_only
-from .embedding import given_embedding
+from .use_rep import given_embedding
 
 _MANY_REPEATS = 0.01  # of the cells; very shallow ones are alike by chance
 _SCALES = {

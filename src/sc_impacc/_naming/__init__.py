@@ -1,1 +1,1 @@
-"""Naming the leaves of a stored result's tree, and the table that says why."""
+"""Which type each leaf of a tree is, by marker lists or by a column of labels."""

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.tree import Tree
-from .._core.naming.label_vote import label_shares
-from .._gene_sets.matching import UNKNOWN
+from .._clustering.clusters.tree import Tree
 from .._inputs.labels import label_codes
 from .._messages import notice, some
-from .._stored import StoredResult
-from .._stored.layout import TERM_SUFFIX
+from .._result import StoredResult
+from .._result.layout import TERM_SUFFIX
 from .evidence import LeafNames
+from .label_vote import label_shares
+from .lists.matching import UNKNOWN
 
 _LOW_SUPPORT = 0.5
 

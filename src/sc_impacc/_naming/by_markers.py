@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._core.clusters.tree import Tree
-from .._core.naming.marker_vote import Naming
-from .._core.naming.name_evidence import Name, names_of
-from .._core.settings import check_choice
-from .._gene_sets.marker_lists import MarkerLists, load_markers
-from .._gene_sets.matching import UNKNOWN, MatchedLists, match_lists
-from .._gene_sets.organisms import ORGANISMS, judge_organism
-from .._inputs.symbols import GeneNames
+from .._clustering.clusters.tree import Tree
+from .._genes.organisms import ORGANISMS, judge_organism
+from .._genes.symbols import GeneNames
 from .._messages import notice, some, warn
-from .._stored.profiles import GeneProfiles
+from .._options import check_choice
+from .._result.group_profiles import GeneProfiles
 from .evidence import N_GENES, LeafNames
+from .lists.loading import MarkerLists, load_markers
+from .lists.matching import UNKNOWN, MatchedLists, match_lists
+from .marker_vote import Naming
+from .name_evidence import Name, names_of
 
 _WHOLE_GENOME = 30_000  # genes; a data set with fewer has been filtered
 _MOST_LISTED = 12  # genes of a list, for the report's dot plot

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._analysis.markers import best_names
-from .._core.clusters.markers import Markers
-from .._core.clusters.tree import Tree
-from .._gene_sets.matching import UNKNOWN
-from .._stored import StoredResult
-from .._stored.profiles import GeneProfiles
+from .._assessment.markers import Markers
+from .._assessment.ranking import best_names
+from .._clustering.clusters.tree import Tree
+from .._result import StoredResult
+from .._result.group_profiles import GeneProfiles
+from .lists.matching import UNKNOWN
 
 N_GENES = 8
 _LEAST_SHARE = 0.05  # of a cluster or of the name, for the cluster to be listed

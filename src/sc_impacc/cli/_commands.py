@@ -12,23 +12,23 @@ import numpy as np
 from anndata import AnnData
 
 from .. import datasets, io, tl
-from .._core.matrix.rows import is_dask
-from .._core.settings import MIN_CELLS
+from .._clustering.settings import MIN_CELLS
+from .._embedding.layouts import missing_umap
 from .._files.download import TIMEOUT_SECONDS
 from .._files.writing import check_output
-from .._gene_sets.libraries import check_names, load_gene_sets
-from .._gene_sets.marker_lists import load_markers
+from .._genes.libraries import check_names, load_gene_sets
+from .._genes.symbols import GeneNames, usual_columns
 from .._inputs.arguments import Source, as_threads
 from .._inputs.labels import label_codes
-from .._inputs.symbols import GeneNames, usual_columns
 from .._messages import is_watched, recorded, silenced, some, warn
 from .._naming.by_markers import organism_of
+from .._naming.lists.loading import load_markers
+from .._numerics.matrix.rows import is_dask
 from .._options import option
-from .._stored import StoredResult
+from .._result import StoredResult
 from ..datasets._registry import registry
-from ..io._containers.saving import check_savable, save
 from ..io._read import streamed_bytes
-from ..io._viewers.umap import missing_umap
+from ..io._saving import check_savable, save
 from ._joining import blaming, input_names, join
 from ._outputs import KEY, summary, write_figures, write_tables
 from ._paths import beside, cellxgene_path, check_outputs

@@ -13,11 +13,11 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._core.matrix.expression import UNLOGGED, Scale, summarise
-from .._core.matrix.rows import Rows
 from .._inputs.arguments import Source, positions
 from .._inputs.labels import as_labels
 from .._messages import notice, recorded, some, warn
+from .._numerics.matrix.expression import UNLOGGED, Scale, summarise
+from .._numerics.matrix.rows import Rows
 
 _GOOD_OVERLAP = 0.5
 _SUFFIXES = re.compile(r"(\.(h5ad|h5mu|h5|zarr|mtx|csv|tsv|txt|tab|xlsx|st|gz))+$", re.IGNORECASE)

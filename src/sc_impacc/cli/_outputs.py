@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .. import get
-from .._analysis.flags import continuity_note, main_types
+from .._assessment.flags import continuity_note, main_types
 from .._files.text import as_text
 from .._files.writing import replacing
 from .._inputs.batches import one_batch_note
 from .._messages import silenced
-from .._stored import StoredResult
-from .._stored.expression import find_expression
+from .._result import StoredResult
+from .._result.sources import find_expression
 
 KEY = "impacc"
 FIGURES = (

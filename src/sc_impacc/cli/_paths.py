@@ -6,8 +6,8 @@ from itertools import combinations
 from pathlib import Path
 
 from .._files.writing import check_output
+from ..io._cellxgene import gene_sets_path
 from ..io._read import files_read, is_plain_h5ad
-from ..io._viewers.cellxgene import gene_sets_path
 from ._outputs import FIGURES, TABLES
 
 
@@ -36,8 +36,8 @@ def _check_apart(arguments: Namespace, outputs: list[Path], result: Path | None)
     """Refuse an output that would land on an input, or on another output."""
     given = vars(arguments)
     cells = [Path(name).expanduser() for name in arguments.input]
-    others = [given.get(name) for name in ("reference", "markers", "enrich")]
-    others = [Path(name).expanduser() for name in [*others, *(given.get("names") or ())] if name]
+    named = [given.get(name) for name in ("reference", "markers", "enrich")]
+    others = [Path(name).expanduser() for name in [*named, *(given.get("names") or ())] if name]
     for output in outputs:
         # The result holds all of a single h5ad, so it alone may take that file's place.
         is_update = output is result and len(cells) == 1 and is_plain_h5ad(cells[0])

@@ -12,8 +12,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._core.settings import check_choice
 from .._messages import some, warn
+from .._options import check_choice
 from ..io._tables.names import is_not_data
 from ..io._tables.table import read_table
 from ._registry import local_files, registry

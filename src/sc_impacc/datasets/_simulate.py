@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.settings import check_choice, check_number
 from .._inputs.arguments import Seed, as_seed, takes_random_state
+from .._options import check_choice, check_number
 
 _CLUSTER_SIZES = (20, 80, 120, 280)
 _BLOCK_GENES, _CORRELATION = 5, 0.5

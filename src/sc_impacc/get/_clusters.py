@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._analysis.flags import NO_MITOCHONDRIAL, ClusterFlags
-from .._analysis.markers import best_names
-from .._core.clusters.markers import Markers
-from .._core.settings import check_count
+from .._assessment.flags import NO_MITOCHONDRIAL, ClusterFlags
+from .._assessment.markers import Markers
+from .._assessment.ranking import best_names
 from .._inputs.arguments import as_threads
 from .._messages import notice
-from .._stored import StoredResult
+from .._options import check_count
+from .._result import StoredResult
 
 _LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._analysis.markers import best_names
-from .._core.clusters.markers import Markers
-from .._core.settings import check_count
+from .._assessment.markers import Markers
+from .._assessment.ranking import best_names
 from .._inputs.labels import label_codes
-from .._stored import StoredResult
-from .._stored.profiles import group_profiles
+from .._options import check_count
+from .._result import StoredResult
+from .._result.group_profiles import group_profiles
 
 _LEAST_SHARE, _LEAST_CELLS = 0.15, 3  # a smaller part of a group is strays at its border
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.consensus import votes
-from .._core.numerics import memory
+from .._clustering.consensus import votes
 from .._inputs.arguments import as_threads
 from .._messages import some
-from .._stored import StoredResult
+from .._numerics import memory
+from .._result import StoredResult
 
 
 def _cell_positions(selector: Any, names: pd.Index, argument: str) -> np.ndarray:

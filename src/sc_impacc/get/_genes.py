@@ -3,7 +3,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from .._stored import StoredResult
+from .._result import StoredResult
 
 
 def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .._gene_sets.built_in import built_in_lists
+from .._naming.lists.built_in import built_in_lists
 
 
 def marker_lists(organism: str = "human") -> pd.DataFrame:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 from anndata import AnnData
 
-from .._analysis.markers import rank_markers
-from .._core.settings import check_count
+from .._assessment.ranking import rank_markers
 from .._messages import warn
-from .._stored import StoredResult
+from .._options import check_count
+from .._result import StoredResult
 
 
 def markers(

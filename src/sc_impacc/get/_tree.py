@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._analysis.nodes import Nodes
-from .._core.settings import check_count
-from .._stored import StoredResult
+from .._assessment.nodes import Nodes
+from .._options import check_count
+from .._result import StoredResult
 
 
 def tree(

@@ -3,7 +3,7 @@
 import numpy as np
 from anndata import AnnData
 
-from .._inputs.features import are_controls, has_control_type, has_other_type
+from .._genes.features import are_controls, has_control_type, has_other_type
 from .._messages import notice, some
 
 

@@ -11,19 +11,18 @@ from typing import Literal
 import h5py
 from anndata import AnnData
 
-from .._core.settings import check_choice
 from .._files.text import DAMAGED, first_bytes, is_gzip
 from .._files.writing import PathLike, heeding_interrupts
 from .._inputs.arguments import checks_switches
 from .._messages import notice
-from .._options import option
-from ._containers.anndata import read_h5ad, read_rna, read_zarr
-from ._containers.saving import make_savable
-from ._containers.tenx import genome_groups, read_10x
+from .._options import check_choice, option
 from ._features import without_controls
+from ._h5ad import read_h5ad, read_rna, read_zarr
 from ._matrix_market.mtx import read_mtx
 from ._matrix_market.siblings import files_of, is_matrix, matrix_in
+from ._saving import make_savable
 from ._tables.table import read_table
+from ._tenx import genome_groups, read_10x
 
 _HDF5_SUFFIXES = ".h5ad", ".h5", ".h5mu"
 _STREAMED = "h5ad, h5mu and zarr files"

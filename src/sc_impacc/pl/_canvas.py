@@ -19,12 +19,12 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import TextToPath
 from matplotlib.transforms import Affine2D
 
-from .._analysis.colours import label_colours
+from .._assessment.cluster_colours import label_colours
 from .._colours import category_colours, palette_colours
 from .._files.writing import PathLike, replacing
 from .._inputs.labels import as_labels
-from .._stored import StoredResult
-from .._stored.profiles import group_profiles
+from .._result import StoredResult
+from .._result.group_profiles import group_profiles
 
 Save = bool | PathLike | None
 Branch = int | str | Sequence[str] | None

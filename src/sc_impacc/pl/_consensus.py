@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from scipy.cluster.hierarchy import leaves_list
 
+from .._clustering.consensus import votes
+from .._clustering.consensus.views import Consensus
 from .._colours import NO_LABEL, apart_from
-from .._core.consensus import votes
-from .._core.consensus.views import Consensus
-from .._core.settings import check_count
 from .._inputs.arguments import checks_switches
 from .._messages import some
-from .._stored import StoredResult
+from .._options import check_count
+from .._result import StoredResult
 from ._canvas import (
     FONT_SIZE,
     MANY_CLUSTERS,

@@ -7,9 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._core.settings import check_count, check_number
 from .._inputs.arguments import checks_switches
-from .._stored import StoredResult
+from .._options import check_count, check_number
+from .._result import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._core.clusters.merging import MIN_SPECIFICITY
+from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._inputs.arguments import checks_switches
-from .._stored import StoredResult
+from .._result import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,

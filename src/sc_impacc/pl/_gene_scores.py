@@ -4,10 +4,10 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._core.patches.gene_scores import importance_threshold
-from .._core.settings import check_count
+from .._clustering.patches.gene_scores import importance_threshold
 from .._inputs.arguments import checks_switches
-from .._stored import StoredResult
+from .._options import check_count
+from .._result import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,

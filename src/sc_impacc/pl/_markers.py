@@ -10,11 +10,11 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from matplotlib.axes import Axes
 
-from .._analysis.markers import rank_markers
-from .._core.settings import check_choice, check_count
+from .._assessment.ranking import rank_markers
 from .._inputs.arguments import checks_switches
-from .._stored import StoredResult
-from .._stored.expression import Expression, require_expression
+from .._options import check_choice, check_count
+from .._result import StoredResult
+from .._result.sources import Expression, require_expression
 from ._canvas import (
     FONT_SIZE,
     MANY_CLUSTERS,

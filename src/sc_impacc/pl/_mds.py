@@ -13,14 +13,14 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.legend import Legend
 
 from .. import tl
-from .._analysis.confidence import cell_confidence
+from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, palette_colours
-from .._core.settings import check_choice
 from .._inputs.arguments import checks_switches
 from .._inputs.labels import as_labels
 from .._messages import some
-from .._stored import StoredResult
-from .._stored.expression import best_expression, sources
+from .._options import check_choice
+from .._result import StoredResult
+from .._result.sources import best_expression, sources
 from ..tl._mds import own_mds
 from ._canvas import (
     FONT_SIZE,

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from .._core.clusters.groups import point_sums
-from .._core.space.projection import unit_length
-from .._stored import StoredResult
+from .._clustering.clusters.groups import point_sums
+from .._clustering.space.projection import unit_length
+from .._result import StoredResult
 
 _CLOUD = 0.2  # the standard deviation of all cells as one cloud, in the embedding's usual radius
 _SPACE_WEIGHT = 2.0

@@ -10,13 +10,13 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .._analysis.nodes import Nodes
+from .._assessment.nodes import Nodes
+from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._colours import NO_LABEL, apart_from
-from .._core.clusters.merging import MIN_SPECIFICITY
-from .._core.settings import check_count
 from .._inputs.arguments import checks_switches
 from .._messages import some
-from .._stored import StoredResult
+from .._options import check_count
+from .._result import StoredResult
 from ._canvas import (
     FONT_SIZE,
     Branch,

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from anndata import AnnData
 
-from .._gene_sets.marker_lists import MarkerLists
-from .._gene_sets.matching import UNKNOWN
 from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import notice, recorded
 from .._naming.by_labels import name_by_labels
 from .._naming.by_markers import name_by_markers
 from .._naming.evidence import with_clusters
-from .._stored import StoredResult
-from .._stored.profiles import group_profiles
-from .._stored.rewriting import with_types
+from .._naming.lists.loading import MarkerLists
+from .._naming.lists.matching import UNKNOWN
+from .._result import StoredResult
+from .._result.group_profiles import group_profiles
+from .._result.rewriting import with_types
 
 
 @checks_switches

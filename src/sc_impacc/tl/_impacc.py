@@ -2,18 +2,19 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from inspect import signature
 from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
 
-from .._analysis.flags import NO_MITOCHONDRIAL, ClusterFlags, continuity_note
+from .._assessment.flags import NO_MITOCHONDRIAL, ClusterFlags, continuity_note
+from .._assessment.lumps import lumps_of_run
+from .._clustering.fit import Fit, fit
+from .._clustering.job import Job
+from .._clustering.settings import Settings
 from .._compiling import announcing_compilation
-from .._core.fit import Fit, fit
-from .._core.job import Job
-from .._core.numerics.distances import Metric
-from .._core.settings import Settings
 from .._inputs.arguments import (
     Seed,
     as_seed,
@@ -26,9 +27,10 @@ from .._inputs.arguments import (
 from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, notice, recorded, some, warn
+from .._numerics.distances import Metric
 from .._options import is_in_command, option
-from .._stored import StoredResult
-from .._stored.writing import run_fields
+from .._result import StoredResult
+from .._result.writing import add_lumps, run_fields
 
 _N_NOTED = 6
 
@@ -302,9 +304,11 @@ def impacc(
         matrix = selection.examine(settings, seed, threads)
         fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars, selection.factors))
         _report(fitted, selection.batches, chose=not counts)
-    call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed, "is_k_given": bool(counts)}
-    call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
-    fields = run_fields(selection, matrix, fitted, call, key_added, warned)
+        lumps = threads.aside(partial(lumps_of_run, fitted.clustering))
+        call = {"layer": layer, "use_raw": bool(use_raw), "rng": seed, "is_k_given": bool(counts)}
+        call |= {"batch_key": stored_form(batch_keys(batch_key)), "use_rep": use_rep}
+        fields = run_fields(selection, matrix, fitted, call, key_added, warned)
+        add_lumps(fields, lumps())
     if np.iterable(n_clusters):
         fields.add_each_cut(fitted.cuts)
     with fields.committing(copy=copy) as written:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._analysis.markers import rank_markers
-from .._core.settings import check_count, check_number
+from .._assessment.ranking import rank_markers
 from .._files.download import TIMEOUT_SECONDS
-from .._gene_sets.libraries import GeneSets, check_names, load_gene_sets
+from .._genes.libraries import GeneSets, check_names, load_gene_sets
 from .._inputs.arguments import check_writable, checks_switches
 from .._messages import info, warn
-from .._stored import StoredResult
-from .._stored.rewriting import with_terms
+from .._options import check_count, check_number
+from .._result import StoredResult
+from .._result.rewriting import with_terms
 
 _COLUMNS = {
     "term": object,

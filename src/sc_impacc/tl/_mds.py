@@ -3,9 +3,7 @@
 import numpy as np
 from anndata import AnnData
 
-from .._core.consensus.embedding import choose_landmarks, embed
-from .._core.numerics import memory
-from .._core.settings import check_count, check_number
+from .._embedding.mds import choose_landmarks, embed
 from .._inputs.arguments import (
     Seed,
     as_seed,
@@ -15,9 +13,11 @@ from .._inputs.arguments import (
     takes_random_state,
 )
 from .._messages import info
-from .._stored import StoredResult
-from .._stored.layout import mds_key
-from .._stored.rewriting import with_mds
+from .._numerics import memory
+from .._options import check_count, check_number
+from .._result import StoredResult
+from .._result.layout import mds_key
+from .._result.rewriting import with_mds
 
 _BYTES_PER_PAIR = 48
 

@@ -4,9 +4,8 @@ from typing import cast
 
 from anndata import AnnData
 
+from .._clustering.job import Job
 from .._compiling import announcing_compilation
-from .._core.job import Job
-from .._core.settings import check_number
 from .._inputs.arguments import (
     Seed,
     as_seed,
@@ -17,11 +16,12 @@ from .._inputs.arguments import (
 )
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.selection import Selection
-from .._mapping.novelty import report_novel
-from .._mapping.projection import Options, project_by_labels, project_by_run
-from .._mapping.query import QueryCells
 from .._messages import ProgressBars, info, recorded
-from .._stored import StoredResult
+from .._options import check_number
+from .._result import StoredResult
+from .._transfer.novelty import report_novel
+from .._transfer.query import QueryCells
+from .._transfer.routes import Options, project_by_labels, project_by_run
 from ._impacc import default_settings
 
 

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
-from .._core.settings import METHODS, check_choice
+from .._clustering.settings import METHODS
 from .._inputs.arguments import as_threads, check_writable, checks_switches, cluster_counts
-from .._stored import StoredResult
-from .._stored.rewriting import with_cuts
+from .._options import check_choice
+from .._result import StoredResult
+from .._result.rewriting import with_cuts
 
 
 @checks_switches

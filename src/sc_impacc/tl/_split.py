@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from .._core.clusters.lumps import SAMPLED_CELLS
-from .._core.clusters.partition import Partitioner, largest_first
-from .._core.clusters.tree import leaf_owners
-from .._core.consensus.views import Consensus
-from .._core.job import Job
-from .._core.learning.branches import TreeFit
-from .._core.learning.refit import Refit, RunInput, learn_again
-from .._core.model import LevelAssignments
-from .._core.numerics.distances import pairwise
-from .._core.numerics.threads import Threads
-from .._core.numerics.trees import build_tree, cut_tree
-from .._core.settings import check_count
+from .._assessment.lumps import SAMPLED_CELLS
+from .._clustering.clusters.partition import Partitioner, largest_first
+from .._clustering.clusters.tree import leaf_owners
+from .._clustering.consensus.views import Consensus
+from .._clustering.job import Job
+from .._clustering.learning.branches import TreeFit
+from .._clustering.learning.refit import Refit, RunInput, learn_again
+from .._clustering.model import LevelAssignments
 from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import notice, warn
-from .._stored import StoredResult
-from .._stored.grafts import source_of, trunk_and_job, with_new_level
-from .._stored.rewriting import with_some_changed
+from .._numerics.distances import pairwise
+from .._numerics.threads import Threads
+from .._numerics.trees import build_tree, cut_tree
+from .._options import check_count
+from .._result import StoredResult
+from .._result.grafts import source_of, trunk_and_job, with_new_level
+from .._result.rewriting import with_some_changed
 
 _MIN_REFIT_CELLS = 12  # two leaves
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.fit import fit
-from .._core.job import Job
-from .._core.settings import Settings, check_number
+from .._clustering.fit import fit
+from .._clustering.job import Job
+from .._clustering.settings import Settings
 from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
 from .._inputs.selection import Selection
 from .._messages import ProgressBars, info, some, warn
+from .._options import check_number
 from ._impacc import impacc
 
 _FRACTIONS = (0.1, 0.25, 0.5), (0.05, 0.1, 0.2)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._files.records import text_records
 from ..._files.text import TextError, check_size, clean, decoded, open_text
-from ..._inputs.features import has_gene_type
+from ..._genes.features import has_gene_type
 from .._tables.names import heading_kind, is_annotation, names_kind
 from .._tables.numbers import numbers_the_rows
 

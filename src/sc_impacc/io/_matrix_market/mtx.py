@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.io import mminfo, mmread
 from threadpoolctl import threadpool_limits
 
-from ..._core.numerics import memory
 from ..._files.text import check_size, warn_of_dates
 from ..._inputs.arguments import as_threads
 from ..._messages import notice
+from ..._numerics import memory
 from .._features import without_other_types
 from .._tables.names import names_kind
 from .lists import NameList, as_obs, as_var

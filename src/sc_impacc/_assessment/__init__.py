@@ -1,0 +1,1 @@
+"""What to make of each cluster: its markers, flags and stability. Nothing here writes."""

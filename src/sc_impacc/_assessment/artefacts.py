@@ -1,0 +1,158 @@
+"""Whether a cluster is doublets or damaged cells, judged by its profile and the others'."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._clustering.clusters.profiles import Profiles
+from .._clustering.space.projection import unit_length
+from .._numerics.threads import spans
+
+_N_MARKERS, _STANDARD_ERRORS = 10, 2.0  # as for specificity
+_MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
+_RATE_FLOOR = 0.1  # or the rarest genes would rule the least squares
+_GENES_AT_ONCE = 1024  # a whole atlas in double precision is slow to allocate
+_CANDIDATES, _PAIRS = 30, 3
+_LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
+_FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
+_KEPT_MARKERS, _NO_GENES = 0.65, 0.05
+_FEW_CELLS = 5  # among fewer, no gene is surely their own, so any cells would pass for doublets
+_FEW_GENES = 0.25  # of a shallow cluster; platelets and resting cells have more
+
+
+def _contrast(own: np.ndarray, other: np.ndarray, error: float = 0) -> np.ndarray:
+    """Return each gene's (p - q)^2 / p for two detection rates, or 0 where `own` is not higher.
+
+    `error` is 1 over a number of cells, for the standard errors that are taken off first.
+    """
+    rate = (own + other) / 2
+    sure = own - other - _STANDARD_ERRORS * np.sqrt(error * rate * np.maximum(1 - rate, 0))
+    return np.maximum(sure, 0) ** 2 / (own + 1e-9)
+
+
+def _best(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of the `count` highest values, in any order."""
+    return np.argpartition(-values, min(count, len(values)) - 1)[:count]
+
+
+def _of_best(values: np.ndarray) -> float:
+    """Return the mean of the few highest values."""
+    return float(values[_best(values, _N_MARKERS)].mean())
+
+
+def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least: float) -> bool:
+    """Return whether `parent` has markers of contrast `least` against `other`, which `own` has too.
+
+    Each array is a cluster's detection rates.
+    """
+    top = _best(contrast := _contrast(parent, other), 2 * _N_MARKERS)
+    is_kept = (own - other)[top].sum() >= _KEPT_MARKERS * (parent - other)[top].sum()
+    return bool(is_kept) and _of_best(contrast) >= least
+
+
+@dataclass(frozen=True)
+class Artefacts:
+    """The tests for doublets and for genes of a cluster's own, on all clusters' `profiles`."""
+
+    profiles: Profiles
+    log_base: float | None
+
+    @cached_property
+    def unlogged(self) -> np.ndarray:
+        """The (clusters, genes) means before the log, taking detected values to be log-normal."""
+        groups = self.profiles
+        if self.log_base is None:
+            return groups.means
+        present, unit = np.flatnonzero(groups.detected > 0), np.float32(np.log(self.log_base))
+        rates, unlogged = groups.detected.take(present), np.zeros(groups.means.shape, np.float32)
+        means = groups.means.take(present) / rates
+        variances = np.maximum(groups.squares.take(present) / rates - means**2, 0)
+        logs = np.minimum(unit * means + unit**2 * variances / 2, 30)
+        unlogged.put(present, rates * np.expm1(logs))
+        return unlogged
+
+    @cached_property
+    def _varying(self) -> np.ndarray:
+        """Whether each gene's detection rate differs enough between clusters to matter."""
+        spread = np.ptp(self.profiles.detected, axis=0)
+        return spread >= min(_RELATIVES, spread.max())
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        """The (clusters, varying genes) detection rates."""
+        return self.profiles.detected.compress(self._varying, axis=1)
+
+    @cached_property
+    def _molecules(self) -> np.ndarray:
+        """The mean Poisson count that gives each rate. Those of a doublet's two cells add up."""
+        return -np.log1p(-np.minimum(self._rates, _MOST_DETECTED))
+
+    @cached_property
+    def _products(self) -> np.ndarray:
+        """The inner product of each two clusters' molecules."""
+        products = np.zeros((len(self._molecules),) * 2)
+        for low, high in spans(self._molecules.shape[1], _GENES_AT_ONCE):
+            part = self._molecules[:, low:high].astype(np.float64)
+            products += part @ part.T
+        return products
+
+    @cached_property
+    def profile_cosines(self) -> np.ndarray:
+        """The (clusters, clusters) cosines of the means, around the mean cluster."""
+        means = self.profiles.means.compress(self._varying, axis=1)
+        directions = unit_length(means - means.mean(axis=0))
+        return directions @ directions.T
+
+    def has_own_genes(self, cluster: int, others: np.ndarray, ignored: np.ndarray) -> bool:
+        """Return whether it has genes, but for the `ignored`, that each of the `others` lacks.
+
+        This goes by level, since a shallow cluster detects even its own markers less often.
+        """
+        own, theirs = self.unlogged[cluster], self.unlogged[others].max(axis=0)
+        lost = np.maximum(1 - theirs / (own + 1e-9), 0)
+        lost[ignored] = 0
+        rates, size = self.profiles.detected[cluster], self.profiles.sizes[cluster]
+        return _of_best((rates - 1.5 * np.sqrt(rates / size)) * lost**2) > _FEW_GENES
+
+    def _best_sums(self, cluster: int) -> list[tuple[int, int, float]]:
+        """Return the pairs of clusters that best add up to `cluster`, and their summed factors.
+
+        Each pair is fitted by weighted least squares.
+        """
+        order = np.argsort(-self.profile_cosines[cluster], kind="stable")
+        others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
+        rows, rates = (
+            self._molecules[others].take(own, axis=1).astype(np.float64),
+            self._rates[cluster, own],
+        )
+        weights = (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + _RATE_FLOOR)
+        # The genes that it lacks all have one weight, so only its own need be visited.
+        gram = rows * (weights - 1 / _RATE_FLOOR) @ rows.T
+        gram += self._products[np.ix_(others, others)] / _RATE_FLOOR
+        towards = rows @ (weights * self._molecules[cluster, own])
+        squares = gram.diagonal()
+        factors = towards[:, None] * squares - towards * gram
+        factors /= np.maximum(np.outer(squares, squares) - gram**2, 1e-9)
+        first, second = np.nonzero(np.triu((factors > 0) & (factors.T > 0), 1))
+        one, other = factors[first, second], factors[second, first]
+        best = np.argsort(-(one * towards[first] + other * towards[second]))[:_PAIRS]
+        return [(others[first[i]], others[second[i]], one[i] + other[i]) for i in best]
+
+    def parents(self, cluster: int) -> tuple[int, int] | None:
+        """Return two distinct clusters if `cluster` has the markers of both and none of its own."""
+        if self.profiles.sizes[cluster] < _FEW_CELLS:
+            return None
+        error = 1 / self.profiles.sizes[cluster]
+        for first, second, total in self._best_sums(cluster):
+            own, a, b = rates = self._rates[[cluster, first, second]]
+            if (is_seen := rates.any(axis=0)).sum() > 2 * _N_MARKERS:
+                own, a, b = rates.compress(is_seen, axis=1)
+            least = _RELATIVES if total >= _FULL_SUM else _LINEAGES
+            if (
+                _keeps_markers(own, a, b, least)
+                and _keeps_markers(own, b, a, least)
+                and _of_best(_contrast(own, a + b - a * b, error)) <= _NO_GENES
+            ):
+                return min(first, second), max(first, second)
+        return None

@@ -1,1 +1,0 @@
-"""Laying the cells of the space out in two dimensions, by UMAP."""

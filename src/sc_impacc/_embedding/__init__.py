@@ -1,0 +1,1 @@
+"""Laying the cells out in two dimensions, by MDS or UMAP."""

@@ -1,1 +1,0 @@
-"""Gene sets, from wherever the user has them."""

@@ -1,0 +1,1 @@
+"""What genes are called, which features are genes, and sets of genes."""

@@ -1,0 +1,1 @@
+"""Marker lists: reading them as people keep them, and matching them to the genes of the data."""

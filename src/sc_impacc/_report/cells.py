@@ -1,0 +1,99 @@
+"""The cells that the page draws, and the columns of `obs` that it may colour and count by."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._assessment.stability import cell_confidence
+from .._colours import NO_LABEL, stored_colours, unused_colours
+from .._embedding.layouts import can_umap, umap_of
+from .._inputs.labels import as_labels, label_codes
+from .._result import StoredResult
+from .._result.layout import TERM_SUFFIX
+
+_LEAST_CELLS = 30  # of a cluster, in the sample that is drawn
+_WIDTH = 20_000  # positions are whole numbers, fine enough to zoom into one type of an atlas
+_MOST_OFFERED = 100  # categories; a column with more is likely a count
+
+
+def shown_cells(stored: StoredResult, max_cells: int) -> np.ndarray:
+    """Return sorted positions in `stored.cells`: a random sample, with some of every cluster."""
+    order = np.random.default_rng(0).permutation(len(stored.cells))
+    ranks = pd.Series(stored.labels[order]).groupby(stored.labels[order]).cumcount().to_numpy()
+    is_spare = ranks >= min(_LEAST_CELLS, max_cells // len(stored.names))
+    return np.sort(order[np.argsort(is_spare, kind="stable")[:max_cells]])
+
+
+def embedding(stored: StoredResult, cells: np.ndarray, umap: bool) -> tuple[np.ndarray, str]:
+    """Return the (cells, 2) points of these positions in `stored.cells`, and the method's name."""
+    if umap and "X_umap" in stored.adata.obsm:
+        return np.asarray(stored.adata.obsm["X_umap"])[stored.cells[cells], :2], "UMAP"
+    if umap and can_umap(stored):
+        return umap_of(stored.points[cells]), "UMAP"
+    from ..pl._spreading import spread_out  # slow to import
+    from ..tl._mds import own_mds
+
+    points = np.asarray(own_mds(stored) if stored.mds is None else stored.mds)[stored.cells]
+    points = spread_out(stored, np.pad(points, [(0, 0), (0, 1)])[:, :2])
+    return points[cells], "MDS-IMPACC"
+
+
+def cell_data(stored: StoredResult, cells: np.ndarray, points: np.ndarray) -> dict[str, list[int]]:
+    """Return each cell's position, its leaf in the tree's order, and its confidence in percent."""
+    tree, points = stored.outline, points.astype(float)
+    points = _WIDTH * (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
+    columns = {
+        "x": points[:, 0],
+        "y": points[:, 1],
+        "leaves": np.argsort(tree.leaf_order)[tree.leaves[cells]],
+        "confidence": 100 * np.nan_to_num(cell_confidence(stored)[cells]),
+    }
+    return {name: np.rint(values).astype(int).tolist() for name, values in columns.items()}
+
+
+def shown_columns(stored: StoredResult, named: dict[str, str | Sequence[str] | None]) -> list[str]:
+    """Return the only columns of `obs` that the page may hold, with the samples' first.
+
+    They are those that the arguments in `named` name, those that the run used, and our results.
+    """
+    obs, asked = stored.obs, []
+    for argument, given in named.items():
+        for column in [given] if isinstance(given, str) else given or ():
+            label_codes(obs, column, argument)  # which refuses a measure, or the cells' names
+            asked.append(column)
+    used = [*stored.params.batch_keys, *stored.params.restrict_to[:1], *stored.sister_columns]
+    used += [own.naming.get("labels") for own in (stored, stored.types) if own]
+    used = [name for name in used if name in obs and obs[name].iloc[stored.cells].nunique() > 1]
+    return [n for n in dict.fromkeys(asked + used) if n not in (stored.key, stored.type_key)]
+
+
+def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
+    """Return the columns of `obs` that put the cells into groups, but are not in the page."""
+    others = []
+    for name in stored.obs.columns.difference([*shown, stored.key, stored.type_key], sort=False):
+        with suppress(TypeError, ValueError):
+            is_grouping = 1 < len(label_codes(stored.obs, name, "show")[1]) <= _MOST_OFFERED
+            if is_grouping and not name.endswith(TERM_SUFFIX):
+                others.append(name)
+    return others
+
+
+def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[str, Any]:
+    """Return a column's categories, each drawn cell's code, and all cells' counts by cluster."""
+    values = as_labels(stored.obs[column])
+    count = len(values.categories)
+    colours = stored_colours(stored.adata, column, count) or unused_colours(count, [])
+    used, codes = np.unique(
+        values.codes[stored.cells].astype(int) % (count + 1), return_inverse=True
+    )
+    counts = np.bincount(stored.labels * len(used) + codes, minlength=len(stored.names) * len(used))
+    return {
+        "title": str(column),
+        "names": np.array([*values.categories, "no value"], object)[used].tolist(),
+        "colours": np.array([*colours, NO_LABEL], object)[used].tolist(),
+        "codes": codes[cells].tolist(),
+        "counts": counts.reshape(-1, len(used)).tolist(),
+    }

@@ -1,0 +1,209 @@
+"""The typed parts of `uns[key]`, to and from the plain dicts that a file can hold."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._clustering.clusters.confidence import Assessment
+from .._clustering.clusters.merging import Evidence, Hierarchy
+from .._clustering.clusters.profiles import Profiles, union_shares
+from .._clustering.model import Branch, Graft, Model
+from .._clustering.patches.gene_voting import GeneVoter
+from .._clustering.reference import Reference
+from .._clustering.space.given import GivenSpace
+from .._clustering.space.projection import Space
+from .._clustering.space.space_voting import SpacePatches
+from .._clustering.space.voter import SpaceVoter
+from .._clustering.typicality import Typicality
+from .._inputs.batches import batch_keys
+from .._numerics.matrix.expression import Transform
+
+_SPARSE_PARTS = "detected", "means", "squares"
+
+
+@dataclass(frozen=True)
+class Params:
+    """Those options and findings of the run that later tools go by."""
+
+    rng: int
+    use_raw: bool
+    scale: str
+    log: bool
+    depth: float
+    metric: str
+    method: str
+    final_linkage: str
+    important_sd: float
+    stop_quantile: float
+    n_clusters: int
+    beyond_noise: bool
+    n_empty_cells: int = 0
+    max_likeness: float = np.nan
+    log_base: float | None = None
+    refines: bool = False
+    level_patches: Any = ()
+    layer: str | None = None
+    batch_key: Any = None
+    use_rep: str | None = None
+    space_key: str | None = None
+    restrict_to: Any = ()
+    is_k_given: bool | None = None
+    """Whether the user gave K, or None before format 4."""
+    is_curated: bool = False
+    """Whether a tool has split or merged clusters since the cut."""
+
+    @property
+    def batch_keys(self) -> list[str]:
+        """The columns of `obs` that named the batches."""
+        return batch_keys(self.batch_key)
+
+    @classmethod
+    def read(cls, entry: dict[str, Any]) -> "Params":
+        """Return the known parts of a stored `params`."""
+        known = {f.name: entry[f.name] for f in fields(cls) if f.name in entry}
+        return cls(
+            **{name: v.item() if isinstance(v, np.generic) else v for name, v in known.items()}
+        )
+
+
+class Traces(NamedTuple):
+    """The first round, patch by patch. `gene_scores` is (patches, genes), for the top `genes`."""
+
+    confusion: np.ndarray
+    burn_in: int
+    converged: bool
+    genes: np.ndarray
+    gene_scores: np.ndarray
+    mean_score: np.ndarray
+
+
+def as_entry(record: Any, *left_out: str) -> dict[str, Any]:
+    """Return the fields of a dataclass that are not None, which not every reader could open."""
+    values = {f.name: getattr(record, f.name) for f in fields(record) if f.name not in left_out}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _model_entry(model: Model) -> dict[str, Any]:
+    """Return the stored form of a model, with its grafts."""
+    voter, entry = model.voter, {"hierarchy": as_entry(model.hierarchy)}
+    if isinstance(voter, GeneVoter):
+        scaling = {} if voter.scaling is None else {"scaling": np.array(voter.scaling)}
+        return entry | {"patches": as_entry(voter, "metric") | scaling}
+    entry |= {"space": as_entry(voter.space), "patches": as_entry(voter.patches)}
+    grafts = {str(number): _graft_entry(graft) for number, graft in enumerate(model.grafts)}
+    return entry | ({"grafts": grafts} if grafts else {})
+
+
+def _graft_entry(graft: Graft) -> dict[str, Any]:
+    """Return the stored form of a graft, with its branches by number."""
+    branches = {
+        str(number): _model_entry(model)
+        | {"transform": as_entry(model.transform), "leaves": leaves}
+        for number, (model, leaves) in enumerate(graft.branches)
+    }
+    return as_entry(graft) | {"branches": branches}
+
+
+def reference_entry(reference: Reference) -> dict[str, Any]:
+    """Return the stored form of a reference. Its genes are positions among those in the mask."""
+    return _model_entry(reference.model) | {"typicality": as_entry(reference.typicality)}
+
+
+def _in_order(numbered: dict[str, Any]) -> list[Any]:
+    """Return the values of a dict whose keys are numbers as text, in the order of those."""
+    return [numbered[name] for name in sorted(numbered, key=int)]
+
+
+def _read_graft(entry: dict[str, Any], params: Params) -> Graft:
+    """Return the graft that `_graft_entry` stored."""
+    branches = (
+        Branch(_read_model(own, Transform(**own["transform"]), params), own["leaves"])
+        for own in _in_order(entry["branches"])
+    )
+    return Graft(entry["owners"], entry["leaves"], tuple(branches))
+
+
+def _read_model(entry: dict[str, Any], transform: Transform, params: Params) -> Model:
+    """Return the model that `_model_entry` stored."""
+    voter: SpaceVoter | GeneVoter
+    if "space" in entry:
+        space = (Space if params.use_rep is None else GivenSpace)(**entry["space"])
+        voter = SpaceVoter(space, SpacePatches(**entry["patches"]))
+    elif params.metric == "callable":
+        raise ValueError("A metric given as a function is not stored. Refit with a named metric.")
+    else:
+        voter = GeneVoter(**entry["patches"], metric=params.metric)
+    grafts = tuple(_read_graft(graft, params) for graft in _in_order(entry.get("grafts", {})))
+    return Model(transform, voter, Hierarchy(**entry["hierarchy"]), grafts)
+
+
+def read_reference(entry: dict[str, Any], params: Params) -> Reference:
+    """Return the reference that `reference_entry` stored."""
+    transform = Transform(params.log, params.depth)
+    model = _read_model(
+        entry, transform if params.use_rep is None else Transform(log=False), params
+    )
+    return Reference(transform, model, Typicality(**entry["typicality"]))
+
+
+def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int = 0) -> dict[str, Any]:
+    """Return the leaves' profiles, which were taken from `n_read` cells if that is known.
+
+    Values are kept only for the genes that a leaf has, which in an atlas are few.
+    """
+    present = profiles.detected > 0
+    places = np.flatnonzero(present)
+    packed = {name: getattr(profiles, name).take(places) for name in _SPARSE_PARTS}
+    packed |= {"n_read": n_read} if n_read else {}
+    return as_entry(profiles) | packed | {"present": np.packbits(present, axis=1), "genes": genes}
+
+
+def read_profiles(
+    entry: dict[str, Any], members: np.ndarray | None = None, sizes: np.ndarray | None = None
+) -> Profiles:
+    """Return the leaves' profiles or, given (unions, leaves) `members`, those of the unions.
+
+    Leaves count by `sizes`, if those are no longer the stored ones. They are joined while sparse.
+    """
+    present = np.unpackbits(entry["present"], axis=1, count=len(entry["genes"])).view(bool)
+    starts = np.r_[0, np.cumsum(np.count_nonzero(present, axis=1))]
+    columns = np.concatenate([row.nonzero()[0] for row in present], dtype=np.int32)
+    sizes = entry["sizes"] if sizes is None else sizes
+    members = np.eye(len(sizes), dtype=bool) if members is None else members
+    shares, by_batch = union_shares(members, sizes), entry.get("by_batch")
+    parts = (sparse.csr_matrix((entry[n], columns, starts), present.shape) for n in _SPARSE_PARTS)
+    detected, means, squares = ((shares @ part).toarray() for part in parts)
+    by_batch = None if by_batch is None else shares @ by_batch
+    return Profiles(members @ sizes, detected, means, squares, by_batch)
+
+
+def evidence_table(evidence: Evidence) -> pd.DataFrame:
+    """Return the stored table with a row for each K, in which `chosen` marks one."""
+    table = evidence.table | {"n_clusters": evidence.table["n_clusters"].astype(int)}
+    return pd.DataFrame(table | {"chosen": table["n_clusters"] == evidence.chosen})
+
+
+def cluster_table(assessment: Assessment, names: list[str]) -> pd.DataFrame:
+    """Return the stored table with a row for each cluster."""
+    sizes = np.bincount(assessment.labels)
+    columns = {
+        "n_cells": sizes,
+        "stability": assessment.stability,
+        "consensus": assessment.consensus,
+        "confidence": np.bincount(assessment.labels, assessment.confidence) / sizes,
+    }
+    return pd.DataFrame(columns, pd.Index(names, dtype=object))
+
+
+class Lumps(NamedTuple):
+    """The clusters that lump several types, at the chosen K."""
+
+    clusters: np.ndarray
+    """The (leaves,) cluster of each leaf."""
+    sizes: np.ndarray
+    """The (clusters,) numbers of cells."""
+    genes: list[np.ndarray]
+    """For each cluster, one marker gene for each type that it lumps."""

@@ -1,0 +1,103 @@
+"""The two ways from a query and its reference to the query's fields."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._colours import stored_colours
+from .._genes.symbols import GeneNames, usual_columns
+from .._inputs.arguments import in_memory
+from .._inputs.batches import BatchKey, batch_keys, stored_form
+from .._inputs.labels import as_labels
+from .._result import StoredResult
+from .._result.fields import Fields
+from .._result.projections import TransferredLabels, in_own_run, in_reference_run, without_run
+from .by_run import place
+from .labelled import LabelledCells, by_classifier, reference_values
+from .novelty import Novelty, QueryLabels, find_novel
+from .query import QueryCells
+from .shared_genes import SharedGenes, best_names, names_by, naming_advice, overlap
+
+_MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type the reference has
+
+
+class Options(NamedTuple):
+    """The checked options of `tl.project`, whose docstring explains each."""
+
+    layer: str | None
+    use_raw: bool
+    batch_key: BatchKey
+    gene_symbols: str | None
+    min_overlap: float
+    max_novelty: float
+    rng: int
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """Those that are kept in the result's `params`."""
+        keys = stored_form(batch_keys(self.batch_key))
+        return {"layer": self.layer, "use_raw": self.use_raw, "rng": self.rng, "batch_key": keys}
+
+
+def _carried(
+    query: QueryCells, found: QueryLabels, names: pd.Index, lost: np.ndarray, options: Options
+) -> tuple[TransferredLabels, Novelty]:
+    """Return the query's labels and novelty. The `lost` cells have nothing to be labelled by."""
+    source, adata = query.source, query.adata
+    others = {name: names_by(source, adata, name) for name in usual_columns([source.var])}
+    symbols = GeneNames.of(names_by(source, adata, options.gene_symbols), others).symbols
+    novelty = find_novel(query, found, names, symbols, options.max_novelty)
+    novelty = novelty._replace(is_novel=novelty.is_novel | lost)
+    probability = np.minimum(found.probability, np.where(novelty.is_novel, _MOST_FOR_NOVEL, 1))
+    labels = pd.Categorical.from_codes(found.labels, names)
+    return TransferredLabels(labels, (probability * ~lost).astype(np.float32), *novelty), novelty
+
+
+def project_by_labels(
+    query: QueryCells,
+    reference: AnnData,
+    column: str,
+    key: str,
+    options: Options,
+    warned: list[str],
+) -> tuple[Fields, Novelty]:
+    """Return the fields of a query that is labelled by a classifier of the reference's `column`."""
+    summary, least = query.matrix.summary, options.min_overlap
+    source = reference_values(reference, options.layer, options.use_raw, summary.scale)
+    labelled = LabelledCells.of(reference, column, source, batch_keys(options.batch_key))
+    sides = [(source, reference), (query.source, query.adata)]
+    known, asked = best_names(sides, options.gene_symbols, least)
+    if (share := overlap(known, asked)) < least:
+        raise ValueError(
+            f"The two sides have {share:.0%} of the genes in common, under min_overlap={least:g}. "
+            + naming_advice(known, asked)
+        )
+    shared = SharedGenes.of(known, np.where(query.selection.mask, asked, np.array(None)))
+    found = by_classifier(query, labelled, shared)
+    carried, novelty = _carried(query, found, labelled.names, query.matrix.empty, options)
+    record = {"gene_overlap": share, "max_novelty": options.max_novelty, "labels": column}
+    if query.run is None:
+        fields = without_run(query.adata, key, carried)
+    else:
+        run = query.selection, query.matrix, query.run
+        fields = in_own_run(*run, key, carried, record, options.stored, warned)
+    every = as_labels(in_memory(reference.obs)[column]).categories
+    if (colours := stored_colours(reference, column, len(every))) is not None:
+        fields.uns[f"{key}_colors"] = [colours[i] for i in every.get_indexer(labelled.names)]
+    return fields, novelty
+
+
+def project_by_run(
+    query: QueryCells, stored: StoredResult, key: str, options: Options, warned: list[str]
+) -> tuple[Fields, Novelty]:
+    """Return the fields of a query that votes in the patches of the reference's run."""
+    placed = place(query, stored, options.gene_symbols, options.min_overlap)
+    lost = placed.is_orphan | query.matrix.empty
+    carried, novelty = _carried(query, placed.judgement, stored.clusters.categories, lost, options)
+    record = {"gene_overlap": placed.overlap, "max_novelty": options.max_novelty}
+    where = placed.cells, placed.confidence * ~lost, placed.gene_names, query.matrix.summary
+    own_call = options.stored | {"rng": None}
+    fields = in_reference_run(query.adata, stored, *where, key, carried, record, own_call, warned)
+    return fields, novelty

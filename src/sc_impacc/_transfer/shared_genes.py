@@ -1,0 +1,95 @@
+"""Matching the genes of a query to those of its reference."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._genes.symbols import usual_columns
+from .._inputs.arguments import Source, in_memory, positions
+from .._messages import notice, some
+from .._numerics.matrix.rows import Rows
+from .._options import option
+
+
+@dataclass(frozen=True)
+class SharedGenes:
+    """The genes that both sides have, in the order of the query's matrix."""
+
+    in_query: np.ndarray
+    in_reference: np.ndarray
+    n_reference: int
+
+    @classmethod
+    def of(cls, reference: np.ndarray, query: np.ndarray) -> "SharedGenes":
+        """Match two arrays of names."""
+        columns = positions(reference, pd.Index(query, dtype=object))
+        found = np.flatnonzero(columns >= 0)
+        found = found[np.argsort(columns[found])]
+        return cls(columns[found], found, len(reference))
+
+    @property
+    def missing(self) -> np.ndarray:
+        """For each gene of the reference, whether the query lacks it."""
+        return ~np.isin(np.arange(self.n_reference), self.in_reference)
+
+    def rows(self, query: Source) -> Rows:
+        """Return the query's matrix, over these genes."""
+        is_all = len(self.in_query) == len(query.var)
+        return Rows(query.matrix, genes=None if is_all else self.in_query)
+
+
+def has_column(source: Source, adata: AnnData, column: str | None) -> bool:
+    return column in source.var or column in in_memory(adata.var)
+
+
+def names_by(source: Source, adata: AnnData, column: str | None) -> np.ndarray:
+    """Return the genes' names in that column of `var`, or in the index where it has none."""
+    names = source.symbols(column if has_column(source, adata, column) else None, adata.var)
+    return np.where(pd.isna(names), source.var.index.to_numpy(object), names)
+
+
+def check_column(column: str | None, query: Source, *found: bool) -> None:
+    if column is not None and not any(found):
+        raise KeyError(
+            f"{option('gene_symbols', column)} is a column of neither var. The query's has "
+            f"{some(query.var, 20)}."
+        )
+
+
+def best_names(
+    sides: list[tuple[Source, AnnData]], column: str | None, least: float
+) -> list[np.ndarray]:
+    """Return the names of the reference's genes and of the query's, by which to match them.
+
+    If under the `least` share agree and no `column` is given, the usual columns are tried.
+    """
+    check_column(column, sides[1][0], *(has_column(*side, column) for side in sides))
+    given = [names_by(*side, column) for side in sides]
+    if column is not None or overlap(*given) >= least:
+        return given
+    options = (
+        [(n, names_by(source, adata, n)) for n in (None, *usual_columns([source.var, adata.var]))]
+        for source, adata in sides
+    )
+    best = max(product(*options), key=lambda pair: overlap(pair[0][1], pair[1][1]))
+    if overlap(best[0][1], best[1][1]) < least:
+        return given
+    theirs, ours = ("var_names" if name is None else f"var[{name!r}]" for name, _ in best)
+    notice(f"genes are matched by the reference's {theirs} and the query's {ours}")
+    return [names for _, names in best]
+
+
+def overlap(first: np.ndarray, second: np.ndarray) -> float:
+    """Return the share of the shorter list of names that the other has too."""
+    return len(SharedGenes.of(first, second).in_query) / max(min(len(first), len(second)), 1)
+
+
+def naming_advice(reference: np.ndarray, query: np.ndarray) -> str:
+    return (
+        f"The reference names genes like {some(reference, 3)} and the query like {some(query, 3)}: "
+        "use the same kind of name in both or pass gene_symbols, and do not subset the query to "
+        "variable genes."
+    )

@@ -1,1 +1,0 @@
-"""HDF5 and zarr: h5ad, h5mu and Cell Ranger's files."""

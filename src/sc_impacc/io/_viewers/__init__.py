@@ -1,1 +1,0 @@
-"""Copies of a result for other programs to show."""
