@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib import colormaps, rcParams
-from matplotlib.colors import is_color_like, to_hex, to_rgba_array
+from matplotlib.colors import hsv_to_rgb, is_color_like, to_hex, to_rgba_array
 from scipy.spatial.distance import cdist
 
 from ._inputs.arguments import loaded
@@ -18,12 +18,7 @@ from ._messages import some
 NO_LABEL = "#d3d3d3"
 _SENSITIVITY = 1.5, 2, 1.2  # of the eye, to red, green and blue
 _ALIKE, _NEON = 0.3, 0.55
-# In Oklab (Ottosson 2020), where equal steps of hue look equal.
-_LIGHTNESS, _CHROMA = (0.63, 0.8, 0.48), 0.14
-_OKLAB_TO_CONES = np.array([[1, 1, 1], [0.3963, -0.1056, -0.0895], [0.2158, -0.0639, -1.2915]])
-_CONES_TO_RGB = np.array(
-    [[4.0767, -1.2684, -0.0042], [-3.3077, 2.6098, -0.7034], [0.2310, -0.3413, 1.7076]]
-)
+_SHADES = (0.72, 0.8), (0.45, 0.95), (0.85, 0.55)  # of saturation and value, taken in turn
 
 
 def _default_palette(n: int) -> list[str]:
@@ -53,11 +48,8 @@ def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
 def related_colours(gaps: np.ndarray) -> list[str]:
     """For things in a row: hues as far apart as their `gaps`, and neighbours of other lightness."""
     steps = np.log2(np.r_[gaps, len(gaps) + 1] + 0.5) ** 1.5
-    angles = 2 * np.pi * (0.7 + (np.cumsum(steps) - steps) / steps.sum())
-    lightness = np.resize(_LIGHTNESS, len(angles))
-    lab = np.c_[lightness, _CHROMA * np.cos(angles), _CHROMA * np.sin(angles)]
-    linear = np.clip((lab @ _OKLAB_TO_CONES) ** 3 @ _CONES_TO_RGB, 0, 1)
-    return [to_hex(colour) for colour in linear ** (1 / 2.2)]
+    hues = (0.58 + (np.cumsum(steps) - steps) / steps.sum()) % 1
+    return [to_hex(rgb) for rgb in hsv_to_rgb(np.c_[hues, np.resize(_SHADES, (len(hues), 2))])]
 
 
 def inherited_colours(

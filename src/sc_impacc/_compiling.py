@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import copy_context
 from typing import Any
 
 from numba.core import event
@@ -15,14 +14,11 @@ _MESSAGE = "compiling kernels that this call needs, for up to 30 s; each is then
 class _Announcer(event.Listener):
     has_spoken = False  # once in a process is enough
 
-    def __init__(self) -> None:
-        self._context = copy_context()  # another thread may compile, and must keep as quiet
-
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""
         if module.startswith(f"{__package__}.") and not _Announcer.has_spoken:
             _Announcer.has_spoken = True
-            self._context.run(notice, _MESSAGE)
+            notice(_MESSAGE)
 
     def on_end(self, ended: Any) -> None:
         """Do nothing, though numba requires the method."""

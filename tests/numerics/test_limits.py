@@ -1,6 +1,6 @@
 import pytest
 
-from sc_impacc._numerics import cgroups, memory
+from sc_impacc._numerics import memory
 from sc_impacc._numerics.threads import usable_cores
 
 VARIABLES = "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NUMBA_NUM_THREADS"
@@ -9,9 +9,9 @@ VARIABLES = "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NUMBA_NUM_THREADS"
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
     """Of 64 cores, with the given membership and files."""
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
-    monkeypatch.setattr(cgroups, "MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr("sc_impacc._numerics.threads.cpu_count", lambda: 64)
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "self")
     for name in VARIABLES:
         monkeypatch.delenv(name, raising=False)
 
@@ -21,26 +21,6 @@ def machine(tmp_path, monkeypatch):
             (tmp_path / name).write_text(text)
 
     return write
-
-
-@pytest.mark.parametrize(
-    ("membership", "files", "cores"),
-    [
-        ("0::/", {"cpu.max": "max 100000"}, 64),
-        ("0::/", {"cpu.max": "250000 100000"}, 3),
-        ("0::/a/b", {"a/cpu.max": "50000 100000", "a/b/cpu.max": "max 100000"}, 1),
-        ("0::/a", {"other/cpu.max": "50000 100000"}, 64),
-        (
-            "3:cpu,cpuacct:/docker/1",
-            {"cpu/cpu.cfs_quota_us": "40", "cpu/cpu.cfs_period_us": "10"},
-            4,
-        ),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, 64),
-    ],
-)
-def test_a_quota_of_cores(machine, membership, files, cores):
-    machine(membership, files)
-    assert usable_cores() == cores
 
 
 @pytest.mark.parametrize("name", VARIABLES)

@@ -126,7 +126,7 @@ def test_a_certificate_error_is_named_and_its_remedy_works(
     with FileServer(tls) as secure:
         secure.files[HUMAN] = GMT
         monkeypatch.setenv("SC_IMPACC_ENRICHR_URL", secure.url)
-        with pytest.raises(ConnectionError, match=r"certificate was not.*REQUESTS_CA_BUNDLE"):
+        with pytest.raises(ConnectionError, match=r"certificate verify failed.*REQUESTS_CA_BUNDLE"):
             si.tl.kegg(clustered)
         authority.cert_pem.write_to_path(tmp_path / "ours.pem")
         monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "ours.pem"))

@@ -2,16 +2,44 @@
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from pathlib import Path
 
 import psutil
 
-from . import cgroups
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _words(path: Path) -> list[str]:
+    """Return the words of a file, or none if it cannot be read."""
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _limits() -> Iterator[tuple[int, int]]:
+    """Yield the limit of our control group and of each above it, and the bytes in use there.
+
+    SLURM sets its limit on a group above ours, where psutil and Dask do not look.
+    """
+    for _, controllers, own in (
+        line.split(":", 2) for line in _words(_MEMBERSHIP) if line.count(":") > 1
+    ):
+        group = Path(own.lstrip("/"))
+        for part in (group, *group.parents) if controllers in ("", "memory") else ():
+            folder = _GROUPS / controllers / part
+            words = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
+            if words and words[0].isdecimal():
+                stats = _words(folder / "memory.stat")
+                used = dict(zip(stats[::2], stats[1::2], strict=False))
+                yield int(words[0]), int(used.get("anon") or used.get("total_rss") or 0)
 
 
 def available_bytes() -> int:
     """Return the memory that this process can still take, within any container's limit."""
     own = psutil.Process().memory_info().rss
-    left = (limit - max(used, own) for limit, used in cgroups.memory_limits())
+    left = (limit - max(used, own) for limit, used in _limits())
     return max(min([psutil.virtual_memory().available, *left]), 0)
 
 

@@ -9,30 +9,21 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
-from math import ceil
 from threading import Lock
 from typing import Generic, Self, TypeVar
 
+from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
-
-from . import cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def _stated(name: str) -> list[int]:
-    """Return the positive number in an environment variable as a list, or an empty list."""
-    value = os.environ.get(name, "").strip()
-    return [int(value)] if value.isdecimal() and int(value) else []
-
-
 def usable_cores() -> int:
     """Return the fewest cores that affinity, a container, SLURM and NUMBA_NUM_THREADS allow."""
-    has_affinity = hasattr(os, "sched_getaffinity")
-    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
-    limits += _stated("SLURM_CPUS_PER_TASK") or _stated("SLURM_CPUS_ON_NODE")
-    return min([*limits, *_stated("NUMBA_NUM_THREADS"), *map(ceil, cgroups.cpu_quotas())])
+    slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    stated = slurm, os.environ.get("NUMBA_NUM_THREADS", "")
+    return min([cpu_count(), *(int(text) for text in stated if text.isdecimal() and int(text))])
 
 
 def spans(length: int, step: int) -> list[tuple[int, int]]:

@@ -26,7 +26,7 @@ from .._inputs.arguments import (
 )
 from .._inputs.batches import Batches, BatchKey, batch_keys, one_batch_note, stored_form
 from .._inputs.selection import Selection
-from .._messages import ProgressBars, info, notice, recorded, some, warn
+from .._messages import info, notice, progress_bars, recorded, some, warn
 from .._numerics.distances import Metric
 from .._options import is_in_command, option
 from .._result import StoredResult
@@ -295,7 +295,7 @@ def impacc(
     with (
         recorded() as warned,
         as_threads(n_jobs) as threads,
-        ProgressBars(progress) as bars,
+        progress_bars(progress) as bars,
         announcing_compilation(),
     ):
         selection = Selection.of(adata, settings, arguments)

@@ -16,7 +16,7 @@ from .._inputs.arguments import (
 )
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.selection import Selection
-from .._messages import ProgressBars, info, recorded
+from .._messages import info, progress_bars, recorded
 from .._options import check_number
 from .._result import StoredResult
 from .._transfer.novelty import report_novel
@@ -118,7 +118,7 @@ def project(
     with (
         recorded() as warned,
         as_threads(n_jobs) as threads,
-        ProgressBars(progress) as bars,
+        progress_bars(progress) as bars,
         announcing_compilation(),
     ):
         info("projecting cells onto the reference")

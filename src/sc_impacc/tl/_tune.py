@@ -15,7 +15,7 @@ from .._clustering.job import Job
 from .._clustering.settings import Settings
 from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
 from .._inputs.selection import Selection
-from .._messages import ProgressBars, info, some, warn
+from .._messages import info, progress_bars, some, warn
 from .._options import check_number
 from ._impacc import impacc
 
@@ -83,7 +83,7 @@ def tune(
         trial.sized(*selection.rows.shape)  # fail before the work starts
 
     records = []
-    with as_threads(given["n_jobs"]) as threads, ProgressBars(given["progress"]) as bars:
+    with as_threads(given["n_jobs"]) as threads, progress_bars(given["progress"]) as bars:
         matrix = selection.examine(base, seed, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
