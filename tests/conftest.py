@@ -109,3 +109,8 @@ def geo_cache(_geo_files, monkeypatch, loopback_only):
     """A filled cache, in use: its folder, and the stand-in's total for each cell."""
     monkeypatch.setenv("SC_IMPACC_DATA_DIR", str(_geo_files[0]))
     return _geo_files
+
+
+@pytest.fixture
+def verbose(scanpy_settings):
+    scanpy_settings.verbosity = 2

@@ -56,7 +56,7 @@ def switches():
                     yield pytest.param(function, name, id=f"{room}.{function.__name__}-{name}")
 
 
-@pytest.mark.parametrize(("function", "name"), [*switches(), (sc_impacc.tl.mpacc, "adapt_cells")])
+@pytest.mark.parametrize(("function", "name"), [*switches(), (sc_impacc.tl.impacc, "adapt_genes")])
 def test_a_word_is_no_truth_value(adata, function, name):
     with pytest.raises(ValueError, match=f"{name} must be .*True.*'no'"):
         function(adata, **{name: "no"})

@@ -54,7 +54,7 @@ def test_several_inputs_are_joined_by_gene_name(inputs, capsys):
 def test_the_summary_names_a_cluster_of_one_batch(inputs, capsys):
     inputs[1][inputs[1].obs["cell_type"] != "2"].write_h5ad("b.h5ad")
     assert main(["run", "a.h5ad", "b.h5ad", "-o", "out.h5ad", "--batch-key", "sample"]) == 0
-    assert "clusters from one batch alone: 2 (a)" in capsys.readouterr().out
+    assert "[one sample (a)]" in capsys.readouterr().out
 
 
 def test_inputs_that_cannot_be_joined(inputs, capsys):

@@ -4,13 +4,11 @@ from pathlib import Path
 
 import anndata as ad
 import h5py
-import numpy as np
 import pandas as pd
 import pytest
 from distributed import LocalCluster
 
 import sc_impacc as si
-from benchmarks.synthetic import gradient
 from sc_impacc._files.text import as_text
 from sc_impacc.cli import _commands, main
 from sc_impacc.cli._outputs import FIGURES
@@ -184,13 +182,3 @@ def test_an_unknown_flag_points_to_the_commands_own_help(capsys):
     with pytest.raises(SystemExit):
         main(["run", "in.h5ad", "-o", "out.h5ad", "--names"])
     assert "--names; see 'sc-impacc run --help'" in capsys.readouterr().err
-
-
-@pytest.mark.slow
-def test_pairs_with_no_gap_are_listed_once(capsys):
-    profile = np.random.default_rng(0).lognormal(0, 1.5, 1500)
-    gradient(profile, 600, 0, 300).write_h5ad("gradient.h5ad")
-    run = "run gradient.h5ad -o out.h5ad --force -k"
-    for line in f"{run} 80", f"{run} 3", "report out.h5ad -o page.html":  # 80 divides leaves
-        assert main([*line.split(), "--no-umap"]) == 0
-        assert "".join(capsys.readouterr()).count("these pairs have no gap") == 1

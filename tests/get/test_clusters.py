@@ -95,7 +95,7 @@ def test_mitochondrial_genes_are_found_under_any_name(adata, names, var, capsys)
     assert "no mitochondrial gene" not in capsys.readouterr().err
 
 
-def test_it_is_said_if_no_gene_is_mitochondrial(adata, capsys):
+def test_it_is_said_if_no_gene_is_mitochondrial(verbose, adata, capsys):
     cells = with_mitochondria(adata, [0], ["MTOR", "MT1A", "COX1", "COX2", "MTND1P23", "COX4I1"])
     assert by_type(cells)["mito_share"].isna().all()
     assert "no mitochondrial gene was found" in capsys.readouterr().err

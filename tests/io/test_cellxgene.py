@@ -170,7 +170,7 @@ def test_a_failed_write_leaves_the_old_file(clustered, tmp_path, monkeypatch):
     (tmp_path / "a.h5ad").write_text("old")
     monkeypatch.setattr("sc_impacc.io._cellxgene._write_gene_sets", fail)
     with pytest.raises(OSError, match="disk full"):
-        si.io.write_cellxgene(clustered, tmp_path / "a.h5ad")
+        si.io.write_cellxgene(clustered, tmp_path / "a.h5ad", overwrite=True)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.h5ad", "old")]
 
 

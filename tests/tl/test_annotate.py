@@ -93,7 +93,7 @@ def test_gmt_and_enrichr(clustered, tmp_path, server, monkeypatch):
         assert named(clustered, markers) == truth(clustered)
 
 
-def test_unknown_ties_and_the_evidence(clustered, capsys):
+def test_unknown_ties_and_the_evidence(verbose, clustered, capsys):
     lists = {"T": [*LISTS["T cell"], "CD3E"], "B": LISTS["B cell"], "also B": LISTS["B cell"]}
     si.tl.annotate(clustered, lists | {"noise": ["Gene200", "Gene201"]})
     expected = [["T", "B or also B", "unknown"][int(kind)] for kind in clustered.obs["cell_type"]]

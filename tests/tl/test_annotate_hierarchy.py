@@ -95,7 +95,7 @@ def renamed(symbols):
     return si.tl.impacc(cells, copy=True)
 
 
-def test_proteins_and_former_symbols_are_translated(capsys):
+def test_proteins_and_former_symbols_are_translated(verbose, capsys):
     cells = renamed({0: "MS4A1", 1: "CD79A", 15: "JCHAIN", 16: "SDC1", 30: "FCGR3A", 31: "NCAM1"})
     lists = {"B": ["CD20", "CD79a"], "plasma": ["IGJ", "CD138"], "NK": ["CD16", "CD56+"]}
     assert names_by_type(cells, lists) == list(lists)
@@ -112,7 +112,7 @@ def test_mouse_genes_that_letter_case_does_not_give():
 
 
 @pytest.mark.parametrize("column", ["feature_name", "gene_symbols", "Symbol"])
-def test_symbols_are_found_beside_ensembl_ids(column, capsys):
+def test_symbols_are_found_beside_ensembl_ids(verbose, column, capsys):
     cells = planted()
     ids = [f"ENSG{number:011}" for number in range(cells.n_vars)]
     cells.var = pd.DataFrame({"gene_ids": ids, column: list(cells.var_names)}, ids)

@@ -39,7 +39,7 @@ def test_a_type_of_one_batch_stays_apart_and_is_named(samples, capsys):
     samples = samples[(obs["cell_type"] != "2") | (obs["batch"] == 1)].copy()
     si.tl.impacc(samples, batch_key="batch")
     assert ari(samples) > 0.97
-    assert "clusters from one batch alone: 2 (1)" in "".join(capsys.readouterr())
+    assert "2 (one sample (1))" in "".join(capsys.readouterr())
 
 
 @pytest.mark.parametrize("design", ["nested", "crossed"])
@@ -55,7 +55,7 @@ def test_several_columns(design, tmp_path, capsys):
     assert ari(si.tl.impacc(cells, batch_key="batch", copy=True)) < 0.8
     si.tl.impacc(cells, batch_key=["donor", "batch"])
     assert ari(cells) > 0.97
-    assert "clusters from one batch alone: 2 (batch 1)" in "".join(capsys.readouterr())
+    assert "2 (one sample (batch 1))" in "".join(capsys.readouterr())
     cells.write_h5ad(tmp_path / "a.h5ad")
     again = si.tl.recut(ad.read_h5ad(tmp_path / "a.h5ad"), 2, copy=True)
     by_column = again.uns["impacc"]["batches"].groupby("column", observed=True)["n_cells"].sum()

@@ -1,5 +1,8 @@
 """What a call writes, and its options."""
 
+import dataclasses
+import inspect
+import re
 from functools import cache
 
 import anndata as ad
@@ -11,6 +14,7 @@ from scipy import sparse
 
 import sc_impacc as si
 from sc_impacc._clustering.consensus.votes import ConsensusWith
+from sc_impacc._clustering.settings import Settings
 from tests.helpers import N_MARKERS, ari, assert_same, contents, plain_consensus, planted
 
 FLAVORS = ["vote", "paper"]
@@ -45,7 +49,7 @@ def test_every_field(adata, flavor):
     assert adata.var["impacc_cluster"][~important].isna().all()
 
     result = adata.uns["impacc"]
-    assert (result["format_version"], result["params"]["flavor"]) == (4, flavor)
+    assert (result["format_version"], result["params"]["flavor"]) == (5, flavor)
     assert list(result["n_clusters"].query("chosen")["n_clusters"]) == [3]
     assert list(result["clusters"]["n_cells"]) == [90, 60, 30]
     assert (result["clusters"]["stability"] > 0.95).all()
@@ -248,11 +252,9 @@ def test_logging_follows_scanpy_and_the_bar_can_be_silenced(adata, capsys, scanp
         said[verbosity, progress] = "".join(capsys.readouterr())
     assert said[0, False] == ""
     assert "patches:" in said[0, True]
-    found, caveat = said[1, None].splitlines()[1:]
-    assert found == "found 3 clusters: obs['impacc']"
-    assert caveat.startswith("no mitochondrial gene")
-    assert "are counts" in said[1, None]
-    assert "finished: " in said[2, None]
+    assert said[1, None] == "found 3 clusters: obs['impacc']\n"
+    assert "are counts" in said[2, None]
+    assert "finished" in said[2, None]
 
 
 def test_the_space_serves_scanpys_neighbours(clustered):
@@ -320,3 +322,38 @@ def test_the_simpler_forms_take_the_options_that_they_fix(adata):
     assert not adata.uns["mpcc"]["params"]["adapt_genes"]
     with pytest.raises(ValueError, match=r"For adapt_genes=True, use tl\.impacc"):
         si.tl.mpacc(adata, adapt_genes=True)
+
+
+def test_a_good_run_says_only_its_results(adata, tmp_path, capsys):
+    si.tl.impacc(adata)
+    for table in si.get.clusters, si.get.markers, si.get.tree:
+        table(adata)
+    si.io.write_report(adata, tmp_path / "page.html")
+    said = "".join(capsys.readouterr()).splitlines()
+    assert [line.split()[0] for line in said if "compiling" not in line] == ["found", "wrote"]
+
+
+def test_the_signature_and_the_method_options_are_the_settings():
+    shown, further = inspect.signature(si.tl.impacc).parameters, si.tl.MethodOptions.__annotations__
+    assert {own.name for own in dataclasses.fields(Settings)} - shown.keys() == further.keys()
+    assert all(
+        re.search(rf"^    (\w+, )*{name}(, \w+)*$", inspect.getsource(si.tl.MethodOptions), re.M)
+        for name in further
+    )
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("patch_cell", "patch_cells"), ("batchkey", "batch_key")]
+)
+@pytest.mark.parametrize("function", [si.tl.impacc, si.tl.mpcc, si.tl.tune])
+def test_an_unknown_option_is_refused_with_the_nearest_name(adata, function, typed, meant):
+    with pytest.raises(TypeError, match=f"{typed!r} is no option.*{meant!r}"):
+        function(adata, **{typed: 1})
+
+
+@pytest.mark.parametrize(
+    "options", [{"flavor": "paper", "pool_size": 99}, {"use_rep": "X_pca", "metric": "cosine"}]
+)
+def test_an_option_that_cannot_act_is_refused(adata, options):
+    with pytest.raises(ValueError, match=f"{list(options)[1]} has nothing to act on"):
+        si.tl.impacc(adata, **options)

@@ -1,6 +1,5 @@
 """What to make of each cluster: its closest one, its quality, and flags in plain words."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,20 +30,7 @@ _UNSTABLE = 0.7
 _MUCH_LARGER = 10  # times the other side of a split, so that only that side is in doubt
 _PROFILE_WEIGHT = 0.05  # ranks the clusters that never share a vote
 _SAMPLED_CELLS, _GAP_CELLS = 300, 1000  # of a cluster
-_N_PAIRS = 6
 _MOST_TYPES, _LEAST_SHARE = 2, 0.15  # of a cluster, in its row
-NO_MITOCHONDRIAL = (
-    "no mitochondrial gene was found, so damaged cells are told by their depth alone; "
-    "if the data have some, mark them in var['mt']"
-)
-
-
-def continuity_note(names: Iterable[str], continuous_with: Iterable[str]) -> str:
-    """Return a line on the pairs of clusters that have no gap between them, or ""."""
-    pairs = zip(names, continuous_with, strict=True)
-    texts = list({frozenset(pair): " and ".join(pair) for pair in pairs if pair[1]}.values())
-    listed = ", ".join(texts[:_N_PAIRS]) + ", ..." * (len(texts) > _N_PAIRS)
-    return listed and f"these pairs have no gap, so their border is a convention: {listed}"
 
 
 def main_types(stored: StoredResult, column: str) -> list[list[tuple[str, float]]]:

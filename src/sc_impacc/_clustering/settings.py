@@ -1,7 +1,8 @@
 """The options of a run, with each flavour's defaults, and their ranges."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from math import ceil, inf
 from numbers import Integral
 from typing import Any
@@ -12,10 +13,7 @@ from .._numerics.distances import Metric, metric_name
 from .._numerics.trees import LINKAGES
 from .._options import check_choice, check_count, check_number
 
-GENE_TESTS = ("anova", "kruskal")
-SCHEMES = ("ee+prob", "ee", "prob")
 METHODS = ("hierarchical", "spectral", "kmedoids")
-FINAL_LINKAGES = ("likeness", *LINKAGES)
 MIN_CELLS = 6
 MIN_GENES = 3
 _MIN_PATCH = 3
@@ -44,14 +42,40 @@ FLAVORS: dict[str, dict[str, Any]] = {
 }
 
 
+Check = Callable[[str, Any], None]
+
+
 def _check_size(name: str, value: Any) -> None:
-    """Raise a ValueError unless `value` is None, a fraction or a count that suits a patch."""
+    """Raise a ValueError unless `value` is a fraction or a count that suits a patch."""
     is_count = isinstance(value, Integral) and int(value) >= _MIN_PATCH
-    if not (value is None or is_count or (isinstance(value, float) and 0 < value <= 1)):
+    if not (is_count or (isinstance(value, float) and 0 < value <= 1)):
         raise ValueError(
             f"{name} must be a fraction in (0, 1] or a whole number of at least {_MIN_PATCH}; "
             f"got {value!r}."
         )
+
+
+def _check_levels(name: str, value: Any) -> None:
+    """Raise a ValueError unless `value` is "auto" or a number of levels."""
+    if value != "auto":
+        check_count(f'{name}, unless it is "auto",', value, 1)
+
+
+def _option(default: Any, check: Check) -> Any:
+    """Return a row of the table of options. None leaves it to the flavour or the data."""
+    return field(default=default, metadata={"check": check})
+
+
+def _one_of(*choices: object) -> Check:
+    return partial(check_choice, choices=choices)
+
+
+def _count(low: int, high: float = inf) -> Check:
+    return partial(check_count, low=low, high=high)
+
+
+_SWITCH, _SHARE = _one_of(True, False), partial(check_number, low=0, high=1)
+_NOT_NEGATIVE = partial(check_number, low=0)
 
 
 def _as_count(name: str, size: float, total: int) -> int:
@@ -65,106 +89,66 @@ def _as_count(name: str, size: float, total: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The checked options of `tl.impacc`. Those that may be None depend on the size of the data."""
+    """The checked options of `tl.impacc`. Any that is None waits for the size of the data."""
 
-    flavor: str
-    adapt_cells: bool
-    adapt_genes: bool
-    log: bool | str
-    normalize: bool
-    scale_genes: bool
-    min_cells: int
-    patch_cells: Any
-    patch_genes: Any
-    metric: Metric
-    linkage: str
-    cut_quantile: Any
-    gene_test: str
-    support_fraction: float
-    sampling: str
-    burn_in_epochs: int
-    max_patches: int
-    cell_memory: float
-    gene_memory: float
-    uncertain_quantile: Any
-    max_uncertain_fraction: float
-    important_sd: float
-    max_important_fraction: float
-    exploit_start: float
-    exploit_end: float
-    stop_quantile: float
-    stop_tolerance: float
-    stop_patience: int
-    pool_size: int
-    n_components: int
-    levels: Any
-    method: str
-    final_linkage: str
-    max_likeness: Any
-    consensus: str
+    flavor: str = _option("vote", _one_of(*FLAVORS))
+    adapt_cells: bool = _option(True, _SWITCH)
+    adapt_genes: bool = _option(True, _SWITCH)
+    log: bool | str = _option("auto", _one_of("auto", True, False))
+    normalize: bool = _option(None, _SWITCH)
+    scale_genes: bool = _option(False, _SWITCH)
+    min_cells: int = _option(None, _count(0))
+    patch_cells: Any = _option(None, _check_size)
+    patch_genes: Any = _option(None, _check_size)
+    metric: Metric = _option(None, lambda *_: None)  # which `metric_name` checks
+    linkage: str = _option("ward", _one_of(*LINKAGES))
+    cut_quantile: Any = _option(None, partial(_SHARE, above=True))
+    gene_test: str = _option("anova", _one_of("anova", "kruskal"))
+    support_fraction: float = _option(0.05, _SHARE)
+    sampling: str = _option("ee+prob", _one_of("ee+prob", "ee", "prob"))
+    burn_in_epochs: int = _option(3, _count(0, 100))
+    max_patches: int = _option(None, _count(1, 30_000))
+    cell_memory: float = _option(0.5, _SHARE)
+    gene_memory: float = _option(0.5, _SHARE)
+    uncertain_quantile: Any = _option(None, _SHARE)
+    max_uncertain_fraction: float = _option(None, _SHARE)
+    important_sd: float = _option(1.0, _NOT_NEGATIVE)
+    max_important_fraction: float = _option(None, _SHARE)
+    exploit_start: float = _option(0.5, _SHARE)
+    exploit_end: float = _option(1.0, _SHARE)
+    stop_quantile: float = _option(0.9, _SHARE)
+    stop_tolerance: float = _option(1e-5, _NOT_NEGATIVE)
+    stop_patience: int = _option(5, _count(1))
+    pool_size: int = _option(10_000, _count(50))
+    n_components: int = _option(50, _count(0))
+    levels: Any = _option("auto", _check_levels)
+    method: str = _option("hierarchical", _one_of(*METHODS))
+    final_linkage: str = _option(None, _one_of("likeness", *LINKAGES))
+    max_likeness: Any = _option(None, _NOT_NEGATIVE)
+    consensus: str = _option("auto", _one_of("auto", "dense", "sparse"))
 
     @classmethod
-    def of_flavor(cls, **options: Any) -> "Settings":
-        """Fill the options left at None from the flavour, and check them. Ignore any others."""
-        options = {setting.name: options[setting.name] for setting in fields(cls)}
-        options = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
-        check_choice("flavor", options["flavor"], FLAVORS)
-        for name, default in FLAVORS[options["flavor"]].items():
-            if options[name] is None:
-                options[name] = default
+    def of_flavor(cls, flavor: str = "vote", **options: Any) -> "Settings":
+        """Return the settings with these options, and the flavour's defaults for the rest."""
+        check_choice("flavor", flavor, FLAVORS)
+        given = {name: value for name, value in options.items() if value is not None}
+        options = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+        options = FLAVORS[flavor] | options
         options["metric"] = metric_name(options["metric"])
         if options["metric"] == "seuclidean":  # SciPy would divide by zero in a sparse patch
             options |= {"metric": "euclidean", "scale_genes": True}
-        return cls(**options)
+        return cls(flavor=flavor, **options)
 
     def __post_init__(self) -> None:
-        choices: dict[str, Collection[object]] = {
-            "log": ("auto", True, False),
-            "normalize": (True, False),
-            "scale_genes": (True, False),
-            "linkage": LINKAGES,
-            "gene_test": GENE_TESTS,
-            "sampling": SCHEMES,
-            "method": METHODS,
-            "consensus": ("auto", "dense", "sparse"),
-            "final_linkage": FINAL_LINKAGES,
-        }
-        for name, allowed in choices.items():
-            check_choice(name, getattr(self, name), allowed)
-        for name in (
-            "support_fraction",
-            "cell_memory",
-            "gene_memory",
-            "max_uncertain_fraction",
-            "max_important_fraction",
-            "exploit_start",
-            "stop_quantile",
-        ):
-            check_number(name, getattr(self, name), 0, 1)
+        for setting in fields(self):
+            if (value := getattr(self, setting.name)) is not None:
+                setting.metadata["check"](setting.name, value)
         check_number("exploit_end", self.exploit_end, self.exploit_start, 1)
-        if self.max_likeness is not None:
-            check_number("max_likeness", self.max_likeness, 0)
-        check_number("important_sd", self.important_sd, 0)
-        check_number("stop_tolerance", self.stop_tolerance, 0)
-        if self.uncertain_quantile is not None:
-            check_number("uncertain_quantile", self.uncertain_quantile, 0, 1)
-        if self.cut_quantile is not None:
-            check_number("cut_quantile", self.cut_quantile, 0, 1, above=True)
-        _check_size("patch_cells", self.patch_cells)
-        _check_size("patch_genes", self.patch_genes)
-        check_count("min_cells", self.min_cells, 0)
-        check_count("burn_in_epochs", self.burn_in_epochs, 0, 100)
-        check_count("max_patches", self.max_patches, 1, 30_000)
-        check_count("stop_patience", self.stop_patience, 1)
-        check_count("pool_size", self.pool_size, 50)
-        check_count("n_components", self.n_components, 0)
-        if self.levels != "auto":
-            check_count('levels, unless it is "auto",', self.levels, 1)
-            if self.levels > 1 and not self.has_space:
-                raise ValueError(
-                    f"levels={self.levels} learns a space for each branch, which needs "
-                    "flavor='vote' and n_components above 0. Change those, or leave levels out."
-                )
+        if self.most_levels > 1 and not self.has_space:
+            raise ValueError(
+                f"levels={self.levels} learns a space for each branch, which needs "
+                "flavor='vote' and n_components above 0. Change those, or leave levels out."
+            )
         if self.final_linkage == "likeness" and not self._every_cell_votes:
             raise ValueError(
                 "final_linkage='likeness' needs every cell to vote: use flavor='vote'."

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._clustering.space.projection import unit_length
 from .._inputs.arguments import as_threads
-from .._messages import notice
+from .._messages import info, notice
 from .._options import option
 from .._result import StoredResult
 from .._result.fields import spread
@@ -33,7 +33,7 @@ def missing_umap(stored: StoredResult, wanted: bool | None) -> np.ndarray | None
     if wanted is None and n_cells > MAX_CELLS:
         notice(f"no UMAP is added beyond {MAX_CELLS:,} cells, unless it is asked for")
         return None
-    notice(f"adding a UMAP of obsm[{stored.params.space_key!r}]")
+    info(f"adding a UMAP of obsm[{stored.params.space_key!r}]")
     return spread(umap_of(stored.points), stored.cells, stored.adata.n_obs, np.nan)
 
 

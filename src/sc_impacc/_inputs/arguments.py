@@ -149,6 +149,8 @@ class Source:
 
     matrix: Any
     var: pd.DataFrame
+    layer: str | None
+    use_raw: bool
 
     @classmethod
     def of(cls, adata: AnnData, layer: str | None = None, use_raw: bool = False) -> "Source":
@@ -175,7 +177,7 @@ class Source:
             matrix = matrix.to_memory()
         elif getattr(matrix, "format", "") == "csr" and hasattr(matrix, "group"):
             matrix = stored_rows(matrix.group, matrix.shape)
-        return cls(matrix, with_names(in_memory(holder.var)))
+        return cls(matrix, with_names(in_memory(holder.var)), layer, bool(use_raw))
 
     def symbols(self, column: str | None, var: Any) -> np.ndarray:
         """A name or None for each gene: the index, or a column of this or the AnnData's `var`."""

@@ -31,10 +31,6 @@ def batch_keys(batch_key: Any) -> list[str]:
     return [str(key) for key in dict.fromkeys(keys)]
 
 
-def stored_form(keys: list[str]) -> Any:
-    return np.array(keys, object) if len(keys) > 1 else next(iter(keys), None)
-
-
 def _column(obs: pd.DataFrame, key: str, cells: np.ndarray | None) -> pd.Categorical:
     if key not in obs:
         raise KeyError(f"{option('batch_key', key)} is not a column of obs: {some(obs, 20)}.")
@@ -135,8 +131,3 @@ def sole_batches(table: pd.DataFrame | None) -> dict[str, str]:
     alone = (table["share"] >= _NEARLY_ALL) & (usual < _NEARLY_ALL) & (usual**sizes < 0.01)
     texts = (column.astype(str) + " " + table["batch"].astype(str)).str.lstrip()[alone]
     return dict(texts.groupby(table["cluster"], observed=True).agg(", ".join))
-
-
-def one_batch_note(table: pd.DataFrame | None) -> str:
-    listed = ", ".join(f"{cluster} ({batch})" for cluster, batch in sole_batches(table).items())
-    return listed and f"clusters from one batch alone: {listed}"

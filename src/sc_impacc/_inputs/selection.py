@@ -13,12 +13,12 @@ from .._clustering.pool import random_cells
 from .._clustering.settings import MIN_CELLS, MIN_GENES, Settings
 from .._messages import info, notice, some, warn
 from .._numerics import memory
-from .._numerics.matrix.expression import Transform, survey
+from .._numerics.matrix.expression import UNLOGGED, Transform, survey
 from .._numerics.matrix.rows import Rows
 from .._numerics.threads import Threads
 from .._options import option
 from .arguments import Restriction, Source, in_memory
-from .batches import Batches, batch_keys
+from .batches import Batches, BatchKey, batch_keys
 from .diagnosis import diagnose, genes_only
 from .use_rep import given_embedding
 
@@ -41,18 +41,28 @@ class Selection:
     restriction: Restriction | None
     rows: Rows
     batches: Batches | None
-    embedding: np.ndarray | None
+    embedding: np.ndarray | None = None
+    use_rep: str | None = None
 
     @classmethod
-    def of(cls, adata: AnnData, settings: Settings, call: dict[str, Any]) -> "Selection":
-        """`call` has the arguments of `impacc`."""
-        mask_var, batch_key, use_rep = call["mask_var"], call["batch_key"], call["use_rep"]
-        source = Source.of(adata, call["layer"], call["use_raw"])
+    def of(
+        cls,
+        adata: AnnData,
+        settings: Settings,
+        layer: str | None = None,
+        use_raw: bool = False,
+        mask_var: Any = None,
+        restrict_to: Any = None,
+        batch_key: BatchKey = None,
+        use_rep: str | None = None,
+    ) -> "Selection":
+        """Return what these arguments of `impacc` select, unless it cannot be clustered."""
+        source = Source.of(adata, layer, use_raw)
         mask = source.mask(mask_var, in_memory(adata.var))
         mask = genes_only(source, adata, mask, given=mask_var is not None)
         restriction = None
-        if call["restrict_to"] is not None:
-            restriction = Restriction.of(in_memory(adata.obs), call["restrict_to"])
+        if restrict_to is not None:
+            restriction = Restriction.of(in_memory(adata.obs), restrict_to)
         cells = restriction.cells if restriction else None
         n_cells = adata.n_obs if cells is None else len(cells)
         for what, count, least in ("cells", n_cells, MIN_CELLS), ("genes", mask.sum(), MIN_GENES):
@@ -83,7 +93,7 @@ class Selection:
         keys = batch_keys(batch_key)
         batches = Batches.checked(in_memory(adata.obs), keys, cells) if keys else None
         embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
-        return cls(adata, source, mask, restriction, rows, batches, embedding)
+        return cls(adata, source, mask, restriction, rows, batches, embedding, use_rep)
 
     @classmethod
     def of_query(
@@ -94,7 +104,18 @@ class Selection:
         mask = genes_only(source, adata, np.ones(len(source.var), bool), given=False)
         rows = Rows(source.matrix, None, None if mask.all() else np.flatnonzero(mask))
         batches = Batches.checked(in_memory(adata.obs), keys, None) if keys else None
-        return cls(adata, source, mask, None, rows, batches, None)
+        return cls(adata, source, mask, None, rows, batches)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that say where the values and the batches were, as a result stores them."""
+        keys = list(self.batches.columns) if self.batches else []
+        return {
+            "layer": self.source.layer,
+            "use_raw": self.source.use_raw,
+            "batch_key": np.array(keys, object) if len(keys) > 1 else next(iter(keys), None),
+            "use_rep": self.use_rep,
+        }
 
     @property
     def codes(self) -> np.ndarray | None:
@@ -128,7 +149,8 @@ class Selection:
                 transform.depth
             )
             action = f"{depth}taking log2(1+x)"
-        say = notice if settings.log == "auto" else info
+        is_judged = settings.log == "auto" and summary.scale not in UNLOGGED
+        say = notice if is_judged else info  # values that are taken as logged may not be
         say(f"the values {_SCALES[summary.scale]}: {action}")
         if transform.log and summary.scale == "logged":
             warn(f"The values look logged already. If they are, use {option('log', 'auto')}.")

@@ -10,7 +10,7 @@ import pandas as pd
 from .._clustering.clusters.tree import Tree
 from .._genes.organisms import ORGANISMS, judge_organism
 from .._genes.symbols import GeneNames
-from .._messages import notice, some, warn
+from .._messages import info, some, warn
 from .._options import check_choice
 from .._result.group_profiles import GeneProfiles
 from .evidence import N_GENES, LeafNames
@@ -119,9 +119,7 @@ def name_by_markers(
     highest[leaves.genes] = leaves.profiles.means.max(axis=0)
     table = load_markers(markers, tissue, names.places(), organism)
     if names.column:
-        notice(f"the genes' symbols are taken from var[{names.column!r}]")
-    if markers is None:
-        notice(f"naming by the built-in lists for the {organism}, which are model-written")
+        info(f"the genes' symbols are taken from var[{names.column!r}]")
     matched = match_lists(table, names, highest, organism, is_given=markers is not None)
     naming = _naming(tree, leaves, matched, len(highest))
     found = names_of(naming)
@@ -133,6 +131,6 @@ def name_by_markers(
     genes = names.symbols[matched.columns]
     evidence = _evidence(found, matched, genes, has_rates=leaves.scale != "scaled")
     if ties := list(evidence.index[[len(name.types) > 1 for name in found]]):
-        notice(f"some lists fit alike, so their cells have both names: {some(ties)}")
+        info(f"some lists fit alike, so their cells have both names: {some(ties)}")
     record = {"source": _source(markers, tissue), "organism": organism}
     return LeafNames(labels, evidence, record, matched.missing)

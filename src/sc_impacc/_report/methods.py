@@ -1,7 +1,7 @@
 """A paragraph on how a result was made, in words fit for a paper."""
 
+from .._clustering.settings import Settings
 from .._result import StoredResult
-from ..tl._impacc import default_settings
 
 _CITATION = (
     "Gan & Allen, Fast and Interpretable Consensus Clustering via Minipatch Learning, "
@@ -123,7 +123,7 @@ def _naming(types: StoredResult) -> str:
 
 
 def _changed_options(stored: StoredResult) -> list[str]:
-    now, usual = stored.options, default_settings(flavor=stored.options["flavor"])
+    now, usual = stored.options, Settings.of_flavor(flavor=stored.options["flavor"])
     changed = [
         f"{words} ({_VALUES.get(str(now[name]), now[name])})"
         for name, words in _OPTIONS.items()

@@ -13,7 +13,7 @@ from .._assessment.cluster_colours import label_colours
 from .._clustering.settings import Settings
 from .._files.writing import PathLike, check_output, check_replaceable, replacing
 from .._inputs.arguments import as_threads, checks_switches
-from .._messages import notice, silenced, some
+from .._messages import notice, some
 from .._naming.lists.matching import UNKNOWN
 from .._options import check_count, option
 from .._result import StoredResult
@@ -38,8 +38,7 @@ def _cluster_rows(
     stored: StoredResult, named: list[CellType], gene_symbols: str | None
 ) -> list[dict[str, Any]]:
     """Return a row of the page's table for each cluster, with None for what is not known."""
-    with silenced(True):
-        table = get.clusters(stored.adata, gene_symbols=gene_symbols, key=stored.key)
+    table = get.clusters(stored.adata, gene_symbols=gene_symbols, key=stored.key)
     table = table.assign(number=np.arange(len(table)), label=stored.names)
     if stored.type_key and stored.annotation is None:
         table["types"] = by_cluster(stored, named)

@@ -1,6 +1,6 @@
 """What learning some clusters afresh needs of a stored result, and the fields that it changes."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -44,14 +44,11 @@ def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]
     table, given = stored.required("n_clusters"), stored.entry["params"]
     columns = {name: table[name].to_numpy() for name in table.columns.drop("chosen")}
     evidence = Evidence(int(table["chosen"].to_numpy().argmax()) + 1, columns, True)
-    unsized = {
-        "patch_cells": None,
-        "patch_genes": None,
-        "cut_quantile": None,
-        "uncertain_quantile": None,
-    }
-    metric = {"metric": None} if given["metric"] == "callable" else {}
-    settings = Settings.of_flavor(**given | unsized | metric | {"levels": 1})
+    sized = "patch_cells", "patch_genes", "cut_quantile", "uncertain_quantile", "levels"
+    options = {own.name: given.get(own.name) for own in fields(Settings) if own.name not in sized}
+    if options["metric"] == "callable":
+        del options["metric"]
+    settings = Settings.of_flavor(**options, levels=1)
     factors = stored.batches.factors if stored.batches else ()
     job = Job.start(settings, stored.params.rng, threads, factors=factors)
     return TreeFit(stored.reference.model, evidence), job

@@ -273,11 +273,6 @@ class WrittenFields:
         return self.required("clusters")
 
     @property
-    def batch_table(self) -> pd.DataFrame | None:
-        """The cells of each cluster in each batch, if the run had batches."""
-        return self.entry.get("batches")
-
-    @property
     def reference(self) -> Reference:
         """The stored model, by which new cells can be placed."""
         self.required("patches", "Cluster the reference with tl.impacc(flavor='vote').")

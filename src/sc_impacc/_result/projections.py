@@ -6,18 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._clustering.clusters.confidence import assess
 from .._clustering.clusters.groups import Assignment
-from .._clustering.fit import Fit, highest_clusters
-from .._clustering.input_cells import Matrix
-from .._inputs.arguments import loaded
 from .._inputs.selection import Selection
 from .._numerics.matrix.expression import Summary
 from .draft import Draft
 from .layout import PROBABILITY_SUFFIX
 from .origin import stamp
 from .result import StoredResult
-from .writing import call_params, run_fields
+from .writing import input_params
 
 _INHERITED = "format_version", "version", "hierarchy", "origin"
 
@@ -34,7 +30,7 @@ class TransferredLabels(NamedTuple):
     new_types: pd.DataFrame
 
 
-def _add_carried(draft: Draft, carried: TransferredLabels, record: dict[str, Any]) -> Draft:
+def add_carried(draft: Draft, carried: TransferredLabels, record: dict[str, Any]) -> Draft:
     """Add the labels, their probability and the novelty to the draft, and return it."""
     table = carried.new_types
     columns = {
@@ -47,69 +43,43 @@ def _add_carried(draft: Draft, carried: TransferredLabels, record: dict[str, Any
         else None,
     }
     draft.obs |= {draft.key + suffix: values for suffix, values in columns.items()}
-    draft.entry["projection"] = record | ({"new_types": table} if len(table) else {})
+    draft.entry["projection"] = draft.entry.get("projection", {}) | record
+    if len(table):
+        draft.entry["projection"]["new_types"] = table
     return draft
 
 
 def without_run(query: AnnData, key: str, carried: TransferredLabels) -> Draft:
     """Return the columns of `obs` alone, for cells that are too few to cluster."""
-    draft = _add_carried(Draft(query, key, {"params": {}}, None), carried, {})
+    draft = add_carried(Draft(query, key, {"params": {}}, None), carried, {})
     draft.uns[key] = None
     return draft
 
 
-def in_own_run(
-    selection: Selection,
-    matrix: Matrix,
-    fitted: Fit,
-    key: str,
-    carried: TransferredLabels,
-    record: dict[str, Any],
-    call: dict[str, Any],
-    warned: list[str],
-) -> Draft:
-    """Return the query's own run, with the carried labels in the place of its clusters."""
-    used, clustering = carried.labels.remove_unused_categories(), fitted.clustering
-    labels, consensus = used.codes.astype(np.int64), clustering.partitioner.consensus
-    assessment = assess(
-        consensus, labels, clustering.cells.points, matrix.empty, clustering.levels, drawn=False
-    )
-    marked = highest_clusters(clustering, fitted.pool, fitted.history, labels)
-    fitted = fitted._replace(assessment=assessment, marked=marked)
-    names = list(used.categories)
-    draft = run_fields(selection, matrix, fitted, call, key, warned, names)
-    return _add_carried(draft, carried, record | {"by_classifier": True})
-
-
 def in_reference_run(
-    query: AnnData,
+    query: Selection,
+    summary: Summary,
     stored: StoredResult,
+    key: str,
     cells: Assignment,
     confidence: np.ndarray,
     gene_names: np.ndarray,
-    summary: Summary,
-    key: str,
-    carried: TransferredLabels,
-    record: dict[str, Any],
-    call: dict[str, Any],
+    labels: np.ndarray,
     warned: list[str],
 ) -> Draft:
     """Return the query's place in the `stored` run. `gene_names` are its names for those genes."""
-    own, categories = ("layer", "restrict_to", "batch_key"), stored.clusters.categories
+    own = "layer", "restrict_to", "batch_key"
     params = {name: value for name, value in stored.entry["params"].items() if name not in own}
     entry = {
         **{name: part for name, part in stored.entry.items() if name in _INHERITED},
         "genes": stored.gene_entry(stored.marks) | {"name": gene_names},
-        "params": params | call_params(call, summary),
+        "params": params | input_params(query, summary),
         "warnings": np.array(warned, object),
+        "projection": {"by_classifier": not stored.has_drawn_labels, "stamp": stamp(cells.votes)},
     }
-    draft, (votes, points, leaves) = Draft(query, key, entry, None), cells
-    draft.obs[f"{key}_confidence"], draft.obsm[f"{key}_votes"] = confidence, votes
+    draft = Draft(query.adata, key, entry, None)
+    draft.obs[f"{key}_confidence"], draft.obsm[f"{key}_votes"] = confidence, cells.votes
     if "origin" in entry:
-        draft.add_origin(leaves, summary.totals, carried.labels.codes, categories)
-    draft.add_space(points)
-    colours = loaded(stored.adata.uns.get(f"{stored.key}_colors"))
-    if colours is not None and len(colours) == len(categories):
-        draft.uns[f"{key}_colors"] = list(colours)
-    record = record | {"by_classifier": not stored.has_drawn_labels, "stamp": stamp(votes)}
-    return _add_carried(draft, carried, record)
+        draft.add_origin(cells.leaves, summary.totals, labels, list(stored.names))
+    draft.add_space(cells.points)
+    return draft

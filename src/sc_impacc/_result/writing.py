@@ -19,16 +19,18 @@ from .records import Lumps, Traces, as_entry, evidence_table, profiles_entry, re
 _N_TRACED_GENES = 10
 
 
-def call_params(call: dict[str, Any], summary: Summary) -> dict[str, Any]:
-    """Return the part of `params` that holds the call's arguments and what its values were."""
-    given = {name: value for name, value in call.items() if value is not None}
+def input_params(selection: Selection, summary: Summary) -> dict[str, Any]:
+    """Return the part of `params` that says where the values were, and what they were."""
+    given = {name: value for name, value in selection.arguments.items() if value is not None}
     return given | {"scale": summary.scale, "n_empty_cells": int((summary.detected == 0).sum())}
 
 
 def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]:
     """Return the part of `params` that holds the settings and what the run found."""
     settings = fitted.history.settings
-    params = as_entry(settings) | as_entry(matrix.transform)
+    params = (
+        as_entry(settings) | as_entry(matrix.transform) | input_params(selection, matrix.summary)
+    )
     params |= {
         "log_requested": str(settings.log),
         "is_curated": False,
@@ -89,20 +91,19 @@ def run_fields(
     selection: Selection,
     matrix: Matrix,
     fitted: Fit,
-    call: dict[str, Any],
     key: str,
+    seed: int,
     warned: list[str],
     names: list[str] | None = None,
+    *,
+    is_k_given: bool = False,
 ) -> Draft:
-    """Return all fields of a new run.
-
-    `call` has the arguments that are stored beside the settings.
-    """
+    """Return all fields of a new run."""
     clustering, columns = fitted.clustering, np.flatnonzero(selection.mask)[fitted.pool.genes]
     (votes, points, leaves), labels = clustering.cells, fitted.assessment.labels
     entry = {
         "format_version": FORMAT_VERSION,
-        "params": _params(selection, matrix, fitted) | call_params(call, matrix.summary),
+        "params": _params(selection, matrix, fitted) | {"rng": seed, "is_k_given": is_k_given},
         "version": __version__,
         "warnings": np.array(warned, object),
         "traces": _traces(fitted.history, columns)._asdict(),

@@ -1,19 +1,22 @@
 """The two ways from a query and its reference to the query's fields."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._clustering.clusters.confidence import assess
+from .._clustering.fit import Fit, highest_clusters
 from .._colours import stored_colours
 from .._genes.symbols import GeneNames, usual_columns
 from .._inputs.arguments import in_memory
-from .._inputs.batches import BatchKey, batch_keys, stored_form
 from .._inputs.labels import as_labels
 from .._result import StoredResult
+from .._result.draft import Draft
 from .._result.fields import Fields
-from .._result.projections import TransferredLabels, in_own_run, in_reference_run, without_run
+from .._result.projections import TransferredLabels, add_carried, in_reference_run, without_run
+from .._result.writing import run_fields
 from .by_run import place
 from .labelled import LabelledCells, by_classifier, reference_values
 from .novelty import Novelty, QueryLabels, find_novel
@@ -26,19 +29,9 @@ _MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type t
 class Options(NamedTuple):
     """The checked options of `tl.project`, whose docstring explains each."""
 
-    layer: str | None
-    use_raw: bool
-    batch_key: BatchKey
     gene_symbols: str | None
     min_overlap: float
     max_novelty: float
-    rng: int
-
-    @property
-    def stored(self) -> dict[str, Any]:
-        """Those that are kept in the result's `params`."""
-        keys = stored_form(batch_keys(self.batch_key))
-        return {"layer": self.layer, "use_raw": self.use_raw, "rng": self.rng, "batch_key": keys}
 
 
 def _carried(
@@ -55,6 +48,28 @@ def _carried(
     return TransferredLabels(labels, (probability * ~lost).astype(np.float32), *novelty), novelty
 
 
+def _in_own_run(
+    query: QueryCells, run: Fit, key: str, carried: pd.Categorical, warned: list[str]
+) -> Draft:
+    """Return the query's own run, with the carried labels in the place of its clusters."""
+    used, clustering = carried.remove_unused_categories(), run.clustering
+    labels, consensus = used.codes.astype(np.int64), clustering.partitioner.consensus
+    points, empty = clustering.cells.points, query.matrix.empty
+    run = run._replace(
+        assessment=assess(consensus, labels, points, empty, clustering.levels, drawn=False),
+        marked=highest_clusters(clustering, run.pool, run.history, labels),
+    )
+    names = list(used.categories)
+    return run_fields(query.selection, query.matrix, run, key, query.job.seed, warned, names)
+
+
+def _carry_colours(draft: Draft, reference: AnnData, column: str, names: pd.Index) -> None:
+    """Give the labels of these `names` any colours that they have in the reference's `column`."""
+    every = as_labels(in_memory(reference.obs)[column]).categories
+    if (colours := stored_colours(reference, column, len(every))) is not None:
+        draft.uns[f"{draft.key}_colors"] = [colours[i] for i in every.get_indexer(names)]
+
+
 def project_by_labels(
     query: QueryCells,
     reference: AnnData,
@@ -65,8 +80,9 @@ def project_by_labels(
 ) -> tuple[Fields, Novelty]:
     """Return the fields of a query that is labelled by a classifier of the reference's `column`."""
     summary, least = query.matrix.summary, options.min_overlap
-    source = reference_values(reference, options.layer, options.use_raw, summary.scale)
-    labelled = LabelledCells.of(reference, column, source, batch_keys(options.batch_key))
+    source = reference_values(reference, query.source.layer, query.source.use_raw, summary.scale)
+    batches = query.selection.batches
+    labelled = LabelledCells.of(reference, column, source, list(batches.columns) if batches else [])
     sides = [(source, reference), (query.source, query.adata)]
     known, asked = best_names(sides, options.gene_symbols, least)
     if (share := overlap(known, asked)) < least:
@@ -81,11 +97,9 @@ def project_by_labels(
     if query.run is None:
         fields = without_run(query.adata, key, carried)
     else:
-        run = query.selection, query.matrix, query.run
-        fields = in_own_run(*run, key, carried, record, options.stored, warned)
-    every = as_labels(in_memory(reference.obs)[column]).categories
-    if (colours := stored_colours(reference, column, len(every))) is not None:
-        fields.uns[f"{key}_colors"] = [colours[i] for i in every.get_indexer(labelled.names)]
+        fields = _in_own_run(query, query.run, key, carried.labels, warned)
+        add_carried(fields, carried, record | {"by_classifier": True})
+    _carry_colours(fields, reference, column, labelled.names)
     return fields, novelty
 
 
@@ -94,10 +108,12 @@ def project_by_run(
 ) -> tuple[Fields, Novelty]:
     """Return the fields of a query that votes in the patches of the reference's run."""
     placed = place(query, stored, options.gene_symbols, options.min_overlap)
-    lost = placed.is_orphan | query.matrix.empty
-    carried, novelty = _carried(query, placed.judgement, stored.clusters.categories, lost, options)
-    record = {"gene_overlap": placed.overlap, "max_novelty": options.max_novelty}
-    where = placed.cells, placed.confidence * ~lost, placed.gene_names, query.matrix.summary
-    own_call = options.stored | {"rng": None}
-    fields = in_reference_run(query.adata, stored, *where, key, carried, record, own_call, warned)
+    lost, names = placed.is_orphan | query.matrix.empty, stored.clusters.categories
+    carried, novelty = _carried(query, placed.judgement, names, lost, options)
+    where = placed.cells, placed.confidence * ~lost, placed.gene_names, carried.labels.codes
+    fields = in_reference_run(query.selection, query.matrix.summary, stored, key, *where, warned)
+    add_carried(
+        fields, carried, {"gene_overlap": placed.overlap, "max_novelty": options.max_novelty}
+    )
+    _carry_colours(fields, stored.adata, stored.key, names)
     return fields, novelty

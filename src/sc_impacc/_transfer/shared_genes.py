@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from .._genes.symbols import usual_columns
 from .._inputs.arguments import Source, in_memory, positions
-from .._messages import notice, some
+from .._messages import info, some
 from .._numerics.matrix.rows import Rows
 from .._options import option
 
@@ -78,7 +78,7 @@ def best_names(
     if overlap(best[0][1], best[1][1]) < least:
         return given
     theirs, ours = ("var_names" if name is None else f"var[{name!r}]" for name, _ in best)
-    notice(f"genes are matched by the reference's {theirs} and the query's {ours}")
+    info(f"genes are matched by the reference's {theirs} and the query's {ours}")
     return [names for _, names in best]
 
 

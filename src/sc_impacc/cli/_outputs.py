@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .. import get
-from .._assessment.flags import continuity_note, main_types
+from .._assessment.flags import main_types
 from .._files.text import as_text
 from .._files.writing import replacing
-from .._inputs.batches import one_batch_note
-from .._messages import silenced
 from .._result import StoredResult
 from .._result.sources import find_expression
 
@@ -69,29 +67,23 @@ def _cells(stored: StoredResult) -> pd.DataFrame:
     return pd.concat([table, theirs], axis=1)
 
 
-def _clusters(stored: StoredResult, gene_symbols: str | None, n_genes: int = 5) -> pd.DataFrame:
-    with silenced(True):  # the run has said what there is to say
-        return get.clusters(
-            stored.adata, n_genes=n_genes, gene_symbols=gene_symbols, key=stored.key
-        )
-
-
 def write_tables(stored: StoredResult, folder: Path, gene_symbols: str | None) -> None:
-    adata, named = stored.adata, {"gene_symbols": gene_symbols, "key": stored.key}
+    adata = stored.adata
+    named: dict[str, Any] = {"gene_symbols": gene_symbols, "key": stored.key}
     genes = stored.genes[["name", "score", "important"]].rename(columns={"name": "gene"})
     genes = genes.assign(cluster=stored.marks)
     if gene_symbols:
         genes.insert(1, "symbol", stored.gene_labels(gene_symbols, fall_back=False))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "There is one cluster")  # the summary has said so
-        markers = get.markers(adata, n_genes=_N_TABLED_MARKERS, **named)  # type: ignore[arg-type]
+        markers = get.markers(adata, n_genes=_N_TABLED_MARKERS, **named)
     types, batches = stored.types, stored.batches
     tables = {
         "genes": genes[stored.has_gene].sort_values("score", ascending=False, kind="stable"),
-        "clusters": _clusters(stored, gene_symbols).reset_index(),
-        "types": types and _clusters(types, gene_symbols).reset_index(),
+        "clusters": get.clusters(adata, **named).reset_index(),
+        "types": types and get.clusters(adata, **named | {"key": types.key}).reset_index(),
         "markers": markers,
-        "tree": get.tree(adata, **named).reset_index(),  # type: ignore[arg-type]
+        "tree": get.tree(adata, **named).reset_index(),
         "batches": batches and batches.table(stored.labels, list(stored.names)),
         "enrichment": stored.terms,
     }
@@ -144,7 +136,8 @@ def _type_names(stored: StoredResult) -> list[str]:
 
 def summary(stored: StoredResult, gene_symbols: str | None = None) -> str:
     """Return the table of clusters."""
-    n_important, clusters = stored.genes["important"].sum(), _clusters(stored, gene_symbols, 6)
+    n_important = stored.genes["important"].sum()
+    clusters = get.clusters(stored.adata, n_genes=6, gene_symbols=gene_symbols, key=stored.key)
     width = max(len("cluster"), *map(len, stored.names[:_N_LISTED]))
     lines = [
         f"{len(stored.cells):,} cells in {len(clusters)} clusters, with {n_important:,} important "
@@ -160,16 +153,12 @@ def summary(stored: StoredResult, gene_symbols: str | None = None) -> str:
         )
     if len(rest := clusters["flags"].iloc[_N_LISTED:]):
         lines.append(f"... and {len(rest)} more, of which {(rest != '').sum()} are flagged")
-    if note := continuity_note(stored.names, clusters["continuous_with"]):
-        lines.append(note)
     if (new := stored.new_types) is not None:
         lines += [
             f"{name}: {row['n_cells']:,} cells of a type that the reference lacks, closest to "
             f"{row['closest']}: {' '.join(row['gained'].split(';')[:6])}"
             for name, row in new.iterrows()
         ]
-    if note := one_batch_note(stored.batch_table):
-        lines.append(note)
     if (terms := stored.terms) is not None:
         lines.append(f"top terms: {'; '.join(terms['term'][:3]) or 'none'}")
     return "\n".join(lines)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._assessment.flags import NO_MITOCHONDRIAL, ClusterFlags
+from .._assessment.flags import ClusterFlags
 from .._assessment.markers import Markers
 from .._assessment.ranking import best_names
 from .._inputs.arguments import as_threads
-from .._messages import notice
+from .._messages import info
 from .._options import check_count
 from .._result import StoredResult
 
@@ -122,7 +122,10 @@ def clusters(
             flags=flags,
         )
     if judged.lacks_mitochondrial:
-        notice(NO_MITOCHONDRIAL)
+        info(
+            "no mitochondrial gene was found, so damaged cells are told by their depth alone; "
+            "if the data have some, mark them in var['mt']"
+        )
     if (n_novel := stored.n_novel) is not None:
         table = table.assign(n_novel=n_novel, new_types=_new_types(stored, n_genes))
     if (annotation := stored.annotation) is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from .._messages import notice, some
+from .._messages import info, notice, some
 from .._numerics.matrix.hdf5 import stored_rows
 from .._numerics.matrix.rows import BLOCK_ROWS, slice_rows
 
@@ -145,5 +145,5 @@ def read_rna(root: Any, lazy: bool) -> AnnData:
         for column in shared.columns.difference(adata.obs.columns, sort=False):
             if column.partition(":")[0] not in names:
                 adata.obs[column] = shared[column].loc[adata.obs_names].array
-    notice(f"read the modality {found[0]!r}")
+    info(f"read the modality {found[0]!r}")
     return adata

@@ -5,6 +5,7 @@ from ._impacc import impacc, mpacc, mpcc
 from ._kegg import kegg
 from ._mds import mds
 from ._merge import merge
+from ._method_options import MethodOptions as MethodOptions
 from ._project import project
 from ._recut import recut
 from ._split import split

@@ -96,7 +96,13 @@ def annotate(
         )
     with draft.committing(copy=copy) as written:
         sizes = zip(evidence.index, np.bincount(of_cells), strict=True)
-        notice(f"named the cells in obs[{target!r}]: {', '.join(f'{n} ({s:,})' for n, s in sizes)}")
+        listed, organism = ", ".join(f"{n} ({s:,})" for n, s in sizes), named.record.get("organism")
+        how = (
+            f", by the built-in, model-written lists for the {organism}"
+            if organism and markers is None
+            else ""
+        )
+        notice(f"named the cells in obs[{target!r}]{how}: {listed}")
         if UNKNOWN in evidence.index and (genes := evidence.loc[UNKNOWN, "unknown_markers"]):
             notice(f"markers of the unknown cells, by cluster: {'; '.join(genes.split('; ')[:5])}")
         return written if copy else None

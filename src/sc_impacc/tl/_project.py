@@ -1,10 +1,9 @@
 """`project`: give new cells the labels of a reference."""
 
-from typing import cast
-
 from anndata import AnnData
 
 from .._clustering.job import Job
+from .._clustering.settings import Settings
 from .._compiling import announcing_compilation
 from .._inputs.arguments import (
     Seed,
@@ -22,7 +21,6 @@ from .._result import StoredResult
 from .._transfer.novelty import report_novel
 from .._transfer.query import QueryCells
 from .._transfer.routes import Options, project_by_labels, project_by_run
-from ._impacc import default_settings
 
 
 @checks_switches
@@ -101,12 +99,11 @@ def project(
         As from `impacc`, so that every table and plot works. With `labels` they are those of the
         query's own run, for which it needs 6 cells. Without, they are in the reference's space.
     """
-    limits = min_overlap, max_novelty
-    options = Options(layer, bool(use_raw), batch_key, gene_symbols, *limits, as_seed(rng))
+    options, seed = Options(gene_symbols, min_overlap, max_novelty), as_seed(rng)
     check_adata(reference, "reference")
     target = key if key_added is None else key_added
     check_writable(query, target, copy=copy)
-    stored = None if labels is not None else StoredResult.as_reference(reference, key)
+    teacher = labels if labels is not None else StoredResult.as_reference(reference, key)
     if query is reference and target == (labels or key) and not copy:
         raise ValueError("That would replace the reference's own labels. Pass key_added.")
     check_number("min_overlap", min_overlap, 0, 1, above=True)
@@ -114,7 +111,7 @@ def project(
     if not query.n_obs:
         raise ValueError("The query has no cells.")
 
-    settings = default_settings(consensus="sparse")
+    settings = Settings.of_flavor(consensus="sparse")
     with (
         recorded() as warned,
         as_threads(n_jobs) as threads,
@@ -123,14 +120,12 @@ def project(
     ):
         info("projecting cells onto the reference")
         selection = Selection.of_query(query, layer, use_raw, batch_keys(batch_key))
-        job = Job.start(settings, options.rng, threads, bars, selection.factors)
+        job = Job.start(settings, seed, threads, bars, selection.factors)
         cells = QueryCells(selection, selection.read(settings, job.seed, threads), job)
-        if stored is None:
-            fields, novelty = project_by_labels(
-                cells, reference, cast(str, labels), target, options, warned
-            )
+        if isinstance(teacher, StoredResult):
+            fields, novelty = project_by_run(cells, teacher, target, options, warned)
         else:
-            fields, novelty = project_by_run(cells, stored, target, options, warned)
+            fields, novelty = project_by_labels(cells, reference, teacher, target, options, warned)
     with fields.committing(copy=copy) as written:
         report_novel(novelty, target)
         return written if copy else None

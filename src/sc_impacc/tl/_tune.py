@@ -1,8 +1,8 @@
 """`tune`: the paper's data-driven choice of patch size."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import replace
+from inspect import signature
 from itertools import product
 from typing import Any
 
@@ -13,11 +13,19 @@ from anndata import AnnData
 from .._clustering.fit import fit
 from .._clustering.job import Job
 from .._clustering.settings import Settings
-from .._inputs.arguments import as_seed, as_threads, check_adata, takes_random_state
+from .._inputs.arguments import (
+    Seed,
+    as_seed,
+    as_threads,
+    check_adata,
+    checks_switches,
+    takes_random_state,
+)
 from .._inputs.selection import Selection
 from .._messages import info, progress_bars, some, warn
 from .._options import check_number
 from ._impacc import impacc
+from ._method_options import checked_settings
 
 _FRACTIONS = (0.1, 0.25, 0.5), (0.05, 0.1, 0.2)
 _VOTE_COUNTS = (100, 200, 300, 500), (250, 500, 1000)
@@ -30,12 +38,16 @@ def _default_sizes(settings: Settings, shape: tuple[int, int], axis: int) -> Seq
 
 
 @takes_random_state
+@checks_switches
 def tune(
     adata: AnnData,
     *,
     patch_cells: Sequence[float] | None = None,
     patch_genes: Sequence[float] | None = None,
     max_confusion: float = 0.01,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Try patch sizes, and choose the smallest whose largest confusion is under a threshold.
@@ -50,8 +62,8 @@ def tune(
         The sizes to combine, as in `impacc`. By default, a few around the flavour's own.
     max_confusion
         The threshold.
-    options
-        Any other options of `impacc` that act on the patches.
+    rng, n_jobs, progress, options
+        Any options of `impacc` that act on the patches.
 
     Returns
     -------
@@ -65,11 +77,12 @@ def tune(
         raise ValueError(
             f"tune stores no result, so {some(sorted(idle))} cannot act. Leave it out."
         )
-    call = inspect.signature(impacc).bind(adata, **options)
-    call.apply_defaults()
-    given = call.arguments
-    base = Settings.of_flavor(**given)
-    selection, seed = Selection.of(adata, base, given), as_seed(given["rng"])
+    seed = as_seed(rng)
+    selecting = {
+        name: options.pop(name) for name in signature(Selection.of).parameters if name in options
+    }
+    base = checked_settings(options, signature(impacc).parameters, "use_rep" in selecting)
+    selection = Selection.of(adata, base, **selecting)
     grid = [
         _default_sizes(base, selection.rows.shape, axis)
         if sizes is None
@@ -83,16 +96,14 @@ def tune(
         trial.sized(*selection.rows.shape)  # fail before the work starts
 
     records = []
-    with as_threads(given["n_jobs"]) as threads, progress_bars(given["progress"]) as bars:
+    with as_threads(n_jobs) as threads, progress_bars(progress) as bars:
         matrix = selection.examine(base, seed, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
             lean = replace(trial, consensus="sparse")
             run = fit(matrix, [1], Job.start(lean, seed, threads, factors=selection.factors))
-            size, values = (
-                (run.history.settings.patch_cells, run.history.settings.patch_genes),
-                run.confusion,
-            )
+            size = run.history.settings.patch_cells, run.history.settings.patch_genes
+            values = run.confusion
             records.append((*size, values.max(), values.mean(), len(run.history.confusion)))
             advance(1)
 

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sc_impacc._clustering.patches.sampling import AdaptiveSampler, quantile
-from sc_impacc._clustering.settings import SCHEMES
+
+SCHEMES = "ee+prob", "ee", "prob"
 
 
 def sampler(scheme, weights, size, threshold=1.0):

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._genes.shipped import read_shipped
 from ..._genes.symbols import ENSEMBL_ID, GeneNames
 from ..._genes.synonyms import find_gene, spellings
-from ..._messages import notice, some, warn
+from ..._messages import info, notice, some, warn
 from ..type_lists import TypeLists
 
 UNKNOWN = "unknown"
@@ -75,7 +75,7 @@ def _without_states(table: pd.DataFrame) -> pd.DataFrame:
     is_state = table["upper"].isin(_state_genes()) & ~table["is_negative"]
     is_state &= ~table["type"].map(lambda kind: bool(_NAMES_A_STATE.search(kind))).astype(bool)
     if is_state.any():
-        notice(
+        info(
             "genes of the cell cycle, stress or interferon name no lineage, so these do not "
             f"count: {some(table['gene'][is_state].unique(), 8)}"
         )
@@ -95,7 +95,7 @@ def _report(table: pd.DataFrame, symbols: np.ndarray, *, of_missing: bool) -> li
     found = found[~found["upper"].str.match(ENSEMBL_ID)]
     pairs = zip(found["upper"], found["gene"], symbols[found["column"].to_numpy()], strict=True)
     if changed := [f"{old} as {new}" for upper, old, new in pairs if upper != new.upper()]:
-        notice(f"found {len(changed)} genes under other names: {some(changed, 12)}")
+        info(f"found {len(changed)} genes under other names: {some(changed, 12)}")
     missing = list(genes["gene"][genes["column"] < 0])
     if missing and of_missing:
         notice(

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from ..._files.text import check_size, warn_of_dates
 from ..._inputs.arguments import as_threads
-from ..._messages import notice
+from ..._messages import info, notice
 from ..._numerics import memory
 from .._features import without_other_types
 from .._tables.names import names_kind
@@ -71,7 +71,7 @@ def _with_prefixes(obs: pd.DataFrame, listed: Path) -> pd.DataFrame:
             f"{path.name} has {len(prefixes):,} prefixes for {len(obs):,} barcodes. Check that "
             "they belong together"
         )
-    notice(f"put the prefixes of {path.name} before the barcodes, and in obs['sample']")
+    info(f"put the prefixes of {path.name} before the barcodes, and in obs['sample']")
     names = (prefix + barcode for prefix, barcode in zip(prefixes, obs.index, strict=True))
     obs = obs.assign(sample=pd.Categorical(np.array(prefixes, object)))
     return obs.set_axis(pd.Index(list(names), dtype=object))
@@ -82,7 +82,7 @@ def _splicing_summed(counts: sparse.csr_matrix, var: pd.DataFrame) -> tuple[Any,
     ids, third = var["gene_ids"].to_numpy(object), len(var) // 3
     if list(ids[third:]) != [*(ids[:third] + "-U"), *(ids[:third] + "-A")]:
         return counts, var
-    notice("summed each gene's spliced, unspliced and ambiguous counts")
+    info("summed each gene's spliced, unspliced and ambiguous counts")
     return counts[:, :third] + counts[:, third : 2 * third] + counts[:, 2 * third :], var[:third]
 
 
