@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 import sc_impacc as si
+from sc_impacc._files.text import MAX_BYTES
 
 COUNTS = np.array([[0, 1, 2, 3], [4, 0, 0, 5], [6, 7, 0, 0]])
 CELLS = ["AAACCTGAGAAG-1", "AAACCTGAGCCC-1", "TTTGTCATCTGC-1"]
@@ -175,6 +176,6 @@ def test_a_matrix_too_large_is_refused_unread(tmp_path, monkeypatch):
     path.write_text(f"%%MatrixMarket matrix coordinate integer general\n4 3 {10**13}\n1 1 1\n")
     with pytest.raises(MemoryError, match="10,000,000,000,000 entries"):
         si.io.read(path)
-    monkeypatch.setattr("sc_impacc._files.text.MAX_TEXT_BYTES", 10)
+    monkeypatch.setitem(MAX_BYTES, "text", 10)
     with pytest.raises(ValueError, match=r"matrix\.mtx: .* over the limit .* Split it"):
         si.io.read(path)

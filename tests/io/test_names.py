@@ -55,8 +55,8 @@ def test_a_file_is_tied_to_its_result(adata, clustered, tmp_path):
 
 @pytest.mark.slow
 def test_a_file_of_names_has_a_limit(clustered, tmp_path):
-    (path := tmp_path / "names.csv").write_text("cluster,name\n" + "0,T\n" * 600_000)
-    with pytest.raises(ValueError, match="limit for a file of names"):
+    (path := tmp_path / "names.csv").write_text("cluster,name\n" + "0,T\n" * 13_000_000)
+    with pytest.raises(ValueError, match="over 50 MB"):
         si.io.read_names(clustered, path)
 
 

@@ -78,7 +78,7 @@ def test_10x_h5(adata, tmp_path):
 
 def test_what_cannot_be_read(adata, tmp_path):
     adata.write_h5ad(cut := tmp_path / "cut.h5ad")
-    with pytest.raises(ValueError, match="genes= is for count tables"):
+    with pytest.raises(ValueError, match="genes= is not for hdf5 files"):
         si.io.read(cut, genes="rows")
     cut.write_bytes(cut.read_bytes()[:5000])
     h5py.File(tmp_path / "other.h5", "w").close()

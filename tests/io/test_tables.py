@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sc_impacc as si
+from sc_impacc._files.text import MAX_BYTES
 
 GENES, CELLS = ["ACTB", "GAPDH", "Néo 1", "MALAT1"], ["a1", "b2", "c3"]
 VALUES = np.array([[0, 12, 1250.5], [3, 0, 0], [0.25, 7, 0], [1000, 0, 2]], np.float32)
@@ -84,7 +85,7 @@ def assert_clean(adata):
     np.testing.assert_array_equal(adata.X.toarray(), VALUES.T)
 
 
-@pytest.mark.filterwarnings("ignore:.*Latin-1", "ignore:Left out totals")
+@pytest.mark.filterwarnings("ignore:Left out totals")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_counts(read, form):
     assert_clean(read(FORMS[form]))
@@ -238,7 +239,7 @@ def test_files_that_are_no_table(read, content, words):
 
 
 def test_size_limit(read, monkeypatch):
-    monkeypatch.setattr("sc_impacc._files.text.MAX_TEXT_BYTES", 10)
+    monkeypatch.setitem(MAX_BYTES, "text", 10)
     with pytest.raises(ValueError, match="over the limit"):
         read(text())
 
@@ -319,3 +320,15 @@ def test_a_long_table(read, order):
 def test_tables_of_other_things_are_refused(read, content, words):
     with pytest.raises(ValueError, match=words):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [["a1", "Mean_A1", "Max_B1"], ["Mean_A1", "Max_B1"], ["Donor", "nCells_3", "Leiden1", "x"]],
+)
+@pytest.mark.parametrize("genes_as_rows", [False, True])
+def test_a_cell_that_is_named_like_a_measure_stays(read, cells, genes_as_rows):
+    table = pd.DataFrame(np.arange(4 * len(cells)).reshape(-1, 4), cells, GENES)
+    found = read((table.T if genes_as_rows else table).to_csv())
+    assert list(found.obs_names) == cells
+    np.testing.assert_array_equal(found.X.toarray(), table)

@@ -169,7 +169,6 @@ def test_what_is_doubtful_in_a_gmt_file_is_said(tmp_path):
     for content, words in (
         (b"a\t\t2-Sep", "dates"),
         (b"a\t\tX\na\t\tY", "repeat"),
-        (b"\xe9\t\tX", "Latin-1"),
     ):
         path.write_bytes(content)
         with pytest.warns(UserWarning, match=words):

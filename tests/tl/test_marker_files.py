@@ -63,6 +63,11 @@ AS_T_AND_B = {
     "- B cell: MS4A1 (CD20), CD79A\n",
     "wrapped lists": "T cell:\n  CD3D,\n  CD3E\nB cell:\n- MS4A1\n- CD79A\n",
     "blocks": "T cell\nCD3D\nCD3E\n\nB cell\nMS4A1\nCD79A\n",
+    "brackets": "T cell (CD3D, CD3E)\nB cell (MS4A1, CD79A)\n",
+    "as in cytometry": "T cell: CD3D+CD3E+\nB cell: CD79A+MS4A1+\n",
+    "brackets and colons": "T cell (CD3D, CD3E)\nB cell: CD79A+MS4A1+\n",
+    "species of any spelling": "species,type,gene\nall,T cell,CD3D\nH. sapiens,T cell,CD3E\n"
+    "Human,B cell,MS4A1\n,B cell,CD79A\nM. musculus,B cell,CD19\nrat,T cell,CD2\n",
     "dashes": "T cell - CD3D CD3E\nB cell \u2013 MS4A1 CD79A\n",
     "R's vectors": 'T cell = c("CD3D", "CD3E")\nB cell = c("MS4A1", "CD79A")\n',
     "Python's lists": "cell_type,markers\nT cell,\"['CD3D', 'CD3E']\"\n"
@@ -196,19 +201,11 @@ def aliases():
     ("name", "text", "words"),
     [
         ("m.yaml", aliases(), "aliases are written out"),
-        ("m.yaml", "a: &a [*a]", "no anchor"),
-        ("m.yaml", "T: " + "[" * 100_000, "nest"),
-        ("m.json", "[" * 100_000 + "]" * 100_000, "nest over"),
-        (
-            "m.json",
-            json.dumps([{"type": "T", "gene": 0}]).replace("0", "[" * 500 + "]" * 500),
-            "nest",
-        ),
-        (
-            "m.csv",
-            "g," + ",".join(["c"] * 900) + "\n" + ("G," + "0,1,7," * 300 + "\n") * 60,
-            "counts",
-        ),
+        ("m.yaml", "a: &a [*a]", "recursive"),
+        ("m.yaml", "T: " + "[" * 100_000, "recursion"),
+        ("m.json", "[" * 100_000 + "]" * 100_000, "recursion"),
+        ("m.json", json.dumps({"T": ["CD3D"] * 2_000_001}), "over 5 MB"),
+        ("m.csv", "1," * 31_000_000, "over 50 MB"),
     ],
     ids=lambda given: given[:12],
 )
@@ -219,22 +216,39 @@ def test_limits(tmp_path, name, text, words):
 
 def test_a_small_file_that_unpacks_beyond_the_limit(tmp_path):
     (path := tmp_path / "m.json.gz").write_bytes(gzip.compress(b" " * 60_000_000, 1))
-    with pytest.raises(ValueError, match="over 50 MB of text"):
+    with pytest.raises(ValueError, match="over 5 MB"):
         read(path, None)
 
 
-def test_a_stray_cell_far_out_in_a_workbook(tmp_path, capsys):
+def test_a_stray_cell_far_out_in_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in [("cell_type", "gene"), *[("T cell", "CD3D")] * 3000, ("B cell", "CD19")]:
         book.active.append(row)
     book.active["XFD7"] = "LYZ"
     book.save(tmp_path / "m.xlsx")
-    lists = read(tmp_path / "m.xlsx", None)[0]
-    assert {kind: set(genes.split()) for kind, genes in lists.items()} == {
-        "T cell": {"CD3D"},
-        "B cell": {"CD19"},
-    }
-    assert "far to the right of the table, as on line 7" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="line 7 reaches far to the right"):
+        read(tmp_path / "m.xlsx", None)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("T cell: CD3D, CD3E\nB cells have MS4A1 and CD79A\n", "Line 2 .*'B cells have"),
+        ("T cell\nCD3D\nCD3E\nMonocyte\nLYZ\n", "Line 4 .*'Monocyte'"),
+        ("NK cell: CD3D-CD2+\n", "'CD3D-CD2' is no gene, but several"),
+        (
+            "Blood ASCT+B table,,,,\nAuthor:,A. Author,,,\nAS/1,AS/1/ID,CT/1,BGene/1,BGene/2\n"
+            "blood,UBERON:0000178,T cell,CD3D,CD3E\nblood,UBERON:0000178,B cell,MS4A1,CD79A\n",
+            "(?s)starts with.*ASCT",
+        ),
+        ("AS/1,CT/1,BGene/1\nblood,monocyte,LYZ\nblood,thymocyte,CD2\n", "starts with"),
+        ("g," + "c," * 900 + "\n" + ("CD2," + "0,1,7," * 300 + "\n") * 60, "starts with"),
+    ],
+    ids=range(6),
+)
+def test_what_is_not_fully_understood_is_shown(tmp_path, text, words):
+    with pytest.raises(ValueError, match=words):
+        read(tmp_path / "m.csv", text)
 
 
 def test_our_own_tables_are_read_back(tmp_path, monkeypatch):

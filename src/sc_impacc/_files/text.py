@@ -1,33 +1,22 @@
 """Text files as people save them: their compression, their encoding, and the names in them."""
 
-import codecs
 import gzip
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TypeVar
+from typing import IO, Any
 from zipfile import BadZipFile
+
+from charset_normalizer import from_bytes
 
 from .._messages import some, warn
 
-Parsed = TypeVar("Parsed")
-
-DAMAGED = (EOFError, gzip.BadGzipFile, zlib.error, BadZipFile)
-
-MAX_TEXT_BYTES = 50e9
-MAX_GZIP_BYTES = 5e9
-MAX_XLSX_BYTES = 500e6
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MAX_BYTES = {"text": 50e9, "gzip": 5e9, "xlsx": 500e6}
+_ENCODINGS = ["utf_8", "utf_16", "cp1252", "utf_16_le", "utf_16_be"]
+_JUDGED_BYTES = 20_000_000
 _MONTH = "(jan|feb|mar|mrz|mär|apr|may|jun|jul|aug|sept?|oct|okt|nov|dec|dez)"
 _DATE = re.compile(
     rf"\d{{1,2}}[-./ ]+{_MONTH}([-./ ]+\d+)?|{_MONTH}[-./ ]\d+|\d{{4}}-\d\d-\d\d( [\d:]+)?"
@@ -44,95 +33,61 @@ _NOT_READ_AS_TEXT = re.compile(
 )
 
 
-class TextError(ValueError):
-    """A fault in a file. The reader adds its name."""
-
-
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Turns a fault in the file into an error that names it."""
+    """Turn a fault in the file into a ValueError that names it."""
     try:
         yield
-    except TextError as error:
-        raise ValueError(f"Cannot read {path.name}: {error}") from None
-    except DAMAGED as error:
-        raise ValueError(f"Cannot read {path.name}: it is damaged or cut short.") from error
+    except UnicodeError as error:
+        raise ValueError(
+            f"Cannot read {path.name}: {error}. Save it as UTF-8, or state its encoding."
+        ) from None
+    except ValueError as error:
+        raise ValueError(f"Cannot read {path.name}: {str(error).rstrip('.')}.") from error
+    except PermissionError:
+        raise
+    except (EOFError, OSError, KeyError, zlib.error, BadZipFile) as error:
+        raise ValueError(
+            f"Cannot read {path.name}: it is damaged or cut short ({error}). Get it again."
+        ) from error
 
 
-def starts_with(path: Path, magic: bytes) -> bool:
+def packing(path: Path) -> str:
+    """Return "gzip", "xlsx" or "text", by the file's first bytes."""
     with path.open("rb") as file:
-        return file.read(len(magic)) == magic
+        start = file.read(4)
+    return "gzip" if start[:2] == b"\x1f\x8b" else "xlsx" if start == b"PK\x03\x04" else "text"
 
 
-def is_gzip(path: Path) -> bool:
-    return starts_with(path, b"\x1f\x8b")
-
-
-def is_workbook(path: Path) -> bool:
-    return starts_with(path, b"PK\x03\x04")
+def unpacked(path: Path, mode: str = "rb", encoding: str | None = None) -> IO[Any]:
+    """Open a file that may be gzipped."""
+    opener: Any = gzip.open if packing(path) == "gzip" else open
+    return opener(path, mode, encoding=encoding)
 
 
 def check_size(path: Path, remedy: str) -> None:
-    limit = (
-        MAX_XLSX_BYTES if is_workbook(path) else MAX_GZIP_BYTES if is_gzip(path) else MAX_TEXT_BYTES
-    )
-    if (size := path.stat().st_size) > limit:
-        raise TextError(
+    """Refuse a file of counts that is too large to read."""
+    if (size := path.stat().st_size) > (limit := MAX_BYTES[packing(path)]):
+        raise ValueError(
             f"at {size / 1e9:,.1f} GB it is over the limit of {limit / 1e9:g} GB for such a file. "
             + remedy
         )
 
 
-def first_bytes(path: Path, count: int) -> bytes:
-    with gzip.open(path) if is_gzip(path) else path.open("rb") as file:
-        return file.read(count)
+def encoding_of(path: Path) -> str:
+    """Return the first of the usual encodings that charset-normalizer finds to fit."""
+    with unpacked(path) as file:
+        start = file.read(_JUDGED_BYTES)
+    found = from_bytes(start, cp_isolation=_ENCODINGS, threshold=0.5, enable_fallback=False)
+    if not (names := [name for match in found for name in match.could_be_from_charset]):
+        raise ValueError("it is not text in UTF-8, UTF-16 or Latin-1, nor another known form.")
+    return min(names, key=_ENCODINGS.index)
 
 
-def detect_encoding(path: Path) -> str:
-    start = first_bytes(path, 4096)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for offset, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
-        if start[offset::2].count(0) > len(start) / 4 > 10 * start[1 - offset :: 2].count(0):
-            return encoding
-    if start.count(0) > len(start) / 50:
-        raise TextError("it is not text, nor another form that is known.")
-    return "utf-8"
-
-
-def open_text(path: Path, encoding: str) -> IO[str]:
-    return (
-        gzip.open(path, "rt", encoding=encoding) if is_gzip(path) else path.open(encoding=encoding)
-    )
-
-
-def decoded(
-    path: Path,
-    encoding: str | None,
-    parse: Callable[[str], Parsed],
-    names_in: Callable[[Parsed], Iterable[str]],
-) -> Parsed:
-    """`parse(encoding)`, with the one that is stated or marked, or else the first that fits."""
-    detected = encoding or detect_encoding(path)
-    attempts = [detected] if encoding or detected != "utf-8" else ["utf-8", "cp1252", "latin-1"]
-    for attempt in attempts:
-        try:
-            parsed = parse(attempt)
-        except UnicodeError:
-            continue
-        if attempt != detected and (accented := [n for n in names_in(parsed) if not n.isascii()]):
-            warn(
-                f"{path.name} is not UTF-8 and was read as Latin-1, giving {some(accented, 3)}. "
-                "If those names are wrong, save it as UTF-8, or state the encoding."
-            )
-        return parsed
-    raise TextError(f"it is not valid {detected} text. Save it as UTF-8, or state its encoding.")
-
-
-def without_marks(lines: Iterable[str]) -> Iterable[str]:
-    """An old DOS end mark, or a byte-order mark left by joining files, is no content."""
-    return (line.strip("\x1a\ufeff").replace("\0", "") for line in lines)
+def text_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
+    """Yield a file's lines, without byte-order marks or the end mark of DOS."""
+    with unpacked(path, "rt", encoding or encoding_of(path)) as file:
+        yield from (line.strip("\x1a\ufeff").replace("\0", "") for line in file)
 
 
 def clean(name: str) -> str:

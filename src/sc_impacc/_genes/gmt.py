@@ -2,18 +2,9 @@
 
 import re
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
-from .._files.text import (
-    TextError,
-    clean,
-    decoded,
-    open_text,
-    reading,
-    warn_of_dates,
-    without_marks,
-)
+from .._files.text import clean, reading, text_lines, warn_of_dates
 from .._messages import notice, some, warn
 
 _SYMBOL = re.compile(r"\w[\w.@'-]*(,[\d.]+)?")
@@ -32,11 +23,12 @@ def _unquoted(field: str) -> str:
     return clean(field[1:-1].replace('""', '"')) if is_quoted else field
 
 
-def _lines(path: Path, encoding: str) -> Lines:
-    with open_text(path, encoding) as file:
-        split = enumerate((line.split("\t") for line in without_marks(file)), 1)
-        rows = [(number, [_unquoted(field) for field in fields]) for number, fields in split]
+def _lines(path: Path) -> Lines:
+    """Return the fields of each line that is no comment, with its number."""
+    rows = [(n, [*map(_unquoted, line.split("\t"))]) for n, line in enumerate(text_lines(path), 1)]
     rows = [row for row in rows if any(row[1]) and not row[1][0].startswith(("#", "//", "sep="))]
+    if rows and rows[0][1][0].startswith("<"):
+        raise ValueError("it is a web page, and not GMT.")
     indent = min((next(i for i, f in enumerate(fields) if f) for _, fields in rows), default=0)
     return [(number, fields[indent:]) for number, fields in rows]
 
@@ -52,11 +44,11 @@ def _genes(fields: list[str]) -> list[str]:
 
 def _sets(lines: Lines) -> dict[str, list[str]]:
     if bare := [number for number, fields in lines if len(fields) < 2]:
-        raise TextError(
+        raise ValueError(
             f"Line {bare[0]} of it is not GMT: it needs a name and genes, separated by tabs."
         )
     if unnamed := [number for number, fields in lines if not fields[0]]:
-        raise TextError(f"Line {unnamed[0]} has genes but no name. Name or delete it.")
+        raise ValueError(f"Line {unnamed[0]} has genes but no name. Name or delete it.")
     if len(lines) > 1 and _HEADING.fullmatch("\t".join(lines[0][1][:2])):
         lines = lines[1:]
     described = [_describes(*fields[:2]) and any(fields[2:]) for _, fields in lines]
@@ -71,7 +63,7 @@ def _sets(lines: Lines) -> dict[str, list[str]]:
     for has_description, (_, (name, *fields)) in zip(described, lines, strict=True):
         sets.setdefault(name, []).extend(_genes(fields[has_description:]))
     if not any(sets.values()):
-        raise TextError("it holds no gene sets.")
+        raise ValueError("it holds no gene sets.")
     if repeats := [name for name, n in Counter(row[0] for _, row in lines).items() if n > 1]:
         warn(f"{len(repeats)} set names repeat: {some(repeats)}. Their genes were joined.")
     warn_of_dates(sorted({gene for _, fields in lines for gene in fields[2:]}))
@@ -79,10 +71,8 @@ def _sets(lines: Lines) -> dict[str, list[str]]:
 
 
 def read_gmt(path: Path) -> dict[str, list[str]]:
+    """Return each set's genes."""
     with reading(path):
         if {".gmx", ".xlsx", ".xls"} & {suffix.lower() for suffix in path.suffixes}:
-            raise TextError("it is not GMT. Save it as text with tabs, with a line for each set.")
-        lines = decoded(
-            path, None, partial(_lines, path), lambda rows: (f for _, r in rows for f in r)
-        )
-        return _sets(lines)
+            raise ValueError("it is not GMT. Save it as text with tabs, with a line for each set.")
+        return _sets(_lines(path))

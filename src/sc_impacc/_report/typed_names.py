@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._clustering.clusters.tree import Tree
-from .._files.sheets import Limits, read_sheet
+from .._files.sheets import read_sheet
 from .._files.writing import PathLike
 from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import notice, some
@@ -20,7 +20,6 @@ from .._result.given_names import GivenName, given_names
 from .._result.rewriting import with_names
 
 _PLACE = "node", "cluster", "n_cells"
-_LIMITS = Limits("a file of names", megabytes=20, fields=1_000_000)
 _MOST_TITLE_ROWS = 12
 
 
@@ -28,7 +27,7 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
     """Return each named row with its line. A row that is not well formed is refused."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
-    sheet = read_sheet(path, _LIMITS)
+    sheet = read_sheet(path)
     headers = (
         [re.sub(r"^(your|new)[ _]", "", name.lower()) for name in row]
         for row in sheet.rows[:_MOST_TITLE_ROWS]

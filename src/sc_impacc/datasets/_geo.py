@@ -12,10 +12,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from .._files.text import reading
 from .._messages import some, warn
 from .._options import check_choice
 from ..io._tables.names import is_not_data
-from ..io._tables.table import read_table
+from ..io._tables.table import Form, read_table
 from ._registry import local_files, registry
 
 
@@ -147,7 +148,8 @@ def gse84465() -> AnnData:
         raise ValueError(f"{files['samples'][0]} gives no plates and wells. Delete it.")
     samples.index = pd.Index(samples["plate_id"] + "." + samples["well"])
     try:
-        counts = read_table(path, genes="rows", delimiter=" ", decimal=".", quiet=True)
+        with reading(path):
+            counts = read_table(path, Form("rows", " ", "."), quiet=True)
     except ValueError as error:
         raise ValueError(f"{error} Delete {path}, and it is downloaded afresh.") from error
     counts.obs_names = counts.obs_names.str.removeprefix("X")  # R puts it before a digit

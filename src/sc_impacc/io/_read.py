@@ -1,7 +1,6 @@
 """`read`: one function for the files that single-cell counts come in."""
 
 import codecs
-import gzip
 import shutil
 import tempfile
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Literal
 import h5py
 from anndata import AnnData
 
-from .._files.text import DAMAGED, first_bytes, is_gzip
+from .._files.text import packing, reading, unpacked
 from .._files.writing import PathLike, heeding_interrupts
 from .._inputs.arguments import checks_switches
 from .._messages import notice
@@ -21,13 +20,13 @@ from ._h5ad import read_h5ad, read_rna, read_zarr
 from ._matrix_market.mtx import read_mtx
 from ._matrix_market.siblings import files_of, is_matrix, matrix_in
 from ._saving import make_savable
-from ._tables.table import read_table
+from ._tables.table import Form, read_table
 from ._tenx import genome_groups, read_10x
 
 _HDF5_SUFFIXES = ".h5ad", ".h5", ".h5mu"
-_STREAMED = "h5ad, h5mu and zarr files"
 _OPTIONS = {
-    "table": ("genes", "delimiter", "decimal", "encoding", "header", "sheet"),
+    "text": ("genes", "decimal", "header", "delimiter", "encoding"),
+    "xlsx": ("genes", "decimal", "header", "sheet"),
     "mtx": ("genes",),
     "hdf5": ("genome", "lazy"),
     "zarr": ("lazy",),
@@ -35,18 +34,18 @@ _OPTIONS = {
 
 
 def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
-    if is_gzip(path):
+    if packing(path) == "gzip":
         if lazy:
             notice(f"{path.name} is read whole. To stream it, unpack it first")
         with tempfile.TemporaryDirectory() as folder:
-            with gzip.open(path) as packed, (plain := Path(folder, "plain.h5")).open("wb") as file:
+            with unpacked(path) as packed, (plain := Path(folder, "plain.h5")).open("wb") as file:
                 shutil.copyfileobj(packed, file)
             return _read_hdf5(plain, False, genome)
     with h5py.File(path) as root:
         is_anndata = "obs" in root and "var" in root
         if not is_anndata and genome_groups(root):
             if lazy:
-                raise ValueError(f"{option('lazy', ...)} is for {_STREAMED}. Leave it out")
+                raise ValueError(f"{option('lazy', ...)} is not for 10x files. Leave it out")
             return without_controls(read_10x(root, genome))
         if genome is not None:
             raise ValueError(f"{option('genome', ...)} is for 10x h5 files. Leave it out")
@@ -57,27 +56,23 @@ def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
     raise ValueError("it is HDF5, but neither h5ad nor 10x nor h5mu. Convert it to h5ad")
 
 
-def _first_bytes(path: Path) -> bytes:
-    try:
-        return first_bytes(path, 14)
-    except DAMAGED:
-        return b""  # the reader says so
-
-
 def _kind(path: Path) -> str:
     if path.is_dir():
         return "zarr" if (path / "zarr.json").exists() or (path / ".zgroup").exists() else "mtx"
-    start = _first_bytes(path)
+    if packing(path) == "xlsx":
+        return "xlsx"
+    with unpacked(path) as file:
+        start = file.read(14)
     if is_matrix(path) or start.lower() == b"%%matrixmarket":
         return "mtx"
     is_named_so = path.name.removesuffix(".gz").endswith(_HDF5_SUFFIXES)
-    return "hdf5" if is_named_so or start.startswith(b"\x89HDF") or h5py.is_hdf5(path) else "table"
+    return "hdf5" if is_named_so or start.startswith(b"\x89HDF") or h5py.is_hdf5(path) else "text"
 
 
 def files_read(path: Path) -> list[Path]:
     """Return the files, or the store, that `read` takes the cells at `path` from."""
-    if path.exists() and _kind(path) == "mtx":
-        with suppress(ValueError):  # `read` says what is missing
+    with suppress(ValueError), reading(path):  # `read` says what is wrong
+        if _kind(path) == "mtx":
             return files_of(matrix_in(path) if path.is_dir() else path)
     return [path]
 
@@ -155,36 +150,18 @@ def read(
         raise FileNotFoundError(f"There is no file or folder {path}. Check the path.")
     if path.is_file() and not path.stat().st_size:
         raise ValueError(f"Cannot read {path.name}: it is empty.")
-    table = {
-        "genes": genes,
-        "delimiter": delimiter,
-        "decimal": decimal,
-        "encoding": encoding,
-        "header": header,
-        "sheet": sheet,
-    }
-    kind = _kind(path)
-    for name, value in (table | {"genome": genome, "lazy": lazy or None}).items():
-        if value is not None and name not in _OPTIONS[kind]:
-            meant = {"genome": "10x h5 files", "lazy": _STREAMED}.get(name, "count tables")
-            raise ValueError(
-                f"{option(name, ...)} is for {meant}, and {path.name} is not one. Leave it out."
-            )
-    if kind == "table":
-        return make_savable(without_controls(read_table(path, **table)))  # type: ignore[arg-type]
-    try:
+    form = Form(genes, delimiter, decimal, encoding, header, sheet)
+    with reading(path):
+        kind = _kind(path)
+        for name, value in (form._asdict() | {"genome": genome, "lazy": lazy or None}).items():
+            if value is not None and name not in _OPTIONS[kind]:
+                raise ValueError(f"{option(name, ...)} is not for {kind} files. Leave it out")
         if kind == "mtx":
-            matrix = matrix_in(path) if path.is_dir() else path
-            return make_savable(without_controls(read_mtx(matrix, genes)))
-        path = path.absolute()  # it is opened again later, perhaps from another folder
-        return make_savable(
-            read_zarr(path, lazy) if kind == "zarr" else _read_hdf5(path, lazy, genome)
-        )
-    except PermissionError:
-        raise
-    except (OSError, KeyError, *DAMAGED) as error:
-        raise ValueError(
-            f"Cannot read {path.name}: it is damaged or cut short ({error}). Get it again."
-        ) from error
-    except ValueError as error:
-        raise ValueError(f"Cannot read {path.name}: {str(error).rstrip('.')}.") from error
+            adata = without_controls(read_mtx(matrix_in(path) if path.is_dir() else path, genes))
+        elif kind == "zarr":  # a lazy array opens its file again, perhaps from another folder
+            adata = read_zarr(path.absolute(), lazy)
+        elif kind == "hdf5":
+            adata = _read_hdf5(path.absolute(), lazy, genome)
+        else:
+            adata = without_controls(read_table(path, form))
+    return make_savable(adata)

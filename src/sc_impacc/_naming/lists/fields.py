@@ -22,7 +22,7 @@ _SEPARATORS = re.compile(r"\bc\(|[,;|/\s\[\](){}\"'`&\u2022\u201c\u201d\u2018\u2
 _NO_GENE = {"", "NA", "N.A", "NAN", "NONE", "NULL", "-", "+", "AND", "OR", "ETC", "TOTAL"}
 # Capitals, or a capital and then a digit somewhere, as in CD3D, LYZ, Cd3d, C1orf56 and HLA-DRA.
 _SYMBOL = re.compile(r"([A-Z][A-Z\d]{2,}|[A-Z][A-Za-z]*\d\w*|\d\w+Rik)([-.]\w+)*[+-]*")
-_BARCODE = re.compile("[ACGT]{10}")
+_NO_SYMBOL = re.compile(r"[ACGT]{10}|(?i:gene|marker)s?\d+$")  # a barcode, or a heading
 
 
 class Reading(NamedTuple):
@@ -36,6 +36,7 @@ def genes_in(text: str) -> list[str]:
     """Return the genes of a list, in which one that is said to be low or absent ends in "-"."""
     text = re.sub(r"\b[Nn]/[Aa]\b", "", unicodedata.normalize("NFKC", text).translate(_SIGNS))
     text = _LEVEL.sub(lambda level: "" if level[1] else "-", _ASIDE.sub("", text))
+    text = re.sub(r"(?<=\+)(?=[A-Za-z])", " ", text)  # as in "CD79A+MS4A1+"
     words = (word.strip(".*:\u2026") for word in _SEPARATORS.split(text))
     genes = (word for word in words if word.upper() not in _NO_GENE)
     return [f"{gene[1:]}-" if gene[0] == "-" else gene.lstrip("+") for gene in genes]
@@ -59,13 +60,17 @@ class GeneTest:
             return 0
         if upper in self.known or find_gene(upper.rstrip("+-"), self.known, self.organism):
             return 1
-        return 0.5 if _SYMBOL.fullmatch(word) and not _BARCODE.match(word) else 0
+        return 0.5 if _SYMBOL.fullmatch(word) and not _NO_SYMBOL.match(word) else 0
 
     def of_field(self, text: str) -> float:
         """Return 1 for genes of the data, 0.5 for other symbols, and 0 for a name or a remark."""
         scores = [self._of_word(word) for word in genes_in(text)[:_JUDGED_FIELDS]]
         is_phrase = not re.search(r"[,;|/]", text) and 0 in scores  # such as "CD4 T cell"
         return 0 if is_phrase or not scores else sum(scores) / len(scores)
+
+    def is_phrase(self, text: str) -> bool:
+        """Return whether a field is several words of which some are no genes, as a remark is."""
+        return len(genes_in(text)) > 1 and not self.of_field(text)
 
     def score(self, fields: Iterable[str]) -> float:
         """Return the mean of `of_field` over the first fields that hold anything."""

@@ -42,9 +42,10 @@ def _gene_columns(body: pd.DataFrame, headings: list[str], test: GeneTest) -> li
         return []
     columns = [max(named, key=lambda place: round(2 * test.score(body[place])))]
     for place in range(columns[0] + 1, len(headings)):
-        if not _RUNNING_ON.fullmatch(headings[place]):
+        if not (_RUNNING_ON.fullmatch(headings[place]) and body[place].any()):
             break
-        columns += [place] * test.holds_genes(body[place])
+        if test.holds_genes(body[place]):
+            columns.append(place)
     return columns
 
 

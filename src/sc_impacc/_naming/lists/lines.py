@@ -2,7 +2,7 @@
 
 import re
 
-from .fields import GeneTest, Reading, genes_in, plain_heading
+from .fields import GENES, GeneTest, Reading, genes_in, plain_heading
 from .marker_rows import MarkerRow
 
 _BULLET = re.compile(r"^\s*([-*\u2022]|\d+[.)])\s+")
@@ -38,12 +38,13 @@ def by_garnett(lines: list[str], test: GeneTest) -> Reading | None:
 
 
 def _type_and_genes(line: str, test: GeneTest) -> tuple[str, str] | None:
-    """Return the two parts of a line such as "T cell: CD3D, CD3E"."""
-    for parting in _PARTING.finditer(line):
-        name, genes = line[: parting.start()].strip("*_\"' ,\t"), line[parting.end() :]
-        words = genes_in(genes)
-        is_list = test.holds_genes(words) and (test.of_field(words[0]) or parting[0].strip() == ":")
-        if name and is_list and "\t" not in name:
+    """Return the two parts of a line such as "T cell: CD3D, CD3E" or "T cell (CD3D, CD3E)"."""
+    pairs = [(line[: own.start()], line[own.end() :]) for own in _PARTING.finditer(line)]
+    for name, genes in pairs or re.findall(r"^([^,;]+?) *[(\[]([^()]+)[)\]]\.?$", line):
+        name = name.strip("*_\"' ,\t")
+        is_name = name and "\t" not in name and (pairs or test.of_field(name) < 1)
+        has_phrase = any(test.is_phrase(part) for part in re.split("[,;]", genes))
+        if is_name and not has_phrase and test.holds_genes(genes_in(genes)):
             return name, genes
     return None
 
@@ -51,36 +52,36 @@ def _type_and_genes(line: str, test: GeneTest) -> tuple[str, str] | None:
 def by_typed_lines(lines: list[str], test: GeneTest, *, is_grid: bool) -> Reading | None:
     """Return lists of the form "type: genes", or with a type on a line above its genes.
 
-    Titles and remarks hold no genes, and are passed over. In a grid, a type needs its colon.
+    A title or a remark is passed over if it names no gene. Any other line that is not understood
+    is refused. In a grid, some type must have its colon or brackets.
     """
-    found, kind, n_parted, n_other = [], "", 0, 0
-    for line in (_BULLET.sub("", line).strip(",;\t ") for line in lines):
-        if not kind and genes_in(line) == [line] and test.of_field(line):
-            return None  # a column of genes, with no type above it
-        if parts := _type_and_genes(line, test):
-            key, n_parted = plain_heading(parts[0]), n_parted + 1
-            if not (kind and key in _NEGATIVE_KEYS + _POSITIVE_KEYS):
-                kind = parts[0]
-            found += [MarkerRow(kind, gene, key in _NEGATIVE_KEYS) for gene in _listed(parts[1])]
-        elif (
-            kind
-            and not line.endswith(":")
-            and test.of_field(line) >= 0.5
-            and all(map(test.of_field, genes_in(line)[:1]))
-        ):
-            found += [MarkerRow(kind, gene) for gene in _listed(line)]
-        elif (
-            line.endswith(":")
-            or len(genes := genes_in(line)) < 2
-            or not re.search("[,;\t]", line)
-            or not test.holds_genes(genes)
-        ):
-            kind = line.strip("*_:[]> ")
-            n_parted += line.endswith(":")
-        else:
-            n_other += bool(found) or test.of_field(line) > 0.5  # no title, but a table's row
-    if n_other or not found or (is_grid and not n_parted and len({row.type for row in found}) < 2):
+    lines = [_BULLET.sub("", line).strip(",;\t\r\n ") for line in lines]
+    if is_grid and not any(line.endswith(":") or _type_and_genes(line, test) for line in lines):
         return None
-    if not n_parted and len({row.type for row in found}) > len(found) / 2:
-        return None  # one column of genes, some of which the data lack
+    found: list[MarkerRow] = []
+    kind, unread = "", []
+    for number, line in enumerate(lines):
+        follows_gap = bool(found) and found[-1].type == kind and not lines[number - 1]
+        is_genes = test.of_field(line) >= GENES and all(map(test.of_field, genes_in(line)[:1]))
+        if parts := _type_and_genes(line, test):
+            key = plain_heading(parts[0])
+            kind = kind if kind and key in _NEGATIVE_KEYS + _POSITIVE_KEYS else parts[0]
+            found += [MarkerRow(kind, gene, key in _NEGATIVE_KEYS) for gene in _listed(parts[1])]
+        elif line.endswith(":") or (follows_gap and test.of_field(line) < 1 and line.isalnum()):
+            kind = line.strip("*_: ")
+        elif is_genes and kind and not follows_gap:
+            found += [MarkerRow(kind, gene) for gene in _listed(line)]
+        elif is_genes or sum(test.of_field(word) == 1 for word in genes_in(line)) > 1:
+            unread.append(number)
+        elif (
+            line.isalnum() and found and found[-1].type == kind
+        ):  # a type, or a gene not in the data
+            unread.append(number)
+        elif line:
+            kind = line.strip("*_[]> ")
+    if found and unread:
+        raise ValueError(
+            f"Line {unread[0] + 1} of the markers, {lines[unread[0]][:80]!r}, is not understood. "
+            "Write each list as in 'T cell: CD3D, CD3E'."
+        )
     return Reading(found, "a type, and then its genes")

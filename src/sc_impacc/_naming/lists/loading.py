@@ -1,7 +1,7 @@
 """Marker lists from a dict, a table, a JSON, YAML or GMT file, or an Enrichr library."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..._files.download import TIMEOUT_SECONDS
 from ..._files.records import Record
-from ..._files.sheets import Limits, Sheet, limited_text, read_sheet
-from ..._files.text import clean, reading, unguarded, warn_of_dates
+from ..._files.sheets import MAX_SHEET_BYTES, Sheet, check_unpacked_size, read_sheet
+from ..._files.text import reading, warn_of_dates
 from ..._genes.libraries import check_names, load_gene_sets
 from ..._genes.organisms import ORGANISMS
 from ..._genes.synonyms import find_gene
@@ -26,21 +26,22 @@ from .nested_lists import nested_rows
 
 MarkerLists: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | pd.DataFrame
 
-# Scanpy's table of all genes for fifty clusters has about a third of this.
-_LIMITS = Limits("a table of markers", megabytes=300, fields=30_000_000)
-_SPECIES = {"human": r"human|homo|\bhs|both", "mouse": r"mouse|\bmus|murine|\bmm|both"}
+_SPECIES = {
+    "human": r"human|homo|sapiens|\bhs|\bhu?\b",
+    "mouse": r"mouse|mice|\bmus|murine|\bmm|\bms?\b",
+    "another": r"\brat|zebrafish|danio|\bfly|drosophila|elegans|\bpig|maca|monkey|chick|arabid",
+}
 
 
 def _frame_sheet(frame: pd.DataFrame) -> Sheet:
-    if frame.size > _LIMITS.fields:
+    """Return a DataFrame as text, with any index that has names as its first columns."""
+    if 2 * frame.size > MAX_SHEET_BYTES:
         raise ValueError(f"The table of markers has {frame.size:,} fields. Is it one of counts?")
     if frame.index.dtype.kind not in "iu":
         names = [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
 
     def text(value: Any) -> str:
-        if isinstance(value, str):
-            return unguarded(clean(value))
         if isinstance(value, dict):
             return ""
         return ",".join(map(text, value)) if pd.api.types.is_list_like(value) else str(value)
@@ -57,10 +58,10 @@ def _read(markers: MarkerLists, test: GeneTest, source: str = "The table of mark
         if path.is_file() and is_document(path):
             return _read(read_document(path), test, path.name)
         if path.is_file() and ".gmt" not in map(str.lower, path.suffixes):
-            return recognise(read_sheet(path, _LIMITS), test, path.name)
+            return recognise(read_sheet(path), test, path.name)
         if path.is_file():
             with reading(path):
-                limited_text(path, _LIMITS, "latin-1")
+                check_unpacked_size(path)
         markers = {
             kind: sorted(g) for kind, g in load_gene_sets(markers, "human", TIMEOUT_SECONDS).items()
         }
@@ -95,18 +96,18 @@ def _say_what_was_read(table: pd.DataFrame, markers: MarkerLists, how: str) -> N
 
 
 def _of_species(table: pd.DataFrame, organism: str) -> pd.DataFrame:
-    """Return the rows for this organism, or all if the table has none: orthologs may serve."""
-    species = table["species"].astype(str)
-    if organism not in _SPECIES or not species.any():
+    """Return the table without the rows that name other organisms alone, unless all do."""
+    if organism not in ORGANISMS:
         return table
-    is_own = species.str.contains(_SPECIES[organism], case=False)
-    if not is_own.any():
+    species = table["species"].astype(str)
+    is_other = species.str.contains("|".join(_SPECIES.values()), case=False)
+    is_other &= ~species.str.contains(_SPECIES[organism], case=False)
+    if (is_other | (table["gene"] == "")).all():  # their orthologs may serve
         notice(f"the markers are for {some(species.unique())}, and are used for {organism} genes")
         return table
-    kept = is_own | (species == "")
-    if n_left := (~kept & (table["gene"] != "")).sum():
-        notice(f"left out {n_left:,} markers that are not for the {organism}")
-    return table[kept]
+    if is_other.any():
+        notice(f"left out the markers for {some(species[is_other].unique())}")
+    return table[~is_other]
 
 
 def _of_tissue(table: pd.DataFrame, tissue: str | Sequence[str] | None) -> pd.DataFrame:
@@ -144,6 +145,17 @@ def _check_type_names(types: pd.Index) -> None:
         )
 
 
+def _refuse_glued(names: Iterable[str], known: Collection[str], organism: str) -> None:
+    """Refuse two genes in one word, whose hyphen may be a minus or only join them."""
+    for name in names:
+        parts = name.split("-")
+        if len(parts) > 1 and all(find_gene(part, known, organism) for part in parts):
+            raise ValueError(
+                f"The marker {name!r} is no gene, but several. Part them with commas, as in "
+                f"'{parts[0]}-, {parts[1]}+'."
+            )
+
+
 def load_markers(
     markers: MarkerLists | None,
     tissue: str | Sequence[str] | None,
@@ -176,6 +188,7 @@ def load_markers(
     has_minus = ~is_plain & table["gene"].str.endswith("-")
     table = table.assign(upper=upper, is_negative=table["is_negative"] | has_minus)
     if markers is not None:
+        _refuse_glued(upper[~is_plain].unique(), known, organism)
         _say_what_was_read(table, markers, found.how)
         warn_of_dates(list(table["gene"].unique()))
     _check_type_names(hierarchy(table)[0])

@@ -30,9 +30,7 @@ def _column(headings: list[str], patterns: tuple[str, ...]) -> int | None:
 
 def _numbers(texts: pd.Series) -> pd.Series:
     plain = texts.str.replace("[\u2212\u2013]", "-", regex=True).str.replace(",", ".")
-    plain = plain.str.replace(
-        r"^\((.+)\)$|^(.+)-$", r"-\1\2", regex=True
-    )  # as accountants write it
+    plain = plain.str.replace(r"^\((.+)\)$|^(.+)-$", r"-\1\2", regex=True)  # as in accounts
     return pd.to_numeric(plain.str.lstrip("<> "), errors="coerce").astype(float)
 
 

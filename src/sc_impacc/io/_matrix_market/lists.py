@@ -3,14 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..._files.records import text_records
-from ..._files.text import TextError, check_size, clean, decoded, open_text
+from ..._files.records import split_lines
+from ..._files.text import check_size, clean, reading, text_lines
 from ..._genes.features import has_gene_type
 from .._tables.names import heading_kind, is_annotation, names_kind
 from .._tables.numbers import numbers_the_rows
@@ -23,16 +22,14 @@ _MOST_TYPES = 12
 _PLACEHOLDER = re.compile(r"|x|V\d|\d|index|names?|id|Unnamed: \d", re.IGNORECASE)
 
 
-def _rows(path: Path, encoding: str) -> list[list[str]]:
-    with open_text(path, encoding) as file:
-        start = [line for line in islice(file, 20) if line.strip()]
+def _rows(path: Path) -> list[list[str]]:
+    """Return the fields of each filled line."""
+    lines = list(filter(str.strip, text_lines(path)))
+    start = lines[:20]
     fitting = (mark for mark in "\t,;" if all(mark in line for line in start[1:] or start))
     spaced = all(re.fullmatch(r'("[^"]*"|ENS\S+) +\S+.*\s*', line) for line in start[1:])
     delimiter = next(fitting, " " if spaced and start[1:] else "\t")
-    rows = (
-        [clean(field) for field in row.fields]
-        for row in text_records(path, encoding, delimiter, None)
-    )
+    rows = ([clean(field) for field in row.fields] for row in split_lines(lines, delimiter))
     return [row for row in rows if any(row)]
 
 
@@ -43,13 +40,10 @@ class NameList:
 
     @classmethod
     def read(cls, path: Path) -> "NameList":
-        try:
+        with reading(path):
             check_size(path, "Check that it is the list.")
-            rows = decoded(path, None, lambda e: _rows(path, e), lambda rows: (r[0] for r in rows))
-        except TextError as error:
-            raise ValueError(f"{path.name}, beside it: {error}") from None
-        if not rows:
-            raise ValueError(f"{path.name}, beside it, is empty")
+            if not (rows := _rows(path)):
+                raise ValueError("it is empty.")
         return cls(path, rows)
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from ..._files.records import Record
-from ..._files.text import TextError, clean
+from ..._files.text import clean
 from ..._options import option
 from .names import heading_kind
 from .numbers import is_missing, looks_numeric
@@ -47,7 +47,7 @@ class _Shape:
     def of(cls, rows: list[Record]) -> "_Shape":
         numeric = [row for row in rows if _n_numbers(row) and not is_marked(row.fields)]
         if not numeric:
-            raise TextError("it holds no rows of numbers.")
+            raise ValueError("it holds no rows of numbers.")
         shapes = Counter((len(row.fields), _n_numbers(row)) for row in reversed(numeric))
         indent = min(len(list(takewhile(lambda field: not field, row.fields))) for row in numeric)
         return cls(*shapes.most_common(1)[0][0], indent)
@@ -69,7 +69,7 @@ def find_header(rows: list[Record], header: bool | None) -> tuple[Record | None,
     shape = _Shape.of(rows)
     start = next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
     if start is None:
-        raise TextError("its rows of numbers have no common width.")
+        raise ValueError("its rows of numbers have no common width.")
     if header is False:
         return None, rows[start:]
     first = rows[start]
@@ -81,7 +81,7 @@ def find_header(rows: list[Record], header: bool | None) -> tuple[Record | None,
     while len(above) > 1 and 2 * _n_numbers(above[-1]) > shape.n_numbers:
         above.pop()  # data with faulty fields
     if len(above) > 1 and shape.width - shape.indent > 2:
-        raise TextError(
+        raise ValueError(
             f"lines {above[-2].line} and {above[-1].line} both look like a header, or the second "
             "holds text in place of numbers. Keep one line of names above the numbers."
         )
@@ -89,7 +89,7 @@ def find_header(rows: list[Record], header: bool | None) -> tuple[Record | None,
         return above[-1], [row for row in rows if row.line > above[-1].line]
     if header or not corner or heading_kind(corner) or len(first.fields) == shape.width - 1:
         return first, rows[start + 1 :]
-    raise TextError(
+    raise ValueError(
         f"no line above line {first.line} names its {shape.width} columns. Say whether that line "
         f"does: {option('header', True)} if its numbers are names, {option('header', False)} if it "
         "is data."

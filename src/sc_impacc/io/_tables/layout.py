@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ..._files.records import Record
-from ..._files.text import TextError, clean
+from ..._files.text import clean
 from ..._messages import some
 from .header import find_header, is_comment, is_marked, n_filled
-from .names import heading_kind, is_annotation, is_cell_number, is_field
+from .names import heading_kind, is_annotation, is_cell_number, is_field, names_kind
 from .numbers import is_missing, looks_numeric, numbers_the_rows
 
 _ROWS_TO_JUDGE = 20
@@ -22,6 +22,14 @@ class Layout:
     annotations: list[int]
     values: list[int]
 
+    @property
+    def name_heading(self) -> str:
+        return self.headings[self.name_column]
+
+    @property
+    def value_headings(self) -> list[str]:
+        return [self.headings[i] for i in self.values]
+
 
 def _is_text(column: list[str]) -> bool:
     present = [field for field in column if not is_missing(field)]
@@ -34,10 +42,10 @@ def _headings(head: Record | None, columns: list[list[str]]) -> list[str]:
     headings = [clean(field) for field in head.fields]
     if len(headings) == len(columns) - 1:
         if heading_kind(headings[0]) == "genes" and not _is_text(columns[1]):
-            raise TextError(f"line {head.line} has no name for the last column. Add one.")
+            raise ValueError(f"line {head.line} has no name for the last column. Add one.")
         return ["", *headings]  # R's way: the column of names has no heading
     if len(headings) < len(columns):
-        raise TextError(
+        raise ValueError(
             f"line {head.line} names {len(headings)} columns, but rows have {len(columns)}."
         )
     return headings
@@ -54,15 +62,17 @@ def _name_column(headings: list[str], present: list[int], texts: list[int]) -> i
     if first in texts and not is_annotation(heading):
         return first
     if not texts:
-        raise TextError(
+        raise ValueError(
             f"its first column, {heading!r}, holds numbers, so the rows have no names. Add a "
             "column of names or, if these are ids, head it 'gene' or 'cell'."
         )
     return next((i for i in texts if heading_kind(headings[i])), texts[0])
 
 
-def _annotation_columns(headings: list[str], candidates: list[int], texts: list[int]) -> list[int]:
-    named = {i for i in candidates if is_annotation(headings[i])}
+def _annotation_columns(
+    headings: list[str], candidates: list[int], texts: list[int], genes: str | None
+) -> list[int]:
+    named = {i for i in candidates if is_annotation(headings[i], genes)}
     if any(is_field(heading) or heading_kind(heading) == "genes" for heading in headings):
         named |= {i for i in candidates if is_cell_number(headings[i])}
     # "GC" is also a gene, so it is an annotation only beside another.
@@ -70,14 +80,14 @@ def _annotation_columns(headings: list[str], candidates: list[int], texts: list[
     return sorted(named | (set(texts) & set(candidates)))
 
 
-def find_layout(sample: list[Record], header: bool | None) -> Layout:
+def find_layout(sample: list[Record], header: bool | None, genes: str | None) -> Layout:
     """`sample` holds the first rows that are not empty, without empty fields at their ends."""
     head, body = find_header(sample, header)
     widths = Counter(len(row.fields) for row in body if not is_marked(row.fields))
     width = max(widths, key=widths.__getitem__, default=0)
     full = [fields for _, fields in body if len(fields) == width and not is_comment(fields, width)]
     if not full:
-        raise TextError("it has a header but no rows of numbers.")
+        raise ValueError("it has a header but no rows of numbers.")
     columns = [list(column) for column in zip(*full[:_ROWS_TO_JUDGE], strict=True)]
     headings = _headings(head, columns)
     columns += [[] for _ in headings[width:]]
@@ -89,17 +99,19 @@ def find_layout(sample: list[Record], header: bool | None) -> Layout:
         del present[0]
     name_column = _name_column(headings, present, texts)
     present.remove(name_column)
-    annotations = _annotation_columns(headings, present, texts)
+    annotations = _annotation_columns(headings, present, texts, genes)
     values = sorted(set(present) - set(annotations))
+    if not values and genes is None and names_kind(columns[name_column]) == "genes":
+        return find_layout(sample, header, "rows")
     if not values:
         described = some(headings[i] for i in annotations)
-        raise TextError(f"it has no columns of counts, only annotations: {described}.")
+        raise ValueError(f"it has no columns of counts, only annotations: {described}.")
     for i in texts:
         if values[0] < i < values[-1] and i != name_column and not is_annotation(headings[i]):
-            raise TextError(
+            raise ValueError(
                 f"column {headings[i]!r} holds text such as {columns[i][0]!r} among columns of "
                 "numbers. Correct it, or move annotations to the left of the counts."
             )
     if unnamed := [i for i in values if not headings[i]]:
-        raise TextError(f"column {unnamed[0] + 1} holds numbers but has no name. Add one.")
+        raise ValueError(f"column {unnamed[0] + 1} holds numbers but has no name. Add one.")
     return Layout(headings, body[0].line, name_column, annotations, values)

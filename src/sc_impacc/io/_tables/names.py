@@ -9,23 +9,24 @@ _GENE_HEADING = re.compile(
 )
 _CELL_HEADING = re.compile(r"(cells?|barcodes?|samples?)(ids?|names?|barcodes?|index)?|bcwells")
 # Matched against `_letters`.
-_DESCRIPTIONS = re.compile(
+_OF_CELLS = re.compile(
     r"n(count|feature)\w+|(log1p|log10)?(n|num|total|mean)(genes?|counts?|umis?|reads?|features?|cells)\w*"
     r"|(percent|pct|frac(tion)?)(mt|mito|ribo|rb|hb|counts?|dropout|reads?)\w*|mito(ratio|percent|frac)\w*"
     r"|(gene|tscp|m?read|umi)count|\w*snnres\d+|(seurat|assigned)?clusters?(id)?|(leiden|louvain)\w*"
     r"|(orig|active)?ident|cell(type|class|label)|label|batch|donor|patient|condition|replicate"
     r"|(s|g2m|doublet|scrublet)scores?|phase|sizefactors?|lib(rary)?size"
-    r"|(pseudo)?time(point)?|age|sex|basemean|(avg)?log2?(fc|foldchanges?)|lfcse|p(val(ue)?)?adj|pval(ue)?"
-    r"|fdr|highlyvariable|dispersions(norm)?"
+    r"|(pseudo)?time(point)?|age|sex"
     r"|fov(id|name)?|slide(id)?|sample(tag|name)|(cell|nucleus)?(area|volume)(um2)?|aspectratio|height"
     r"|[xy](centroid|centre|center)|(centroid|centre|center)[xy]((local|global)(px|mm))?|(min|max)[xy]"
     r"|(transcript|control(probe|codeword)?|(unassigned|deprecated)codeword)counts"
 )
 _STAIN = re.compile(r"(Mean|Max)[._][A-Za-z].*")
 _FIELD = re.compile(r"fov(id|name)?|slide(id)?")
-_ANNOTATIONS = re.compile(
+_OF_GENES = re.compile(
     r"chr|chrom|chromosome|start|end|stop|strand|width|gccontent|biotype|description"
     r"|(gene|effective|transcript|exon)?length"
+    r"|basemean|(avg)?log2?(fc|foldchanges?)|lfcse|p(val(ue)?)?adj|pval(ue)?|fdr|highlyvariable"
+    r"|dispersions(norm)?|ncells(bycounts)?|(log1p)?(n|total|mean)counts|pctdropoutbycounts"
 )
 _SUMMARIES = re.compile(r"(grand|row|column|col)?(totals?|sums?|summe|means?|average)")
 _COUNTER_TOTALS = re.compile(
@@ -57,7 +58,7 @@ def heading_kind(heading: str) -> str | None:
 
 def is_description(name: str) -> bool:
     """A measure or a label that tools keep beside the counts, such as Seurat's nCount_RNA."""
-    return bool(_DESCRIPTIONS.fullmatch(_letters(name)) or _STAIN.fullmatch(name))
+    return bool(_OF_CELLS.fullmatch(_letters(name)) or _STAIN.fullmatch(name))
 
 
 def is_field(heading: str) -> bool:
@@ -69,9 +70,10 @@ def is_cell_number(heading: str) -> bool:
     return _letters(heading) in ("cellid", "cellindex")
 
 
-def is_annotation(heading: str) -> bool:
-    named = _ANNOTATIONS.fullmatch(_letters(heading)) or heading_kind(heading) == "genes"
-    return bool(named) or is_description(heading)
+def is_annotation(heading: str, genes: str | None = None) -> bool:
+    """Return whether a column describes the rows, given where the `genes` are if that is known."""
+    of_genes = bool(_OF_GENES.fullmatch(_letters(heading))) or heading_kind(heading) == "genes"
+    return of_genes or (genes != "rows" and is_description(heading))
 
 
 def is_not_data(name: str) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._files.text import TextError
 from ..._messages import notice
 from .names import heading_kind, is_cell_number, is_description, is_field, names_kind
 
@@ -60,14 +59,14 @@ def widened(
     """
     roles = _roles(rows, heading)
     if not {"cells", "genes"} <= roles.keys() or (column := _count_column(values)) is None:
-        raise TextError(
+        raise ValueError(
             "its names repeat down the rows, as in a long table. That is read only as three "
             "columns, headed gene, cell and count. Make it so, or pivot it to a matrix."
         )
     (cells, cell_names), (genes, gene_names) = (pd.factorize(roles[k]) for k in ("cells", "genes"))
     if len(twice := np.flatnonzero(pd.Index(cells * len(gene_names) + genes).duplicated())):
         pair = f"{gene_names[genes[twice[0]]]!s} in {cell_names[cells[twice[0]]]!s}"
-        raise TextError(f"it lists {pair} twice. Keep one line for each gene in each cell.")
+        raise ValueError(f"it lists {pair} twice. Keep one line for each gene in each cell.")
     counts = sparse.csr_matrix((matrix[:, column].toarray().ravel(), (cells, genes)))
     counts.eliminate_zeros()
     return counts, *(

@@ -1,12 +1,13 @@
 """Count tables as people save them. What is ambiguous is an error, never a guess."""
 
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,24 +15,27 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from ..._files.records import Record, sheet_records, text_records
-from ..._files.text import (
-    DAMAGED,
-    TextError,
-    check_size,
-    clean,
-    decoded,
-    is_workbook,
-    warn_of_dates,
-)
+from ..._files.records import Record, filled, sheet_records, split_lines
+from ..._files.text import check_size, clean, encoding_of, packing, text_lines, warn_of_dates
 from ..._messages import notice, some, warn
 from ..._options import option
 from .header import is_comment
 from .layout import Layout, find_layout
-from .names import heading_kind, is_description, is_not_data, names_kind
+from .names import heading_kind, is_annotation, is_not_data, names_kind
 from .numbers import decimal_mark_in, is_missing, looks_numeric, parse, parse_row
-from .records import SAMPLE_LINES, delimiter_of, has_numbers
+from .records import SAMPLE_LINES, delimiter_of, sheet_of_numbers
 from .shapes import by_field, is_long, measures_among, widened
+
+
+class Form(NamedTuple):
+    """What the user has stated of a table's form, by the options of `io.read`."""
+
+    genes: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
 
 
 class _OtherDecimalMark(Exception):
@@ -69,13 +73,13 @@ class _Body:
         if len(bad := np.flatnonzero(~(np.abs(numbers) <= np.finfo(np.float32).max))):
             found = repr(values[bad[0]]) if values[bad[0]].strip() else "an empty field"
             heading = self.layout.headings[self.layout.values[bad[0]]]
-            raise TextError(
+            raise ValueError(
                 f"line {line}, column {heading!r}: {found} is not a number. Correct it; "
                 "write 0 if it means no counts, and use one decimal mark throughout."
             )
         name = clean(fields[self.layout.name_column])
         if not name:
-            raise TextError(f"line {line} has numbers but no name. Name or delete it.")
+            raise ValueError(f"line {line} has numbers but no name. Name or delete it.")
         present = np.flatnonzero(numbers)
         self._data.frombytes(numbers[present].astype(np.float32).tobytes())
         self._indices.frombytes(present.astype(np.intc).tobytes())
@@ -92,24 +96,18 @@ class _Body:
         return sparse.csr_matrix(parts, shape=(len(self.names), len(self.layout.values)))
 
 
-def _rows(records: Iterable[Record]) -> Iterator[Record]:
-    """The records that are not empty, without empty fields at their ends."""
-    for record in records:
-        while record.fields and not record.fields[-1].strip():
-            record.fields.pop()
-        if record.fields:
-            yield record
-
-
 def _is_sentence(fields: list[str], width: int) -> bool:
     is_short = len(fields) < width / 2 + 1
     return is_short and " " in " ".join(fields).strip() and not looks_numeric(fields[-1])
 
 
-def _read_body(records: Iterable[Record], header: bool | None, decimal: str | None) -> _Body:
-    rows = _rows(records)
+def _read_body(
+    records: Iterable[Record], header: bool | None, genes: str | None, decimal: str | None
+) -> _Body:
+    """Read all rows. `genes` says where those are, if that is known."""
+    rows = filled(records)
     sample = list(islice(rows, SAMPLE_LINES))
-    body = _Body(layout := find_layout(sample, header), decimal)
+    body = _Body(layout := find_layout(sample, header, genes), decimal)
     width, note_line = len(layout.headings), None
     pick = itemgetter(*layout.values, 0)  # the extra item keeps the result a tuple
     for line, fields in chain(sample, rows):
@@ -119,9 +117,9 @@ def _read_body(records: Iterable[Record], header: bool | None, decimal: str | No
             note_line = note_line or line
             continue
         if note_line:
-            raise TextError(f"line {note_line} is text in the midst of the numbers. Delete it.")
+            raise ValueError(f"line {note_line} is text in the midst of the numbers. Delete it.")
         if not layout.values[-1] < len(fields) <= width:
-            raise TextError(
+            raise ValueError(
                 f"line {line} has {len(fields)} fields where the header has {width}. Look for "
                 "missing values, an unquoted delimiter in a name, or a file that was cut short."
             )
@@ -129,21 +127,23 @@ def _read_body(records: Iterable[Record], header: bool | None, decimal: str | No
     return body
 
 
-def _settle_marks(
-    records: Callable[[str | None], Iterator[Record]],
-    header: bool | None,
-    decimal: str | None,
-    *,
-    point_is_decimal: bool = False,
-) -> _Body:
-    """`records` starts the file afresh, given the decimal mark if that is known."""
+def _parsed(path: Path, form: Form) -> _Body:
+    """Read the table, and again if a late row shows another decimal mark."""
+    if packing(path) == "xlsx":
+        records = sheet_records(path, partial(sheet_of_numbers, form.sheet), form.decimal)
+    else:
+        form = form._replace(encoding=form.encoding or encoding_of(path))
+        form = form._replace(
+            delimiter=delimiter_of(text_lines(path, form.encoding), form.delimiter)
+        )
+        records = split_lines(text_lines(path, form.encoding), str(form.delimiter))
     try:
-        body = _read_body(records(decimal), header, decimal)
+        body = _read_body(records, form.header, form.genes, form.decimal)
     except _OtherDecimalMark as found:
-        return _settle_marks(records, header, found.args[0])
-    if body.doubt and body.decimal is None and not (point_is_decimal and "." in body.doubt[1]):
+        return _parsed(path, form._replace(decimal=found.args[0]))
+    if body.doubt and body.decimal is None and not (form.delimiter == "," and "." in body.doubt[1]):
         line, example = body.doubt
-        raise TextError(
+        raise ValueError(
             f"line {line}: {example!r} may have a decimal mark or a thousands mark, and no other "
             f"number tells which. State the decimal mark: {option('decimal', '.')} or "
             f"{option('decimal', ',')}."
@@ -151,38 +151,17 @@ def _settle_marks(
     return body
 
 
-def _read_text(
-    path: Path,
-    encoding: str | None,
-    delimiter: str | None,
-    header: bool | None,
-    decimal: str | None,
-) -> _Body:
-    def parse(attempt: str) -> _Body:
-        separator = delimiter_of(path, attempt, delimiter)
-        records = partial(text_records, path, attempt, separator)
-        return _settle_marks(records, header, decimal, point_is_decimal=separator == ",")
-
-    return decoded(path, encoding, parse, lambda body: body.names + body.layout.headings)
-
-
-def _orientation(body: _Body, columns: list[str]) -> str:
-    """Whether genes are "rows" or "columns", if all the signs agree."""
-    layout = body.layout
-    signs = {
-        {"genes": "rows", "cells": "columns"}.get(names_kind(body.names) or ""),
-        {"genes": "columns", "cells": "rows"}.get(names_kind(columns) or ""),
-    } - {None}
-    if not signs:
-        heading = heading_kind(layout.headings[layout.name_column])
-        signs = {{"genes": "rows", "cells": "columns"}.get(heading or "")} - {None}
-    if len(signs) != 1:
-        raise TextError(
+def _orientation(body: _Body) -> str:
+    """Return whether genes are "rows" or "columns", if all the signs agree."""
+    down, across = names_kind(body.names), names_kind(columns := body.layout.value_headings)
+    down = down or (None if across else heading_kind(body.layout.name_heading))
+    if down == across:
+        raise ValueError(
             f"it is not clear whether genes are rows ({some(body.names, 3)}) or columns "
             f"({some(columns, 3)}). State it: {option('genes', 'rows')} or "
             f"{option('genes', 'columns')}."
         )
-    return str(signs.pop())
+    return "rows" if down == "genes" or across == "cells" else "columns"
 
 
 def _annotations(body: _Body) -> pd.DataFrame:
@@ -194,7 +173,7 @@ def _annotations(body: _Body) -> pd.DataFrame:
     for heading in headings:
         if table[heading].str.fullmatch(r"0|[1-9]\d{0,14}").all():
             table[heading] = table[heading].astype(np.int64)
-        elif is_description(heading):
+        elif is_annotation(heading):
             numbers = table[heading].map(partial(parse, decimal=body.decimal or "."))
             if (numbers.notna() | table[heading].map(is_missing)).all():
                 table[heading] = numbers.astype(float)
@@ -218,8 +197,8 @@ def _with_antibodies_marked(var: pd.DataFrame) -> pd.DataFrame:
 def _assemble(
     body: _Body, matrix: sparse.csr_matrix, rows: pd.DataFrame, genes: str, *, quiet: bool
 ) -> AnnData:
-    headings = [body.layout.headings[i] for i in body.layout.values]
-    columns = pd.DataFrame(index=pd.Index(headings, dtype=object))
+    """Return cells by genes, without totals, and with what describes cells in `obs`."""
+    columns = pd.DataFrame(index=pd.Index(body.layout.value_headings, dtype=object))
     drop_rows, drop_columns = (np.array([*map(is_not_data, f.index)]) for f in (rows, columns))
     if dropped := [*rows.index[drop_rows], *columns.index[drop_columns]]:
         if not quiet:
@@ -239,56 +218,24 @@ def _assemble(
     return AnnData(counts, obs=_unique(obs, "cell"), var=_unique(var, "gene"))
 
 
-def read_table(
-    path: Path,
-    *,
-    genes: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    sheet: str | None = None,
-    quiet: bool = False,
-) -> AnnData:
-    """See `read`. `quiet` is for a layout that is known."""
-    try:
-        check_size(path, "Convert it to h5ad or 10x mtx, which store only the non-zeros.")
-        idle = (
-            {"delimiter": delimiter, "encoding": encoding}
-            if is_workbook(path)
-            else {"sheet": sheet}
-        )
-        if given := [name for name, value in idle.items() if value is not None]:
-            raise TextError(f"{option(given[0], ...)} is not for this kind of file. Leave it out.")
-        if is_workbook(path):
-            body = _settle_marks(
-                partial(sheet_records, path, sheet, "numbers", has_numbers), header, decimal
-            )
-        else:
-            body = _read_text(path, encoding, delimiter, header, decimal)
-        matrix, rows = body.matrix(), _annotations(body)
-        headings = body.layout.headings
-        heading, values = (
-            headings[body.layout.name_column],
-            [headings[i] for i in body.layout.values],
-        )
-        if is_long(matrix, rows, heading):
-            counts, obs, var = widened(matrix, rows, heading, values)
-            return AnnData(counts, obs, _with_antibodies_marked(var))
-        matrix, rows = by_field(matrix, rows, heading)
-        how = "as stated" if genes else "judged by the names"
-        genes = genes or _orientation(body, values)
-    except TextError as error:
-        raise ValueError(f"Cannot read {path.name}: {error}") from None
-    except DAMAGED as error:
-        raise ValueError(
-            f"Cannot read {path.name}: it is damaged or cut short. Get it again."
-        ) from error
-    adata = _assemble(body, matrix, rows, genes, quiet=quiet)
+def read_table(path: Path, form: Form, *, quiet: bool = False) -> AnnData:
+    """Return the cells by genes of a text file or a workbook. `quiet` is for a known layout."""
+    check_size(path, "Convert it to h5ad or 10x mtx, which store only the non-zeros.")
+    body = _parsed(path, form)
+    layout, matrix, rows = body.layout, body.matrix(), _annotations(body)
+    if is_long(matrix, rows, layout.name_heading):
+        counts, obs, var = widened(matrix, rows, layout.name_heading, layout.value_headings)
+        return AnnData(counts, obs, _with_antibodies_marked(var))
+    genes = form.genes or _orientation(body)
+    # Only now is it known whether a column named "Batch" or "Max_B1" describes cells, or is one.
+    notes = [layout.headings[i] for i in layout.annotations]
+    if not form.genes and any(is_annotation(n) != is_annotation(n, genes) for n in notes):
+        return read_table(path, form._replace(genes=genes), quiet=quiet)
+    adata = _assemble(body, *by_field(matrix, rows, layout.name_heading), genes, quiet=quiet)
     if not quiet:
-        notes = [body.layout.headings[i] for i in body.layout.annotations]
+        others = f"; annotation columns: {some(notes, 8)}" if notes else ""
         notice(
             f"read {adata.n_obs:,} cells and {adata.n_vars:,} genes from {path.name}; genes are "
-            f"{genes} ({how})" + f"; annotation columns: {some(notes, 8)}" * bool(notes)
+            f"{genes}{others}"
         )
     return adata
