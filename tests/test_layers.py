@@ -1,6 +1,7 @@
 """Imports point one way between the rooms, as docs/development.md draws them."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -47,24 +48,6 @@ def test_kernels_lie_where_their_cache_looks_for_edits():
     assert {path.relative_to(ROOT).parts[0] for path in users} == set(KERNEL_ROOMS)
 
 
-def test_only_one_room_knows_how_a_result_lies():
-    """Elsewhere, `uns` is for Scanpy's colours, and no field's name is put together."""
-    raw = {"entry", "required", "field", "origin", "gene_entry"}
-    suffixes = ("_votes", "_origin", "_consensus", "_mds", "_confidence", "_confusion", "_novelty")
-    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("_result/*.py")):
-        lines = (source := path.read_text(encoding="utf-8")).splitlines()
-        for node in ast.walk(ast.parse(source)):
-            line = lines[getattr(node, "lineno", 1) - 1]
-            if isinstance(node, ast.Attribute):
-                assert node.attr not in raw, (path, line)
-                assert node.attr != "uns" or "_colors" in line or "uns=data.uns" in line, (
-                    path,
-                    line,
-                )
-            if isinstance(node, ast.JoinedStr) and "Canvas(" not in line:
-                assert getattr(node.values[-1], "value", None) not in suffixes, (path, line)
-
-
 def test_no_modules_import_each_other_in_a_circle():
     """Imports for annotations count too."""
     paths = {
@@ -74,5 +57,21 @@ def test_no_modules_import_each_other_in_a_circle():
         name: {".".join(parts[:end]) for parts in imports(path) for end in (-1, None)} & set(paths)
         for name, path in paths.items()
     }
-    assert "sc_impacc._result.current" in graph["sc_impacc._result.result"]
+    assert "sc_impacc._result.schema" in graph["sc_impacc._result.reader"]
     TopologicalSorter(graph).prepare()
+
+
+def test_only_the_writer_changes_an_anndata():
+    """Plots also store their colours, as Scanpy's do, and the command adds a UMAP."""
+    for path in set(ROOT.rglob("*.py")) - {ROOT / "_result" / "writer.py"}:
+        for line in re.findall(
+            r".*adata\.(?:uns|obsm|obsp|varm)\[.*\] = .*", path.read_text("utf-8")
+        ):
+            assert "_colors" in line or "X_umap" in line, (path, line)
+
+
+def test_only_the_migrations_know_of_earlier_formats():
+    pattern = re.compile(r'[Ff]ormats? [1-4]\b|\["format_version"\]')
+    assert [p.name for p in ROOT.rglob("*.py") if pattern.search(p.read_text("utf-8"))] == [
+        "migration.py"
+    ]

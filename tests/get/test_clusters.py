@@ -102,12 +102,11 @@ def test_it_is_said_if_no_gene_is_mitochondrial(verbose, adata, capsys):
 
 
 @pytest.mark.slow
-def test_slices_of_a_gradient_are_continuous_and_types_are_not(clustered, capsys):
+def test_slices_of_a_gradient_are_continuous_and_types_are_not(clustered):
     profile = np.random.default_rng(0).lognormal(0, 1.5, 4000)
     table = si.get.clusters(si.tl.impacc(gradient(profile), copy=True))
     assert len(table) > 1
     assert (table["continuous_with"] == table["closest"]).mean() > 0.7
-    assert "their border is a convention" in capsys.readouterr().err
     assert not table["flags"].str.contains("gap|continuous").any()
     table = si.get.clusters(clustered)
     assert table["gap"].min() > 0.9

@@ -200,7 +200,7 @@ def test_a_result_survives_saving(adata, tmp_path, flavor, kind):
 
 @pytest.mark.parametrize(
     "failing",
-    ["sc_impacc._clustering.patches.loop.support", "sc_impacc._result.draft._spread_pairs"],
+    ["sc_impacc._clustering.patches.loop.support", "sc_impacc._result.writer._spread_pairs"],
 )
 def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
     def interrupt(*_):
@@ -215,7 +215,7 @@ def test_an_interrupted_run_changes_nothing(clustered, monkeypatch, failing):
 
 def test_a_failure_while_writing_is_rolled_back(clustered, monkeypatch):
     before = contents(clustered)
-    monkeypatch.setattr("sc_impacc._result.draft._spread_pairs", lambda *_: sparse.eye(2).tocsr())
+    monkeypatch.setattr("sc_impacc._result.writer._spread_pairs", lambda *_: sparse.eye(2).tocsr())
     with pytest.raises(ValueError, match="obsp"):
         si.tl.impacc(clustered, 2, rng=3)
     assert_same(contents(clustered), before)

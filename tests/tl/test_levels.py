@@ -79,7 +79,7 @@ def test_a_level_is_full_if_several_clusters_hide_many_cells(shares, is_full):
 
 def test_the_log_says_when_it_goes_deeper(adata, capsys):
     run(nested()[0])
-    assert "on 2 levels in all" in capsys.readouterr().err
+    assert "on 2 levels" in capsys.readouterr().err
     si.tl.impacc(adata)
     assert "levels" not in capsys.readouterr().err
     assert n_levels(adata) == 1

@@ -116,7 +116,10 @@ def test_names_in_an_earlier_format_are_kept(version):
     assert kept(cells) == [typed]
 
 
-def test_a_name_that_release_0_2_stored_in_a_merge_is_kept():
-    cells = ad.read_h5ad(Path(__file__).parents[1] / "stored" / "format_2_answers.h5ad")
-    si.tl.recut(cells, 2, key="edited")
-    assert "joined" in cells.obs["edited_edited"].cat.categories
+@pytest.mark.parametrize(
+    ("file", "key", "name"), [("2_answers", "edited", "joined"), ("5", "impacc", "T cell")]
+)
+def test_a_name_that_a_merge_stored_is_kept(file, key, name):
+    cells = ad.read_h5ad(Path(__file__).parents[1] / "stored" / f"format_{file}.h5ad")
+    si.tl.recut(cells, 2, key=key)
+    assert name in cells.obs[f"{key}_edited"].cat.categories

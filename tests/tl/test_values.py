@@ -15,7 +15,7 @@ import sc_impacc as si
 from sc_impacc._inputs.diagnosis import diagnose
 from sc_impacc._numerics.matrix.expression import summarise
 from sc_impacc._numerics.matrix.rows import Rows
-from sc_impacc._result.records import read_profiles
+from sc_impacc._result.models import read_profiles
 from tests.helpers import ari, assert_same, planted
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -142,7 +142,7 @@ def test_separate_runs_that_were_joined_are_told_apart(clustered):
     other = si.tl.impacc(planted(seed=1), copy=True)
     old = ad.read_h5ad(Path(__file__).parents[1] / "stored" / "format_1.h5ad")
     for both in joined(clustered, other), joined(clustered, other)[200:], joined(old, old[::-1]):
-        with pytest.warns(UserWarning, match="separate runs.*key_added"):
+        with pytest.raises(ValueError, match="separate runs.*key_added"):
             si.get.consensus(both)
     with pytest.raises(ValueError, match="separate runs"):
         si.get.genes(joined(clustered, other, uns_merge="same"))

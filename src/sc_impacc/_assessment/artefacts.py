@@ -122,10 +122,8 @@ class Artefacts:
         """
         order = np.argsort(-self.profile_cosines[cluster], kind="stable")
         others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
-        rows, rates = (
-            self._molecules[others].take(own, axis=1).astype(np.float64),
-            self._rates[cluster, own],
-        )
+        rows = self._molecules[others].take(own, axis=1).astype(np.float64)
+        rates = self._rates[cluster, own]
         weights = (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + _RATE_FLOOR)
         # The genes that it lacks all have one weight, so only its own need be visited.
         gram = rows * (weights - 1 / _RATE_FLOOR) @ rows.T

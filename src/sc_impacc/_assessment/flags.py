@@ -15,6 +15,7 @@ from .._inputs.labels import as_labels
 from .._numerics.threads import Threads
 from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles, group_profiles
+from .._result.projections import n_novel
 from .artefacts import Artefacts
 from .gaps import CONTINUOUS, gap
 from .lumps import STRONG, lumped_genes, marker_strength
@@ -89,10 +90,9 @@ class ClusterFlags:
 
     @cached_property
     def depth(self) -> np.ndarray:
-        totals = self.stored.totals
-        if totals is None or self.stored.params.scale != "counts":
+        if (origin := self.stored.origin) is None or self.stored.params.scale != "counts":
             return np.full(len(self.stored.names), np.nan)
-        return pd.Series(totals, dtype=float).groupby(self.stored.labels).median().to_numpy()
+        return pd.Series(origin.total, dtype=float).groupby(self.stored.labels).median().to_numpy()
 
     @cached_property
     def n_genes(self) -> np.ndarray:
@@ -121,7 +121,7 @@ class ClusterFlags:
 
     @cached_property
     def _mitochondrial_columns(self) -> np.ndarray:
-        rows = self.stored.mitochondrial_genes(self.gene_symbols)
+        rows = self.stored.genes.mitochondrial(self.gene_symbols)
         return np.flatnonzero(np.isin(self.found.genes, rows))
 
     @cached_property
@@ -138,11 +138,9 @@ class ClusterFlags:
 
     def _is_low_quality(self, cluster: int) -> bool:
         """Return whether it is damaged or shallow, with no genes that make it a type."""
-        other, shares, ignored = (
-            self.closest[cluster],
-            self.mitochondrial,
-            self._mitochondrial_columns,
-        )
+        other = self.closest[cluster]
+        shares = self.mitochondrial
+        ignored = self._mitochondrial_columns
         if shares[cluster] >= min(max(_MUCH_MITOCHONDRIAL, 2 * shares[other]), 0.5):
             # Heart muscle has as many, but also genes that no cluster with fewer has.
             healthy = np.flatnonzero(shares < shares[cluster] / 2)
@@ -159,9 +157,9 @@ class ClusterFlags:
         count = len(self.stored.names)
         if not self.stored.has_drawn_labels:
             return in_noise_by_expression(self.stored, self.closest)
-        if not self.stored.params.beyond_noise or self.stored.evidence is None:
+        if not self.stored.params.beyond_noise or self.stored.entry.get("n_clusters") is None:
             return np.full(count, count > 1 and not self.stored.params.beyond_noise)
-        tree = self.stored.tree(self.threads)
+        tree = self.stored.tree
         evidence, wholes = split_evidence(self.stored, tree), tree.owners == np.c_[:count]
         is_noise = (evidence["distinctness"] < 1) & (evidence["specificity"] < MIN_SPECIFICITY)
         sides = {tree.members[node].tobytes() for node in tree.children[is_noise].ravel()}
@@ -177,10 +175,8 @@ class ClusterFlags:
 
     def _has_strong_markers(self, cluster: int) -> bool:
         """Return whether genes set it far apart from its closest cluster, and from all cells."""
-        pair, whole = (
-            self.found.profiles.of_block([cluster, self.closest[cluster]]),
-            self._all_cells,
-        )
+        pair = self.found.profiles.of_block([cluster, self.closest[cluster]])
+        whole = self._all_cells
         size, n_cells = int(pair.sizes[0]), int(whole.sizes[0])
         means, squares = (
             np.vstack([own, (n_cells * every - size * own[0]) / max(n_cells - size, 1)])
@@ -223,7 +219,7 @@ class ClusterFlags:
 
     @cached_property
     def _symbols(self) -> np.ndarray:
-        return self.stored.gene_names(self.gene_symbols).symbols
+        return self.stored.genes.names(self.gene_symbols).symbols
 
     def _hidden_types(self, cluster: int) -> str:
         if not (rows := self._lumps[cluster]):
@@ -237,7 +233,7 @@ class ClusterFlags:
 
     @cached_property
     def _is_mostly_novel(self) -> np.ndarray:
-        counts = self.stored.n_novel
+        counts = n_novel(self.stored)
         sizes = np.bincount(self.stored.labels)
         return np.zeros(len(sizes), bool) if counts is None else counts > sizes / 2
 

@@ -11,7 +11,7 @@ from .._numerics.entries import Entries
 from .._numerics.trees import build_tree, cut_tree
 from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles
-from .._result.records import Lumps
+from .._result.schema import Lumps
 from .._result.sources import find_expression
 from .markers import Markers
 
@@ -59,7 +59,7 @@ def _lumped_types(
                 means = np.vstack([shares @ points, usual])
                 variances = np.vstack([np.maximum(shares @ points**2 - means[:2] ** 2, 0), spread])
                 score, gene = marker_strength(means, variances, floor, int(is_own.sum()))
-                judged[key] = [gene] * (score >= STRONG)
+                judged[key] = [gene] if score >= STRONG else []
             strong += judged[key]
         found = max(found, strong, key=len)
     return found if len(found) > 1 else []
@@ -107,8 +107,8 @@ def lumps_of_run(clustering: Clustering) -> Lumps | None:
 
 
 def lumped_genes(stored: StoredResult, found: GeneProfiles, *, may_read: bool) -> list[list[int]]:
-    """Return, for each cluster, a row of `stored.genes` for each type that it lumps, or none."""
-    known, count = stored.written_lumps, len(stored.names)
+    """Return, for each cluster, a row of the gene table for each type that it lumps, or none."""
+    known, count = _written_lumps(stored), len(stored.names)
     expression = find_expression(stored) if may_read and len(known) < count else None
     if expression and not expression.scaled_since:
         sample = stored.sample(SAMPLED_CELLS)
@@ -119,3 +119,16 @@ def lumped_genes(stored: StoredResult, found: GeneProfiles, *, may_read: bool) -
         lumps = lumps_of(values, stored.labels[sample], found.profiles.of_genes(at_hand))
         known = {c: list(found.genes[at_hand][own]) for c, own in enumerate(lumps)} | known
     return [known.get(cluster, []) for cluster in range(count)]
+
+
+def _written_lumps(stored: StoredResult) -> dict[int, list[int]]:
+    """Return, for each cluster unchanged since the run, the genes of the types it lumps."""
+    if "lumps" not in stored.entry or stored.origin is None:
+        return {}
+    then, count = stored.entry["lumps"], len(stored.names)
+    before = then["clusters"][stored.origin.leaf].astype(np.int64)
+    old, new = np.divmod(np.unique(before * count + stored.labels), count)
+    is_same = (np.bincount(old)[old] == 1) & (np.bincount(new)[new] == 1)
+    is_same &= np.bincount(stored.labels)[new] == then["sizes"][old]
+    genes = then["genes"][old[is_same]]
+    return {int(c): list(own[own >= 0]) for c, own in zip(new[is_same], genes, strict=True)}

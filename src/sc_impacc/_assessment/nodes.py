@@ -20,8 +20,8 @@ _EVIDENCE = "likeness", "specificity", "distinctness"
 def split_evidence(stored: StoredResult, tree: Tree) -> dict[str, np.ndarray]:
     """Return the run's likeness, specificity and distinctness for each merge of `tree`, or NaN."""
     columns = {name: np.full(len(tree.merges), np.nan) for name in _EVIDENCE}
-    is_own_tree = stored.written_origin is not None or len(stored.levels) == 1
-    if (table := stored.evidence) is not None and is_own_tree:
+    is_own_tree = stored.origin is not None or len(stored.levels) == 1
+    if (table := stored.entry.get("n_clusters")) is not None and is_own_tree:
         counts = np.where(tree.origins < 0, 0, len(table) - tree.origins)
         table = table.set_index("n_clusters").reindex(counts)
         columns |= {name: table[name].to_numpy() for name in _EVIDENCE if name in table}
@@ -32,7 +32,7 @@ def _genes(
     stored: StoredResult, tree: Tree, n_genes: int, gene_symbols: str | None, least: float
 ) -> list[list[str]]:
     """Return each node's top markers against its sibling, of those that its `least` share has."""
-    labels, genes = stored.gene_labels(gene_symbols), [[] for _ in tree.members]  # type: ignore[var-annotated]
+    labels, genes = stored.genes.labels(gene_symbols), [[] for _ in tree.members]  # type: ignore[var-annotated]
     if not n_genes or not len(tree.merges):
         return genes
     found = group_profiles(stored, tree.leaves)
@@ -60,7 +60,7 @@ class Nodes:
         cls, stored: StoredResult, n_genes: int, gene_symbols: str | None, least: float = 0
     ) -> "Nodes":
         with as_threads(None) as threads:
-            tree = stored.tree(threads)
+            tree = stored.tree
             stability, overlap = assess_tree(
                 Consensus.of(stored.votes, threads), tree, drawn=stored.has_drawn_labels
             )

@@ -17,7 +17,7 @@ def best_names(
     stored: StoredResult, scores: np.ndarray, genes: np.ndarray, labels: np.ndarray, count: int
 ) -> list[str]:
     """Return the `labels` of those `genes` that score highest, above 0, and are still at hand."""
-    best = np.flatnonzero((scores > 0) & stored.has_gene[genes])
+    best = np.flatnonzero((scores > 0) & stored.genes.is_at_hand[genes])
     if len(best) > count:
         best = best[scores[best] >= -np.partition(-scores[best], count)[count]]
     best = best[np.argsort(-scores[best], kind="stable")[:count]]
@@ -31,13 +31,13 @@ def rank_markers(
     reference: Sequence[int] | None = None,
     among: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """Return the table of markers, indexed by row of `stored.genes`.
+    """Return the table of markers, indexed by row of `stored.genes.table`.
 
     `among` marks those allowed.
     """
     names, found = stored.clusters.categories, group_profiles(stored, stored.labels)
     markers, every = Markers(found.profiles), range(len(names))
-    allowed = stored.has_gene if among is None else stored.has_gene & among
+    allowed = stored.genes.is_at_hand if among is None else stored.genes.is_at_hand & among
     allowed, flattened = np.flatnonzero(allowed[found.genes]), []
     parts = [(np.empty(0, int),) * 2 + (np.empty(0),) * 4]
     for cluster in every if clusters is None else clusters:
@@ -65,7 +65,7 @@ def rank_markers(
             "log2_fold_change, which is plain, or test between samples."
         )
     rows, codes, *numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
-    genes = stored.genes.iloc[rows]
+    genes = stored.genes.table.iloc[rows]
     columns = {"cluster": pd.Categorical.from_codes(codes, names), "gene": genes["name"].to_numpy()}
     columns |= dict(zip(_NUMBERS, [*numbers, genes["score"].to_numpy()], strict=True))
     return pd.DataFrame(columns, rows)

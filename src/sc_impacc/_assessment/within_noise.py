@@ -19,10 +19,8 @@ def in_noise_by_expression(stored: StoredResult, closest: np.ndarray) -> np.ndar
         return np.zeros(count, bool)
     sample = stored.sample(max(_SAMPLED_CELLS // count, _LEAST_CELLS))
     values = Rows(expression.source.matrix, stored.cells[sample], expression.counted).take()
-    labels, batches = (
-        stored.labels[sample],
-        stored.batches.codes[sample] if stored.batches else None,
-    )
+    labels = stored.labels[sample]
+    batches = stored.batches.codes[sample] if stored.batches else None
     every = np.arange(values.shape[1])
     sums = noise_sums(values, expression.scale, labels, count, every, batches)
     markers = Specificity(values, labels, batches)

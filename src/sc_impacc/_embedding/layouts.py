@@ -1,17 +1,22 @@
-"""A UMAP of the learnt space, for viewers in which MDS-IMPACC would pile cells on one dot."""
+"""The two layouts of a stored result: MDS-IMPACC, and a UMAP, which piles no cells on one dot."""
+
+from typing import Any
 
 import numpy as np
 
 from .._clustering.space.projection import unit_length
 from .._inputs.arguments import as_threads
 from .._messages import info, notice
+from .._numerics import memory
 from .._options import option
 from .._result import StoredResult
-from .._result.fields import spread
+from .._result.writer import spread
+from .mds import choose_landmarks, embed
 from .umap import umap
 
 MAX_CELLS = 1_000_000
 _MIN_CELLS = 10
+_BYTES_PER_PAIR = 48
 
 
 def can_umap(stored: StoredResult) -> bool:
@@ -43,3 +48,16 @@ def umap_of(points: np.ndarray) -> np.ndarray:
         raise ValueError("The learnt space has missing values. Run sc_impacc.tl.impacc again.")
     with as_threads(None) as threads:
         return umap(unit_length(points), threads)
+
+
+def mds_of(
+    stored: StoredResult, n_landmarks: int = 2000, seed: int = 0, **options: Any
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Return the (all cells, dimensions) points of MDS-IMPACC, and the record of their fit."""
+    landmarks = choose_landmarks(stored.labels, n_landmarks, np.random.default_rng(seed))
+    what = f"Fitting {len(landmarks):,} landmarks"
+    memory.require(_BYTES_PER_PAIR * len(landmarks) ** 2, what, "Lower n_landmarks.")
+    with as_threads(None) as threads:
+        points, fitted = embed(stored.votes, landmarks, threads, **options)
+    record = {"stress": fitted.stress, "n_iter": fitted.n_rounds, "n_landmarks": len(landmarks)}
+    return spread(points, stored.cells, stored.adata.n_obs, np.nan), record

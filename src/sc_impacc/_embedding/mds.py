@@ -101,12 +101,10 @@ def _guttman(
         for j in range(len(row)):
             ratios[j] *= targets[row[j]]
         for axis in range(len(axes)):
-            own, later, pulled, total = (
-                axes[axis, i],
-                axes[axis, i + 1 :],
-                moved[axis, i + 1 :],
-                0.0,
-            )
+            own = axes[axis, i]
+            later = axes[axis, i + 1 :]
+            pulled = moved[axis, i + 1 :]
+            total = 0.0
             for j in range(len(row)):
                 pull = ratios[j] * (own - later[j])
                 total += pull

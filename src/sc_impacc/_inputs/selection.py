@@ -145,8 +145,10 @@ class Selection:
         summary, transform = matrix.summary, matrix.transform
         action = "using them as they are"
         if transform.log:
-            depth = f"scaling cells to a total of {transform.depth:,.0f}, then " * bool(
-                transform.depth
+            depth = (
+                f"scaling cells to a total of {transform.depth:,.0f}, then "
+                if transform.depth
+                else ""
             )
             action = f"{depth}taking log2(1+x)"
         is_judged = settings.log == "auto" and summary.scale not in UNLOGGED

@@ -7,7 +7,7 @@ from .._clustering.clusters.tree import Tree
 from .._inputs.labels import label_codes
 from .._messages import notice, some
 from .._result import StoredResult
-from .._result.layout import TERM_SUFFIX
+from .._result.schema import TERM_SUFFIX
 from .evidence import LeafNames
 from .label_vote import label_shares
 from .lists.matching import UNKNOWN
@@ -50,7 +50,7 @@ def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> LeafNames:
             "n_labelled": int(counts[label].sum()),
             "runner_up": names[others.argmax()] if others.any() else "",
             "runner_up_score": others.max(),
-            "flag": "weak name (low support)" * bool(is_weak),
+            "flag": "weak name (low support)" if is_weak else "",
             **({} if ids is None else {"ontology_term_id": [*ids, UNKNOWN][label]}),
         }
     if n_changed := int((known & (of_cells != codes)).sum()):

@@ -33,7 +33,7 @@ def _number(value: Any) -> float | None:
 
 @dataclass(frozen=True)
 class CellType:
-    """One name, with the evidence for it. What an earlier release did not keep is empty."""
+    """One name, with the evidence for it, of which any part may be empty."""
 
     name: str
     n_cells: int
@@ -75,10 +75,8 @@ class CellType:
 def cell_types(types: StoredResult, gene_symbols: str | None, threads: Threads) -> list[CellType]:
     """Return a record for each of the names that `types` now has."""
     evidence = pd.DataFrame(index=types.names) if types.annotation is None else types.annotation
-    flags, sizes = (
-        ClusterFlags(types, threads, gene_symbols).flags,
-        np.bincount(types.labels).tolist(),
-    )
+    flags = ClusterFlags(types, threads, gene_symbols).flags
+    sizes = np.bincount(types.labels).tolist()
     rows = zip(types.names, sizes, flags, (row for _, row in evidence.iterrows()), strict=True)
     return [CellType.of(*row) for row in rows]
 

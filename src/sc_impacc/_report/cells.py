@@ -9,10 +9,11 @@ import pandas as pd
 
 from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, stored_colours, unused_colours
-from .._embedding.layouts import can_umap, umap_of
+from .._embedding.layouts import can_umap, mds_of, umap_of
 from .._inputs.labels import as_labels, label_codes
 from .._result import StoredResult
-from .._result.layout import TERM_SUFFIX
+from .._result.reader import result_keys
+from .._result.schema import TERM_SUFFIX
 
 _LEAST_CELLS = 30  # of a cluster, in the sample that is drawn
 _WIDTH = 20_000  # positions are whole numbers, fine enough to zoom into one type of an atlas
@@ -34,9 +35,8 @@ def embedding(stored: StoredResult, cells: np.ndarray, umap: bool) -> tuple[np.n
     if umap and can_umap(stored):
         return umap_of(stored.points[cells]), "UMAP"
     from ..pl._spreading import spread_out  # slow to import
-    from ..tl._mds import own_mds
 
-    points = np.asarray(own_mds(stored) if stored.mds is None else stored.mds)[stored.cells]
+    points = np.asarray(mds_of(stored)[0] if stored.mds is None else stored.mds)[stored.cells]
     points = spread_out(stored, np.pad(points, [(0, 0), (0, 1)])[:, :2])
     return points[cells], "MDS-IMPACC"
 
@@ -64,8 +64,8 @@ def shown_columns(stored: StoredResult, named: dict[str, str | Sequence[str] | N
         for column in [given] if isinstance(given, str) else given or ():
             label_codes(obs, column, argument)  # which refuses a measure, or the cells' names
             asked.append(column)
-    used = [*stored.params.batch_keys, *stored.params.restrict_to[:1], *stored.sister_columns]
-    used += [own.naming.get("labels") for own in (stored, stored.types) if own]
+    used = [*stored.params.batch_keys, *stored.params.restrict_to[:1], *_sister_columns(stored)]
+    used += [own.entry.get("naming", {}).get("labels") for own in (stored, stored.types) if own]
     used = [name for name in used if name in obs and obs[name].iloc[stored.cells].nunique() > 1]
     return [n for n in dict.fromkeys(asked + used) if n not in (stored.key, stored.type_key)]
 
@@ -97,3 +97,12 @@ def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[st
         "codes": codes[cells].tolist(),
         "counts": counts.reshape(-1, len(used)).tolist(),
     }
+
+
+def _sister_columns(stored: StoredResult) -> list[str]:
+    """Return the columns of `obs` with any grouping that a tool has made of this same run."""
+    run = stored.entry.get("origin", {}).get("run", stored.run_key)
+    entries = {key: stored.adata.uns[key] for key in result_keys(stored.adata)}
+    keys = [key for key, own in entries.items() if own.get("origin", {}).get("run", key) == run]
+    keys += list(stored.entry.get("extra_columns", ()))
+    return [*keys, f"{stored.run_key}_novel", f"{stored.run_key}_new_type"]

@@ -75,7 +75,7 @@ def gene_data(
     """
     means, symbols = found.profiles.means, names.symbols
     spread = np.ptp(means, axis=0)
-    is_seen = stored.has_gene[found.genes] & ((spread > 0) | (means[0] > 0))
+    is_seen = stored.genes.is_at_hand[found.genes] & ((spread > 0) | (means[0] > 0))
     order = np.lexsort((-spread, ~pd.Index(symbols[found.genes], dtype=object).isin(wanted)))
     order = order[is_seen[order]]
     count, pieces = _packed_rows(stored, found.profiles, order)
@@ -86,7 +86,7 @@ def gene_data(
     is_unseen = np.ones(len(symbols), bool)
     is_unseen[found.genes[order]] = False
     # Features that took no part, such as hashtags, may be named after people.
-    is_shown = stored.genes["in_mask"].to_numpy() & stored.has_gene
+    is_shown = stored.genes.table["in_mask"].to_numpy() & stored.genes.is_at_hand
     has_shares = found.scale != "scaled"
     record = {
         "names": symbols[found.genes[order[:count]]].tolist(),
@@ -103,15 +103,15 @@ def gene_data(
         "unit": _UNITS.get(found.scale, "unlogged"),
         "hasShares": has_shares,
         "isExact": found.is_exact,
-        "minCells": int(stored.options.get("min_cells", 0)),
+        "minCells": int(stored.entry["params"].get("min_cells", 0)),
     }
     return record, " ".join(pieces)
 
 
 def gene_score_data(stored: StoredResult, symbols: np.ndarray) -> dict[str, Any]:
     """Return the highest gene scores, and the score above which a gene is important."""
-    genes = stored.genes.assign(name=symbols)
-    top = genes[genes["used"] & stored.has_gene].nlargest(_N_SCORED, "score")
+    genes = stored.genes.table.assign(name=symbols)
+    top = genes[genes["used"] & stored.genes.is_at_hand].nlargest(_N_SCORED, "score")
     scores = genes["score"][genes["used"]].to_numpy()
     return {
         "names": top["name"].tolist(),

@@ -46,10 +46,11 @@ _VALUES = {
 
 def _values(stored: StoredResult) -> str:
     params = stored.params
-    steps = [f"scaled to a total of {params.depth:,.0f} a cell"] * bool(params.depth)
-    steps += ["transformed by log2(1 + x)"] * bool(params.log)
+    steps = [f"scaled to a total of {params.depth:,.0f} a cell"] if params.depth else []
+    if params.log:
+        steps.append("transformed by log2(1 + x)")
     return (
-        f"The {SCALES[params.scale]} of {stored.genes['used'].sum():,} genes were "
+        f"The {SCALES[params.scale]} of {stored.genes.table['used'].sum():,} genes were "
         f"{' and '.join(steps) or 'used as given'}."
     )
 
@@ -84,34 +85,26 @@ def _cut(stored: StoredResult) -> str:
     clusters = f"{count} cluster{'s' * (count > 1)}"
     if stored.is_foreign:
         return f"The {count} groups shown are those of “{stored.key}”, which were made elsewhere."
-    if (column := stored.projection.get("labels")) and not stored.has_drawn_labels:
+    if (column := stored.entry.get("projection", {}).get("labels")) and not stored.has_drawn_labels:
         return (
             f"The cells were given the labels of a reference (“{column}”) by an ensemble of linear "
             "discriminants, whose probabilities were calibrated on held-out reference cells."
         )
     if stored.is_mapped:
         return f"The cells fell into {clusters} of the reference."
-    is_given, is_curated = params.is_k_given, params.is_curated or not stored.is_as_cut
-    if is_given is None:  # an earlier format, whose evidence tells only what the method would do
-        table = stored.evidence
-        if table is not None and table["n_clusters"][table["chosen"]].iloc[0] == count:
-            return f"There are {clusters}, as many as the method favours."
-        return f"The user chose the number of clusters, or split or merged some, to give {count}."
-    who = "given by the user" if is_given else "chosen by the method"
-    if is_curated:
+    who = "given by the user" if params.is_k_given else "chosen by the method"
+    if params.is_curated or not stored.is_as_cut:
         return f"The number of clusters was {who}, and some were split or merged, to give {count}."
     return f"The number of clusters, {count}, was {who}."
 
 
 def _naming(types: StoredResult) -> str:
-    record = types.naming
+    record = types.entry.get("naming", {})
     if column := record.get("labels"):
         return (
             "Each of the tree's finest groups was named by the label that most of its cells, or "
             f"of its closest relatives, had in “{column}”."
         )
-    if not record:
-        return "Cell types were named by matching the tree's finest groups to the user's markers."
     source = "the user's lists"  # whose stored description has the name of a file
     if record["source"] == "the built-in lists":
         source = f"sc-impacc's built-in, model-written lists for the {record['organism']}"
@@ -123,13 +116,13 @@ def _naming(types: StoredResult) -> str:
 
 
 def _changed_options(stored: StoredResult) -> list[str]:
-    now, usual = stored.options, Settings.of_flavor(flavor=stored.options["flavor"])
+    now, usual = stored.entry["params"], Settings.of_flavor(flavor=stored.entry["params"]["flavor"])
     changed = [
         f"{words} ({_VALUES.get(str(now[name]), now[name])})"
         for name, words in _OPTIONS.items()
         if name in now and now[name] != getattr(usual, name)
     ]
-    return [f"These differed from the defaults: {'; '.join(changed)}."] * bool(changed)
+    return [f"These differed from the defaults: {'; '.join(changed)}."] if changed else []
 
 
 def methods(stored: StoredResult, types: StoredResult | None, n_given: int) -> str:
@@ -137,18 +130,20 @@ def methods(stored: StoredResult, types: StoredResult | None, n_given: int) -> s
     params = stored.params
     how = "mapped onto a reference that was clustered" if stored.is_mapped else "clustered"
     sentences = [
-        f"{len(stored.cells):,} cells were {how} with sc-impacc {stored.version}, which implements "
-        f"minipatch consensus clustering (IMPACC; {_CITATION}), "
-        f"{_FLAVOURS[stored.options['flavor']]}, with the random seed {params.rng}.",
+        f"{len(stored.cells):,} cells were {how} with sc-impacc {stored.entry['version']}, which "
+        f"implements minipatch consensus clustering (IMPACC; {_CITATION}), "
+        f"{_FLAVOURS[stored.entry['params']['flavor']]}, with the random seed {params.rng}.",
         _values(stored),
     ]
     if len(params.restrict_to):
         column, *groups = params.restrict_to
         sentences.append(f"Only the cells whose “{column}” is {' or '.join(groups)} took part.")
-    levels = f" on {len(stored.levels)} levels of the tree" * (len(stored.levels) > 1)
+    levels = f" on {len(stored.levels)} levels of the tree" if len(stored.levels) > 1 else ""
     sentences += _space(stored)
     sentences.append(f"The consensus is that of {sum(stored.levels)} minipatches{levels}.")
-    sentences += [_cut(stored)] * (types is not stored)
+    if types is not stored:
+        sentences.append(_cut(stored))
     sentences += [_naming(types)] if types else []
-    sentences += [f"The user named {n_given} of the clusters."] * bool(n_given)
+    if n_given:
+        sentences.append(f"The user named {n_given} of the clusters.")
     return " ".join(sentences + _changed_options(stored))

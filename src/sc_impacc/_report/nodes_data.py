@@ -12,7 +12,7 @@ from .._numerics.threads import Threads
 from .._result import StoredResult
 from .._result.given_names import given_names
 from .._result.group_profiles import GeneProfiles
-from .._result.migration import is_number
+from .._result.schema import is_number
 from .packing import as_percent_codes
 
 _N_MARKERS, _LEAST_RATE = 8, 0.2
@@ -27,7 +27,9 @@ def readers_names(stored: StoredResult) -> tuple[list[str], dict[int, str]]:
     """
     tree, given = stored.outline, given_names(stored)
     typed = {name for _, name in given}
-    is_run = not (stored.is_foreign or stored.is_projection or stored.annotation is not None)
+    is_run = not (
+        stored.is_foreign or "projection" in stored.entry or stored.annotation is not None
+    )
     clusters = [n * (n in typed or (is_run and not is_number(n))) for n in stored.names]
     branches = {
         int(node): name
@@ -58,7 +60,7 @@ def _markers(
     """Yield, for each node but the root, its markers against its sibling and all other cells."""
     tree, leaves = stored.outline, found.profiles
     floor = Markers(leaves).variance_floor
-    usable = stored.has_gene[found.genes] & (leaves.detected.max(axis=0) >= _LEAST_RATE)
+    usable = stored.genes.is_at_hand[found.genes] & (leaves.detected.max(axis=0) >= _LEAST_RATE)
     leaves, labels = leaves.of_genes(np.flatnonzero(usable)), labels[found.genes[usable]]
     nodes = leaves.joined(tree.members[tree.numbered])
     for number in range(1, len(tree.members)):

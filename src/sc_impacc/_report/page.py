@@ -17,7 +17,9 @@ from .._messages import notice, some
 from .._naming.lists.matching import UNKNOWN
 from .._options import check_count, option
 from .._result import StoredResult
+from .._result.given_names import identity
 from .._result.group_profiles import group_profiles
+from .._result.projections import new_types
 from .cell_types import CellType, by_cluster, cell_types, list_dots, types_of
 from .cells import cell_data, column_data, embedding, other_columns, shown_cells, shown_columns
 from .findings import finding
@@ -49,21 +51,23 @@ def _verdict(
     stored: StoredResult, types: StoredResult | None, named: list[CellType]
 ) -> dict[str, Any]:
     """Return what the top of the page says of the whole result."""
-    warnings = stored.warnings or [_ONE_POPULATION] * (not stored.params.beyond_noise)
-    warnings += types.warnings if types else []
-    new, n_unknown = stored.new_types, 0
+    warnings = list(stored.entry["warnings"]) or (
+        [_ONE_POPULATION] if not stored.params.beyond_noise else []
+    )
+    warnings += list(types.entry["warnings"]) if types else []
+    new, n_unknown = new_types(stored), 0
     if column := types.key if types else stored.type_key:
         n_unknown = int((stored.obs[column].iloc[stored.cells] == UNKNOWN).sum())
     return {
         "n_cells": len(stored.cells),
-        "n_genes": int(stored.genes["used"].sum()),
+        "n_genes": int(stored.genes.table["used"].sum()),
         "scale": SCALES[stored.params.scale],
         "batch_keys": stored.params.batch_keys,
         "is_projection": stored.is_mapped,
         "warnings": list(dict.fromkeys(map(finding, warnings))),
         "new_types": [] if new is None else new.reset_index(names="name").to_dict("records"),
         "types": named,
-        "is_by_labels": bool(types and types.naming.get("labels")),
+        "is_by_labels": bool(types and types.entry.get("naming", {}).get("labels")),
         "n_unknown": n_unknown,
     }
 
@@ -76,7 +80,7 @@ def _page(
     umap: bool,
     max_cells: int,
 ) -> str:
-    names, tree, types = stored.gene_names(gene_symbols), stored.outline, types_of(stored)
+    names, tree, types = stored.genes.names(gene_symbols), stored.outline, types_of(stored)
     gene_symbols, leaves = gene_symbols or names.column, group_profiles(stored, tree.leaves)
     given, of_branches = readers_names(stored)
     cells = shown_cells(stored, max_cells)
@@ -97,7 +101,7 @@ def _page(
     data = {
         "title": title,
         "key": stored.key,
-        "identity": stored.identity,
+        "identity": identity(stored),
         "basis": basis,
         "clusters": {
             "labels": list(stored.names),
@@ -119,7 +123,7 @@ def _page(
         data,
         gene_values,
         title=title,
-        identity=stored.identity,
+        identity=identity(stored),
         rows=[rows[cluster] | {"colour": colours[cluster]} for cluster in tree.cluster_order],
         filled={name for row in rows for name, value in row.items() if value is not None},
         is_exact=leaves.is_exact,
@@ -129,7 +133,11 @@ def _page(
         has_list_dots=bool(data["listDots"]),
         pathways=pathway_picture(stored),
         methods=methods(stored, types, sum(map(bool, given))),
-        options={name: stored.options[name] for name in _SHOWN_OPTIONS if name in stored.options},
+        options={
+            name: stored.entry["params"][name]
+            for name in _SHOWN_OPTIONS
+            if name in stored.entry["params"]
+        },
         **_verdict(stored, types, named),
     )
 

@@ -5,13 +5,14 @@ from io import BytesIO
 from typing import Any
 
 from .._result import StoredResult
+from .._result.terms import read_terms
 
 _DPI = 260  # enough for a slide
 
 
 def pathway_picture(stored: StoredResult) -> str | None:
     """Return a PNG in base64, or None if no pathways were tested."""
-    if stored.terms is None:
+    if read_terms(stored) is None:
         return None
     import matplotlib.pyplot as plt  # slow to import, as pl is
 

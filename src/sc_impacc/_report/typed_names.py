@@ -16,8 +16,8 @@ from .._files.writing import PathLike
 from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import notice, some
 from .._result import StoredResult
-from .._result.given_names import GivenName, given_names
-from .._result.rewriting import with_names
+from .._result.given_names import GivenName, given_names, identity, sizes_when_cut
+from .._result.relabelling import with_names
 
 _PLACE = "node", "cluster", "n_cells"
 _MOST_TITLE_ROWS = 12
@@ -52,7 +52,8 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
         elif row["name"] and not (row.get("node") or row.get("cluster")):
             fault = "has a name, but no cluster or node. Give it one"
         else:
-            rows += [(line, row)] * (fields != sheet.rows[start])
+            if fields != sheet.rows[start]:
+                rows.append((line, row))
             continue
         raise ValueError(f"Line {line} of {path.name}, {some(filter(None, fields), 6)}, {fault}.")
     return rows
@@ -76,7 +77,8 @@ def _leaves(stored: StoredResult, row: dict[str, str], where: str) -> np.ndarray
     tree, cluster = stored.outline, row.get("cluster", "")
     node, size = (_whole_number(row.get(name, "")) for name in ("node", "n_cells"))
     (run, nodes), (own_run, own_nodes) = (
-        text.partition("-")[::2] for text in (row.get("result") or stored.identity, stored.identity)
+        text.partition("-")[::2]
+        for text in (row.get("result") or identity(stored), identity(stored))
     )
     if run != own_run:
         raise ValueError(
@@ -87,7 +89,7 @@ def _leaves(stored: StoredResult, row: dict[str, str], where: str) -> np.ndarray
         )
     if re.fullmatch(r"\d+\.0+", cluster) and cluster not in stored.names:
         cluster = cluster.partition(".")[0]  # as pandas writes a column of numbers that has gaps
-    of_cluster, then = stored.names[tree.owners] == cluster, stored.sizes_when_cut
+    of_cluster, then = stored.names[tree.owners] == cluster, sizes_when_cut(stored)
     if cluster in then and size == str(then[cluster]):
         return of_cluster
     found = [of_cluster] if of_cluster.any() and (size or not node) else []
@@ -107,10 +109,10 @@ def _leaves(stored: StoredResult, row: dict[str, str], where: str) -> np.ndarray
 
 def _named_leaves(stored: StoredResult, path: Path) -> list[GivenName]:
     """Return the file's names. The report writes an empty one to take a branch's away."""
-    named, known = [], {"", *stored.names, *stored.sizes_when_cut}
+    named, known = [], {"", *stored.names, *sizes_when_cut(stored)}
     for line, row in _rows(path):
         where = f"Line {line} of {path.name}"
-        if row["name"] or (row.get("result") == stored.identity and not row.get("cluster")):
+        if row["name"] or (row.get("result") == identity(stored) and not row.get("cluster")):
             named.append(GivenName(_leaves(stored, row, where), " ".join(row["name"].split())))
         elif row.get("cluster", "") not in known or not re.fullmatch(
             r"[\d+]*", row.get("node", "")

@@ -1,12 +1,9 @@
-"""How a result lies in an AnnData. Nothing else knows.
+"""How a result lies in an AnnData.
 
-Reading goes up through three classes. `layout` has the fields as they were written, brought up to
-date by `migration`. `current` follows the cells, labels and genes that the user has since dropped
-or renamed. `result` relates the present clusters to the run's tree.
-
-`writing`, `rewriting`, `grafts` and `projections` give the `fields` that tools commit.
+`schema` names its parts, `reader` follows what the user has dropped or renamed since, and `writer`
+stores all of a tool's fields or none. Only `migration` knows of earlier formats.
 """
 
-from .result import StoredResult
+from .reader import StoredResult
 
 __all__ = ["StoredResult"]

@@ -12,8 +12,9 @@ from anndata import AnnData
 from .._inputs.arguments import in_memory, loaded
 from .._inputs.labels import as_labels, label_text
 from .._messages import some, warn
-from .layout import TERM_SUFFIX, WrittenFields, is_result
-from .migration import is_number
+from .migration import upgraded
+from .reader import is_one_run
+from .schema import TERM_SUFFIX, Origin, is_number, is_result
 
 
 def _typed_cells(adata: AnnData, column: str, labels: pd.Categorical) -> np.ndarray:
@@ -23,14 +24,12 @@ def _typed_cells(adata: AnnData, column: str, labels: pd.Categorical) -> np.ndar
         made = {"unknown", *loaded(adata.uns[owner].get("annotation", {})).get(TERM_SUFFIX[1:], ())}
     is_name = [not (is_number(name) or name in made) for name in labels.categories]
     typed = np.array([*is_name, False])[labels.codes]
-    if not is_result(adata.uns.get(column)):
-        return typed
-    written = WrittenFields(adata, column)
-    if written.is_one_run and "origin" in written.entry and written.has("_origin"):
+    if is_one_run(adata, column) and f"{column}_origin" in adata.obsm:
+        entry = upgraded(loaded(adata.uns[column]), column)
         # The run recorded each cell's label, so a cell that was moved by hand shows too.
-        cut = written.field("obsm", "_origin")[:, 2]
-        names = pd.Index(written.entry["origin"]["clusters"], dtype=object)
-        untouched = labels.categories.get_indexer(names.where(~names.isin(written.typed_names)))
+        cut = Origin(*np.asarray(adata.obsm[f"{column}_origin"]).T).cluster
+        names = pd.Index(entry["origin"]["clusters"], dtype=object)
+        untouched = labels.categories.get_indexer(names.where(~names.isin(entry["typed_names"])))
         took_part = ~np.isnan(cut) & (labels.codes >= 0)
         typed[took_part] = labels.codes[took_part] != untouched[cut[took_part].astype(int)]
     return typed

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._clustering.clusters.tree import leaf_owners
-from .._numerics.threads import SERIAL
-from .origin import stamp
-from .result import StoredResult
+from .reader import StoredResult
+from .schema import gene_stamp, stamp
 
 
 class GivenName(NamedTuple):
@@ -27,7 +26,7 @@ def given_names(stored: StoredResult) -> list[GivenName]:
     """Return the names that were read into these labels, for the leaves that still have cells."""
     if (record := stored.entry.get("given_names")) is None:
         return []
-    leaves, merges = stored.origin.leaves_and_merges(SERIAL)
+    leaves, merges = stored.leaves_and_merges
     if record["tree"] != stamp(merges.astype(np.int64).reshape(1, -1)):
         return []
     tree = stored.outline
@@ -51,11 +50,9 @@ def with_given_names(
     entry: dict[str, Any], stored: StoredResult, target: str, names: Sequence[GivenName]
 ) -> dict[str, Any]:
     """Return `entry` with these as all the names of the labels in `obs[target]`."""
-    leaves, merges = stored.origin.leaves_and_merges(SERIAL)
-    now, own = (
-        leaf_owners(stored.outline.leaves, leaves, len(merges) + 1)[0],
-        _column(stored, target),
-    )
+    leaves, merges = stored.leaves_and_merges
+    now = leaf_owners(stored.outline.leaves, leaves, len(merges) + 1)[0]
+    own = _column(stored, target)
     rows = [(np.append(at, False)[now], name, own) for at, name in names]
     if (old := entry.get("given_names")) and old["leaves"].shape[1] == len(now):
         earlier = zip(old["leaves"], old["names"], old["columns"], strict=True)
@@ -71,6 +68,25 @@ def after_refit(stored: StoredResult, leaves: np.ndarray, merges: np.ndarray) ->
     """Return the part of an entry that keeps the names, once the cells have these new leaves."""
     if (old := stored.entry.get("given_names")) is None:
         return {}
-    before = leaf_owners(stored.origin.leaves_and_merges(SERIAL)[0], leaves, len(merges) + 1)[0]
+    before = leaf_owners(stored.leaves_and_merges[0], leaves, len(merges) + 1)[0]
     held = old["leaves"][:, before] & (before >= 0)
     return {"given_names": _record(held, old["names"], old["columns"], merges)}
+
+
+def identity(stored: StoredResult) -> str:
+    """Return a stamp of the run, and after a hyphen one of its tree, which a refit changes."""
+    run = gene_stamp(stored.entry["genes"]) ^ int(
+        stored.entry.get("projection", {}).get("stamp", 0)
+    )
+    merges = stored.entry.get("origin", stored.entry.get("hierarchy", {})).get("merges", ())
+    return f"run{run:06x}-tree{stamp(np.asarray(merges, np.int64).reshape(1, -1)):06x}"
+
+
+def sizes_when_cut(stored: StoredResult) -> dict[str, int]:
+    """Return each cluster's size when it was cut, by its present name or else its old one."""
+    if "clusters" not in stored.entry:
+        return {}
+    sizes = stored.entry["clusters"]["n_cells"].rename(str)
+    dropped = sizes[~sizes.index.isin(stored.moves.index)]
+    present = sizes.reindex(stored.moves.idxmax(), fill_value=0).set_axis(stored.names)
+    return {**dropped, **present}

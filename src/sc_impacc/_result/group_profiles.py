@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._clustering.clusters.profiles import Profiles
+from .._clustering.clusters.profiles import Profiles, members_by_label
 from .._numerics.matrix.expression import UNLOGGED
-from .current import CurrentFields
+from .models import read_profiles
+from .reader import StoredResult
 from .sources import find_expression, require_expression
 
 _SAMPLED_CELLS, _LEAST_CELLS = 10_000, 50  # in all, and of a group
@@ -19,7 +20,7 @@ class GeneProfiles:
 
     profiles: Profiles
     genes: np.ndarray
-    """The row of `stored.genes` for each column of the profiles."""
+    """The row of `stored.genes.table` for each column of the profiles."""
     scale: str
     """The scale of the values: "log2" if we logged them, and otherwise as they were given."""
     log_base: float | None
@@ -48,7 +49,7 @@ class GeneProfiles:
         return (np.log2(1 + means) if self.scale in UNLOGGED else means), rates
 
 
-def _batches(stored: CurrentFields, sample: np.ndarray) -> np.ndarray | None:
+def _batches(stored: StoredResult, sample: np.ndarray) -> np.ndarray | None:
     """Return the batches of a `sample` of the cells, or None if it has only one."""
     if stored.batches is None:
         return None
@@ -56,8 +57,8 @@ def _batches(stored: CurrentFields, sample: np.ndarray) -> np.ndarray | None:
     return codes if codes.any() else None
 
 
-def _base_in_run(stored: CurrentFields) -> float | None:
-    """Return the base of the values that were clustered. Before format 4, `X` must tell it."""
+def _base_in_run(stored: StoredResult) -> float | None:
+    """Return the base of the values that were clustered: as stored, or as `X` tells it."""
     params = stored.params
     if params.log or params.scale in UNLOGGED:
         return 2 if params.log else None
@@ -67,33 +68,60 @@ def _base_in_run(stored: CurrentFields) -> float | None:
     return params.log_base or np.e
 
 
-def group_profiles(stored: CurrentFields, groups: np.ndarray) -> GeneProfiles:
+def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
     """Return the profiles of any `groups` of `stored.cells`.
 
     They come from the leaves' stored profiles if those suffice, and else from a sample of `X`.
     """
-    kept, intact = stored.kept_profiles(groups)
-    expression = None if kept and intact else find_expression(stored)
-    if kept and (expression is None or expression.scaled_since):
-        scale = "log2" if stored.params.log else stored.params.scale
-        is_exact = intact and stored.has_exact_profiles
-        return GeneProfiles(kept, stored.profiled_genes, scale, _base_in_run(stored), is_exact)
+    expression, genes = None, profiled_genes(stored)
+    if (members := leaves_of(stored, groups)) is not None:
+        kept = stored.entry["profiles"]
+        now = np.bincount(stored.leaves_and_merges[0], minlength=len(kept["sizes"]))
+        is_intact = bool(((now == kept["sizes"]) | (now == 0)).all())
+        expression = None if is_intact else find_expression(stored)
+        if expression is None or expression.scaled_since:
+            scale = "log2" if stored.params.log else stored.params.scale
+            is_exact = is_intact and bool(kept["n_read"] >= kept["sizes"].sum())
+            profiles = read_profiles(kept, members, now)
+            return GeneProfiles(profiles, genes, scale, _base_in_run(stored), is_exact)
     expression, sizes = expression or require_expression(stored), np.bincount(groups)
-    most = (
-        len(groups)
-        if len(groups) <= _SAMPLED_CELLS
-        else max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)
-    )
-    sample = stored.sample(most, groups)
-    genes = stored.profiled_genes[expression.columns[stored.profiled_genes] >= 0]
+    most = max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)
+    sample = stored.sample(most if len(groups) > _SAMPLED_CELLS else len(groups), groups)
+    genes = genes[expression.columns[genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
     profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))
     scale = "log2" if expression.transform.log else expression.scale
     return GeneProfiles(profiles, genes, scale, expression.log_base, len(sample) == len(groups))
 
 
-def highest_clusters(stored: CurrentFields, labels: np.ndarray, names: np.ndarray) -> np.ndarray:
+def highest_clusters(stored: StoredResult, labels: np.ndarray, names: np.ndarray) -> np.ndarray:
     """Return for each important gene the name of its highest cluster, and "" for other genes."""
-    found, marks = group_profiles(stored, labels), np.full(len(stored.genes), "", object)
+    found, marks = group_profiles(stored, labels), np.full(len(stored.genes.table), "", object)
     marks[found.genes] = names[found.profiles.highest()]
-    return np.where(stored.genes["important"], marks, "")
+    return np.where(stored.genes.table["important"], marks, "")
+
+
+def profiled_genes(stored: StoredResult) -> np.ndarray:
+    """Return the rows of the gene table that can be markers: those that took part on any level."""
+    return stored.entry.get("profiles", {}).get(
+        "genes", np.flatnonzero(stored.entry["genes"]["used"])
+    )
+
+
+def leaves_of(stored: StoredResult, groups: np.ndarray) -> np.ndarray | None:
+    """Return each group's profiled leaves, as (groups, leaves), unless some leaf is divided."""
+    if "profiles" not in stored.entry or stored.origin is None:
+        return None
+    return members_by_label(stored.origin.leaf, groups, len(stored.entry["profiles"]["sizes"]))
+
+
+def marked_clusters(stored: StoredResult) -> np.ndarray:
+    """Return the name of the present cluster that each gene marks, or ""."""
+    marks = np.asarray(stored.entry["genes"]["cluster"], object)
+    if not stored.is_labelled:
+        return marks
+    if (stored.is_relabelled or stored.origin is None) and find_expression(stored):
+        return highest_clusters(stored, stored.labels, stored.names)
+    # A cluster that was dropped keeps its name, unless another has taken it.
+    names = dict.fromkeys(stored.names, "") | dict(stored.moves.idxmax(axis=1))
+    return np.array([names.get(mark, mark) for mark in marks], object)

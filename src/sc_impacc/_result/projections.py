@@ -9,11 +9,11 @@ from anndata import AnnData
 from .._clustering.clusters.groups import Assignment
 from .._inputs.selection import Selection
 from .._numerics.matrix.expression import Summary
-from .draft import Draft
-from .layout import PROBABILITY_SUFFIX
-from .origin import stamp
-from .result import StoredResult
-from .writing import input_params
+from .group_profiles import marked_clusters
+from .new_run import input_params
+from .reader import StoredResult
+from .schema import PROBABILITY_SUFFIX, stamp
+from .writer import Draft
 
 _INHERITED = "format_version", "version", "hierarchy", "origin"
 
@@ -72,7 +72,7 @@ def in_reference_run(
     params = {name: value for name, value in stored.entry["params"].items() if name not in own}
     entry = {
         **{name: part for name, part in stored.entry.items() if name in _INHERITED},
-        "genes": stored.gene_entry(stored.marks) | {"name": gene_names},
+        "genes": stored.genes.as_entry(marked_clusters(stored)) | {"name": gene_names},
         "params": params | input_params(query, summary),
         "warnings": np.array(warned, object),
         "projection": {"by_classifier": not stored.has_drawn_labels, "stamp": stamp(cells.votes)},
@@ -83,3 +83,24 @@ def in_reference_run(
         draft.add_origin(cells.leaves, summary.totals, labels, list(stored.names))
     draft.add_space(cells.points)
     return draft
+
+
+def n_novel(stored: StoredResult) -> np.ndarray | None:
+    """Return, for each cluster of a projection, its cells that are unlike the reference."""
+    if "projection" not in stored.entry or (name := f"{stored.run_key}_novel") not in stored.obs:
+        return None
+    is_novel = stored.obs[name].iloc[stored.cells].astype("boolean").fillna(False)
+    return np.bincount(stored.labels, is_novel.to_numpy(float)).astype(int)
+
+
+def new_types(stored: StoredResult) -> pd.DataFrame | None:
+    """Return a row for each group that `tl.project` found new, with its cells in each cluster."""
+    table = stored.entry.get("projection", {}).get("new_types")
+    name = f"{stored.run_key}_new_type"
+    if table is None or name not in stored.obs:
+        return None
+    groups = table.index.get_indexer(stored.obs[name].iloc[stored.cells].astype(object))
+    counts = np.zeros((len(table), len(stored.names)), int)
+    np.add.at(counts, (groups[groups >= 0], stored.labels[groups >= 0]), 1)
+    table = table.assign(n_cells=counts.sum(axis=1), by_cluster=list(counts))
+    return table[table["n_cells"] > 0]

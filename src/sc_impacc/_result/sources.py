@@ -11,7 +11,7 @@ from .._inputs.arguments import Source, count_layers, positions
 from .._numerics.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._numerics.matrix.logs import log_base
 from .._numerics.matrix.rows import Rows
-from .current import CurrentFields
+from .reader import StoredResult
 
 _CELLS_TO_JUDGE = 2000
 _NEARLY_ALL = 0.9
@@ -21,16 +21,16 @@ _NEARLY_ALL = 0.9
 class Expression:
     """A matrix that holds a result's genes, and the scale that it is on now."""
 
-    stored: CurrentFields
+    stored: StoredResult
     source: Source
     columns: np.ndarray
-    """Where each of `stored.genes` lies in `source`, or -1."""
+    """Where each of `stored.genes.table` lies in `source`, or -1."""
     scale: Scale
 
     @classmethod
-    def within(cls, stored: CurrentFields, source: Source) -> "Expression":
+    def within(cls, stored: StoredResult, source: Source) -> "Expression":
         """Find the result's genes in `source`, and judge its scale."""
-        columns = positions(stored.genes["name"].to_numpy(), source.var.index)
+        columns = positions(stored.genes.table["name"].to_numpy(), source.var.index)
         counted = _counted(stored, columns)
         rows = Rows(
             source.matrix, stored.cells[:_CELLS_TO_JUDGE], counted if len(counted) else None
@@ -64,7 +64,7 @@ class Expression:
         if params.scale not in UNLOGGED:  # the counts behind values that were logged already
             return Transform(log=True, depth=10_000 * (self.scale == "counts"))
         # Totals over a few genes would undo the user's own normalisation.
-        whole = len(self.counted) >= _NEARLY_ALL * self.stored.genes["in_mask"].sum()
+        whole = len(self.counted) >= _NEARLY_ALL * self.stored.genes.table["in_mask"].sum()
         return Transform(params.log, params.depth * (whole or self.scale == "counts"))
 
     @property
@@ -78,8 +78,8 @@ class Expression:
         """The cells' stored totals, if these are the run's counts and some genes are gone."""
         stored = self.stored
         same_counts = self.scale == stored.params.scale == "counts"
-        lost_genes = len(self.counted) < stored.genes["in_mask"].sum()
-        return stored.totals if same_counts and lost_genes else None
+        lost_genes = len(self.counted) < stored.genes.table["in_mask"].sum()
+        return stored.origin.total if stored.origin and same_counts and lost_genes else None
 
     def values(self, cells: np.ndarray, columns: np.ndarray) -> sparse.csr_matrix:
         """Return transformed (cells, columns) values.
@@ -92,12 +92,12 @@ class Expression:
         return sparse.vstack(list(rows.map(work)), "csr")
 
 
-def _counted(stored: CurrentFields, columns: np.ndarray) -> np.ndarray:
+def _counted(stored: StoredResult, columns: np.ndarray) -> np.ndarray:
     """Return the sorted `columns` of the genes that were within `mask_var` and are still there."""
-    return np.sort(columns[stored.genes["in_mask"].to_numpy() & (columns >= 0)])
+    return np.sort(columns[stored.genes.table["in_mask"].to_numpy() & (columns >= 0)])
 
 
-def sources(stored: CurrentFields) -> Iterator[Source]:
+def sources(stored: StoredResult) -> Iterator[Source]:
     """Yield the matrix that was clustered, and then others that may hold the same expression."""
     adata, own = stored.adata, (stored.params.layer, stored.params.use_raw)
     layers = [(name, False) for name in count_layers(adata)]
@@ -111,7 +111,7 @@ def sources(stored: CurrentFields) -> Iterator[Source]:
 
 
 def best_expression(
-    stored: CurrentFields, shares: Iterator[tuple[Source, float]]
+    stored: StoredResult, shares: Iterator[tuple[Source, float]]
 ) -> Expression | None:
     """Return the best source, given each one's share of wanted genes: unscaled, then fullest."""
     found: list[tuple[bool, float, int, Expression]] = []
@@ -124,9 +124,9 @@ def best_expression(
     return max(found)[-1] if found else None
 
 
-def find_expression(stored: CurrentFields) -> Expression | None:
+def find_expression(stored: StoredResult) -> Expression | None:
     """Return the best source of the genes that took part, or None if all are gone."""
-    genes = stored.genes
+    genes = stored.genes.table
     names, used = genes["name"].to_numpy(), genes["used"].to_numpy()
     shares = (
         (source, (positions(names, source.var.index)[used] >= 0).mean())
@@ -135,7 +135,7 @@ def find_expression(stored: CurrentFields) -> Expression | None:
     return best_expression(stored, shares)
 
 
-def require_expression(stored: CurrentFields) -> Expression:
+def require_expression(stored: StoredResult) -> Expression:
     """Return what `find_expression` does, or raise a ValueError if there is none."""
     if (expression := find_expression(stored)) is None:
         raise ValueError(
@@ -145,7 +145,7 @@ def require_expression(stored: CurrentFields) -> Expression:
     return expression
 
 
-def clustered_expression(stored: CurrentFields) -> Expression:
+def clustered_expression(stored: StoredResult) -> Expression:
     """Return the values on the scale on which they were clustered, wherever they now are."""
     wanted = stored.params.scale
     alike = UNLOGGED if wanted in UNLOGGED else (wanted,)
@@ -158,3 +158,13 @@ def clustered_expression(stored: CurrentFields) -> Expression:
             f"look {best.scale}. Put them back in X, raw or a layer named 'counts'."
         )
     return max(usable, key=lambda own: (len(own.counted), own.scale == wanted))
+
+
+def empty_cells(stored: StoredResult) -> np.ndarray:
+    """Return an index of the cells that had no value but zero."""
+    if not stored.params.n_empty_cells:
+        return np.arange(0)
+    if stored.origin is not None:
+        return stored.origin.total == 0
+    expression = require_expression(stored)
+    return summarise(Rows(expression.source.matrix, stored.cells, expression.counted)).detected == 0

@@ -18,6 +18,9 @@ from .._numerics.matrix.rows import BLOCK_ROWS, some_of
 from .._numerics.threads import Threads
 from .._options import option
 from .._result import StoredResult
+from .._result.group_profiles import profiled_genes
+from .._result.models import read_profiles
+from .._result.refitting import dropped_leaves
 from .._result.sources import find_expression
 from .classifier import Classifier, training_cells
 from .labelled import LabelledCells, by_classifier
@@ -51,7 +54,7 @@ def _embedding(stored: StoredResult, query: AnnData) -> np.ndarray | None:
             f"The reference was clustered with use_rep={name!r}, which the query's obsm lacks. "
             "Embed the query with the same model first."
         )
-    embedding, wanted = given_embedding(query, name, None), stored.embedding_width
+    embedding, wanted = given_embedding(query, name, None), len(stored.required("space")["centre"])
     if embedding.shape[1] != wanted:
         raise ValueError(
             f"obsm[{name!r}] has {embedding.shape[1]} components in the query and had {wanted} "
@@ -92,9 +95,9 @@ def _shared_genes(
     stored: StoredResult, query: QueryCells, column: str | None, least: float
 ) -> tuple[SharedGenes, float]:
     """Return the genes of the run that the query has, and their share of those in the patches."""
-    in_reference = stored.has_gene_column(column)
+    in_reference = stored.genes.has_column(column)
     check_column(column, query.source, in_reference, has_column(query.source, query.adata, column))
-    known = stored.gene_labels(column if in_reference else None)[stored.genes["in_mask"]]
+    known = stored.genes.labels(column if in_reference else None)[stored.genes.table["in_mask"]]
     shared = SharedGenes.of(known, asked := names_by(query.source, query.adata, column))
     overlap = float(1 - shared.missing[stored.reference.genes].mean())
     found = f"The query has {overlap:.0%} of the genes in the reference's patches"
@@ -150,7 +153,7 @@ def _by_expression(
     expression = find_expression(stored)
     if expression is None or expression.scaled_since or len(stored.names) < 2:
         return None
-    columns = expression.columns[stored.genes["in_mask"]][shared.in_reference]
+    columns = expression.columns[stored.genes.table["in_mask"]][shared.in_reference]
     found = SharedGenes(
         shared.in_query[columns >= 0], columns[columns >= 0], len(expression.source.var)
     )
@@ -171,9 +174,13 @@ def place(
     shared, overlap = _shared_genes(stored, query, column, least_overlap)
     _check_scale(query, stored.params.scale)
     asked = Query(shared.rows(query.source), shared.in_reference, embedding, query.batches)
-    known, labels = stored.placed(threads), stored.labels
-    if (embedding is not None or query.batches is not None) and (means := stored.leaf_means):
-        model = model.judging_by_leaf(*means)
+    known, labels = stored.placed, stored.labels
+    in_mask, leaves = stored.genes.table["in_mask"].to_numpy(), None
+    if "profiles" in stored.entry:
+        leaves = read_profiles(stored.entry["profiles"])
+    columns = (np.cumsum(in_mask) - 1)[profiled_genes(stored)]  # among the genes in the mask
+    if leaves and (embedding is not None or query.batches is not None):
+        model = model.judging_by_leaf(leaves.means, columns)
     model = model.without(shared.missing).with_batch_correction(asked, known, seed, threads)
     cells, novelty = model.place(asked, threads, query.job.progress)
 
@@ -190,18 +197,21 @@ def place(
             some_of(query.batches, judged),
             None if embedding is None else novelty[judged],
         )
-        if (rates := stored.leaf_rates) is not None:
-            rates = Rates(rates.detected[:, shared.in_reference], rates.sizes)
+        rates = None
+        if leaves and stored.params.scale != "scaled":
+            detected = np.zeros((len(leaves.sizes), in_mask.sum()), np.float32)
+            detected[:, columns] = leaves.detected
+            rates = Rates(detected[:, shared.in_reference], leaves.sizes)
         called = _by_position(cells, known, labels, chosen, query)
         judgement = QueryLabels(*called, novelty, misfit, shared, cells.leaves, rates)
     confidence = confidence_like(cells, judgement.labels, known, labels, stored.levels, threads)
-    if (is_orphan := stored.emptied_leaves(threads)[cells.leaves]).any():
+    if (is_orphan := dropped_leaves(stored)[cells.leaves]).any():
         warn(
             f"{is_orphan.sum():,} cells are like ones that were dropped from the reference after "
             "it was clustered. They are marked as novel, and their label is only the closest that "
             "is left. To have them labelled, use the whole reference."
         )
-    names = stored.genes["name"].to_numpy(object, copy=True)
-    rows = np.flatnonzero(stored.genes["in_mask"])[shared.in_reference]
+    names = stored.genes.table["name"].to_numpy(object, copy=True)
+    rows = np.flatnonzero(in_mask)[shared.in_reference]
     names[rows] = query.source.var.index[shared.in_query]
     return Placement(cells, confidence, judgement, overlap, is_orphan, names)

@@ -59,12 +59,15 @@ class LabelledCells:
 
 def reference_values(reference: AnnData, layer: str | None, use_raw: bool, scale: str) -> Source:
     """Return the reference's matrix that suits a query on `scale`: scaled for scaled, else not."""
-    places = [(layer, False)] * (layer is not None and layer in reference.layers)
-    places += [(None, True)] * (use_raw and reference.raw is not None)
+    places = [(layer, False)] if layer is not None and layer in reference.layers else []
+    if use_raw and reference.raw is not None:
+        places.append((None, True))
     first = places[0] if places else (None, False)
-    places += [(None, False)] * (reference.X is not None)
+    if reference.X is not None:
+        places.append((None, False))
     places += [(name, False) for name in count_layers(reference)]
-    places += [(None, True)] * (reference.raw is not None)
+    if reference.raw is not None:
+        places.append((None, True))
     if not places:
         raise ValueError(
             f"{option('labels', ...)} learns from the reference's expression, but its X is empty."

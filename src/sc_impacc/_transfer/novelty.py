@@ -31,7 +31,7 @@ class QueryLabels(NamedTuple):
     groups: np.ndarray
     """The leaf or subgroup of the reference that the cell is closest to: a row of `rates`."""
     rates: Rates | None
-    """Over the shared genes. Scaled values and the first stored format have none."""
+    """Over the shared genes. Scaled values, and a run without profiles, have none."""
 
 
 class Novelty(NamedTuple):
@@ -129,14 +129,16 @@ def report_novel(novelty: Novelty, key: str) -> None:
     """Say how many groups are new, their sizes, and the genes that set each apart."""
     table, n_novel = novelty.table, int(novelty.is_novel.sum())
     if not len(table):
-        cells = f", but {n_novel:,} cells are unlike the reference" * bool(n_novel)
+        cells = f", but {n_novel:,} cells are unlike the reference" if n_novel else ""
         notice(f"labelled the cells in obs[{key!r}]; no group is a new type{cells}")
         return
     are = "group is a type" if len(table) == 1 else "groups are types"
     notice(f"labelled the cells in obs[{key!r}]; {len(table)} {are} that the reference lacks:")
     for name, row in table.head(_N_LISTED).iterrows():
         has, lacks = (" ".join(row[side].split(";")[:_N_GENES]) for side in ("gained", "lost"))
-        genes = f", but with {has}" * bool(has) + f" and without {lacks}" * bool(has and lacks)
+        genes = (f", but with {has}" if has else "") + (
+            f" and without {lacks}" if has and lacks else ""
+        )
         notice(f"    {name}: {row['n_cells']:,} cells, closest to {row['closest']}{genes}")
     if len(table) > _N_LISTED:
         notice(f"    get.clusters lists the other {len(table) - _N_LISTED}")

@@ -12,11 +12,12 @@ from .._colours import stored_colours
 from .._genes.symbols import GeneNames, usual_columns
 from .._inputs.arguments import in_memory
 from .._inputs.labels import as_labels
+from .._options import clustering_call, option
 from .._result import StoredResult
-from .._result.draft import Draft
-from .._result.fields import Fields
+from .._result.new_run import run_fields
 from .._result.projections import TransferredLabels, add_carried, in_reference_run, without_run
-from .._result.writing import run_fields
+from .._result.schema import is_result
+from .._result.writer import Draft, Fields
 from .by_run import place
 from .labelled import LabelledCells, by_classifier, reference_values
 from .novelty import Novelty, QueryLabels, find_novel
@@ -117,3 +118,17 @@ def project_by_run(
     )
     _carry_colours(fields, stored.adata, stored.key, names)
     return fields, novelty
+
+
+def reference_run(adata: AnnData, key: str) -> StoredResult:
+    """Return the result that a query is projected onto, without the cells that lost a label."""
+    if not is_result(adata.uns.get(key)):
+        column = key if key in list(adata.obs.columns) else ...
+        raise KeyError(
+            f"No result under {key!r} in the reference. To carry a column of its obs, pass "
+            f"{option('labels', column)}. Or run {clustering_call()} on it first."
+        )
+    stored = StoredResult(adata, key)
+    if len(labelled := stored.cells[stored.column.notna()[stored.cells]]):
+        stored.cells = labelled
+    return stored

@@ -306,7 +306,7 @@ def report(arguments: Namespace) -> None:
         _check_tissue(arguments)
         path, key = Path(arguments.input[0]).expanduser(), arguments.key
         adata = io.read(path, lazy=streamed_bytes(path) > LAZY_BYTES)
-        StoredResult.reading(adata, key).gene_labels(arguments.gene_symbols)
+        StoredResult.reading(adata, key).genes.labels(arguments.gene_symbols)
         _check_shown(adata, arguments.output, arguments)
         if arguments.names:
             io.read_names(adata, arguments.names, key=key)

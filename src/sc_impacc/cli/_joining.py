@@ -90,7 +90,7 @@ def _check_scales(scales: dict[str, Scale]) -> None:
 def _report_slots(name: str, adata: AnnData, layer: str | None, use_raw: bool) -> None:
     slots = ("layers", "obsm", "obsp", "varm", "varp", "uns")
     lost = [f"{slot}[{key}]" for slot in slots for key in getattr(adata, slot) if key is not None]
-    lost += ["raw"] * (adata.raw is not None) + ["X"] * (adata.X is not None)
+    lost += (["raw"] if adata.raw is not None else []) + (["X"] if adata.X is not None else [])
     used = "raw" if use_raw else "X" if layer is None else f"layers[{layer}]"
     if lost := [slot for slot in lost if slot != used]:
         notice(f"the join leaves out, of {name}: {some(lost, 12)}")

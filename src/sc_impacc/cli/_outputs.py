@@ -12,7 +12,11 @@ from .._assessment.flags import main_types
 from .._files.text import as_text
 from .._files.writing import replacing
 from .._result import StoredResult
+from .._result.group_profiles import marked_clusters
+from .._result.projections import new_types
+from .._result.schema import PROBABILITY_SUFFIX
 from .._result.sources import find_expression
+from .._result.terms import read_terms
 
 KEY = "impacc"
 FIGURES = (
@@ -53,12 +57,19 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 def _cells(stored: StoredResult) -> pd.DataFrame:
     """The user's own columns follow ours, and are not rounded."""
-    table = stored.cell_table.reset_index(drop=True)
+    suffixes = "", "_confidence", "_confusion", PROBABILITY_SUFFIX, "_novelty"
+    own = [
+        stored.key,
+        *(stored.run_key + end for end in suffixes),
+        *stored.entry.get("extra_columns", ()),
+    ]
+    own = [name for name in dict.fromkeys(own) if name in stored.obs]
+    table = stored.obs[own].reset_index(drop=True)
     for name, points in ("mds", stored.mds), ("umap", stored.adata.obsm.get("X_umap")):
         if points is not None:
             for axis, values in enumerate(np.asarray(points).T[:2], 1):
                 table[f"{name}_{axis}"] = values
-    theirs = stored.obs.drop(columns=stored.cell_table.columns).reset_index(drop=True)
+    theirs = stored.obs.drop(columns=own).reset_index(drop=True)
     ours = [n for n in theirs if stored.type_key and str(n).startswith(stored.type_key)]
     theirs[ours] = _rounded(theirs[ours])
     table = _rounded(table)
@@ -70,22 +81,25 @@ def _cells(stored: StoredResult) -> pd.DataFrame:
 def write_tables(stored: StoredResult, folder: Path, gene_symbols: str | None) -> None:
     adata = stored.adata
     named: dict[str, Any] = {"gene_symbols": gene_symbols, "key": stored.key}
-    genes = stored.genes[["name", "score", "important"]].rename(columns={"name": "gene"})
-    genes = genes.assign(cluster=stored.marks)
+    genes = stored.genes.table[["name", "score", "important"]].rename(columns={"name": "gene"})
+    genes = genes.assign(cluster=marked_clusters(stored))
     if gene_symbols:
-        genes.insert(1, "symbol", stored.gene_labels(gene_symbols, fall_back=False))
+        genes.insert(1, "symbol", stored.genes.labels(gene_symbols, fall_back=False))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "There is one cluster")  # the summary has said so
         markers = get.markers(adata, n_genes=_N_TABLED_MARKERS, **named)
     types, batches = stored.types, stored.batches
     tables = {
-        "genes": genes[stored.has_gene].sort_values("score", ascending=False, kind="stable"),
+        "genes": genes[stored.genes.is_at_hand].sort_values(
+            "score", ascending=False, kind="stable"
+        ),
         "clusters": get.clusters(adata, **named).reset_index(),
-        "types": types and get.clusters(adata, **named | {"key": types.key}).reset_index(),
+        "types": types
+        and get.clusters(adata, gene_symbols=gene_symbols, key=types.key).reset_index(),
         "markers": markers,
         "tree": get.tree(adata, **named).reset_index(),
         "batches": batches and batches.table(stored.labels, list(stored.names)),
-        "enrichment": stored.terms,
+        "enrichment": read_terms(stored),
     }
     folder.mkdir(parents=True, exist_ok=True)
     _write_csv(_cells(stored), folder / "cells.csv")
@@ -115,9 +129,9 @@ def write_figures(
     drawable = {
         "umap": "X_umap" in stored.adata.obsm,
         "markers": find_expression(stored) is not None,
-        "n_clusters": stored.evidence is not None,
+        "n_clusters": stored.entry.get("n_clusters") is not None,
         "convergence": not stored.is_mapped,
-        "enrichment": stored.terms is not None,
+        "enrichment": read_terms(stored) is not None,
     }
     for name in FIGURES:
         if drawable.get(name, True):
@@ -129,19 +143,21 @@ def write_figures(
 def _type_names(stored: StoredResult) -> list[str]:
     """Return each cluster's main names. A share of 100% would read as certainty."""
     return [
-        ", ".join(name + f" ({share:.0%} of its cells)" * (share < 0.995) for name, share in own)
+        ", ".join(
+            name + (f" ({share:.0%} of its cells)" if share < 0.995 else "") for name, share in own
+        )
         for own in main_types(stored, str(stored.type_key))
     ]
 
 
 def summary(stored: StoredResult, gene_symbols: str | None = None) -> str:
     """Return the table of clusters."""
-    n_important = stored.genes["important"].sum()
+    n_important = stored.genes.table["important"].sum()
     clusters = get.clusters(stored.adata, n_genes=6, gene_symbols=gene_symbols, key=stored.key)
     width = max(len("cluster"), *map(len, stored.names[:_N_LISTED]))
     lines = [
         f"{len(stored.cells):,} cells in {len(clusters)} clusters, with {n_important:,} important "
-        "genes" + ", which may be noise" * (not stored.params.beyond_noise),
+        "genes" + (", which may be noise" if not stored.params.beyond_noise else ""),
         f"{'cluster':>{width}}    cells  confidence  top markers",
     ]
     clusters["types"] = _type_names(stored) if stored.type_key else ""
@@ -153,12 +169,12 @@ def summary(stored: StoredResult, gene_symbols: str | None = None) -> str:
         )
     if len(rest := clusters["flags"].iloc[_N_LISTED:]):
         lines.append(f"... and {len(rest)} more, of which {(rest != '').sum()} are flagged")
-    if (new := stored.new_types) is not None:
+    if (new := new_types(stored)) is not None:
         lines += [
             f"{name}: {row['n_cells']:,} cells of a type that the reference lacks, closest to "
             f"{row['closest']}: {' '.join(row['gained'].split(';')[:6])}"
             for name, row in new.iterrows()
         ]
-    if (terms := stored.terms) is not None:
+    if (terms := read_terms(stored)) is not None:
         lines.append(f"top terms: {'; '.join(terms['term'][:3]) or 'none'}")
     return "\n".join(lines)

@@ -13,6 +13,7 @@ from .._inputs.arguments import as_threads
 from .._messages import info
 from .._options import check_count
 from .._result import StoredResult
+from .._result.projections import n_novel, new_types
 
 _LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
 
@@ -20,7 +21,7 @@ _LEAST_HELD = 0.1  # of a new type or of a cluster; fewer cells are strays
 def _new_types(stored: StoredResult, n_genes: int) -> list[str]:
     """Return, for each cluster, the new types that it holds cells of, with their genes."""
     texts: list[list[str]] = [[] for _ in stored.names]
-    for name, row in () if (table := stored.new_types) is None else table.iterrows():
+    for name, row in () if (table := new_types(stored)) is None else table.iterrows():
         genes = " ".join(row["gained"].split(";")[:n_genes])
         least = _LEAST_HELD * np.minimum(row["n_cells"], np.bincount(stored.labels))
         for cluster in np.flatnonzero(
@@ -97,7 +98,7 @@ def clusters(
     """
     stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)
-    labels, names = stored.gene_labels(gene_symbols), stored.names
+    labels, names = stored.genes.labels(gene_symbols), stored.names
     with as_threads(None) as threads:
         judged = ClusterFlags(stored, threads, gene_symbols)
         table, flags, closest = judged.assessed, judged.flags, judged.closest
@@ -126,8 +127,8 @@ def clusters(
             "no mitochondrial gene was found, so damaged cells are told by their depth alone; "
             "if the data have some, mark them in var['mt']"
         )
-    if (n_novel := stored.n_novel) is not None:
-        table = table.assign(n_novel=n_novel, new_types=_new_types(stored, n_genes))
+    if (counts := n_novel(stored)) is not None:
+        table = table.assign(n_novel=counts, new_types=_new_types(stored, n_genes))
     if (annotation := stored.annotation) is not None:
         shown = annotation.drop(columns=["flag", "listed_genes"], errors="ignore")
         table = table.join(shown.set_axis(table.index))

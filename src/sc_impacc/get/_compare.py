@@ -68,7 +68,7 @@ def compare(
     stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     codes, names = label_codes(stored.obs, other, "other")
-    width, symbols = len(names) + 1, stored.gene_labels(gene_symbols)
+    width, symbols = len(names) + 1, stored.genes.labels(gene_symbols)
     pairs = stored.labels * width + codes[stored.cells] % width
     counts = np.bincount(pairs, minlength=len(stored.names) * width).reshape(-1, width)[:, :-1]
     if not counts.any():
@@ -94,7 +94,7 @@ def compare(
         held, match = _parts(own, their_sizes), int(own.argmax())
         sharing = _parts(counts[:, match], own_sizes) if len(held) else held
         sharing = sharing[sharing != cluster]
-        verbs = ["splits"] * bool(len(sharing)) + ["joins"] * (len(held) > 1)
+        verbs = (["splits"] if len(sharing) else []) + (["joins"] if len(held) > 1 else [])
         joined = (
             f"{names[part]}: {' '.join(genes(cluster, part, cluster * width + held[held != part]))}"
             for part in (held if len(held) > 1 and n_genes else ())

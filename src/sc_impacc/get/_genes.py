@@ -4,6 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._result import StoredResult
+from .._result.group_profiles import marked_clusters
 
 
 def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
@@ -18,8 +19,8 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     """
     stored = StoredResult.reading(adata, key)
     stored.warn_if_noise()
-    table = stored.genes.assign(cluster=stored.marks)
-    table = table[table["important"] & stored.has_gene].sort_values(
+    table = stored.genes.table.assign(cluster=marked_clusters(stored))
+    table = table[table["important"] & stored.genes.is_at_hand].sort_values(
         "score", ascending=False, kind="stable"
     )
     return table.set_index("name")[["score", "cluster"]].rename_axis("gene")

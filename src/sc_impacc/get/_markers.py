@@ -70,5 +70,5 @@ def markers(
         warn("There is one cluster, and so no markers. Divide it with sc_impacc.tl.split.")
     table = rank_markers(stored, n_genes, clusters, others)
     if gene_symbols is not None:
-        table.insert(2, "symbol", stored.gene_labels(gene_symbols)[table.index])
+        table.insert(2, "symbol", stored.genes.labels(gene_symbols)[table.index])
     return table.reset_index(drop=True)

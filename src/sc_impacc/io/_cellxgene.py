@@ -18,7 +18,7 @@ from scipy import sparse
 from .._assessment.cluster_colours import label_colours
 from .._assessment.ranking import rank_markers
 from .._colours import NO_LABEL, category_colours
-from .._embedding.layouts import missing_umap
+from .._embedding.layouts import mds_of, missing_umap
 from .._files.writing import PathLike, check_output, check_replaceable, replacing
 from .._inputs.arguments import checks_switches, in_memory
 from .._inputs.labels import as_labels
@@ -26,9 +26,9 @@ from .._messages import notice, some, warn
 from .._numerics.matrix.expression import UNLOGGED, Transform
 from .._numerics.matrix.rows import Rows
 from .._result import StoredResult
-from .._result.layout import mds_key
+from .._result.group_profiles import marked_clusters
+from .._result.schema import mds_key
 from .._result.sources import Expression, require_expression
-from ..tl._mds import own_mds
 from ._saving import write_h5ad
 
 _MISSING = "NA"
@@ -97,7 +97,7 @@ def _layouts(stored: StoredResult) -> dict[str, np.ndarray]:
         n: xy for n, xy in layouts.items() if np.isfinite(xy).any() and not np.isinf(xy).any()
     }
     if (ours := mds_key(stored.run_key)) not in layouts:
-        layouts[ours] = own_mds(stored)
+        layouts[ours] = mds_of(stored)[0]
     if np.nanmax(layouts[ours]) == np.nanmin(layouts[ours]):
         # cellxgene divides by the range, so one spot would not be drawn at all.
         layouts[ours] += np.random.default_rng(0).normal(0, 1e-6, layouts[ours].shape)
@@ -109,7 +109,7 @@ def _gene_table(
 ) -> pd.DataFrame:
     """`var` of the exported matrix, with our fields even where that is `.raw`."""
     var, found = expression.source.var.copy(), expression.columns >= 0
-    genes = stored.genes.assign(cluster=stored.marks)
+    genes = stored.genes.table.assign(cluster=marked_clusters(stored))
     for name, fill in ("score", 0.0), ("important", False), ("cluster", ""):
         values = np.full(len(var), fill, genes[name].to_numpy().dtype)
         values[expression.columns[found]] = genes[name].to_numpy()[found]
@@ -131,7 +131,7 @@ def _gene_sets(
 ) -> list[tuple[str, str, pd.Series]]:
     """The name, description and scores of each. `names` are those of the exported genes."""
     columns = expression.columns
-    important = stored.genes["score"][stored.genes["important"] & (columns >= 0)]
+    important = stored.genes.table["score"][stored.genes.table["important"] & (columns >= 0)]
     best_first = important.sort_values(ascending=False, kind="stable")
     sets = [(f"{stored.key} important genes", "All important genes, best first", best_first)]
     markers = rank_markers(stored, _N_MARKERS, among=columns >= 0)
@@ -231,7 +231,7 @@ def write_cellxgene(
             own = (
                 label_colours(stored) if before == key else category_colours(adata, before, n_named)
             )
-            colours[f"{name}_colors"] = own + [NO_LABEL] * unlabelled
+            colours[f"{name}_colors"] = own + ([NO_LABEL] if unlabelled else [])
     export = AnnData(_log_expression(expression), obs=obs, var=var, obsm=layouts, uns=colours)
     with replacing(path) as data_file, replacing(sets_path) as sets_file:
         write_h5ad(export, data_file, compress=False)

@@ -225,9 +225,9 @@ def text_width(texts: Sequence[str], size: float) -> float:
 
 
 def genes_of_branch(stored: StoredResult, branch: Branch) -> np.ndarray:
-    """For each of `stored.genes`: whether it is at hand, and highest in a cluster of the branch."""
+    """Return whether each gene is at hand, and highest in a cluster of the branch."""
     if branch is None:
-        return stored.has_gene
-    found, own = group_profiles(stored, stored.labels), np.zeros(len(stored.genes), bool)
+        return stored.genes.is_at_hand
+    found, own = group_profiles(stored, stored.labels), np.zeros(len(stored.genes.table), bool)
     own[found.genes] = np.isin(stored.names, stored.within(branch).names)[found.profiles.highest()]
-    return stored.has_gene & own
+    return stored.genes.is_at_hand & own

@@ -113,10 +113,13 @@ def consensus(
     ax.spines[:].set_visible(True)
     n_distinct, n_cells = len(np.unique(shown)), len(stored.cells)
     ax.set_xlabel(
-        f"{n_distinct:,} of " * (n_distinct < n_cells)
+        (f"{n_distinct:,} of " if n_distinct < n_cells else "")
         + f"{n_cells:,} cells"
-        + ", small clusters widened"
-        * (len(shown) > min(n_cells, max_cells) + n_clusters or len(shown) > n_distinct)
+        + (
+            ", small clusters widened"
+            if len(shown) > min(n_cells, max_cells) + n_clusters or len(shown) > n_distinct
+            else ""
+        )
     )
     margin = Margin(ax)
     margin.colour_bar("consensus", image)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from .._inputs.arguments import checks_switches
 from .._options import check_count, check_number
 from .._result import StoredResult
+from .._result.terms import read_terms
 from ._canvas import (
     FONT_SIZE,
     Branch,
@@ -66,7 +67,8 @@ def enrichment(
 
     A term whose adjusted p-value is over `max_p` is an empty ring.
     """
-    if (table := (stored := StoredResult.reading(adata, key)).terms) is None:
+    stored = StoredResult.reading(adata, key)
+    if (table := read_terms(stored)) is None:
         raise KeyError(f"uns[{key!r}] holds no 'kegg'. Run sc_impacc.tl.kegg first.")
     check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)
@@ -88,21 +90,17 @@ def enrichment(
     if "cluster" in table:
         clusters = _in_order(stored, set(table["cluster"]))
         ax = canvas.axes(max(0.35 * len(clusters), 1.5), height)
-        x, colours, colour_title = (
-            pd.Index(clusters).get_indexer(table["cluster"]),
-            significance,
-            _SIGNIFICANCE,
-        )
+        x = pd.Index(clusters).get_indexer(table["cluster"])
+        colours = significance
+        colour_title = _SIGNIFICANCE
         turn = 90 * (max(map(len, clusters)) > 3)
         ax.set_xticks(range(len(clusters)), map(literal, clusters), rotation=turn)
         ax.set(xlabel=literal(key), xlim=(-0.6, len(clusters) - 0.4))
     else:
         ax = canvas.axes(3.2, height)
-        x, colours, colour_title = (
-            significance,
-            table["fold_enrichment"].to_numpy(),
-            "fold enrichment",
-        )
+        x = significance
+        colours = table["fold_enrichment"].to_numpy()
+        colour_title = "fold enrichment"
         line = ax.axvline(-np.log10(max_p), color="grey", linestyle="--", linewidth=0.8, zorder=0)
         ax.annotate(f"{max_p:g}", (0.5, 1), xycoords=line, ha="center", va="bottom", size=FONT_SIZE)
         ax.set_xlabel(_SIGNIFICANCE)

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._inputs.arguments import checks_switches
 from .._result import StoredResult
+from .._result.schema import Traces
 from ._canvas import (
     FONT_SIZE,
     Branch,
@@ -71,7 +72,7 @@ def n_clusters(
     flavour, the best silhouette wins. With `branch`, only its splits are drawn.
     """
     stored = StoredResult.reading(adata, key)
-    if (table := stored.evidence) is None:
+    if (table := stored.entry.get("n_clusters")) is None:
         raise KeyError(
             f"uns[{key!r}] holds no 'n_clusters'. Run sc_impacc.tl.impacc without n_clusters first."
         )
@@ -79,7 +80,7 @@ def n_clusters(
     questions = [question for question in _QUESTIONS if question.column in table]
     table = table[table["n_clusters"] <= max(2 * max(favoured, used) + 5, _USUAL_RANGE)]
     if branch is not None:
-        own = len(stored.evidence) - stored.within(branch).outline.origins  # type: ignore[arg-type]
+        own = len(stored.entry.get("n_clusters")) - stored.within(branch).outline.origins  # type: ignore[arg-type]
         table = table[table["n_clusters"].isin(own)]
     counts, by_split = table["n_clusters"].to_numpy(), "likeness" in table
 
@@ -100,7 +101,8 @@ def n_clusters(
         panel.set_ylabel(question.column)
     Margin(panels[0]).legend("", *panels[0].get_legend_handles_labels())
     panels[-1].set_xlabel(
-        "number of clusters, K" + "\neach point is the split that adds the Kth cluster" * by_split
+        "number of clusters, K"
+        + ("\neach point is the split that adds the Kth cluster" if by_split else "")
     )
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     return canvas.finish(panels if len(panels) > 1 else panels[0])
@@ -123,9 +125,9 @@ def convergence(
     With `branch`, only those of the genes that are highest there. Confusion is the whole run's.
     """
     stored = StoredResult.reading(adata, key)
-    traces = stored.traces
+    traces = Traces(**stored.required("traces"))
     drawn = genes_of_branch(stored, branch)[traces.genes]
-    names = [*stored.gene_labels(gene_symbols)[traces.genes[drawn]], "mean of all genes"]
+    names = [*stored.genes.labels(gene_symbols)[traces.genes[drawn]], "mean of all genes"]
     patches = np.arange(1, len(traces.confusion) + 1)
 
     canvas = Canvas(f"{key}_convergence", ax, show, save, return_fig)

@@ -47,7 +47,7 @@ def gene_scores(
     stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)
     stored.warn_if_noise()
-    genes = stored.genes.assign(name=stored.gene_labels(gene_symbols))
+    genes = stored.genes.table.assign(name=stored.genes.labels(gene_symbols))
     genes = genes.assign(present=genes_of_branch(stored, branch))[genes["used"]].sort_values(
         "score", ascending=False, kind="stable"
     )

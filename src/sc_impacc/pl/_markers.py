@@ -34,7 +34,7 @@ _PITCH, _FINE_PITCH = 0.27, 0.15  # inches for a gene or a cluster, of a few and
 
 
 def _top_genes(stored: StoredResult, n_genes: int) -> tuple[pd.Series, Expression]:
-    """Rows of `stored.genes`, each once, with the cluster that they mark, and their expression."""
+    """Return rows of the gene table, each with the cluster that it marks, and their expression."""
     expression = require_expression(stored)
     at_hand = expression.columns >= 0
     if (
@@ -44,7 +44,7 @@ def _top_genes(stored: StoredResult, n_genes: int) -> tuple[pd.Series, Expressio
         own = whole.clusters_named(stored.names, "branch")
         return rank_markers(whole, n_genes, own, among=at_hand)["cluster"], expression
     if len(stored.names) == 1:
-        best = stored.genes["score"][at_hand].nlargest(n_genes)
+        best = stored.genes.table["score"][at_hand].nlargest(n_genes)
         return pd.Series(stored.clusters.categories[0], best.index), expression
     ranked = rank_markers(stored, n_genes + _SPARE_GENES, among=at_hand)
     chosen: dict[Any, Any] = {}
@@ -64,7 +64,7 @@ def _marker_data(
     """The genes to draw, and those of each cluster."""
     top, expression = _top_genes(stored, n_genes)
     rows, sample = top.index, stored.sample(per_cluster)
-    labels = [literal(name) for name in stored.gene_labels(gene_symbols)[rows]]
+    labels = [literal(name) for name in stored.genes.labels(gene_symbols)[rows]]
     names = pd.Series(make_index_unique(pd.Index(labels, dtype=object)), rows)
     clusters, colours = in_tree_order(stored), np.array(cluster_colours(stored))
     groups = {literal(c): list(names[top.index[top == c]]) for c in clusters.categories}

@@ -15,13 +15,13 @@ from matplotlib.legend import Legend
 from .. import tl
 from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, palette_colours
+from .._embedding.layouts import mds_of
 from .._inputs.arguments import checks_switches
 from .._inputs.labels import as_labels
 from .._messages import some
 from .._options import check_choice
 from .._result import StoredResult
 from .._result.sources import best_expression, sources
-from ..tl._mds import own_mds
 from ._canvas import (
     FONT_SIZE,
     MANY_CLUSTERS,
@@ -51,7 +51,7 @@ def _values(stored: StoredResult, name: str, gene_symbols: str | None) -> tuple[
     obs = stored.obs
     if name in obs:
         return pd.Series(stored.column, obs.index) if name == stored.key else obs[name], name
-    known = stored.genes["name"][stored.gene_labels(gene_symbols) == name]
+    known = stored.genes.table["name"][stored.genes.labels(gene_symbols) == name]
     gene = known.iloc[0] if len(known) else name
     expression = best_expression(stored, ((s, gene in s.var.index) for s in sources(stored)))
     if expression is None:
@@ -143,7 +143,7 @@ def _points(stored: StoredResult, basis: str | None, is_branch: bool) -> np.ndar
             raise KeyError(f"basis={basis!r} is not in obsm: {some(adata.obsm, 20)}.")
         embedding = adata.obsm[names[0]]
     elif is_branch:
-        embedding = own_mds(stored)
+        embedding = mds_of(stored)[0]
     else:
         if stored.mds is None:
             tl.mds(adata, key=stored.run_key)
@@ -233,7 +233,9 @@ def mds(
     panels: list[Axes] = []
     for name, text, (column, unit) in zip(names, titles, columns, strict=False):
         panels.append(_beside(panels) if panels else canvas.axes(inches, inches))
-        panels[-1].set_xlabel(f"{axis} 1" + "\ncells at one spot are spread out" * fan_out)
+        panels[-1].set_xlabel(
+            f"{axis} 1" + ("\ncells at one spot are spread out" if fan_out else "")
+        )
         scatter.draw(panels[-1], name, column, unit)
         panels[-1].set_title(text, size=FONT_SIZE + 2)
     return canvas.finish(panels if len(panels) > 1 else panels[0])

@@ -34,10 +34,8 @@ def spread_out(stored: StoredResult, points: np.ndarray) -> np.ndarray:
     points = points - points.mean(axis=0)
     points = points / (np.sqrt((points**2).sum(axis=1).mean()) or 1)
     sizes = np.bincount(leaves)
-    spots, radii = (
-        point_sums(points, leaves) / sizes[:, None],
-        _CLOUD * (sizes / len(leaves)) ** 0.5,
-    )
+    spots = point_sums(points, leaves) / sizes[:, None]
+    radii = _CLOUD * (sizes / len(leaves)) ** 0.5
     wanted = cdist(spots, spots) + radii + radii[:, None]
     if space.size:
         centres = unit_length(point_sums(space, leaves))

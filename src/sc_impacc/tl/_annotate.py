@@ -14,7 +14,7 @@ from .._naming.lists.loading import MarkerLists
 from .._naming.lists.matching import UNKNOWN
 from .._result import StoredResult
 from .._result.group_profiles import group_profiles
-from .._result.rewriting import with_types
+from .._result.relabelling import with_types
 
 
 @checks_switches
@@ -81,9 +81,9 @@ def annotate(
     check_writable(adata, target, copy=copy)
     if labels is not None and not all(given is None for given in (markers, tissue, organism)):
         raise ValueError("labels names by a column of obs. Leave out markers, tissue and organism.")
-    names = stored.gene_names(gene_symbols)
+    names = stored.genes.names(gene_symbols)
     with recorded() as warned, as_threads(None) as threads:
-        tree = stored.tree(threads)
+        tree = stored.tree
         leaves = group_profiles(stored, tree.leaves)
         if labels is None:
             named = name_by_markers(tree, leaves, names, markers, tissue, organism)

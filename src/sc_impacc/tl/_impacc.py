@@ -27,7 +27,8 @@ from .._inputs.selection import Selection
 from .._messages import info, notice, progress_bars, recorded, some, warn
 from .._options import is_in_command, option
 from .._result import StoredResult
-from .._result.writing import add_lumps, run_fields
+from .._result.group_profiles import leaves_of
+from .._result.new_run import add_lumps, run_fields
 from ._method_options import MethodOptions, checked_settings
 
 _N_NOTED = 6
@@ -66,7 +67,7 @@ def _warn_of_doubts(fitted: Fit, batches: Batches | None, *, chose: bool) -> Non
 
 def _note_flags(stored: StoredResult, n_jobs: int | None) -> None:
     """Name the first flagged clusters, unless that would take another look at `X`."""
-    if stored.options["flavor"] == "paper" or stored.leaves_of(stored.labels) is None:
+    if stored.entry["params"]["flavor"] == "paper" or leaves_of(stored, stored.labels) is None:
         return
     with as_threads(n_jobs) as threads:
         flags = ClusterFlags(stored, threads, may_read=False).flags

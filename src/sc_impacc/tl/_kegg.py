@@ -13,7 +13,8 @@ from .._inputs.arguments import check_writable, checks_switches
 from .._messages import info, warn
 from .._options import check_count, check_number
 from .._result import StoredResult
-from .._result.rewriting import with_terms
+from .._result.group_profiles import marked_clusters
+from .._result.terms import with_terms
 
 _COLUMNS = {
     "term": object,
@@ -109,7 +110,7 @@ def kegg(
         if not by_cluster:
             raise ValueError("Markers belong to clusters: with n_markers, pass by_cluster=True.")
     stored.warn_if_noise()
-    genes = stored.genes.assign(symbol=stored.gene_labels(gene_symbols, fall_back=False))
+    genes = stored.genes.table.assign(symbol=stored.genes.labels(gene_symbols, fall_back=False))
     if unnamed := int((genes["used"] & genes["symbol"].isna()).sum()):
         warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
     genes = genes[genes["used"] & genes["symbol"].notna()]
@@ -126,9 +127,11 @@ def kegg(
         warn("No gene set shares a gene with the data. Check organism and gene_symbols.")
     important = genes[genes["important"]]
     if by_cluster:
-        important = important.assign(cluster=stored.marks[important.index])
+        important = important.assign(cluster=marked_clusters(stored)[important.index])
         if n_markers is not None:
-            ranked = rank_markers(stored, n_markers, among=stored.genes.index.isin(genes.index))
+            ranked = rank_markers(
+                stored, n_markers, among=stored.genes.table.index.isin(genes.index)
+            )
             ranked = ranked[ranked["score"] > 0]
             important = genes.loc[ranked.index].assign(cluster=list(map(str, ranked["cluster"])))
         parts = [

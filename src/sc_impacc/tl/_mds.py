@@ -1,9 +1,8 @@
 """`mds`: the MDS-IMPACC embedding."""
 
-import numpy as np
 from anndata import AnnData
 
-from .._embedding.mds import choose_landmarks, embed
+from .._embedding.layouts import mds_of
 from .._inputs.arguments import (
     Seed,
     as_seed,
@@ -13,13 +12,10 @@ from .._inputs.arguments import (
     takes_random_state,
 )
 from .._messages import info
-from .._numerics import memory
 from .._options import check_count, check_number
 from .._result import StoredResult
-from .._result.layout import mds_key
-from .._result.rewriting import with_mds
-
-_BYTES_PER_PAIR = 48
+from .._result.schema import mds_key
+from .._result.writer import Fields
 
 
 @takes_random_state
@@ -69,29 +65,21 @@ def mds(
     check_count("n_landmarks", n_landmarks, n_components + 1)
     check_count("max_iter", max_iter, 1)
     check_number("tol", tol, 0)
-    landmarks = choose_landmarks(stored.labels, n_landmarks, np.random.default_rng(as_seed(rng)))
-    what = f"Fitting {len(landmarks):,} landmarks"
-    memory.require(_BYTES_PER_PAIR * len(landmarks) ** 2, what, "Lower n_landmarks.")
-
     info("computing MDS-IMPACC")
     spline = {"n_knots": n_knots, "degree": degree}
-    with as_threads(n_jobs) as threads:
-        points, fitted = embed(
-            stored.votes,
-            landmarks,
-            threads,
+    with as_threads(n_jobs):
+        points, record = mds_of(
+            stored,
+            n_landmarks,
+            as_seed(rng),
             n_dims=n_components,
             max_rounds=max_iter,
             tolerance=tol,
             **spline,
         )
-    record = {"stress": fitted.stress, "n_iter": fitted.n_rounds, "n_landmarks": len(landmarks)}
-    with with_mds(stored, points, record | spline).committing(copy=copy) as written:
-        info(f"    finished: obsm[{mds_key(key)!r}], stress {fitted.stress:.3f}")
+    entry = stored.entry | {"mds": record | spline}
+    with Fields(adata, obsm={mds_key(key): points}, uns={key: entry}).committing(
+        copy=copy
+    ) as written:
+        info(f"    finished: obsm[{mds_key(key)!r}], stress {record['stress']:.3f}")
         return written if copy else None
-
-
-def own_mds(stored: StoredResult) -> np.ndarray:
-    """For every row of the AnnData, which is not changed."""
-    mds(scratch := stored.scratch(), key=stored.key)
-    return scratch.obsm[mds_key(stored.key)]

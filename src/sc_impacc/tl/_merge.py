@@ -10,7 +10,7 @@ from anndata import AnnData
 from .._inputs.arguments import as_threads, check_writable, checks_switches
 from .._messages import some
 from .._result import StoredResult
-from .._result.rewriting import with_some_changed
+from .._result.relabelling import with_some_changed
 
 
 def _named_groups(stored: StoredResult, groups: Any) -> list[tuple[str, list[int]]]:

@@ -20,7 +20,7 @@ from .._options import check_number
 from .._result import StoredResult
 from .._transfer.novelty import report_novel
 from .._transfer.query import QueryCells
-from .._transfer.routes import Options, project_by_labels, project_by_run
+from .._transfer.routes import Options, project_by_labels, project_by_run, reference_run
 
 
 @checks_switches
@@ -103,7 +103,7 @@ def project(
     check_adata(reference, "reference")
     target = key if key_added is None else key_added
     check_writable(query, target, copy=copy)
-    teacher = labels if labels is not None else StoredResult.as_reference(reference, key)
+    teacher = labels if labels is not None else reference_run(reference, key)
     if query is reference and target == (labels or key) and not copy:
         raise ValueError("That would replace the reference's own labels. Pass key_added.")
     check_number("min_overlap", min_overlap, 0, 1, above=True)

@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
+from .._clustering.clusters.partition import Partitioner
+from .._clustering.consensus.views import Consensus, require_whole
 from .._clustering.settings import METHODS
 from .._inputs.arguments import as_threads, check_writable, checks_switches, cluster_counts
 from .._options import check_choice
 from .._result import StoredResult
-from .._result.rewriting import with_cuts
+from .._result.relabelling import with_cuts
 
 
 @checks_switches
@@ -51,7 +53,14 @@ def recut(
     check_choice("method", way, METHODS)
     counts = cluster_counts(n_clusters, len(stored.cells))
     with as_threads(n_jobs) as threads:
-        partitioner = stored.partitioner(threads, way, max(counts))
+        tree = stored.leaves_and_merges if "hierarchy" in stored.entry else None
+        if tree is None:
+            what = f"Cutting a paper-flavour result of {len(stored.cells):,} cells"
+            require_whole(len(stored.cells), what, "Cut a subset of the cells.")
+        consensus, params = Consensus.of(stored.votes, threads), stored.params
+        partitioner = Partitioner(
+            consensus, way, params.final_linkage, params.rng, max(counts), tree
+        )
         cuts = {count: partitioner.labels(count) for count in counts}
         fields = with_cuts(stored, target, cuts, way, threads)
     if np.iterable(n_clusters):

@@ -21,8 +21,8 @@ from .._numerics.threads import Threads
 from .._numerics.trees import build_tree, cut_tree
 from .._options import check_count
 from .._result import StoredResult
-from .._result.grafts import source_of, trunk_and_job, with_new_level
-from .._result.rewriting import with_some_changed
+from .._result.refitting import source_of, trunk_and_job, with_new_level
+from .._result.relabelling import with_some_changed
 
 _MIN_REFIT_CELLS = 12  # two leaves
 
@@ -32,10 +32,8 @@ def _parts_below_leaves(
 ) -> np.ndarray:
     """Return a cluster's parts by its cells' consensus or, if they all vote alike, positions."""
     is_own, name = stored.labels == cluster, str(stored.clusters.categories[cluster])
-    votes, remedy = (
-        stored.votes[is_own],
-        f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))",
-    )
+    votes = stored.votes[is_own]
+    remedy = f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))"
     remedy = f"refit=True, or {remedy}" if stored.params.space_key else remedy
     if len(np.unique(votes, axis=0)) >= n_parts:
         linkage, seed = stored.params.final_linkage, stored.params.rng
@@ -63,7 +61,7 @@ def _parts_below_leaves(
 def _parts_by_tree(
     stored: StoredResult, chosen: list[int], n_parts: int, threads: Threads
 ) -> Iterator[np.ndarray]:
-    tree = stored.tree(threads)
+    tree = stored.tree
     for cluster in chosen:
         parts = tree.parts_of(cluster, n_parts)
         yield _parts_below_leaves(stored, cluster, n_parts, threads) if parts is None else parts
@@ -77,7 +75,7 @@ def _learnt_afresh(
     source: RunInput,
     job: Job,
 ) -> Refit:
-    cells, labels = stored.placed(job.threads), stored.labels
+    cells, labels = stored.placed, stored.labels
     holders = leaf_owners(labels, cells.leaves, len(trunk.model.hierarchy.merges) + 1)[0]
     owners = np.full(len(holders), -1)
     members = [np.flatnonzero(labels == cluster) for cluster in chosen]

@@ -14,9 +14,7 @@ from sc_impacc._clustering.clusters.partition import (
     largest_first,
     silhouette,
 )
-from sc_impacc._clustering.clusters.refining import refine
 from sc_impacc._clustering.consensus.views import Consensus
-from sc_impacc._numerics.threads import SERIAL
 from tests.helpers import planted, same_partition
 
 
@@ -47,18 +45,6 @@ def test_cells_beyond_the_sample_join_their_cluster(monkeypatch, method):
     np.testing.assert_array_equal(
         Partitioner(Consensus.of(votes), method, "average", 0).labels(3), truth
     )
-
-
-def test_refining_fixes_strays_but_crosses_no_clean_gap():
-    rng = np.random.default_rng(0)
-    truth = np.repeat([0, 1, 2], [300, 100, 20])
-    # Type 2 votes with type 0 in most patches, but always in the same ones.
-    votes = np.where((truth[:, None] == 2) & (np.arange(60) >= 15), 0, truth[:, None]).astype(
-        np.int8
-    )
-    start = truth.copy()
-    start[rng.choice(300, 10, replace=False)] = 1
-    np.testing.assert_array_equal(refine(votes, start, SERIAL), truth)
 
 
 @pytest.mark.parametrize("scale", ["counts", "logged"])

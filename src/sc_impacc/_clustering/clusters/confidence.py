@@ -129,10 +129,8 @@ def _confidence_in_space(
     )
     judged_on = (held >= _NEARLY_AS_WELL * held.max(axis=0)).argmax(axis=0)[own]
     centres = unit_length(point_sums(known.points, labels).reshape(held.shape[1], len(levels), -1))
-    points, confidence = (
-        new.points.reshape(len(own), len(levels), -1),
-        np.empty(len(own), np.float32),
-    )
+    points = new.points.reshape(len(own), len(levels), -1)
+    confidence = np.empty(len(own), np.float32)
     for level in np.unique(judged_on):
         cells = np.flatnonzero(judged_on == level)
 

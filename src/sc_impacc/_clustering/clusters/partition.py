@@ -11,7 +11,6 @@ from ..._numerics.trees import cut_tree
 from ..consensus.views import Consensus
 from ..consensus.votes import vote_counts
 from .groups import best_group, cut_past_strays
-from .refining import refine
 from .tree import cut_merges
 
 SAMPLE_CELLS = 3000  # spectral clustering and k-medoids take seconds at this size
@@ -91,8 +90,6 @@ class Partitioner:
     """The largest K that will be asked for, if it is over `SAMPLE_CELLS`."""
     tree: tuple[np.ndarray, np.ndarray] | None = None
     """Each cell's leaf, and the merges, of a run that has a hierarchy."""
-    refines: bool = False
-    """Whether a cut is refined, as in stored format 1."""
 
     @property
     def votes(self) -> np.ndarray:
@@ -155,8 +152,7 @@ class Partitioner:
         if self.tree and self.method == "hierarchical" and self.linkage == "likeness":
             labels = cut_merges(*self.tree, n_clusters)
             if labels.max() + 1 == n_clusters:
-                refined = refine(self.votes, labels, self.threads) if self.refines else labels
-                return largest_first(refined)
+                return largest_first(labels)
         return largest_first(self._for_all(self._cut_sample(n_clusters)))
 
     @cached_property

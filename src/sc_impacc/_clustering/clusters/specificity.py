@@ -86,10 +86,8 @@ def _against(
     """Fill the (2, others) `out` with the mean contrast of the best markers of either side."""
     for i in range(len(others)):
         _contrasts(counts, excess, sizes, group, others[i], contrasts)
-        out[0, i], out[1, i] = (
-            _mean_of_best(contrasts, 1.0, best),
-            _mean_of_best(contrasts, -1.0, best),
-        )
+        out[0, i] = _mean_of_best(contrasts, 1.0, best)
+        out[1, i] = _mean_of_best(contrasts, -1.0, best)
 
 
 class Specificity:

@@ -83,10 +83,8 @@ class Tally:
         counts = self.counts
 
         def of_span(low: int, high: int) -> np.ndarray:
-            sums, own = (
-                np.zeros((high - low, counts.shape[1]), np.float32),
-                np.ascontiguousarray(votes[low:high]),
-            )
+            sums = np.zeros((high - low, counts.shape[1]), np.float32)
+            own = np.ascontiguousarray(votes[low:high])
             _add_rows(own, self.n_votes, counts.data, counts.indices, counts.indptr, sums)
             sums /= np.float32(votes.shape[1])
             return work(sums, slice(low, high))

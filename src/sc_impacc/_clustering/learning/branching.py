@@ -36,10 +36,8 @@ def _hidden_shares(pool: Pool, level_fit: LevelFit, job: Job) -> Iterator[tuple[
     )
 
     def of_cluster(cluster: int) -> tuple[np.ndarray, float]:
-        cells, rng = (
-            np.flatnonzero(clusters == cluster),
-            np.random.default_rng([job.seed, 5, cluster]),
-        )
+        cells = np.flatnonzero(clusters == cluster)
+        rng = np.random.default_rng([job.seed, 5, cluster])
         return cells, hidden_share(pool, cells, rng) if len(cells) >= MIN_BRANCH_CELLS else 0.0
 
     return job.threads.map(

@@ -85,10 +85,8 @@ def _by_model(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clusterin
         cells = first.cells if is_pooled else Assignment(*matrix.stack(model.place, job))
         profiles = _profiles(pool, cells.leaves, job)
     settings, consensus = job.settings, Consensus.of(cells.votes, job.threads)
-    tree, levels = (
-        (cells.leaves, model.hierarchy.merges),
-        model.patches_by_level(first.cells.votes.shape[1]),
-    )
+    tree = (cells.leaves, model.hierarchy.merges)
+    levels = model.patches_by_level(first.cells.votes.shape[1])
     partitioner = Partitioner(
         consensus, settings.method, settings.final_linkage, job.seed, largest_k, tree
     )

@@ -76,11 +76,9 @@ class GeneRound:
 
         Return the history and the steps left.
         """
-        settings, rng, (n_cells, n_genes) = (
-            self._settings,
-            self._job.rng,
-            self._pool.clustered.shape,
-        )
+        settings = self._settings
+        rng = self._job.rng
+        (n_cells, n_genes) = self._pool.clustered.shape
         samplers = Samplers(
             cell_sampler(settings, n_cells, rng), gene_sampler(settings, n_genes, rng)
         )

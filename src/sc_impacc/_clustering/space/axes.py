@@ -19,10 +19,8 @@ def thinning(values: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
     """
     values = values[:: -(-values.shape[0] // _THINNED_CELLS)]
     sizes = np.diff(values.indptr)
-    starts, one_plus = (
-        values.indptr[:-1][sizes > 0],
-        np.exp2(np.minimum(values.data, 60), dtype=float),
-    )
+    starts = values.indptr[:-1][sizes > 0]
+    one_plus = np.exp2(np.minimum(values.data, 60), dtype=float)
     one = np.repeat(np.maximum(np.minimum.reduceat(one_plus, starts) - 1, 1e-6), sizes[sizes > 0])
     change = (one_plus - 1) * (np.log1p(-one / (one_plus + 1e-6)) / one + 1 / one_plus)
     weighted = weights.take(values.indices)

@@ -44,5 +44,6 @@ def lone_batches(pool: Pool, batches: np.ndarray, seed: int, *, has_types: bool)
         by_chance = noise * (1 / sizes[batch] + 1 / (len(cells) - sizes[batch]))
         if shared**0.5 < gap - by_chance:
             within = _agreement(own[::2], own[1::2]) * _agreement(others[::2], others[1::2])
-            lone += [batch] * (not has_types or shared < _LEAST_SHARED * within**0.5)
+            if not has_types or shared < _LEAST_SHARED * within**0.5:
+                lone.append(batch)
     return np.array(lone, int)

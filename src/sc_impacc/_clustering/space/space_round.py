@@ -110,10 +110,8 @@ def run_space_round(
     vote = partial(vote_in_space, as_tiles(parts), n_cells)
     running = EveryCellVotes(vote, _PRIOR_PATCHES * rarity, 1.0, rng)
     blocks = UniformSampler(n_blocks, ceil(_BLOCK_SHARE * n_blocks), rng)
-    samplers, seed = (
-        Samplers(cell_sampler(job.settings, n_cells, rng), blocks),
-        int(rng.integers(2**63)),
-    )
+    samplers = Samplers(cell_sampler(job.settings, n_cells, rng), blocks)
+    seed = int(rng.integers(2**63))
     cluster = partial(cluster_in_space, parts, _zoom(parts, samplers, seed, job.threads), seed)
     _, steps = patch_steps(cluster, samplers, running, job)
     take_steps(steps, job.progress("second round", job.settings.max_patches))

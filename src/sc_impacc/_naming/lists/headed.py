@@ -37,7 +37,7 @@ def _places(headings: list[str], role: str) -> list[int]:
 
 def _gene_columns(body: pd.DataFrame, headings: list[str], test: GeneTest) -> list[int]:
     """Return the column with most genes of the data, and any into which its lists run on."""
-    named = _places(headings, "gene") or [0] * (not headings[0])  # R's row names
+    named = _places(headings, "gene") or ([0] if not headings[0] else [])  # R's row names
     if not (named := [place for place in named if test.holds_genes(body[place])]):
         return []
     columns = [max(named, key=lambda place: round(2 * test.score(body[place])))]
@@ -74,7 +74,7 @@ def _read(header: list[str], rows: list[list[str]], test: GeneTest) -> Reading |
     is_down, notes = choose_markers(body, header, headings, types)
     negative, tissues = _places(headings, "negative")[:1], _places(headings, "tissue")
 
-    found = [MarkerRow(name) for name in types.unique()] * (not tissues and not species)
+    found = [MarkerRow(name) for name in types.unique()] if not tissues and not species else []
     for row, name, down in zip(
         body.loc[is_down.index].to_numpy(), types[is_down.index], is_down, strict=True
     ):
@@ -113,7 +113,9 @@ def by_headings(rows: list[list[str]], test: GeneTest) -> Reading | None:
     for number, header in enumerate(rows[:_MOST_TITLE_ROWS]):
         body = rows[number + 1 :]
         # Genes that run on into one more field leave the header as short, so both are tried.
-        headers = [["", *header[:-1]]] * lacks_first_heading(header, body, test) + [header]
+        headers = ([["", *header[:-1]]] if lacks_first_heading(header, body, test) else []) + [
+            header
+        ]
         if found := next(filter(None, (_read(own, body, test) for own in headers)), None):
             return found
     return None

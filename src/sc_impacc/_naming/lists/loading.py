@@ -86,7 +86,8 @@ def _say_what_was_read(table: pd.DataFrame, markers: MarkerLists, how: str) -> N
     genes = table[table["gene"] != ""]
     lists = genes[~genes["is_negative"]].groupby("type", sort=False)["gene"].unique()
     first = (
-        f"{kind}: {' '.join(own[:4])}" + " ..." * (len(own) > 4) for kind, own in lists[:3].items()
+        f"{kind}: {' '.join(own[:4])}" + (" ..." if len(own) > 4 else "")
+        for kind, own in lists[:3].items()
     )
     source = f" from {Path(markers).name}" if isinstance(markers, str | os.PathLike) else ""
     notice(
@@ -138,7 +139,7 @@ def _check_type_names(types: pd.Index) -> None:
     """Refuse a name that the result keeps for another meaning."""
     names = set(types)
     ties = [name for name in types if " or " in name and names.issuperset(name.split(" or "))]
-    if taken := [UNKNOWN] * (UNKNOWN in names) + ties:
+    if taken := ([UNKNOWN] if UNKNOWN in names else []) + ties:
         raise ValueError(
             f"A list is named {some(taken)}, but {UNKNOWN!r} is for cells that no list fits, and "
             "'A or B' for those that two fit alike. Rename it."

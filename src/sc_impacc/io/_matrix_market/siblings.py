@@ -29,7 +29,7 @@ def matrix_in(folder: Path) -> Path:
     found = {_MATRIX_SUFFIX.sub("", str(path)): path for path in sorted(paths, reverse=True)}
     usual = [path for stem, path in found.items() if stem.endswith("matrix")] or [*found.values()]
     if len(usual) != 1:
-        listed = f": {some(path.relative_to(folder) for path in usual)}" * bool(usual)
+        listed = f": {some(path.relative_to(folder) for path in usual)}" if usual else ""
         raise ValueError(
             f"it is no zarr store, and holds {len(usual)} mtx files{listed}. Name one file"
         )

@@ -12,13 +12,12 @@ from .._inputs.arguments import Restriction
 from .._inputs.labels import as_labels
 from .._messages import some
 from .._numerics.threads import Threads
-from .draft import Draft
-from .fields import Fields, spread
 from .given_names import GivenName, with_given_names
 from .group_profiles import highest_clusters
-from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, mds_key
-from .migration import is_number
-from .result import StoredResult
+from .reader import StoredResult
+from .schema import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_number, mds_key
+from .sources import empty_cells
+from .writer import Draft, Fields
 
 _ABOUT_NAMES = "missing_markers", "naming"
 
@@ -43,7 +42,7 @@ def _carried_over(stored: StoredResult, target: str) -> Draft:
     draft = Draft(stored.adata, target, entry, within)
     for suffix in OBS_SUFFIXES[1:]:
         if stored.key + suffix in stored.obs:
-            draft.obs[target + suffix] = stored.field("obs", suffix).array.copy()
+            draft.obs[target + suffix] = stored.obs[stored.key + suffix].array.copy()
     if target == stored.key:
         draft.obsm, draft.obsp = {}, {}
     else:
@@ -65,14 +64,16 @@ def _relabel(
     """Add new labels to the draft, with their confidence and the cluster that each gene marks."""
     votes, points, levels = voted or (stored.votes, stored.points, stored.levels)
     consensus, drawn = Consensus.of(votes, threads), not keeps_borders or stored.has_drawn_labels
-    assessment = assess(consensus, labels, points, stored.empty(threads), levels, drawn=drawn)
-    if stored.is_projection:
-        draft.entry["projection"] = stored.projection | {"by_classifier": not drawn}
+    assessment = assess(consensus, labels, points, empty_cells(stored), levels, drawn=drawn)
+    if "projection" in stored.entry:
+        draft.entry["projection"] = stored.entry.get("projection", {}) | {
+            "by_classifier": not drawn
+        }
     draft.add_labels(assessment, names, stored.batches)
-    if stored.written_origin is not None:
-        draft.add_origin(stored.placed(threads).leaves, stored.totals, labels, names)
+    if stored.origin is not None:
+        draft.add_origin(stored.origin.leaf, stored.origin.total, labels, names)
     texts = np.array(names, object)
-    draft.add_genes(stored.gene_entry(highest_clusters(stored, labels, texts)))
+    draft.add_genes(stored.genes.as_entry(highest_clusters(stored, labels, texts)))
 
 
 def with_cuts(
@@ -132,9 +133,9 @@ def with_some_changed(
     if f"{stored.key}_colors" in stored.adata.uns:
         colours = inherited_colours(stored.adata, stored.key, column, fields.obs[target])
         fields.uns[f"{target}_colors"] = colours
-    if target == stored.key and stored.extra_columns:
+    if target == stored.key and list(stored.entry.get("extra_columns", ())):
         fields.entry["extra_columns"] = stored.entry["extra_columns"]
-        for name in stored.extra_columns:
+        for name in list(stored.entry.get("extra_columns", ())):
             del fields.obs[name], fields.uns[f"{name}_colors"]
     return fields
 
@@ -177,20 +178,7 @@ def with_types(
     draft.entry["naming"] = naming
     if "ontology_term_id" in evidence:
         draft.add_term_ids(labels, evidence["ontology_term_id"])
-    draft.entry["warnings"] = np.array(list(dict.fromkeys(stored.warnings + warned)), object)
+    draft.entry["warnings"] = np.array(
+        list(dict.fromkeys(list(stored.entry["warnings"]) + warned)), object
+    )
     return draft
-
-
-def with_mds(stored: StoredResult, points: np.ndarray, record: dict[str, Any]) -> Fields:
-    """Return the fields of `tl.mds`: its (cells, dimensions) points and the `record` of its fit."""
-    obsm = {mds_key(stored.key): spread(points, stored.cells, stored.adata.n_obs, np.nan)}
-    return Fields(stored.adata, obsm=obsm, uns={stored.key: stored.entry | {"mds": record}})
-
-
-def with_terms(stored: StoredResult, table: pd.DataFrame) -> Fields:
-    """Return the fields of `tl.kegg`: its table, and the clusters that it tested."""
-    entry = {name: part for name, part in stored.entry.items() if name != "kegg_clusters"}
-    if "cluster" in table and stored.is_labelled:
-        entry["kegg_clusters"] = stored.first_names
-        entry["genes"] = entry["genes"] | {"cluster": stored.origin.cut.marks}
-    return Fields(stored.adata, uns={stored.key: entry | {"kegg": table.copy()}})

@@ -1,6 +1,9 @@
-"""The fields that depend on where the consensus is cut, shared by every tool that labels."""
+"""Writing a result into an AnnData: all of it or none."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,13 +13,90 @@ from scipy import sparse
 
 from .._clustering.clusters.confidence import Assessment
 from .._clustering.patches.gene_voting import NO_VOTE
-from .._inputs.arguments import Restriction, loaded, positions
+from .._inputs.arguments import Restriction, in_memory, loaded, positions
 from .._inputs.batches import Batches
 from .._messages import notice
-from .fields import Fields, spread
-from .layout import OBS_SUFFIXES, PROBABILITY_SUFFIX, TERM_SUFFIX, VAR_SUFFIXES, is_result, mds_key
-from .origin import gene_stamp
-from .records import cluster_table
+from .edits import keep_typed_labels
+from .schema import (
+    OBS_SUFFIXES,
+    PROBABILITY_SUFFIX,
+    TERM_SUFFIX,
+    VAR_SUFFIXES,
+    cluster_table,
+    gene_stamp,
+    is_result,
+    mds_key,
+)
+
+
+@dataclass
+class Fields:
+    """Entries to set in each slot of an AnnData. None removes one."""
+
+    adata: AnnData
+    obs: dict[str, Any] = field(default_factory=dict)
+    var: dict[str, Any] = field(default_factory=dict)
+    obsm: dict[str, Any] = field(default_factory=dict)
+    varm: dict[str, Any] = field(default_factory=dict)
+    obsp: dict[str, Any] = field(default_factory=dict)
+    uns: dict[str, Any] = field(default_factory=dict)
+
+    def commit(self, *, copy: bool = False) -> AnnData | None:
+        """Write into `adata`, or into a copy, which is returned."""
+        with self.committing(copy=copy) as written:
+            return written if copy else None
+
+    @contextmanager
+    def committing(self, *, copy: bool = False) -> Iterator[AnnData]:
+        """Write into `adata` or a copy, and yield that. If the block fails, all is undone."""
+        keep_typed_labels(self.adata, self.obs, self.uns)
+        adata = self.adata.copy() if copy else self.adata
+        frames = {
+            slot: _changed(getattr(adata, slot), getattr(self, slot)) for slot in ("obs", "var")
+        }
+        before = {slot: getattr(adata, slot) for slot in frames}
+        replaced = []
+        try:
+            for slot, frame in frames.items():
+                setattr(adata, slot, frame)  # which also turns a view into an AnnData of its own
+            for slot in ("obsm", "varm", "obsp", "uns"):
+                for name, value in getattr(self, slot).items():
+                    replaced.append((slot, name, getattr(adata, slot).get(name)))
+                    _set(getattr(adata, slot), name, value)
+            yield adata
+        except BaseException:
+            for slot, name, value in replaced:
+                _set(getattr(adata, slot), name, value)
+            for slot, frame in before.items():
+                setattr(adata, slot, frame)
+            raise
+
+
+def _set(holder: Any, name: str, value: Any) -> None:
+    """Set an entry, or remove it if `value` is None."""
+    if value is not None:
+        holder[name] = value
+    elif name in holder:
+        del holder[name]
+
+
+def _changed(frame: Any, columns: dict[str, Any]) -> pd.DataFrame:
+    """Return a copy of the frame with these columns set or removed."""
+    changed = pd.DataFrame(in_memory(frame)).copy()
+    for name, values in columns.items():
+        _set(changed, name, values)
+    return changed
+
+
+def spread(
+    values: np.ndarray, cells: np.ndarray | None, n_cells: int, fill: float | str
+) -> np.ndarray:
+    """Return rows for all `n_cells`, from rows for the `cells` that took part and `fill`."""
+    if cells is None or len(cells) == n_cells:
+        return values
+    full = np.full((n_cells, *values.shape[1:]), fill, values.dtype)
+    full[cells] = values
+    return full
 
 
 def _spread_pairs(matrix: Any, cells: np.ndarray | None, n_cells: int) -> Any:
@@ -55,8 +135,10 @@ class Draft(Fields):
     ) -> None:
         earlier = loaded(adata.uns[key]) if is_result(adata.uns.get(key)) else _traced(adata, key)
         columns = [*(key + suffix for suffix in OBS_SUFFIXES), *earlier.get("extra_columns", ())]
-        columns += [key + PROBABILITY_SUFFIX] * (key + "_novel" in list(adata.obs.columns))
-        columns += [key + TERM_SUFFIX] * ("naming" in earlier)
+        if key + "_novel" in list(adata.obs.columns):
+            columns.append(key + PROBABILITY_SUFFIX)
+        if "naming" in earlier:
+            columns.append(key + TERM_SUFFIX)
         arrays = f"{key}_votes", f"{key}_origin", mds_key(key), earlier["params"].get("space_key")
         super().__init__(
             adata,
@@ -68,7 +150,8 @@ class Draft(Fields):
             uns=dict.fromkeys([f"dendrogram_{key}", *(f"{name}_colors" for name in columns)]),
         )
         self.key, self.within = key, within
-        self.entry = self.uns[key] = entry | {"params": dict(entry["params"])}
+        self.entry: dict[str, Any] = entry | {"params": dict(entry["params"])}
+        self.uns[key] = self.entry
         self.entry["typed_names"] = np.array([], object)
 
     def spread(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
@@ -130,10 +213,8 @@ class Draft(Fields):
     def add_genes(self, genes: dict[str, Any]) -> None:
         """Store the table of all clustered genes, and copy into `var` the rows that it has."""
         self.entry["genes"] = genes
-        rows, names = (
-            positions(self.adata.var_names, pd.Index(genes["name"], dtype=object)),
-            self.entry["clusters"].index,
-        )
+        rows = positions(self.adata.var_names, pd.Index(genes["name"], dtype=object))
+        names = self.entry["clusters"].index
         found = rows >= 0
         marks, codes = genes["cluster"][rows], np.full(len(rows), -1)
         is_marker = found & (marks != "")

@@ -1,14 +1,12 @@
-"""The typed parts of `uns[key]`, to and from the plain dicts that a file can hold."""
+"""Models and profiles, to and from the plain dicts that a file can hold."""
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from .._clustering.clusters.confidence import Assessment
-from .._clustering.clusters.merging import Evidence, Hierarchy
+from .._clustering.clusters.merging import Hierarchy
 from .._clustering.clusters.profiles import Profiles, union_shares
 from .._clustering.model import Branch, Graft, Model
 from .._clustering.patches.gene_voting import GeneVoter
@@ -18,66 +16,10 @@ from .._clustering.space.projection import Space
 from .._clustering.space.space_voting import SpacePatches
 from .._clustering.space.voter import SpaceVoter
 from .._clustering.typicality import Typicality
-from .._inputs.batches import batch_keys
 from .._numerics.matrix.expression import Transform
+from .schema import Params
 
 _SPARSE_PARTS = "detected", "means", "squares"
-
-
-@dataclass(frozen=True)
-class Params:
-    """Those options and findings of the run that later tools go by."""
-
-    rng: int
-    use_raw: bool
-    scale: str
-    log: bool
-    depth: float
-    metric: str
-    method: str
-    final_linkage: str
-    important_sd: float
-    stop_quantile: float
-    n_clusters: int
-    beyond_noise: bool
-    n_empty_cells: int = 0
-    max_likeness: float = np.nan
-    log_base: float | None = None
-    refines: bool = False
-    level_patches: Any = ()
-    layer: str | None = None
-    batch_key: Any = None
-    use_rep: str | None = None
-    space_key: str | None = None
-    restrict_to: Any = ()
-    is_k_given: bool | None = None
-    """Whether the user gave K, or None before format 4."""
-    is_curated: bool = False
-    """Whether a tool has split or merged clusters since the cut."""
-
-    @property
-    def batch_keys(self) -> list[str]:
-        """The columns of `obs` that named the batches."""
-        return batch_keys(self.batch_key)
-
-    @classmethod
-    def read(cls, entry: dict[str, Any]) -> "Params":
-        """Return the known parts of a stored `params`."""
-        known = {f.name: entry[f.name] for f in fields(cls) if f.name in entry}
-        return cls(
-            **{name: v.item() if isinstance(v, np.generic) else v for name, v in known.items()}
-        )
-
-
-class Traces(NamedTuple):
-    """The first round, patch by patch. `gene_scores` is (patches, genes), for the top `genes`."""
-
-    confusion: np.ndarray
-    burn_in: int
-    converged: bool
-    genes: np.ndarray
-    gene_scores: np.ndarray
-    mean_score: np.ndarray
 
 
 def as_entry(record: Any, *left_out: str) -> dict[str, Any]:
@@ -149,16 +91,16 @@ def read_reference(entry: dict[str, Any], params: Params) -> Reference:
     return Reference(transform, model, Typicality(**entry["typicality"]))
 
 
-def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int = 0) -> dict[str, Any]:
-    """Return the leaves' profiles, which were taken from `n_read` cells if that is known.
+def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int) -> dict[str, Any]:
+    """Return the leaves' profiles, which were taken from `n_read` cells.
 
     Values are kept only for the genes that a leaf has, which in an atlas are few.
     """
     present = profiles.detected > 0
     places = np.flatnonzero(present)
     packed = {name: getattr(profiles, name).take(places) for name in _SPARSE_PARTS}
-    packed |= {"n_read": n_read} if n_read else {}
-    return as_entry(profiles) | packed | {"present": np.packbits(present, axis=1), "genes": genes}
+    packed |= {"present": np.packbits(present, axis=1), "genes": genes, "n_read": n_read}
+    return as_entry(profiles) | packed
 
 
 def read_profiles(
@@ -178,32 +120,3 @@ def read_profiles(
     detected, means, squares = ((shares @ part).toarray() for part in parts)
     by_batch = None if by_batch is None else shares @ by_batch
     return Profiles(members @ sizes, detected, means, squares, by_batch)
-
-
-def evidence_table(evidence: Evidence) -> pd.DataFrame:
-    """Return the stored table with a row for each K, in which `chosen` marks one."""
-    table = evidence.table | {"n_clusters": evidence.table["n_clusters"].astype(int)}
-    return pd.DataFrame(table | {"chosen": table["n_clusters"] == evidence.chosen})
-
-
-def cluster_table(assessment: Assessment, names: list[str]) -> pd.DataFrame:
-    """Return the stored table with a row for each cluster."""
-    sizes = np.bincount(assessment.labels)
-    columns = {
-        "n_cells": sizes,
-        "stability": assessment.stability,
-        "consensus": assessment.consensus,
-        "confidence": np.bincount(assessment.labels, assessment.confidence) / sizes,
-    }
-    return pd.DataFrame(columns, pd.Index(names, dtype=object))
-
-
-class Lumps(NamedTuple):
-    """The clusters that lump several types, at the chosen K."""
-
-    clusters: np.ndarray
-    """The (leaves,) cluster of each leaf."""
-    sizes: np.ndarray
-    """The (clusters,) numbers of cells."""
-    genes: list[np.ndarray]
-    """For each cluster, one marker gene for each type that it lumps."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._clustering.clusters.merging import Evidence
 from .._clustering.clusters.profiles import Profiles
+from .._clustering.clusters.tree import emptied_leaves
 from .._clustering.consensus.views import Consensus
 from .._clustering.input_cells import CellSubset
 from .._clustering.job import Job
@@ -17,14 +18,14 @@ from .._inputs.batches import Batches
 from .._inputs.use_rep import given_embedding
 from .._numerics.matrix.rows import Rows, keep_columns, move_columns, some_of
 from .._numerics.threads import Threads
-from .draft import Draft
 from .given_names import after_refit
-from .layout import mds_key
-from .origin import stamp
-from .records import evidence_table, profiles_entry, reference_entry
-from .result import StoredResult
-from .rewriting import with_some_changed
+from .group_profiles import profiled_genes
+from .models import profiles_entry, reference_entry
+from .reader import StoredResult
+from .relabelling import with_some_changed
+from .schema import evidence_table, mds_key, stamp
 from .sources import clustered_expression
+from .writer import Draft
 
 _PROFILED_CELLS, _LEAST_OF_A_LEAF = 10_000, 100
 
@@ -35,10 +36,10 @@ def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]
     The patch sizes and both quantiles go back to their defaults, since the stored ones were sized
     for all cells.
     """
-    if "space" not in stored.entry or stored.written_origin is None:
+    if "space" not in stored.entry or stored.origin is None:
         raise ValueError(
             f"refit=True adds a level to a run with a learnt space, and {stored.key!r} is none: "
-            "it is of the paper flavour, n_components=0, a projection, joined runs or release 0.1. "
+            "it is of the paper flavour, n_components=0, a projection, or an early release. "
             "Run tl.impacc on these cells, or on some of them with restrict_to."
         )
     table, given = stored.required("n_clusters"), stored.entry["params"]
@@ -57,7 +58,7 @@ def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]
 def source_of(stored: StoredResult) -> RunInput:
     """Return the means to read the values that were clustered, wherever they now are."""
     expression, params = clustered_expression(stored), stored.params
-    columns = expression.columns[stored.genes["in_mask"]]
+    columns = expression.columns[stored.genes.table["in_mask"]]
     targets = np.flatnonzero(columns >= 0)[np.argsort(columns[columns >= 0])].astype(np.int32)
     rows = Rows(expression.source.matrix, stored.cells, expression.counted)
     batches = embedding = None
@@ -78,15 +79,13 @@ def _profiles(
 ) -> dict[str, Any]:
     """Return the stored form of the profiles of the new `leaves`, from a sample of each."""
     subset = source.read(stored.sample(max(_PROFILED_CELLS // n_leaves, _LEAST_OF_A_LEAF), leaves))
-    rows = np.flatnonzero(stored.genes["in_mask"])
+    rows = np.flatnonzero(stored.genes.table["in_mask"])
     seen = np.bincount(subset.given.indices, minlength=len(rows)) >= max(
         stored.entry["params"]["min_cells"], 1
     )
-    genes = np.flatnonzero(seen | np.isin(rows, stored.profiled_genes))
-    values, sizes = (
-        keep_columns(source.transform(subset.given), genes),
-        np.bincount(leaves, minlength=n_leaves),
-    )
+    genes = np.flatnonzero(seen | np.isin(rows, profiled_genes(stored)))
+    values = keep_columns(source.transform(subset.given), genes)
+    sizes = np.bincount(leaves, minlength=n_leaves)
     return profiles_entry(
         Profiles.of(values, leaves[subset.cells], sizes, subset.batches),
         rows[genes],
@@ -117,13 +116,23 @@ def with_new_level(
     }
     draft.entry |= after_refit(stored, leaves, merges)
     # The new profiles have no cells there, so they cannot tell that some once were.
-    dropped = model.grafts[-1].leaves[stored.emptied_leaves(job.threads)]
+    dropped = model.grafts[-1].leaves[dropped_leaves(stored)]
     draft.entry["dropped_leaves"] = np.isin(np.arange(len(merges) + 1), dropped)
     draft.entry["params"]["level_patches"] = np.array(levels)
-    draft.add_origin(leaves, stored.totals, labels, names)
+    assert stored.origin is not None
+    draft.add_origin(leaves, stored.origin.total, labels, names)
     consensus = Consensus.of(votes, job.threads)
     kept = consensus.kept(job.settings.consensus, stored.adata.n_obs, job.seed)
     draft.add_votes(votes, kept, consensus.confusion(job.seed))
     draft.obsm[mds_key(target)] = None
     draft.obsm[draft.entry["params"]["space_key"]] = draft.spread(points)
     return draft
+
+
+def dropped_leaves(stored: StoredResult) -> np.ndarray:
+    """Return for each leaf whether the user has dropped its cells."""
+    leaves, merges = stored.leaves_and_merges
+    now = np.bincount(leaves, minlength=len(merges) + 1)
+    unknown = np.where(now > 0, now, np.median(now[now > 0]))
+    then = stored.entry.get("profiles", {}).get("sizes", unknown)
+    return emptied_leaves(then, now, merges) | stored.entry.get("dropped_leaves", False)

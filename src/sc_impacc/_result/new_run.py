@@ -10,11 +10,9 @@ from .._clustering.input_cells import Matrix
 from .._clustering.patches.loop import History
 from .._inputs.selection import Selection
 from .._numerics.matrix.expression import Summary
-from .draft import Draft
-from .fields import spread
-from .migration import FORMAT_VERSION
-from .origin import stamp
-from .records import Lumps, Traces, as_entry, evidence_table, profiles_entry, reference_entry
+from .models import as_entry, profiles_entry, reference_entry
+from .schema import FORMAT_VERSION, Lumps, Traces, evidence_table, stamp
+from .writer import Draft, spread
 
 _N_TRACED_GENES = 10
 
