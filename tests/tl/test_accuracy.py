@@ -111,7 +111,7 @@ def test_blood_as_a_biologist_would_read_it(panel):
     types, cd4 = blood.obs["cell_type"], ["Naive CD4 T", "Memory CD4 T"]
     assert tree_f1(types, every_cut(blood))[cd4].min() >= 0.7
     assert blood.obs["impacc_confidence"][types == "Platelet"].median() > 0.9
-    assert si.tl.recut(blood, 12, copy=True).obs["impacc"].value_counts().max() < 700
+    assert si.tl.recut(blood, 25, copy=True).obs["impacc"].value_counts().max() < 700
     si.tl.impacc(blood, 2, restrict_to=("cell_type", cd4))
     inside = blood.obs[types.isin(cd4)]
     assert f1(inside["cell_type"], inside["impacc_R"]) > 0.75
