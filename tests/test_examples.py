@@ -1,11 +1,14 @@
 """Every example of the README and the guide runs as written, and says what is true of the cells."""
 
+import doctest
 import re
 from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
+import scanpy as sc
 
 import sc_impacc as si
 
@@ -60,3 +63,25 @@ def test_examples_of_the_api():
 def test_every_function_has_a_page():
     listed = re.findall(r"^   (\w+\.\w+)$", (ROOT / "docs/reference.rst").read_text(), re.MULTILINE)
     assert set(listed) == {f"{m}.{name}" for m in si.__all__ for name in getattr(si, m).__all__}
+
+
+@pytest.fixture(scope="module")
+def blood():
+    return si.tl.impacc(sc.datasets.pbmc68k_reduced().raw.to_adata(), copy=True)
+
+
+@pytest.mark.parametrize("path", [f"{m}.{n}" for m in si.__all__ for n in getattr(si, m).__all__])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
+def test_the_example_of_each_docstring(blood, path, request, tmp_path, monkeypatch):
+    if "gse" in path:
+        request.getfixturevalue("geo_cache")
+    monkeypatch.chdir(tmp_path)
+    room, name = path.split(".")
+    names = {"adata": blood.copy(), "si": si, "pd": pd}
+    example = doctest.DocTestParser().get_doctest(
+        getattr(getattr(si, room), name).__doc__, names, path, None, 0
+    )
+    assert any(f"si.{path}(" in line.source for line in example.examples)
+    assert not doctest.DocTestRunner(verbose=False).run(example).failed
+    plt.close("all")

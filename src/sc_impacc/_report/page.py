@@ -185,6 +185,10 @@ def write_report(
     Returns
     -------
     The file's path.
+
+    Examples
+    --------
+    >>> page = si.io.write_report(adata, "report.html", show=["bulk_labels"])
     """
     stored, path = StoredResult.reading(adata, key), check_output(path)
     if path.suffix.lower() not in (".html", ".htm"):

@@ -172,6 +172,11 @@ def read_names(
     Returns
     -------
     As `tl.split`. If `key` is a column that another tool made, only that column changes.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"cluster": ["0"], "name": ["mine"]}).to_csv("names.csv")
+    >>> si.io.read_names(adata, "names.csv")
     """
     stored, target = StoredResult.reading(adata, key), key if key_added is None else key_added
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)

@@ -27,7 +27,9 @@ def read_terms(stored: StoredResult) -> pd.DataFrame | None:
         cut = tested.replace(dict(zip(known["tested"], known["cut"], strict=True)))
     moves = stored.moves
     if stored.origin is None:  # the old names can be traced only by the genes that they mark
-        moves = pd.crosstab(np.asarray(stored.entry["genes"]["cluster"], object), marked_clusters(stored))
+        moves = pd.crosstab(
+            np.asarray(stored.entry["genes"]["cluster"], object), marked_clusters(stored)
+        )
     now = cut.map(dict(moves.idxmax(axis=1))).fillna(tested)
     # Clusters that were tested apart stay apart, even if they now share a name.
     now = now.where(~now.duplicated(keep=False), now + " (" + tested + ")")

@@ -114,6 +114,11 @@ def gse67835(subset: Literal["paper"] | None = None) -> AnnData:
     Returns
     -------
     Raw counts as CSR, the authors' labels in `obs["cell_type"]`, and GEO's other characteristics.
+
+    Examples
+    --------
+    >>> si.datasets.gse67835("paper").shape
+    (366, 21413)
     """
     check_choice("subset", subset, (None, "paper"))
     entry, files = registry()["datasets"]["GSE67835"], local_files("GSE67835")
@@ -140,6 +145,11 @@ def gse84465() -> AnnData:
     Returns
     -------
     Raw counts as CSR, the authors' labels in `obs["cell_type"]`, and GEO's other characteristics.
+
+    Examples
+    --------
+    >>> si.datasets.gse84465().n_obs
+    3589
     """
     entry, files = registry()["datasets"]["GSE84465"], local_files("GSE84465")
     path = files["counts"][0]

@@ -39,6 +39,10 @@ def simulate(
     Returns
     -------
     Dense `X`, the true labels in `obs["cell_type"]`, and the signal genes in `var["signal"]`.
+
+    Examples
+    --------
+    >>> mixture = si.datasets.simulate("sparse", snr=8)
     """
     scenario = str(scenario).replace("-", "_").replace(" ", "_")  # type: ignore[assignment]
     check_choice("scenario", scenario, _GENES)

@@ -95,6 +95,10 @@ def clusters(
         Its Cell Ontology id, if the lists have ids.
 
     With `annotate(labels=)`, `support` and `runner_up_score` are shares of its `n_labelled` cells.
+
+    Examples
+    --------
+    >>> doubtful = si.get.clusters(adata).query("flags != ''")
     """
     stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)

@@ -64,6 +64,10 @@ def compare(
         If it splits: its markers against the rest of its match.
     `join_genes`
         If it joins: for each label that it holds, that part's markers against the other parts.
+
+    Examples
+    --------
+    >>> table = si.get.compare(adata, "louvain")
     """
     stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)

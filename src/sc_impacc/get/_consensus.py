@@ -54,6 +54,11 @@ def consensus(
     Returns
     -------
     Float32: of the patches in which two cells both voted, the share in which they agreed.
+
+    Examples
+    --------
+    >>> si.get.consensus(adata, slice(5)).shape
+    (5, 700)
     """
     table = StoredResult.reading(adata, key).all_votes
     rows = _cell_positions(rows, adata.obs_names, "rows")

@@ -16,6 +16,10 @@ def genes(adata: AnnData, *, key: str = "impacc") -> pd.DataFrame:
     -------
     Indexed by gene name, with `score` and `cluster`: the one where the gene's mean is highest,
     under its present name. To name the clusters, see `get.markers`.
+
+    Examples
+    --------
+    >>> best = si.get.genes(adata).head(20)
     """
     stored = StoredResult.reading(adata, key)
     stored.warn_if_noise()

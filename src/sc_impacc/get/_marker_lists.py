@@ -25,5 +25,9 @@ def marker_lists(organism: str = "human") -> pd.DataFrame:
         The genes that speak for it and against it, joined by ", ".
     `checked_on`
         Labelled data sets in which the list named cells of that type rightly, or "".
+
+    Examples
+    --------
+    >>> si.get.marker_lists("mouse").to_csv("lists.csv", index=False)
     """
     return built_in_lists(str(organism).lower())

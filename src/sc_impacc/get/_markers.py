@@ -56,6 +56,10 @@ def markers(
         estimated from a sample. For scaled input, both are NaN, as is the fold change.
     `impacc_score`
         The gene's score in the clustering.
+
+    Examples
+    --------
+    >>> table = si.get.markers(adata, "0", reference="1")
     """
     stored = StoredResult.reading(adata, key)
     if n_genes is not None:

@@ -40,6 +40,10 @@ def tree(
         The vote flavour's evidence for the split, as the run saw it. See `pl.n_clusters`.
     `left_genes`, `right_genes`
         The top markers of each side against the other, joined by ";".
+
+    Examples
+    --------
+    >>> at_the_cut = si.get.tree(adata).query("level == 'cut'")
     """
     check_count("n_genes", n_genes, 0)
     table = Nodes.of(StoredResult.reading(adata, key), n_genes, gene_symbols).table

@@ -201,6 +201,10 @@ def write_cellxgene(
     Returns
     -------
     The command that launches cellxgene on it, which is also printed.
+
+    Examples
+    --------
+    >>> command = si.io.write_cellxgene(adata, "viewer.h5ad")
     """
     stored, path = StoredResult.reading(adata, key), check_output(path)
     if path.suffix != ".h5ad":

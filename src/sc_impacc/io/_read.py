@@ -135,6 +135,12 @@ def read(
     Returns
     -------
     Cells by genes. A table gives float32 CSR, with any annotation columns beside its names.
+
+    Examples
+    --------
+    >>> adata.to_df().to_csv("cells.csv")
+    >>> si.io.read("cells.csv").shape
+    (700, 765)
     """
     path = Path(path).expanduser()
     check_choice("genes", genes, (None, "rows", "columns"))

@@ -94,6 +94,10 @@ def consensus(
         figure already uses is replaced.
     max_cells
         A larger result is drawn from a sample. Small clusters are widened to stay visible.
+
+    Examples
+    --------
+    >>> si.pl.consensus(adata, "bulk_labels")
     """
     obs = (stored := StoredResult.reading(adata, key).within(branch)).obs
     check_count("max_cells", max_cells, 10, 20_000)

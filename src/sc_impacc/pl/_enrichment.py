@@ -66,6 +66,11 @@ def enrichment(
     """A dot plot of the best `n_terms` terms from `tl.kegg`, by cluster if they were tested so.
 
     A term whose adjusted p-value is over `max_p` is an empty ring.
+
+    Examples
+    --------
+    >>> terms = si.tl.kegg(adata, gene_sets={"B cell": ["CD79A", "CD79B", "MS4A1"]})
+    >>> si.pl.enrichment(adata)
     """
     stored = StoredResult.reading(adata, key)
     if (table := read_terms(stored)) is None:

@@ -70,6 +70,10 @@ def n_clusters(
     In the vote flavour a split is kept if its halves are not too alike, and differ either by
     markers or by more than noise. A strong split can carry a weak one above it. In the paper
     flavour, the best silhouette wins. With `branch`, only its splits are drawn.
+
+    Examples
+    --------
+    >>> si.pl.n_clusters(adata)
     """
     stored = StoredResult.reading(adata, key)
     if (table := stored.entry.get("n_clusters")) is None:
@@ -123,6 +127,10 @@ def convergence(
     """Confusion, and the scores of the top genes, patch by patch, with the burn-in shaded.
 
     With `branch`, only those of the genes that are highest there. Confusion is the whole run's.
+
+    Examples
+    --------
+    >>> si.pl.convergence(adata)
     """
     stored = StoredResult.reading(adata, key)
     traces = Traces(**stored.required("traces"))

@@ -43,6 +43,10 @@ def gene_scores(
         that are highest there.
     gene_symbols
         The column of `var` that holds the names.
+
+    Examples
+    --------
+    >>> si.pl.gene_scores(adata, 10)
     """
     stored = StoredResult.reading(adata, key)
     check_count("n_genes", n_genes, 0)

@@ -113,6 +113,10 @@ def markers(
         The column of `var` that holds the names.
     options
         For `scanpy.pl.dotplot` or `scanpy.pl.heatmap`.
+
+    Examples
+    --------
+    >>> si.pl.markers(adata, 3, branch=["0", "1"])
     """
     stored = StoredResult.reading(adata, key).within(branch)
     check_count("n_genes", n_genes, 1)

@@ -200,6 +200,10 @@ def mds(
         As in `scanpy.pl.umap`: the area of a dot; colours for numbers and for categories;
         "right margin", "on data", "none" or a place in the axes; and a title for each panel.
         Over 20 categories are named on the data instead of in the margin.
+
+    Examples
+    --------
+    >>> si.pl.mds(adata, ["impacc", "CD3D"], uncertainty=True)
     """
     stored = StoredResult.reading(adata, key).within(branch)
     names = [key] if color is None else [color] if isinstance(color, str) else list(color)

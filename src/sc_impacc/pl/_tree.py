@@ -180,6 +180,10 @@ def tree(
         How many levels to draw below the cut. By default one, or none for over 16 clusters.
     gene_symbols
         The column of `var` that holds the names.
+
+    Examples
+    --------
+    >>> si.pl.tree(adata, "bulk_labels")
     """
     obs = (stored := StoredResult.reading(adata, key).within(branch)).obs
     check_count("n_genes", n_genes, 0)

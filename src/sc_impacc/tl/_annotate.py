@@ -76,6 +76,10 @@ def annotate(
         The evidence for each name, as `get.clusters(adata, key="impacc_type")` shows it.
     `uns["impacc_type"]["missing_markers"]`
         The listed genes that are not in the data.
+
+    Examples
+    --------
+    >>> si.tl.annotate(adata, {"T cell": ["CD3D", "CD3E"], "B cell": ["CD79A", "CD79B"]})
     """
     stored, target = StoredResult(adata, key), f"{key}_type" if key_added is None else key_added
     check_writable(adata, target, copy=copy)

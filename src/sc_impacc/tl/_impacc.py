@@ -184,6 +184,13 @@ def impacc(
         `params`, `clusters` (size and stability), `n_clusters` (the evidence for
         each K), `batches` (how each cluster divides among them), `traces`, and what
         `get.markers`, `get.tree`, `recut` and `project` need.
+
+    Examples
+    --------
+    >>> import scanpy as sc
+    >>> import sc_impacc as si
+    >>> adata = sc.datasets.pbmc68k_reduced().raw.to_adata()
+    >>> si.tl.impacc(adata)
     """
     check_writable(adata, key_added, copy=copy)
     shown = {"flavor": flavor, "log": log, "levels": levels, "max_likeness": max_likeness}
@@ -243,7 +250,12 @@ def mpacc(
     key_added: str = "mpacc",
     **options: Any,
 ) -> AnnData | None:
-    """MPACC: `impacc` with adaptive cells and uniform genes. It takes the same options."""
+    """MPACC: `impacc` with adaptive cells and uniform genes. It takes the same options.
+
+    Examples
+    --------
+    >>> si.tl.mpacc(adata, 6)
+    """
     return impacc(adata, n_clusters, key_added=key_added, **_fixing("adapt_genes", options))
 
 
@@ -254,5 +266,10 @@ def mpcc(
     key_added: str = "mpcc",
     **options: Any,
 ) -> AnnData | None:
-    """MPCC: `impacc` with uniform patches and no burn-in. It takes the same options."""
+    """MPCC: `impacc` with uniform patches and no burn-in. It takes the same options.
+
+    Examples
+    --------
+    >>> si.tl.mpcc(adata, 6)
+    """
     return mpacc(adata, n_clusters, key_added=key_added, **_fixing("adapt_cells", options))

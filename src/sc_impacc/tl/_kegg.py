@@ -101,6 +101,10 @@ def kegg(
     `p_adjusted` (Benjamini-Hochberg, over every term with a gene in the background),
     `overlap`, `term_size`, `fold_enrichment`, `genes` (joined by ";") and, if asked for,
     `cluster`. It is also stored as `uns["impacc"]["kegg"]`, for `pl.enrichment`.
+
+    Examples
+    --------
+    >>> terms = si.tl.kegg(adata, gene_sets={"B cell": ["CD79A", "CD79B", "MS4A1"]})
     """
     stored = StoredResult(adata, key)
     check_writable(adata, key)

@@ -56,6 +56,10 @@ def mds(
     -------
     None, or the copy. Sets `obsm["X_impacc_mds"]`, and `uns["impacc"]["mds"]` with
     `stress` (Kruskal's stress-1 among the landmarks), `n_iter` and the options.
+
+    Examples
+    --------
+    >>> si.tl.mds(adata)
     """
     stored = StoredResult(adata, key)
     check_writable(adata, key, copy=copy)

@@ -58,6 +58,10 @@ def merge(
     Returns
     -------
     As `split`.
+
+    Examples
+    --------
+    >>> si.tl.merge(adata, {"the two largest": ["0", "1"]})
     """
     stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)

@@ -98,6 +98,10 @@ def project(
     `obs["impacc_confidence"]`, `obsm["impacc_votes"]`, `obsm["X_impacc"]`, `uns["impacc"]`
         As from `impacc`, so that every table and plot works. With `labels` they are those of the
         query's own run, for which it needs 6 cells. Without, they are in the reference's space.
+
+    Examples
+    --------
+    >>> query = si.tl.project(adata[:200], adata[200:], labels="bulk_labels", copy=True)
     """
     options, seed = Options(gene_symbols, min_overlap, max_novelty), as_seed(rng)
     check_adata(reference, "reference")

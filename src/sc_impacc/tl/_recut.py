@@ -46,6 +46,10 @@ def recut(
     -------
     None, or the copy. The labels, their confidence, the cluster that each gene marks
     and `uns[key]["clusters"]` are new. Colours and any per-cluster enrichment are dropped.
+
+    Examples
+    --------
+    >>> si.tl.recut(adata, 4, key_added="lineage")
     """
     stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)

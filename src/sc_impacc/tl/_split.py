@@ -140,6 +140,10 @@ def split(
     None, or the copy. The other cells keep their labels and colours. Confidence and the tables
     of clusters are new, and any enrichment by cluster is dropped. `refit` also renews
     the votes, the consensus and the space, and drops the embedding of `tl.mds`.
+
+    Examples
+    --------
+    >>> si.tl.split(adata, "0", refit=True)
     """
     stored, target = StoredResult(adata, key), key if key_added is None else key_added
     check_writable(adata, target, copy=copy)

@@ -70,6 +70,10 @@ def tune(
     One row for each size, smallest patch first: `patch_cells` and `patch_genes` as counts,
     `max_confusion`, `mean_confusion`, `n_patches`, `meets_threshold` and `chosen`.
     `attrs["best"]` holds the choice, ready for `impacc(adata, **table.attrs["best"])`.
+
+    Examples
+    --------
+    >>> table = si.tl.tune(adata, patch_cells=[100, 200], patch_genes=[250])
     """
     check_adata(adata)
     check_number("max_confusion", max_confusion, 0, above=True)
