@@ -142,7 +142,7 @@ def test_separate_runs_that_were_joined_are_told_apart(clustered):
     other = si.tl.impacc(planted(seed=1), copy=True)
     old = ad.read_h5ad(Path(__file__).parents[1] / "stored" / "format_1.h5ad")
     for both in joined(clustered, other), joined(clustered, other)[200:], joined(old, old[::-1]):
-        with pytest.raises(ValueError, match="separate runs.*key_added"):
+        with pytest.raises(ValueError, match=r"separate runs.*key_added"):
             si.get.consensus(both)
     with pytest.raises(ValueError, match="separate runs"):
         si.get.genes(joined(clustered, other, uns_merge="same"))

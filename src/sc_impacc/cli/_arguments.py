@@ -65,21 +65,11 @@ def _add_exports(add: Callable[..., object]) -> None:
     add("--quiet", action="store_true", help="print only warnings and errors")
 
 
-class _Stated(argparse.Action):
-    """Stores the value twice, so that one that was given can be told from the default."""
-
-    def __call__(self, _: Any, namespace: argparse.Namespace, value: Any, __: Any = None) -> None:
-        setattr(namespace, self.dest, value)
-        setattr(namespace, f"stated_{self.dest}", value)
-
-
 def _add_naming(add: Callable[..., object]) -> None:
     add("--annotate", action="store_true", help="name the types from the built-in marker lists")
     add(
         "--organism",
         choices=("human", "mouse"),
-        default="human",
-        action=_Stated,
         help="default: judged from the genes for names, and human for KEGG",
     )
     add(
@@ -217,6 +207,5 @@ def parser() -> argparse.ArgumentParser:
         help="the demo replaces its own files here (default: impacc_demo)",
     )
     for command in run, report, demo:
-        command.set_defaults(stated_organism=None)
         command.add_argument("--traceback", action="store_true", help="show where an error arose")
     return root

@@ -163,7 +163,7 @@ def _check_markers(adata: AnnData, source: Source, arguments: Namespace) -> None
     others = {name or "": np.asarray(source.symbols(name, adata.var), object) for name in columns}
     asked = np.asarray(source.symbols(arguments.gene_symbols, adata.var), object)
     names = GeneNames.of(asked, others)
-    organism = organism_of(names, arguments.stated_organism)
+    organism = organism_of(names, arguments.organism)
     with silenced(True), warnings.catch_warnings(action="ignore"), recorded():
         load_markers(arguments.markers, arguments.tissue, names.places(), organism)
 
@@ -171,9 +171,7 @@ def _check_markers(adata: AnnData, source: Source, arguments: Namespace) -> None
 def _annotate(adata: AnnData, key: str, arguments: Namespace) -> None:
     if _names_types(arguments):
         options = {"tissue": arguments.tissue, "gene_symbols": arguments.gene_symbols}
-        tl.annotate(
-            adata, arguments.markers, organism=arguments.stated_organism, key=key, **options
-        )
+        tl.annotate(adata, arguments.markers, organism=arguments.organism, key=key, **options)
 
 
 class _Steps:
@@ -267,7 +265,7 @@ def run(arguments: Namespace) -> None:
         symbols, gene_sets = arguments.gene_symbols, None
         if arguments.enrich is not None:
             gene_sets = load_gene_sets(
-                arguments.enrich or None, arguments.organism, TIMEOUT_SECONDS
+                arguments.enrich or None, arguments.organism or "human", TIMEOUT_SECONDS
             )
         reference = _load_reference(arguments)
         adata, options = _load(arguments)
