@@ -69,7 +69,6 @@ RULES = {
     "levels": {
         "crowded patches": {f"{BRANCHES}._CROWDED": np.inf},
         "hidden cells": {f"{BRANCHES}._FULL_SHARE": 1},
-        "a branch must add types": {"learning.branches.adds_types": lambda *_: True},
         "credit for unusual variance": {"space.weights._UNUSUAL_SHARE": 0},
         "a third level": {"settings._AUTO_LEVELS": 2},
     },
@@ -180,7 +179,7 @@ def _acts_on(kind, group, name):
 
 
 def measure(task):
-    """One set and seed, with every rule on and then without each. An atlas has one such seed."""
+    """One set and seed, with every rule on and then without each."""
     group, name, seed, kinds = task
     warnings.simplefilter("ignore")
     kinds = [kind for kind in kinds if _acts_on(kind, group, name)]
@@ -194,7 +193,7 @@ def measure(task):
     with silenced(True):
         base, arguments = _run(cells, group, seed)
         rows = [("all rules", group, name, seed, *score) for score in base.items()]
-        for kind in kinds if group != "atlases" or seed == SEEDS[0] else ():
+        for kind in kinds:
             for rule, changes in RULES[kind].items():
                 with switched_off(changes):
                     if arguments and kind in ("tree", "K"):

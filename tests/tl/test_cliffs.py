@@ -131,3 +131,11 @@ def test_deep_reads_logged_to_base_10_are_not_one_population(shared):
     cells = si.tl.impacc(load("buettner"), copy=True)
     assert cells.uns["impacc"]["params"]["log_base"] == 10
     assert cells.obs["impacc"].nunique() > 1
+
+
+def test_a_few_foreign_cells_do_not_set_the_scale_for_similar_types(panel):
+    blood = panel("pbmc3k")
+    lymphocytes = blood[blood.obs["cell_type"].str.contains(" T|NK")].copy()
+    both = with_foreign(lymphocytes, panel("baron_human1"))[:-50].copy()
+    runs = (si.tl.impacc(both, rng=seed, copy=True).obs["impacc"][:-50] for seed in range(5))
+    assert np.mean([labels.nunique() for labels in runs]) > 5.2  # 4.2 if they set it

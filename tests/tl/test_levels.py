@@ -227,3 +227,10 @@ def test_without_its_origin_a_deep_result_borrows_no_evidence(deep):
     tree = si.get.tree(deep)
     assert tree["likeness"].isna().all()
     assert tree["n_cells"][tree["level"] == "cut"].sum() == deep.n_obs
+
+
+def test_a_third_level_finds_the_types_that_a_branch_cannot_hold():
+    cells = nested(0, 5000, (2, 4, 6))[0]
+    two, three = (si.tl.impacc(cells, n_components=4, levels=n, copy=True) for n in (2, "auto"))
+    assert f1(cells.obs["cell_type"], two.obs["impacc"]) < 0.8
+    assert f1(cells.obs["cell_type"], three.obs["impacc"]) > 0.88

@@ -13,7 +13,7 @@ from sc_impacc._clustering.job import Job, quiet
 from sc_impacc._clustering.space.axes import thinning
 from sc_impacc._clustering.space.projection import Space, unit_length
 from sc_impacc._clustering.space.space_voting import SpacePatches, as_tiles, shrinkage_lda
-from sc_impacc._clustering.space.weights import GeneWeights, variance_parts
+from sc_impacc._clustering.space.weights import GeneWeights, variance_parts, weigh_branch_genes
 from sc_impacc._numerics.matrix.expression import GeneStats
 from sc_impacc._numerics.threads import SERIAL
 from tests.helpers import planted
@@ -116,3 +116,12 @@ def test_thinning_points_the_way_that_thinned_cells_move():
     moved = (thinned - logged(counts)).mean(axis=0)
     way = thinning(sparse.csr_matrix(logged(counts)), np.ones(200, np.float32))
     assert unit_length(np.array([moved, way])).prod(axis=0).sum() > 0.9
+
+
+def test_a_branch_keeps_the_genes_of_a_type_that_its_first_round_missed(monkeypatch):
+    cells = planted((150, 150, 15), n_genes=600)
+    values, types = cells.X.log1p(), cells.obs["cell_type"].cat.codes.to_numpy()
+    pool = SimpleNamespace(clustered=values, batch_effects=None, stats=GeneStats.of(values))
+    votes = np.where(types == 2, np.arange(len(types)) % 2, types)[:, None]  # split between the two
+    monkeypatch.setattr("sc_impacc._clustering.space.weights._BRANCH_GENES", 100)
+    assert np.isin(np.arange(30, 45), weigh_branch_genes(pool, votes, SERIAL).genes).sum() >= 13

@@ -135,7 +135,7 @@ def gather_pools(
             return None
         subset = CellSubset.joined(pieces[number])
         tree_fit = fit_branch(
-            subset, pool, None, 1, branch_job(job, number, level_fit.cells.points.shape[1])
+            subset, pool, 1, branch_job(job, number, level_fit.cells.points.shape[1])
         )
         return tree_fit and _RareCellFinder(tree_fit, subset, rates[number])
 

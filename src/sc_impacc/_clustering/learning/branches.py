@@ -13,9 +13,9 @@ from ..clusters.merging import Evidence, Hierarchy
 from ..clusters.tree import cut_merges
 from ..input_cells import CellSubset
 from ..job import Job, quiet
-from ..model import Branch, Graft, LevelFit, Model
+from ..model import Branch, Graft, Model
 from ..pool import Pool, TooFewGenes
-from .branching import MIN_BRANCH_CELLS, adds_types, deeper_branches
+from .branching import MIN_BRANCH_CELLS, deeper_branches
 from .one_level import learn_branch_level
 
 _PROFILED_CELLS = 50  # of a leaf
@@ -59,13 +59,8 @@ def _n_leaves(evidence: Evidence) -> int:
     return _GRAFTED_LEAVES_A_CLUSTER * (evidence.chosen + 1)
 
 
-def fit_branch(
-    subset: CellSubset, above: Pool, before: LevelFit | None, n_levels: int, job: Job
-) -> TreeFit | None:
-    """Return the model of a branch, to a depth of `n_levels`, or None if it is of one kind.
-
-    Given the level `before`, it is also None if it adds too little to that.
-    """
+def fit_branch(subset: CellSubset, above: Pool, n_levels: int, job: Job) -> TreeFit | None:
+    """Return the model of a branch, to a depth of `n_levels`, or None if it is of one kind."""
     if len(subset.cells) < MIN_BRANCH_CELLS:
         return None
     try:
@@ -73,7 +68,7 @@ def fit_branch(
     except TooFewGenes:
         return None
     level_fit = learn_branch_level(pool, job)
-    if level_fit.evidence.chosen == 1 or (before and not adds_types(level_fit, subset, before)):
+    if level_fit.evidence.chosen == 1:
         return None
     _, points, leaves = level_fit.cells
     coarse = cut_merges(leaves, level_fit.model.hierarchy.merges, _n_leaves(level_fit.evidence))
@@ -86,7 +81,6 @@ def fit_branch(
         fit_branch(
             subset.some(np.flatnonzero(owners[leaves] == n)),
             pool,
-            level_fit,
             n_levels - 1,
             branch_job(job, n, points.shape[1]),
         )

@@ -1,14 +1,13 @@
-"""Which branches of a tree are worth learning again, and whether doing so added anything."""
+"""Which branches of a tree are worth learning again."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..clusters.grafting import Splits, separate_branches
-from ..clusters.merging import APART, standing_splits
+from ..clusters.merging import APART
 from ..clusters.substructure import hidden_share
-from ..clusters.tree import cut_merges, leaf_owners
-from ..input_cells import CellSubset
+from ..clusters.tree import cut_merges
 from ..job import Job
 from ..model import LevelFit, Model
 from ..pool import Pool
@@ -19,8 +18,7 @@ _CROWDED = 35  # with more clusters than this, a patch of 600 has under 18 cells
 # The share of all cells that must lie hidden in other types' clusters. One tissue has under 0.05,
 # and nested types over 0.3.
 _FULL_SHARE = 0.12
-_NEW_SHARE = 0.125  # of a cluster or a branch; a few outliers are no reason to learn it again
-_COMPARED_CELLS = 1000
+_NEW_SHARE = 0.125  # of a cluster; a few outliers are no reason to learn it again
 _ONE_SPACE_HOLDS = 1500  # cells, of which every patch sees a large part
 
 
@@ -86,19 +84,3 @@ def deeper_branches(pool: Pool, level_fit: LevelFit, job: Job) -> np.ndarray:
         for cells, share in _hidden_shares(pool, level_fit, job):
             wanted[branches[level_fit.cells.leaves[cells[0]]]] |= share > _NEW_SHARE
     return np.where(wanted, np.cumsum(wanted) - 1, -1)[branches]
-
-
-def adds_types(level_fit: LevelFit, subset: CellSubset, before: LevelFit) -> bool:
-    """Return whether splits between types set apart many cells that were together `before`."""
-    sample = np.arange(0, len(subset.cells), -(-len(subset.cells) // _COMPARED_CELLS))
-    some, splits = subset.some(sample), Splits(level_fit.model.hierarchy.merges, level_fit.evidence)
-    leaves = before.model.place(some.features, some.batches).leaves
-    merges = before.model.hierarchy.merges
-    old = cut_merges(np.arange(len(merges) + 1), merges, before.evidence.chosen)[leaves]
-    # Cut the new tree at its splits between types alone.
-    stands = standing_splits(splits.merges, level_fit.evidence.is_between_types.astype(float))
-    merges = splits.merges[np.argsort(stands, kind="stable")]
-    new = cut_merges(level_fit.cells.leaves, merges, int(stands.sum()) + 1)[sample]
-    # Count the cells that lie in the largest new piece of their old cluster.
-    kept = leaf_owners(new, old, old.max() + 1)[1].max(axis=1).sum()
-    return bool(1 - kept / len(sample) > _NEW_SHARE)

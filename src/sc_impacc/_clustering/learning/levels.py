@@ -37,7 +37,7 @@ def add_levels(
             [],
         )  # their memory is needed again
         own = branch_job(job, number, level_fit.cells.points.shape[1])
-        below[number] = tree_fit = fit_branch(subset, pool, level_fit, n_levels - 1, own)
+        below[number] = tree_fit = fit_branch(subset, pool, n_levels - 1, own)
         wanted = np.setdiff1d(tree_fit.profiled_cells if tree_fit else [], pool.cells)
         return [subset.some(np.flatnonzero(np.isin(subset.cells, wanted)))]
 
