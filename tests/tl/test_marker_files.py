@@ -76,6 +76,7 @@ AS_T_AND_B = {
     "| B cell | MS4A1, CD79A |\n",
     "rows with remarks": "T cell,CD3D,CD3E,from the old paper\nB cell,MS4A1,CD79A,to be checked\n",
     "columns with remarks": "T cell,B cell,notes\nCD3D,MS4A1,ask the core\nCD3E,CD79A,\n",
+    "columns with ticks beside": "T cell,B cell,state\nCD3D,MS4A1,checked\nCD3E,CD79A,checked\n",
     "columns under a title": "Table S1\n\nT cell,B cell\nCD3D,MS4A1\nCD3E,CD79A\n,\n"
     "From a paper we like\n",
     "a repeated header": "type,gene\nT cell,CD3D\nT cell,CD3E\ntype,gene\nB cell,MS4A1\n"

@@ -76,7 +76,7 @@ def by_ticks(rows: Grid, test: GeneTest) -> Reading | None:
 def _lists(lines: Grid, test: GeneTest) -> list[tuple[str, list[str]]]:
     """Return each line's name and genes, or nothing unless genes follow every name directly.
 
-    Remarks may end a line, or be all of it, and the first line may be a header.
+    Remarks may end a line or fill the last, and the first line may be a header.
     """
     lists = []
     for number, (name, *fields) in enumerate(lines):
@@ -85,6 +85,8 @@ def _lists(lines: Grid, test: GeneTest) -> list[tuple[str, list[str]]]:
         if not fields or not (number or test.holds_genes(fields)):
             continue
         are_words = any(map(str.islower, fields)) and not test.score(fields)
+        if are_words and number == len(lines) - 1:
+            continue
         if are_words or any(map(test.is_phrase, fields)):
             return []
         lists.append((name, genes_in(",".join(fields))))
@@ -92,9 +94,9 @@ def _lists(lines: Grid, test: GeneTest) -> list[tuple[str, list[str]]]:
     return lists if lists and lists[0][0] and test.holds_genes(firsts) else []
 
 
-def _could_be_types(lists: list[tuple[str, list[str]]]) -> bool:
-    """Return whether names that look like genes are one each, and head lists without repeats."""
-    return len(lists) > 1 and all(
+def _could_be_types(lists: list[tuple[str, list[str]]], n_lines: int) -> bool:
+    """Return whether every line has one name that looks like a gene, and a list without repeats."""
+    return len(lists) == n_lines > 1 and all(
         len(genes_in(name)) == 1 and len(set(genes)) == len(genes) for name, genes in lists
     )
 
@@ -110,7 +112,9 @@ def by_lines_of_a_grid(rows: Grid, test: GeneTest) -> Reading | None:
     ways = {way: own for way, own in ways.items() if own}
     # Where the types are named after genes, only the shape can tell which way round it is.
     named = [way for way, own in ways.items() if test.score(dict(own)) < _CLEARLY]
-    if len(named := named or [way for way, own in ways.items() if _could_be_types(own)]) != 1:
+    n_lines = {"row": len(rows), "column": len(rows[0])}
+    named = named or [way for way, own in ways.items() if _could_be_types(own, n_lines[way])]
+    if len(named) != 1:
         return None
     lists, how = ways[named[0]], f"a {named[0]} for each type"
     if len(lists) > 1 and len({frozenset(genes) for _, genes in lists}) == 1:
