@@ -69,10 +69,10 @@ def test_no_hits_give_an_empty_frame_that_can_be_saved(clustered, tmp_path):
     assert list(ad.read_h5ad(tmp_path / "a.h5ad").uns["impacc"]["kegg"]) == columns
 
 
-def test_ensembl_ids_need_gene_symbols(clustered):
+def test_ids_of_another_organism_need_gene_symbols(clustered):
     expected = si.tl.kegg(clustered, gene_sets=SETS)
     clustered.var["symbol"] = clustered.var_names
-    clustered.var_names = [f"ENSG{j:011}.1" for j in range(300)]
+    clustered.var_names = [f"ENSDARG{j:011}.1" for j in range(300)]
     with pytest.raises(ValueError, match=r"named by Ensembl ids.*gene_symbols"):
         si.tl.kegg(clustered, gene_sets=SETS)
     assert_same(si.tl.kegg(clustered, gene_sets=SETS, gene_symbols="symbol"), expected)
@@ -93,8 +93,8 @@ def test_a_gmt_file_is_its_dict_and_needs_no_network(clustered, tmp_path, enrich
 @pytest.mark.parametrize(
     ("options", "library"),
     [
-        ({}, "KEGG_2021_Human"),
-        ({"organism": "mouse"}, "KEGG_2019_Mouse"),
+        ({"organism": "human"}, "KEGG_2021_Human"),
+        ({}, "KEGG_2019_Mouse"),  # "Gene0" is spelt as the mouse's genes are
         ({"gene_sets": "Other_2020"}, "Other_2020"),
     ],
 )
@@ -127,16 +127,16 @@ def test_a_certificate_error_is_named_and_its_remedy_works(
         secure.files[HUMAN] = GMT
         monkeypatch.setenv("SC_IMPACC_ENRICHR_URL", secure.url)
         with pytest.raises(ConnectionError, match=r"certificate verify failed.*REQUESTS_CA_BUNDLE"):
-            si.tl.kegg(clustered)
+            si.tl.kegg(clustered, organism="human")
         authority.cert_pem.write_to_path(tmp_path / "ours.pem")
         monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "ours.pem"))
-        assert len(si.tl.kegg(clustered)) == 2
+        assert len(si.tl.kegg(clustered, organism="human")) == 2
 
 
 def test_cached_files_follow_the_umask(clustered, enrichr):
     enrichr.files[HUMAN], before = GMT, os.umask(0o002)
     try:
-        si.tl.kegg(clustered)
+        si.tl.kegg(clustered, organism="human")
     finally:
         os.umask(before)
     assert sorted(path.stat().st_mode & 0o777 for path in cache_folder().rglob("*")) == [

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from .._files.download import cache_folder, fetch
 from .._messages import some
-from .._options import check_choice, option
+from .._options import option
 from .gmt import read_gmt
-from .symbols import ENSEMBL_ID
+from .identity import ENSEMBL_ID, symbol_of
 
 GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
 
@@ -33,9 +33,12 @@ def _library(name: str, timeout: float) -> Path:
 
 def load_gene_sets(gene_sets: GeneSets, organism: str, timeout: float) -> dict[str, set[str]]:
     """Each term's genes, in upper case."""
-    organism = str(organism).lower()
-    check_choice("organism", organism, KEGG_LIBRARIES)
     if gene_sets is None:
+        if organism not in KEGG_LIBRARIES:
+            raise ValueError(
+                f"KEGG's libraries are for human and mouse, and these genes seem to be of "
+                f"{organism}. Give gene sets of your own, or pass {option('organism', ...)}."
+            )
         gene_sets = KEGG_LIBRARIES[organism]
     if isinstance(gene_sets, str | os.PathLike):
         path = Path(gene_sets).expanduser()
@@ -52,12 +55,12 @@ def load_gene_sets(gene_sets: GeneSets, organism: str, timeout: float) -> dict[s
 
 
 def check_names(genes: Collection[str], gene_sets: Mapping[str, set[str]]) -> None:
-    """Refuse Ensembl ids on one side and symbols on the other, which could only give no hits."""
+    """Refuse unknown Ensembl ids on one side and symbols on the other, which give no hits."""
 
     def mostly_ensembl(names: Collection[str]) -> bool:
         return sum(bool(ENSEMBL_ID.fullmatch(name)) for name in names) > len(names) / 2
 
-    library = set().union(*gene_sets.values())
+    genes, library = [*map(symbol_of, genes)], {*map(symbol_of, set().union(*gene_sets.values()))}
     if mostly_ensembl(genes) != mostly_ensembl(library):
         ours, theirs = ("Ensembl ids", "symbols")[:: 1 if mostly_ensembl(genes) else -1]
         raise ValueError(

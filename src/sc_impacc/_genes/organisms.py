@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from .._options import check_choice
+from .symbols import GeneNames
+
 ORGANISMS = "human", "mouse"
 
 # Ensembl's prefixes, and gene families that each nomenclature spells in its own way.
@@ -36,3 +39,11 @@ def judge_organism(names: Iterable[str]) -> str:
     cases = {"human": str.isupper, "mouse": str.istitle, "another organism": str.islower}
     starts = [name[:3] for name in names if name[:2].isalpha()]
     return max(cases, key=lambda organism: sum(map(cases[organism], starts)))
+
+
+def organism_of(names: GeneNames, stated: str | None) -> str:
+    """Return the organism that the user stated, or else the one that the genes tell."""
+    if stated is None:
+        return judge_organism(names.every)
+    check_choice("organism", str(stated).lower(), ORGANISMS)
+    return stated.lower()

@@ -1,11 +1,11 @@
-"""The tables that ship in `data/`: cell types, other names of genes, and the genes of states."""
+"""The tables that ship in `data/`: cell types, Ensembl's genes, and other names of genes."""
 
-from importlib.resources import files
+from pathlib import Path
 
 import pandas as pd
 
 
 def read_shipped(name: str) -> pd.DataFrame:
-    """Return the table `data/<name>.tsv` as text, without its comments."""
-    with (files(__package__) / "data" / f"{name}.tsv").open(encoding="utf-8") as file:
-        return pd.read_csv(file, sep="\t", comment="#", dtype=object, keep_default_na=False)
+    """Return the table `data/<name>` as text, without its comments."""
+    path = Path(__file__).with_name("data") / name
+    return pd.read_csv(path, sep="\t", comment="#", dtype=object, keep_default_na=False)

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-ENSEMBL_ID = re.compile(r"ENS[A-Z]*G\d+(\.\d+)?")
-_ID = re.compile(rf"{ENSEMBL_ID.pattern}|\d+", re.IGNORECASE)
+from .identity import ENSEMBL_ID, gene_key, symbol_of
+
+_ID = re.compile(rf"(\w+_)?{ENSEMBL_ID.pattern}|\d+", re.IGNORECASE)
 _USUAL_COLUMN = re.compile(
     r"(external|official|hgnc|mgi)?(gene|feature)?(short)?(symbol|name|id)s?|genes?|features?"
     r"|hugo|hgnc|ensembl(gene)?(id)?|index"
 )
-_GENOME_PREFIX = re.compile(r"^(GRC[hm]\d+|hg\d+|mm\d+)_+")
 _SAMPLED_NAMES = 500
 
 
@@ -40,29 +40,25 @@ class GeneNames:
 
     @classmethod
     def of(cls, names: np.ndarray, others: Mapping[str, np.ndarray]) -> "GeneNames":
-        """Take `names` as the symbols, unless they are ids and one of the `others` is not."""
+        """Take `names` as the symbols, unless they are ids. Then `others` or Ensembl has them."""
         column = None
         if _are_ids(names):
             column = next((key for key in others if key and not _are_ids(others[key])), None)
-        symbols = [str(name).strip() for name in (names if column is None else others[column])]
+        symbols = [symbol_of(name) for name in (names if column is None else others[column])]
         return cls(np.array(symbols, object), list(others.values()), column)
 
     def places(self, expression: np.ndarray | None = None) -> dict[str, int]:
-        """Return each name in upper case with its gene. Of namesakes, the most expressed wins."""
+        """Return the gene of each name and key in upper case: of namesakes, the most expressed."""
         order = (
             np.arange(len(self.symbols))
             if expression is None
             else np.argsort(-expression, kind="stable")
         )
         places: dict[str, int] = {}
-        for names in self.symbols, *self.others:
+        for names in self.symbols, *self.others, np.array([*map(gene_key, self.symbols)], object):
             for place, name in zip(order.tolist(), names[order], strict=True):
-                places.setdefault(text := _GENOME_PREFIX.sub("", str(name)).upper(), place)
-                if "." in text:  # an id's version, or what R makes of a hyphen
-                    is_id = text.startswith("ENS")
-                    places.setdefault(
-                        text.split(".")[0] if is_id else text.replace(".", "-"), place
-                    )
+                text = str(name).upper()
+                places.setdefault(text.partition(".")[0] if text.startswith("ENS") else text, place)
         return places
 
     @cached_property

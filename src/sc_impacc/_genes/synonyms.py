@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from functools import cache
 
+from .identity import gene_key
 from .shipped import read_shipped
 
 
@@ -17,7 +18,7 @@ def _plain(name: str) -> str:
 def _links() -> dict[str, dict[str, list[str]]]:
     """Return, for each kind of link, the upper-case symbols that each name leads to."""
     links: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for kind, name, symbols in read_shipped("gene_names").to_numpy():
+    for kind, name, symbols in read_shipped("gene_names.tsv").to_numpy():
         for symbol in symbols.upper().split():
             links[kind][_plain(name) if kind == "protein" else name.upper()].append(symbol)
             if kind != "protein":
@@ -38,7 +39,9 @@ def spellings(name: str, organism: str) -> list[list[str]]:
 
 def find_gene(name: str, known: Collection[str], organism: str) -> list[str]:
     """Return the `known` upper-case symbols that `name` stands for: none, one, or a family."""
-    found = ([symbol for symbol in group if symbol in known] for group in spellings(name, organism))
+    groups = spellings(name, organism)
+    groups += [[gene_key(symbol) for symbol in group] for group in groups]
+    found = ([symbol for symbol in group if symbol in known] for group in groups)
     return list(dict.fromkeys(next(filter(None, found), ())))
 
 
@@ -51,7 +54,7 @@ def other_names(known: Collection[str], organism: str) -> dict[str, list[str]]:
 
 @cache
 def _mouse_orthologs() -> dict[str, str]:
-    table = read_shipped("gene_names").query("kind == 'mouse'")
+    table = read_shipped("gene_names.tsv").query("kind == 'mouse'")
     return {name: symbols.split()[0] for _, name, symbols in table.to_numpy()}
 
 

@@ -1,7 +1,7 @@
 """The arguments that many tools share, and the matrix that they name."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._genes.identity import positions
+from .._genes.symbols import GeneNames, usual_columns
 from .._messages import some, warn
 from .._numerics.matrix.hdf5 import stored_rows
 from .._numerics.threads import Threads, usable_cores
@@ -193,6 +195,12 @@ class Source:
         values[(rows < 0) | pd.isna(values)] = None
         return values
 
+    def names(self, column: str | None, var: Any) -> GeneNames:
+        """Return the genes' symbols, from that column or wherever they are, and their ids."""
+        columns = [*usual_columns([self.var, in_memory(var)]), ""]
+        others = {name: self.symbols(name or None, var) for name in columns}
+        return GeneNames.of(self.symbols(column, var), others)
+
     def mask(self, mask_var: Any, var: pd.DataFrame) -> np.ndarray:
         """One boolean for each gene. `var` is the AnnData's own, which `.raw` may not share."""
         if mask_var is None:
@@ -216,21 +224,6 @@ class Source:
                 f"got {mask.dtype} of shape {mask.shape}."
             )
         return mask if table is self.var else self.var.index.astype(object).isin(table.index[mask])
-
-
-def positions(names: Sequence[str] | np.ndarray | pd.Index, among: pd.Index) -> np.ndarray:
-    """Where each name lies in `among`, or -1. Repeats of a name are matched in turn."""
-    names, among = pd.Index(names, dtype=object), pd.Index(among, dtype=object)
-    if len(names) == len(among) and names.equals(among):
-        return np.arange(len(names))
-    if names.is_unique and among.is_unique:
-        return among.get_indexer(names)
-
-    def numbered(values: Any) -> pd.MultiIndex:
-        series = pd.Series(np.asarray(values, dtype=object))
-        return pd.MultiIndex.from_arrays([series, series.groupby(series, dropna=False).cumcount()])
-
-    return numbered(among).get_indexer(numbered(names))
 
 
 @dataclass(frozen=True)

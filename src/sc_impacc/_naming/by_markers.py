@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._clustering.clusters.tree import Tree
-from .._genes.organisms import ORGANISMS, judge_organism
+from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
 from .._messages import info, some, warn
-from .._options import check_choice
 from .._result.group_profiles import GeneProfiles
 from .evidence import N_GENES, LeafNames
 from .lists.loading import MarkerLists, load_markers
@@ -21,14 +20,6 @@ from .name_evidence import Name, names_of
 
 _WHOLE_GENOME = 30_000  # genes; a data set with fewer has been filtered
 _MOST_LISTED = 12  # genes of a list, for the report's dot plot
-
-
-def organism_of(names: GeneNames, stated: str | None) -> str:
-    """Return the organism that the user stated, or else the one that the genes tell."""
-    if stated is None:
-        return judge_organism(names.every)
-    check_choice("organism", str(stated).lower(), ORGANISMS)
-    return stated.lower()
 
 
 def _naming(tree: Tree, leaves: GeneProfiles, matched: MatchedLists, n_genes: int) -> Naming:

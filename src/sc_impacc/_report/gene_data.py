@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.patches.gene_scores import importance_threshold
+from .._genes.identity import ENSEMBL_ID
 from .._genes.organisms import judge_organism
-from .._genes.symbols import ENSEMBL_ID, GeneNames
+from .._genes.symbols import GeneNames
 from .._genes.synonyms import other_names
 from .._inputs.arguments import as_threads
 from .._numerics.threads import spans

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._genes.identity import positions
 from .._genes.mitochondrial import MARK_COLUMNS, mitochondrial_genes
 from .._genes.symbols import GeneNames, usual_columns
-from .._inputs.arguments import in_memory, positions, with_names
+from .._inputs.arguments import in_memory, with_names
 from .._messages import some
 from .._options import option
 from .schema import gene_stamp

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arguments import Source, count_layers, positions
+from .._genes.identity import positions
+from .._inputs.arguments import Source, count_layers
 from .._numerics.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._numerics.matrix.logs import log_base
 from .._numerics.matrix.rows import Rows

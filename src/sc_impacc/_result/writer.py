@@ -13,7 +13,8 @@ from scipy import sparse
 
 from .._clustering.clusters.confidence import Assessment
 from .._clustering.patches.gene_voting import NO_VOTE
-from .._inputs.arguments import Restriction, in_memory, loaded, positions
+from .._genes.identity import positions
+from .._inputs.arguments import Restriction, in_memory, loaded
 from .._inputs.batches import Batches
 from .._messages import notice
 from .edits import keep_typed_labels

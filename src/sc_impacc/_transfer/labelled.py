@@ -59,7 +59,9 @@ class LabelledCells:
 
 def reference_values(reference: AnnData, layer: str | None, use_raw: bool, scale: str) -> Source:
     """Return the reference's matrix that suits a query on `scale`: scaled for scaled, else not."""
-    places = [(layer, False)] if layer is not None and layer in reference.layers else []
+    places: list[tuple[str | None, bool]] = (
+        [(layer, False)] if layer is not None and layer in reference.layers else []
+    )
     if use_raw and reference.raw is not None:
         places.append((None, True))
     first = places[0] if places else (None, False)

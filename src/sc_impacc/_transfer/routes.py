@@ -9,7 +9,6 @@ from anndata import AnnData
 from .._clustering.clusters.confidence import assess
 from .._clustering.fit import Fit, highest_clusters
 from .._colours import stored_colours
-from .._genes.symbols import GeneNames, usual_columns
 from .._inputs.arguments import in_memory
 from .._inputs.labels import as_labels
 from .._options import clustering_call, option
@@ -22,7 +21,7 @@ from .by_run import place
 from .labelled import LabelledCells, by_classifier, reference_values
 from .novelty import Novelty, QueryLabels, find_novel
 from .query import QueryCells
-from .shared_genes import SharedGenes, best_names, names_by, naming_advice, overlap
+from .shared_genes import SharedGenes, best_names, has_column, naming_advice, overlap
 
 _MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type the reference has
 
@@ -40,8 +39,8 @@ def _carried(
 ) -> tuple[TransferredLabels, Novelty]:
     """Return the query's labels and novelty. The `lost` cells have nothing to be labelled by."""
     source, adata = query.source, query.adata
-    others = {name: names_by(source, adata, name) for name in usual_columns([source.var])}
-    symbols = GeneNames.of(names_by(source, adata, options.gene_symbols), others).symbols
+    column = options.gene_symbols if has_column(source, adata, options.gene_symbols) else None
+    symbols = source.names(column, adata.var).symbols
     novelty = find_novel(query, found, names, symbols, options.max_novelty)
     novelty = novelty._replace(is_novel=novelty.is_novel | lost)
     probability = np.minimum(found.probability, np.where(novelty.is_novel, _MOST_FOR_NOVEL, 1))

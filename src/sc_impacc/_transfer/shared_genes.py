@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._genes.identity import match_genes
 from .._genes.symbols import usual_columns
-from .._inputs.arguments import Source, in_memory, positions
+from .._inputs.arguments import Source, in_memory
 from .._messages import info, some
 from .._numerics.matrix.rows import Rows
 from .._options import option
@@ -24,8 +25,8 @@ class SharedGenes:
 
     @classmethod
     def of(cls, reference: np.ndarray, query: np.ndarray) -> "SharedGenes":
-        """Match two arrays of names."""
-        columns = positions(reference, pd.Index(query, dtype=object))
+        """Match two arrays of names, of any kind."""
+        columns = match_genes(reference, query)
         found = np.flatnonzero(columns >= 0)
         found = found[np.argsort(columns[found])]
         return cls(columns[found], found, len(reference))
@@ -90,6 +91,6 @@ def overlap(first: np.ndarray, second: np.ndarray) -> float:
 def naming_advice(reference: np.ndarray, query: np.ndarray) -> str:
     return (
         f"The reference names genes like {some(reference, 3)} and the query like {some(query, 3)}: "
-        "use the same kind of name in both or pass gene_symbols, and do not subset the query to "
+        "use symbols or Ensembl ids in both, or pass gene_symbols, and do not subset the query to "
         "variable genes."
     )

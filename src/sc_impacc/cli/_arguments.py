@@ -70,7 +70,7 @@ def _add_naming(add: Callable[..., object]) -> None:
     add(
         "--organism",
         choices=("human", "mouse"),
-        help="default: judged from the genes for names, and human for KEGG",
+        help="default: judged from the genes",
     )
     add(
         "--markers",

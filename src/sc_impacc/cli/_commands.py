@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import numpy as np
 from anndata import AnnData
 
 from .. import datasets, io, tl
@@ -17,11 +16,11 @@ from .._embedding.layouts import missing_umap
 from .._files.download import TIMEOUT_SECONDS
 from .._files.writing import check_output
 from .._genes.libraries import check_names, load_gene_sets
-from .._genes.symbols import GeneNames, usual_columns
+from .._genes.organisms import organism_of
+from .._genes.symbols import GeneNames
 from .._inputs.arguments import Source, as_threads
 from .._inputs.labels import label_codes
 from .._messages import is_watched, recorded, silenced, some, warn
-from .._naming.by_markers import organism_of
 from .._naming.lists.loading import load_markers
 from .._numerics.matrix.rows import is_dask
 from .._options import option
@@ -157,15 +156,16 @@ def _names_types(arguments: Namespace) -> bool:
     return arguments.annotate or arguments.markers is not None
 
 
-def _check_markers(adata: AnnData, source: Source, arguments: Namespace) -> None:
-    """Refuse lists that cannot name these cells, before the clustering is paid for."""
-    columns = [None, *usual_columns([adata.var])]
-    others = {name or "": np.asarray(source.symbols(name, adata.var), object) for name in columns}
-    asked = np.asarray(source.symbols(arguments.gene_symbols, adata.var), object)
-    names = GeneNames.of(asked, others)
-    organism = organism_of(names, arguments.organism)
-    with silenced(True), warnings.catch_warnings(action="ignore"), recorded():
-        load_markers(arguments.markers, arguments.tissue, names.places(), organism)
+def _checked_gene_sets(names: GeneNames, arguments: Namespace) -> dict[str, set[str]] | None:
+    """Return any gene sets. Refuse them, or markers, that cannot fit before the run is paid for."""
+    organism, gene_sets = organism_of(names, arguments.organism), None
+    if arguments.enrich is not None:
+        gene_sets = load_gene_sets(arguments.enrich or None, organism, TIMEOUT_SECONDS)
+        check_names(list(names.symbols), gene_sets)
+    if _names_types(arguments):
+        with silenced(True), warnings.catch_warnings(action="ignore"), recorded():
+            load_markers(arguments.markers, arguments.tissue, names.places(), organism)
+    return gene_sets
 
 
 def _annotate(adata: AnnData, key: str, arguments: Namespace) -> None:
@@ -262,11 +262,6 @@ def run(arguments: Namespace) -> None:
         page = beside(arguments, arguments.report, ".html")
         check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])
         _check_tissue(arguments)
-        symbols, gene_sets = arguments.gene_symbols, None
-        if arguments.enrich is not None:
-            gene_sets = load_gene_sets(
-                arguments.enrich or None, arguments.organism or "human", TIMEOUT_SECONDS
-            )
         reference = _load_reference(arguments)
         adata, options = _load(arguments)
         check_savable(adata)
@@ -274,12 +269,8 @@ def run(arguments: Namespace) -> None:
         if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
             _refuse("The paper flavour learns no space.", {"umap": arguments.umap})
         source = Source.of(adata, options["layer"], options["use_raw"])
-        names = dict.fromkeys(str(name).upper() for name in source.symbols(symbols, adata.var))
-        if gene_sets:
-            check_names(names, gene_sets)
-        if _names_types(arguments):
-            _check_markers(adata, source, arguments)
-
+        symbols = arguments.gene_symbols
+        gene_sets = _checked_gene_sets(source.names(symbols, adata.var), arguments)
         with _workers(arguments.scheduler, source.matrix):
             _label(adata, reference, options, arguments)
         steps = _Steps()

@@ -13,7 +13,8 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 from scipy import sparse
 
-from .._inputs.arguments import Source, positions
+from .._genes.identity import positions
+from .._inputs.arguments import Source
 from .._inputs.labels import as_labels
 from .._messages import notice, recorded, some, warn
 from .._numerics.matrix.expression import UNLOGGED, Scale, summarise

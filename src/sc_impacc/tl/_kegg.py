@@ -8,7 +8,9 @@ from anndata import AnnData
 
 from .._assessment.ranking import rank_markers
 from .._files.download import TIMEOUT_SECONDS
+from .._genes.identity import gene_key
 from .._genes.libraries import GeneSets, check_names, load_gene_sets
+from .._genes.organisms import organism_of
 from .._inputs.arguments import check_writable, checks_switches
 from .._messages import info, warn
 from .._options import check_count, check_number
@@ -65,7 +67,7 @@ def kegg(
     adata: AnnData,
     *,
     gene_sets: GeneSets = None,
-    organism: Literal["human", "mouse"] = "human",
+    organism: Literal["human", "mouse"] | None = None,
     gene_symbols: str | None = None,
     by_cluster: bool = False,
     n_markers: int | None = None,
@@ -74,7 +76,7 @@ def kegg(
 ) -> pd.DataFrame:
     """Test which pathways hold more important genes than chance would put there.
 
-    The background is the genes that took part in the clustering. Letter case is ignored.
+    The background is the genes that took part in the clustering. Genes may go by any symbol or id.
 
     Parameters
     ----------
@@ -82,6 +84,8 @@ def kegg(
         By default KEGG for `organism`, which is downloaded from Enrichr once and cached.
         Or the name of another Enrichr library; or a GMT file or a dict of gene lists,
         which need no network.
+    organism
+        By default it is judged from the genes.
     gene_symbols
         A column of `var` to use instead of its index.
     by_cluster
@@ -118,15 +122,14 @@ def kegg(
     if unnamed := int((genes["used"] & genes["symbol"].isna()).sum()):
         warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
     genes = genes[genes["used"] & genes["symbol"].notna()]
-    genes = genes.assign(upper=[str(symbol).strip().upper() for symbol in genes["symbol"]])
-    genes = genes[genes["upper"] != ""]
-    spelling = dict(zip(genes["upper"], map(str, genes["symbol"]), strict=True))
-
-    library = load_gene_sets(gene_sets, organism, timeout)
+    names = stored.genes.names(gene_symbols)
+    genes = genes.assign(symbol=names.symbols[genes.index]).query("symbol != ''")
+    genes = genes.assign(gene_key=[gene_key(symbol) for symbol in genes["symbol"]])
+    spelling = dict(zip(genes["gene_key"], genes["symbol"], strict=True))
+    library = load_gene_sets(gene_sets, organism_of(names, organism), timeout)
     check_names(spelling, library)
-    sets = {
-        term: known for term, members in library.items() if (known := members & spelling.keys())
-    }
+    sets = {term: {*map(gene_key, members)} & spelling.keys() for term, members in library.items()}
+    sets = {term: members for term, members in sets.items() if members}
     if not sets:
         warn("No gene set shares a gene with the data. Check organism and gene_symbols.")
     important = genes[genes["important"]]
@@ -139,13 +142,13 @@ def kegg(
             ranked = ranked[ranked["score"] > 0]
             important = genes.loc[ranked.index].assign(cluster=list(map(str, ranked["cluster"])))
         parts = [
-            _enrich(set(group["upper"]), sets, spelling).assign(cluster=cluster)
+            _enrich(set(group["gene_key"]), sets, spelling).assign(cluster=cluster)
             for cluster, group in important[important["cluster"] != ""].groupby("cluster")
         ]
         table = pd.concat(parts or [_enrich(set(), sets, spelling).assign(cluster="")])
         table = table.astype({"cluster": object})
     else:
-        table = _enrich(set(important["upper"]), sets, spelling)
+        table = _enrich(set(important["gene_key"]), sets, spelling)
     table = table.sort_values(["p_value", "term"], kind="stable", ignore_index=True)
     with with_terms(stored, table).committing():
         info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")

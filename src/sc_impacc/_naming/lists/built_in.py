@@ -11,7 +11,7 @@ from ..._options import check_choice
 def built_in_lists(organism: str) -> pd.DataFrame:
     """Return a row for each type, with its markers in that organism's symbols."""
     check_choice("organism", organism, ORGANISMS)
-    table = read_shipped("cell_types")
+    table = read_shipped("cell_types.tsv")
 
     def symbols(shared: str, own: str = "") -> str:
         genes = shared.split() if organism == "human" else map(mouse_symbol, shared.split())

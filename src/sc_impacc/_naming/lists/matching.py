@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from ..._genes.identity import ENSEMBL_ID
 from ..._genes.shipped import read_shipped
-from ..._genes.symbols import ENSEMBL_ID, GeneNames
+from ..._genes.symbols import GeneNames
 from ..._genes.synonyms import find_gene, spellings
 from ..._messages import info, notice, some, warn
 from ..type_lists import TypeLists
@@ -37,7 +38,7 @@ class MatchedLists:
 
 @cache
 def _state_genes() -> frozenset[str]:
-    genes = " ".join(read_shipped("state_genes")["genes"]).split()
+    genes = " ".join(read_shipped("state_genes.tsv")["genes"]).split()
     return frozenset(s for gene in genes for group in spellings(gene, "mouse") for s in group)
 
 
