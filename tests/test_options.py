@@ -95,7 +95,7 @@ def test_a_large_input_is_streamed_if_it_can_be(folder, monkeypatch, name, is_la
     def clustering(adata, *_, **__):
         raise SystemExit(hasattr(adata.X, "dask"))
 
-    monkeypatch.setattr("sc_impacc.cli._commands.LAZY_BYTES", 10_000)
+    monkeypatch.setattr("sc_impacc.cli._loading.LAZY_BYTES", 10_000)
     monkeypatch.setattr("sc_impacc.tl.impacc", clustering)
     with pytest.raises(SystemExit, match=str(is_lazy)):
         main(["run", name, "-o", "out.h5ad"])

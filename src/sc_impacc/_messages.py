@@ -66,7 +66,7 @@ def recorded() -> Iterator[list[str]]:
         _record.reset(token)
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a UserWarning that points at the user's own line."""
     if (messages := _record.get()) is not None:
         messages.append(message)
@@ -74,7 +74,7 @@ def warn(message: str) -> None:
     inner = _PACKAGE, contextlib.__file__
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inner):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from sc_impacc.cli import main
-from sc_impacc.cli._joining import input_names
+from sc_impacc.cli._paths import input_names
 from tests.helpers import ari, in_batches, planted
 
 
@@ -66,7 +66,7 @@ def test_inputs_that_cannot_be_joined(inputs, capsys):
     inputs[1].X.data[0] = np.nan
     inputs[1].write_h5ad("holed.h5ad")
     for arguments, words in [
-        (["empty.h5ad"], "empty.h5ad: it has 0 cells"),
+        (["empty.h5ad"], "empty: it has 0 cells"),
         (["holed.h5ad"], "error: holed: "),
         (["b.h5ad", "--layer", "counts"], "a: There is no layer"),
         (["b.h5ad", "--flavor", "paper"], "Pass --no-batch"),

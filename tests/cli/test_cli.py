@@ -10,7 +10,7 @@ from distributed import LocalCluster
 
 import sc_impacc as si
 from sc_impacc._files.text import as_text
-from sc_impacc.cli import _commands, main
+from sc_impacc.cli import main
 from sc_impacc.cli._outputs import FIGURES
 from tests.helpers import ari, assert_same
 
@@ -128,7 +128,7 @@ def test_an_accession(geo_cache):
 def test_a_large_file_is_streamed_also_on_a_scheduler_and_onto_itself(
     clustered, monkeypatch, capsys
 ):
-    monkeypatch.setattr(_commands, "LAZY_BYTES", 10)
+    monkeypatch.setattr("sc_impacc.cli._loading.LAZY_BYTES", 10)
     with LocalCluster(
         1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:

@@ -71,11 +71,11 @@ def test_no_hits_give_an_empty_frame_that_can_be_saved(clustered, tmp_path):
 
 def test_ids_of_another_organism_need_gene_symbols(clustered):
     expected = si.tl.kegg(clustered, gene_sets=SETS)
-    clustered.var["symbol"] = clustered.var_names
+    clustered.var["zfin"] = clustered.var_names
     clustered.var_names = [f"ENSDARG{j:011}.1" for j in range(300)]
     with pytest.raises(ValueError, match=r"named by Ensembl ids.*gene_symbols"):
         si.tl.kegg(clustered, gene_sets=SETS)
-    assert_same(si.tl.kegg(clustered, gene_sets=SETS, gene_symbols="symbol"), expected)
+    assert_same(si.tl.kegg(clustered, gene_sets=SETS, gene_symbols="zfin"), expected)
 
 
 def test_a_gmt_file_is_its_dict_and_needs_no_network(clustered, tmp_path, enrichr):

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+SHARED_COLUMN = "in_every_sample"
+"""The column of `var` in which a join marks the genes that all its inputs have."""
 _GENE_TYPES = "gene expression", "gex", "rna"
 _NO_TYPES = "", "na", "nan", "none", "unknown"
 # Of CosMx, Xenium and MERSCOPE. The digits or the underscore keep genes such as blanks apart.

@@ -12,7 +12,7 @@ from .._messages import notice, some, warn
 from .._numerics.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary, summarise
 from .._numerics.matrix.rows import Rows
 from .._options import option
-from .arguments import Source, count_layers, in_memory
+from .arguments import Source, count_layers, in_memory, with_names
 
 _CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"
@@ -48,6 +48,18 @@ def genes_only(source: Source, adata: AnnData, mask: np.ndarray, *, given: bool)
             notice(f"left out {found}")
             mask = mask & ~others
     return mask
+
+
+def further_genes(source: Source, adata: AnnData) -> np.ndarray:
+    """Return the names of the genes that `.raw` has beyond all those of `source`."""
+    if source.use_raw or adata.raw is None or adata.raw.shape[1] <= len(source.var):
+        return np.array([], object)
+    names = with_names(in_memory(adata.raw.var)).index
+    if not source.var.index.isin(names).all():
+        return np.array([], object)
+    raw = Source(None, with_names(in_memory(adata.raw.var)), None, use_raw=True)
+    is_other = np.any([flagged for flagged, *_ in _other_features(raw, adata)], axis=0)
+    return names[~is_other & ~names.isin(source.var.index)].to_numpy(object)
 
 
 def _first_cells(rows: Rows) -> sparse.csr_matrix:

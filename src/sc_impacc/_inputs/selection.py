@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .._clustering.consensus.views import require_whole
@@ -11,6 +12,7 @@ from .._clustering.input_cells import Matrix
 from .._clustering.job import Factors
 from .._clustering.pool import random_cells
 from .._clustering.settings import MIN_CELLS, MIN_GENES, Settings
+from .._genes.features import SHARED_COLUMN
 from .._messages import info, notice, some, warn
 from .._numerics import memory
 from .._numerics.matrix.expression import UNLOGGED, Transform, survey
@@ -19,7 +21,7 @@ from .._numerics.threads import Threads
 from .._options import option
 from .arguments import Restriction, Source, in_memory
 from .batches import Batches, BatchKey, batch_keys
-from .diagnosis import diagnose, genes_only
+from .diagnosis import diagnose, further_genes, genes_only
 from .use_rep import given_embedding
 
 _MANY_REPEATS = 0.01  # of the cells; very shallow ones are alike by chance
@@ -43,6 +45,10 @@ class Selection:
     batches: Batches | None
     embedding: np.ndarray | None = None
     use_rep: str | None = None
+    further: np.ndarray | None = None
+    """The rows of the gene table that make no clusters, but may be markers."""
+    raw_only: Any = ()
+    """The names of the genes that `.raw` alone has. Their rows follow those of `source`."""
 
     @classmethod
     def of(
@@ -60,6 +66,12 @@ class Selection:
         source = Source.of(adata, layer, use_raw)
         mask = source.mask(mask_var, in_memory(adata.var))
         mask = genes_only(source, adata, mask, given=mask_var is not None)
+        further, raw_only = np.arange(0), np.array([], object)
+        if mask_var is None:
+            is_shared = source.var.get(SHARED_COLUMN, pd.Series(True, source.var.index))
+            raw_only, is_partial = further_genes(source, adata), mask & ~is_shared.to_numpy(bool)
+            further = np.r_[np.flatnonzero(is_partial), len(mask) + np.arange(len(raw_only))]
+            mask = mask & ~is_partial
         restriction = None
         if restrict_to is not None:
             restriction = Restriction.of(in_memory(adata.obs), restrict_to)
@@ -93,7 +105,9 @@ class Selection:
         keys = batch_keys(batch_key)
         batches = Batches.checked(in_memory(adata.obs), keys, cells) if keys else None
         embedding = None if use_rep is None else given_embedding(adata, use_rep, cells)
-        return cls(adata, source, mask, restriction, rows, batches, embedding, use_rep)
+        return cls(
+            adata, source, mask, restriction, rows, batches, embedding, use_rep, further, raw_only
+        )
 
     @classmethod
     def of_query(

@@ -23,7 +23,7 @@ _FINDINGS = {
     "may drown the genes": "The chosen features include some that are no genes.",
     "[Gg]ene names repeat": "Some gene names occur twice, so lists of genes are ambiguous.",
     r"(\d+) gene names look like dates": "A spreadsheet has turned {} gene names into dates.",
-    r"loses [\d,]+ of its": "The joined files share under half of their genes.",
+    r"loses [\d,]+ of its|inputs share only": "The joined files share under half of their genes.",
     "(?:lists do not fit|hardly differ among) these cells": "The marker lists do not fit these "
     "cells, so the names may be wrong.",
     "can get that name|cell gets that name": "Some marker lists have no gene that could be used, "

@@ -87,7 +87,9 @@ def gene_data(
     is_unseen = np.ones(len(symbols), bool)
     is_unseen[found.genes[order]] = False
     # Features that took no part, such as hashtags, may be named after people.
-    is_shown = stored.genes.table["in_mask"].to_numpy() & stored.genes.is_at_hand
+    is_shown = stored.genes.table["in_mask"].to_numpy(copy=True)
+    is_shown[stored.further_genes] = True
+    is_shown &= stored.genes.is_at_hand
     has_shares = found.scale != "scaled"
     record = {
         "names": symbols[found.genes[order[:count]]].tolist(),

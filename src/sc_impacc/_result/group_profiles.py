@@ -78,7 +78,8 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
         kept = stored.entry["profiles"]
         now = np.bincount(stored.leaves_and_merges[0], minlength=len(kept["sizes"]))
         is_intact = bool(((now == kept["sizes"]) | (now == 0)).all())
-        expression = None if is_intact else find_expression(stored)
+        is_whole = is_intact and not len(stored.further_genes)
+        expression = None if is_whole else find_expression(stored)
         if expression is None or expression.scaled_since:
             scale = "log2" if stored.params.log else stored.params.scale
             is_exact = is_intact and bool(kept["n_read"] >= kept["sizes"].sum())
@@ -87,6 +88,7 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
     expression, sizes = expression or require_expression(stored), np.bincount(groups)
     most = max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)
     sample = stored.sample(most if len(groups) > _SAMPLED_CELLS else len(groups), groups)
+    genes = np.union1d(genes, stored.further_genes)
     genes = genes[expression.columns[genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
     profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))

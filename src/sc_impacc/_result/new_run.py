@@ -39,7 +39,7 @@ def _params(selection: Selection, matrix: Matrix, fitted: Fit) -> dict[str, Any]
     params["level_patches"] = np.array(fitted.clustering.levels)
     if callable(params["metric"]):
         params["metric"] = "callable"
-    if restriction := selection.restriction:
+    if (restriction := selection.restriction) and restriction.categories:
         params["restrict_to"] = np.array([restriction.column, *restriction.categories], object)
     return params
 
@@ -58,18 +58,19 @@ def _traces(history: History, columns: np.ndarray) -> Traces:
 
 def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[str]) -> dict:
     """Return the gene table, as a dict of arrays with a row for each gene of the source."""
+    mask = np.pad(selection.mask, (0, len(selection.raw_only)))
 
     def by_gene(values: np.ndarray, fill: Any) -> np.ndarray:
-        return spread(values, columns, len(selection.mask), fill)
+        return spread(values, columns, len(mask), fill)
 
     important, marks = fitted.history.important, np.array(names, object)[fitted.marked]
     return {
-        "name": selection.source.var.index.to_numpy(object),
-        "in_mask": selection.mask.copy(),
+        "name": np.array([*selection.source.var.index, *selection.raw_only], object),
+        "in_mask": mask,
         "used": by_gene(np.ones(len(columns), bool), False),
         "score": by_gene(fitted.history.genes.scores, 0),
         "important": by_gene(important, False),
-        "cluster": spread(marks, columns[important], len(selection.mask), ""),
+        "cluster": spread(marks, columns[important], len(mask), ""),
     }
 
 
@@ -113,6 +114,8 @@ def run_fields(
         ),
         **(reference_entry(fitted.reference) if fitted.reference else {}),
     }
+    if selection.further is not None and len(selection.further):
+        entry["further_genes"] = selection.further
     if clustering.evidence.table:
         entry["n_clusters"] = evidence_table(clustering.evidence)
 

@@ -178,6 +178,11 @@ class StoredResult:
         return Batches.of(self.obs, keys, self.cells) if keys else None
 
     @property
+    def further_genes(self) -> np.ndarray:
+        """The rows of the gene table that made no clusters, but may be markers."""
+        return self.entry.get("further_genes", np.arange(0))
+
+    @property
     def mds(self) -> Any:
         """The (all cells, dimensions) points of `tl.mds`, or None."""
         return self.adata.obsm.get(mds_key(self.run_key))

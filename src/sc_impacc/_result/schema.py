@@ -5,8 +5,9 @@ Its columns and arrays are named by its key and a suffix. The dict `uns[key]` ha
 - always: `format_version`, `version`, `params`, `warnings`, `typed_names` and the table `genes`;
 - from a cut: `clusters`, `origin` (the run's stamp, its merges and the clusters' names), and any
   `batches` and `extra_columns`;
-- from a run: `traces`, the leaves' `profiles`, the evidence `n_clusters` and, in the vote flavour,
-  `lumps` and the model (`space`, `patches`, `hierarchy`, `grafts`, `typicality`);
+- from a run: `traces`, the leaves' `profiles`, the evidence `n_clusters`, any `further_genes`
+  and, in the vote flavour, `lumps` and the model (`space`, `patches`, `hierarchy`, `grafts`,
+  `typicality`);
 - from later tools: `mds`; `kegg` and `kegg_clusters`; `annotation`, `naming` and
   `missing_markers`; `projection`; `given_names`; `dropped_leaves`.
 """

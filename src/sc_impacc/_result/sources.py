@@ -126,9 +126,10 @@ def best_expression(
 
 
 def find_expression(stored: StoredResult) -> Expression | None:
-    """Return the best source of the genes that took part, or None if all are gone."""
+    """Return the best source of the genes that may be markers, or None if all are gone."""
     genes = stored.genes.table
-    names, used = genes["name"].to_numpy(), genes["used"].to_numpy()
+    names, used = genes["name"].to_numpy(), genes["used"].to_numpy(copy=True)
+    used[stored.further_genes] = True
     shares = (
         (source, (positions(names, source.var.index)[used] >= 0).mean())
         for source in sources(stored)
@@ -151,7 +152,7 @@ def clustered_expression(stored: StoredResult) -> Expression:
     wanted = stored.params.scale
     alike = UNLOGGED if wanted in UNLOGGED else (wanted,)
     best = require_expression(stored)
-    every = [best, *(Expression.within(stored, source) for source in sources(stored))]
+    every = [Expression.within(stored, source) for source in sources(stored)]
     usable = [own for own in every if own.scale in alike and len(own.counted)]
     if not usable:
         raise ValueError(

@@ -26,7 +26,8 @@ def _one_line(message: object) -> str:
 
 
 def _show_warning(message: object, category: type[Warning], *_: object, **__: object) -> None:
-    if category is UserWarning:  # other libraries' deprecations are not the user's concern
+    # Other libraries' deprecations are not the user's concern.
+    if category.__module__.startswith("sc_impacc") or category is UserWarning:
         print(f"warning: {_one_line(message)}", file=sys.stderr)
 
 

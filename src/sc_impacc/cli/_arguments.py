@@ -102,11 +102,16 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     run.add_argument(
         "input",
         metavar="INPUT",
-        nargs="+",
-        help="h5ad, zarr, h5mu, 10x h5, mtx, a count table, GSE67835 or GSE84465; "
-        "several are joined by gene name, each as a batch",
+        nargs="*",
+        help="h5ad, zarr, h5mu, 10x h5, mtx, a count table, Cell Ranger's outs, GSE67835 or "
+        "GSE84465; several are joined as samples",
     )
-
+    run.add_argument(
+        "--samples",
+        type=_path,
+        metavar="SHEET",
+        help="a table with the columns sample and path, in the place of INPUT",
+    )
     add = run.add_argument_group("output").add_argument
     add("-o", "--output", type=_path, required=True, metavar="OUT.h5ad", help="the result")
     add(
@@ -145,7 +150,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     batches(
         "--no-batch",
         action="store_true",
-        help="join several inputs without correcting for them, as sorted populations need",
+        help="do not correct for the samples (default: if they share types)",
     )
     add("--layer", help="cluster this layer instead of X")
     add("--use-raw", action="store_true", help="cluster .raw instead of X")

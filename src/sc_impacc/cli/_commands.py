@@ -10,7 +10,7 @@ from typing import Any
 import dask
 from anndata import AnnData
 
-from .. import datasets, io, tl
+from .. import io, tl
 from .._clustering.settings import MIN_CELLS
 from .._embedding.layouts import missing_umap
 from .._files.download import TIMEOUT_SECONDS
@@ -20,27 +20,17 @@ from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
 from .._inputs.arguments import Source, as_threads
 from .._inputs.labels import label_codes
-from .._messages import is_watched, recorded, silenced, some, warn
+from .._messages import is_watched, notice, recorded, silenced, warn
 from .._naming.lists.loading import load_markers
 from .._numerics.matrix.rows import is_dask
-from .._options import option
 from .._result import StoredResult
-from ..datasets._registry import registry
+from ..io._joining import blaming
 from ..io._read import streamed_bytes
 from ..io._saving import check_savable, save
-from ._joining import blaming, input_names, join
+from ..tl._impacc import NoSharedTypeWarning
+from ._loading import LAZY_BYTES, YES_NO, Study, load, refuse
 from ._outputs import KEY, summary, write_figures, write_tables
 from ._paths import beside, cellxgene_path, check_outputs
-
-LAZY_BYTES = 1e9
-_READING = "genes", "delimiter", "decimal", "encoding", "sheet", "genome"
-_YES_NO = {"yes": True, "no": False}
-
-
-def _refuse(cause: str, options: dict[str, object]) -> None:
-    """Refuse those of the options that were given, since the `cause` leaves them nothing to do."""
-    if given := [option(name) for name, value in options.items() if value not in (None, False)]:
-        raise ValueError(f"{cause} Leave out {', '.join(given)}.")
 
 
 @contextmanager
@@ -48,61 +38,6 @@ def _on_threads(n_jobs: int | None) -> Iterator[None]:
     """Keep every step to `n_jobs` threads, also where anndata computes a Dask array."""
     with as_threads(n_jobs) as threads, dask.config.set(num_workers=threads.count):
         yield
-
-
-def _load_one(given: str, arguments: Namespace) -> AnnData:
-    path, accession = Path(given).expanduser(), given.upper()
-    known = registry()["datasets"]
-    # A folder of that name is most likely the cache's own.
-    is_accession = accession in known and not path.is_file()
-    if arguments.subset and not (is_accession and accession == "GSE67835"):
-        raise ValueError("--subset is only for GSE67835.")
-    if is_accession:
-        _refuse(
-            f"{accession} has a known layout.",
-            {name: getattr(arguments, name) for name in (*_READING, "header", "lazy")},
-        )
-        return getattr(datasets, accession.lower())(*filter(None, [arguments.subset]))
-    if accession.startswith("GSE") and accession[3:].isdigit() and not path.exists():
-        raise ValueError(
-            f"{accession} is not in the registry, which has {some(known)}. Give a file."
-        )
-    lazy = arguments.lazy
-    if lazy is None:
-        lazy = len(arguments.input) == 1 and streamed_bytes(path) > (
-            0 if arguments.scheduler else LAZY_BYTES
-        )
-    table = {name: getattr(arguments, name) for name in _READING}
-    return io.read(path, lazy=lazy, header=_YES_NO.get(arguments.header), **table)
-
-
-def _load(arguments: Namespace) -> tuple[AnnData, dict[str, Any]]:
-    """The cells, and the options of `impacc` that say where their values and batches are."""
-    options = {name: getattr(arguments, name) for name in ("layer", "use_raw", "batch_key")}
-    if len(arguments.input) == 1:
-        return _load_one(arguments.input[0], arguments), options
-    if arguments.lazy or arguments.scheduler:
-        raise ValueError(
-            "Several inputs are joined in memory. For --lazy or --scheduler, save them as one "
-            "file and pass --batch-key."
-        )
-    if arguments.flavor == "paper" and not arguments.no_batch:
-        raise ValueError(
-            "Several inputs are corrected as batches, which --flavor paper cannot do. "
-            "Pass --no-batch to cluster them as they are."
-        )
-    inputs = {}
-    for name, given in zip(input_names(arguments.input), arguments.input, strict=True):
-        with blaming(given):
-            inputs[name] = _load_one(given, arguments)
-            if not all(shape := inputs[name].shape):
-                raise ValueError(f"it has {shape[0]} cells and {shape[1]} genes. Leave it out.")
-    adata, keys = join(inputs, **options)
-    return adata, {
-        "layer": None,
-        "use_raw": False,
-        "batch_key": None if arguments.no_batch else keys,
-    }
 
 
 @contextmanager
@@ -229,31 +164,60 @@ def _load_reference(arguments: Namespace) -> AnnData | None:
         "log": arguments.log != "auto",
         "consensus": arguments.consensus != "auto",
     }
-    _refuse("The clusters are those of --reference.", clustering)
+    refuse("The clusters are those of --reference.", clustering)
     with blaming(str(path)):
         return io.read(path, lazy=streamed_bytes(path) > LAZY_BYTES)
 
 
-def _label(
-    adata: AnnData, reference: AnnData | None, options: dict[str, Any], arguments: Namespace
-) -> None:
+def _cluster(study: Study, options: dict[str, Any], arguments: Namespace) -> None:
+    """Cluster the cells. Samples that were not named as batches are such if they share types."""
+    options = options | {
+        name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus")
+    }
+    options |= {"n_clusters": arguments.n_clusters, "log": YES_NO.get(arguments.log, "auto")}
+    if study.sample_key and not (study.batch_keys or arguments.no_batch):
+        if arguments.flavor == "paper":
+            raise ValueError(
+                "Several samples are corrected as batches, which --flavor paper cannot do. "
+                "Pass --no-batch to cluster them as they are."
+            )
+        try:
+            with warnings.catch_warnings(action="error", category=NoSharedTypeWarning):
+                tl.impacc(study.adata, batch_key=study.sample_key, **options)
+            return
+        except NoSharedTypeWarning:
+            notice(
+                "some samples share no type with the others, so none is corrected for. If they are "
+                f"one type from several donors, pass --batch-key {study.sample_key}"
+            )
+    tl.impacc(study.adata, batch_key=study.batch_keys or None, **options)
+
+
+def _label(study: Study, reference: AnnData | None, arguments: Namespace) -> None:
     """Cluster the cells, or give them the labels of the reference."""
-    options = options | {"rng": arguments.seed}
-    options["progress"] = is_watched() and not arguments.quiet
+    options = study.values | {
+        "rng": arguments.seed,
+        "progress": is_watched() and not arguments.quiet,
+    }
     if reference is None:
-        options |= {name: getattr(arguments, name) for name in ("flavor", "mask_var", "consensus")}
-        tl.impacc(adata, arguments.n_clusters, log=_YES_NO.get(arguments.log, "auto"), **options)  # type: ignore[arg-type]
+        _cluster(study, options, arguments)
         return
-    if adata.n_obs < MIN_CELLS:
+    if study.adata.n_obs < MIN_CELLS:
         raise ValueError(f"The command needs {MIN_CELLS} cells. For fewer, use tl.project.")
-    symbols = arguments.gene_symbols
-    tl.project(adata, reference, labels=arguments.labels, gene_symbols=symbols, **options)
+    options["batch_key"] = None if arguments.no_batch else study.batch_keys or study.sample_key
+    tl.project(
+        study.adata,
+        reference,
+        labels=arguments.labels,
+        gene_symbols=arguments.gene_symbols,
+        **options,
+    )
 
 
 def run(arguments: Namespace) -> None:
     # The run keeps what reading its input warned of.
     with silenced(arguments.quiet), _on_threads(arguments.n_jobs), recorded():
-        is_batched = arguments.batch_key or (len(arguments.input) > 1 and not arguments.no_batch)
+        is_batched = arguments.batch_key or (len(arguments.input) != 1 and not arguments.no_batch)
         wanted = {
             "batches": is_batched,
             "enrichment": arguments.enrich is not None,
@@ -263,16 +227,17 @@ def run(arguments: Namespace) -> None:
         check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])
         _check_tissue(arguments)
         reference = _load_reference(arguments)
-        adata, options = _load(arguments)
+        study = load(arguments)
+        adata = study.adata
         check_savable(adata)
         _check_shown(adata, page, arguments)
         if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
-            _refuse("The paper flavour learns no space.", {"umap": arguments.umap})
-        source = Source.of(adata, options["layer"], options["use_raw"])
+            refuse("The paper flavour learns no space.", {"umap": arguments.umap})
+        source = Source.of(adata, **study.values)
         symbols = arguments.gene_symbols
         gene_sets = _checked_gene_sets(source.names(symbols, adata.var), arguments)
         with _workers(arguments.scheduler, source.matrix):
-            _label(adata, reference, options, arguments)
+            _label(study, reference, arguments)
         steps = _Steps()
         with steps.trying("MDS"):
             tl.mds(adata)

@@ -1,5 +1,7 @@
-"""The files that a command will write, checked before any work."""
+"""The names of a command's inputs, and the files that it will write, checked before any work."""
 
+import os
+import re
 from argparse import Namespace
 from collections.abc import Collection
 from itertools import combinations
@@ -8,7 +10,15 @@ from pathlib import Path
 from .._files.writing import check_output
 from ..io._cellxgene import gene_sets_path
 from ..io._read import files_read, is_plain_h5ad
+from ..io._samples import sample_sheet
 from ._outputs import FIGURES, TABLES
+
+_SUFFIXES = re.compile(r"(\.(h5ad|h5mu|h5|zarr|mtx|csv|tsv|txt|tab|xlsx|st|gz))+$", re.IGNORECASE)
+_BOILERPLATE = re.compile(
+    r"(^|[._-])((sample_)?(filtered|raw|cell)_(feature|gene)(_bc)?_matri(x|ces)(_h5)?"
+    r"|(count_)?matrix|quants_mat|cells_x_genes|exprMat_file|Expression_Data)$"
+    r"|^(outs|count|Solo\.out|Gene|GeneFull|filtered|alevin|af_quant|counts_(un)?filtered)$"
+)
 
 
 def beside(arguments: Namespace, given: str | None, ending: str) -> Path | None:
@@ -36,7 +46,9 @@ def _check_apart(arguments: Namespace, outputs: list[Path], result: Path | None)
     """Refuse an output that would land on an input, or on another output."""
     given = vars(arguments)
     cells = [Path(name).expanduser() for name in arguments.input]
-    named = [given.get(name) for name in ("reference", "markers", "enrich")]
+    named = [given.get(name) for name in ("reference", "markers", "enrich", "samples")]
+    if given.get("samples"):
+        named += list(sample_sheet(arguments.samples)["path"])
     others = [Path(name).expanduser() for name in [*named, *(given.get("names") or ())] if name]
     for output in outputs:
         # The result holds all of a single h5ad, so it alone may take that file's place.
@@ -82,3 +94,23 @@ def check_outputs(
     for path in files:
         if check_output(path).exists() and not arguments.force:
             raise FileExistsError(f"{path} exists. Choose another name, or pass --force.")
+
+
+def _telling_parts(path: Path) -> list[str]:
+    """Its folders and its name, without what a pipeline gives to every sample alike."""
+    parts = (_SUFFIXES.sub("", part) for part in Path(os.path.abspath(path)).parts[1:])  # noqa: PTH100
+    return [name for part in parts if (name := _BOILERPLATE.sub("", part).strip("._-"))]
+
+
+def input_names(paths: list[str]) -> list[str]:
+    """The last part of each path that tells the inputs apart, or as many parts as it takes."""
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise ValueError("An input is given twice. Name each file once.")
+    parts = [_telling_parts(Path(path)) for path in paths]
+    while all(parts) and len({own[-1] for own in parts}) == 1:
+        parts = [own[:-1] for own in parts]
+    for depth in range(1, max(map(len, parts)) + 1):
+        names = ["_".join(own[-depth:]) for own in parts]
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return paths

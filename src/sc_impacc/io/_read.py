@@ -4,8 +4,9 @@ import codecs
 import shutil
 import tempfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import h5py
 from anndata import AnnData
@@ -15,8 +16,10 @@ from .._files.writing import PathLike, heeding_interrupts
 from .._inputs.arguments import checks_switches
 from .._messages import notice
 from .._options import check_choice, option
+from ._cell_ranger import add_aggregated_samples, aggregation_of, matrices_in
 from ._features import without_controls
 from ._h5ad import read_h5ad, read_rna, read_zarr
+from ._joining import join
 from ._matrix_market.mtx import read_mtx
 from ._matrix_market.siblings import files_of, is_matrix, matrix_in
 from ._saving import make_savable
@@ -72,6 +75,8 @@ def _kind(path: Path) -> str:
 def files_read(path: Path) -> list[Path]:
     """Return the files, or the store, that `read` takes the cells at `path` from."""
     with suppress(ValueError), reading(path):  # `read` says what is wrong
+        if matrices := matrices_in(path):
+            return [file for matrix in matrices.values() for file in files_read(matrix)]
         if _kind(path) == "mtx":
             return files_of(matrix_in(path) if path.is_dir() else path)
     return [path]
@@ -107,11 +112,14 @@ def read(
     sheet: str | None = None,
     genome: str | None = None,
 ) -> AnnData:
-    """Read h5ad, zarr, h5mu, 10x h5, an mtx file or folder, or a count table (text or xlsx).
+    """Read h5ad, zarr, h5mu, 10x h5, mtx, a count table (text or xlsx) or a pipeline's folder.
 
     Any file may be gzipped. Of several modalities, the RNA is read, and an instrument's control
     probes are left out. The lists of genes and barcodes are found beside an mtx file. What
     anndata could not write again is fixed.
+
+    Of Cell Ranger's `outs`, the filtered matrix is read, or else the raw one. The samples of
+    `multi` and `aggr` go to `obs["sample"]`.
 
     A table's form is detected. Where that is ambiguous, the error names the place and
     the option that settles it. Tables and mtx files over 50 GB, or 5 GB if gzipped, and xlsx over
@@ -156,6 +164,21 @@ def read(
         raise FileNotFoundError(f"There is no file or folder {path}. Check the path.")
     if path.is_file() and not path.stat().st_size:
         raise ValueError(f"Cannot read {path.name}: it is empty.")
+    with reading(path):
+        matrices = matrices_in(path)
+    if matrices:
+        options: dict[str, Any] = {
+            "genes": genes,
+            "delimiter": delimiter,
+            "decimal": decimal,
+            "encoding": encoding,
+        }
+        read_one = partial(read, lazy=lazy, header=header, sheet=sheet, genome=genome, **options)
+        if "" in matrices:
+            return read_one(matrices[""])
+        adata, samples = join({name: read_one(matrix) for name, matrix in matrices.items()})
+        adata.obs["sample"] = samples
+        return adata
     form = Form(genes, delimiter, decimal, encoding, header, sheet)
     with reading(path):
         kind = _kind(path)
@@ -170,4 +193,6 @@ def read(
             adata = _read_hdf5(path.absolute(), lazy, genome)
         else:
             adata = without_controls(read_table(path, form))
+        if table := aggregation_of(path):
+            add_aggregated_samples(adata, table)
     return make_savable(adata)

@@ -35,7 +35,7 @@ def _fixed_column(column: pd.Series) -> pd.Series:
         return pd.Series(fixed, column.index)
     if _is_foreign(column):
         column = column.astype(object)
-    if column.dtype == object and column.isna().any():
+    if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) != "string":
         return pd.Series(as_labels(column), column.index)
     return column
 

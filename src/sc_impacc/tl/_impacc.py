@@ -34,6 +34,10 @@ from ._method_options import MethodOptions, checked_settings
 _N_NOTED = 6
 
 
+class NoSharedTypeWarning(UserWarning):
+    """Some batches seem to share no type with the others."""
+
+
 def _warn_of_doubts(fitted: Fit, batches: Batches | None, *, chose: bool) -> None:
     """Warn of batches that share no type, of added patches, and of a single population."""
     if batches is not None and len(fitted.lone_batches):
@@ -42,7 +46,8 @@ def _warn_of_doubts(fitted: Fit, batches: Batches | None, *, chose: bool) -> Non
             "the others, as sorted populations or other tissues would. Correcting for them then "
             "removes real differences and mixes their types. If so, pass "
             f"{option('batch_key', None)}. One "
-            "type from several donors looks the same, and is rightly corrected."
+            "type from several donors looks the same, and is rightly corrected.",
+            NoSharedTypeWarning,
         )
     history, evidence = fitted.history, fitted.clustering.evidence
     if (extra := len(history.confusion) - history.burn_in - history.settings.max_patches) > 0:
