@@ -74,10 +74,10 @@ def blood():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.slow
 def test_the_example_of_each_docstring(blood, path, request, tmp_path, monkeypatch):
-    if "gse" in path:
+    room, name = path.split(".")
+    if "datasets.gse" in getattr(getattr(si, room), name).__doc__:
         request.getfixturevalue("geo_cache")
     monkeypatch.chdir(tmp_path)
-    room, name = path.split(".")
     names = {"adata": blood.copy(), "si": si, "pd": pd}
     example = doctest.DocTestParser().get_doctest(
         getattr(getattr(si, room), name).__doc__, names, path, None, 0

@@ -13,7 +13,7 @@ ROOT = Path(sc_impacc.__file__).parent
 ROOMS = [
     *("__version__", "_options", "_messages", "_numerics", "_clustering", "_files", "_genes"),
     *("_inputs", "_colours", "_result", "_embedding", "_assessment", "_naming", "_transfer"),
-    *("_compiling", "get", "tl", "pl", "_report", "io", "datasets", "cli", "__main__"),
+    *("_qc", "_compiling", "get", "pp", "tl", "pl", "_report", "io", "datasets", "cli", "__main__"),
 ]
 STEPS = [
     *("settings", "job", "input_cells", "typicality", "pool", "patches", "space", "consensus"),

@@ -5,10 +5,10 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import datasets, get, io, pl, tl
+    from . import datasets, get, io, pl, pp, tl
 
 __version__ = "0.4.0"
-__all__ = ["datasets", "get", "io", "pl", "tl"]
+__all__ = ["datasets", "get", "io", "pl", "pp", "tl"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -163,7 +163,9 @@ def test_one_pass_keeps_the_outliers_that_ranking_all_cells_would(large, monkeyp
     )
     rows, cells = Rows(large.X), np.arange(0, large.n_obs, 12)
     summary, sample = survey(rows, cells, SERIAL)
-    matrix = Matrix(rows, summary, Transform(True, 500), (cells, sample))
+    matrix = Matrix(
+        rows, summary, Transform(True, 500), (cells, sample), np.zeros(rows.shape[0], bool)
+    )
     others, values = _outliers(matrix, sample, 100, np.random.default_rng(0), SERIAL)
     novelty = found[0].novelty(matrix.transform(large.X))
     novelty[cells] = -np.inf

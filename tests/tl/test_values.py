@@ -1,6 +1,5 @@
 """Values that are not what clustering assumes give the right result, or a warning that fixes it."""
 
-import re
 import warnings
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from scipy import sparse
 
 import sc_impacc as si
 from sc_impacc._inputs.diagnosis import diagnose
+from sc_impacc._inputs.empties import find_empties
 from sc_impacc._numerics.matrix.expression import summarise
 from sc_impacc._numerics.matrix.rows import Rows
 from sc_impacc._result.models import read_profiles
@@ -33,22 +33,28 @@ def check(adata):
 
 @pytest.mark.slow
 def test_no_real_set_draws_a_warning(shared):
-    paths = [path for path in shared.glob("*/*.h5ad") if path.stem != "raw_neurons"]  # of empties
+    paths = list(shared.glob("*/*.h5ad"))
     assert paths
     for path in paths:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            check(ad.read_h5ad(path))
+            check(adata := ad.read_h5ad(path))
+        if (summary := summarise(rows := Rows(adata.X))).scale == "counts":
+            n_cells = (~find_empties(rows, summary.totals).found).sum()
+            # R's emptyDrops keeps 159 of that raw matrix.
+            assert 145 < n_cells < 170 if path.stem == "raw_neurons" else n_cells == adata.n_obs, (
+                path
+            )
         assert not [str(each.message) for each in caught if each.category is UserWarning], path
 
 
 @pytest.mark.parametrize("centre", [True, False])
 @pytest.mark.parametrize(
     ("kept", "remedy"),
-    [("layer raw", "layer='counts' or use_raw=True"), ("raw", "Pass use_raw=True"), ("", "before")],
+    [("layer raw", {"layer": "counts"}), ("raw", {"use_raw": True}), ("", None)],
 )
 @pytest.mark.slow
-def test_scaled_values_name_the_unscaled_ones(adata, kept, remedy, centre):
+def test_scaled_values_give_way_to_unscaled_ones(adata, kept, remedy, centre):
     if "layer" in kept:
         adata.layers["counts"] = adata.X.copy()
     sc.pp.log1p(adata)
@@ -56,13 +62,18 @@ def test_scaled_values_name_the_unscaled_ones(adata, kept, remedy, centre):
         adata.raw = adata.copy()
     adata.X = sc.pp.scale(adata.X.toarray(), zero_center=centre, max_value=10)
     adata.layers["scaled"] = adata.X.copy()
-    with pytest.warns(UserWarning, match=f"look scaled.*{remedy}"):
-        si.tl.impacc(adata, 3)
+    if remedy:
+        found, expected = (si.tl.impacc(adata, 3, copy=True, **own) for own in ({}, remedy))
+        assert_same(found.obsm["impacc_votes"], expected.obsm["impacc_votes"])
+    else:
+        with pytest.warns(UserWarning, match="look scaled.*before"):
+            si.tl.impacc(adata, 3)
     si.tl.impacc(adata, 3, log=False)
+    assert not adata.uns["impacc"]["params"]["use_raw"]
 
 
 @pytest.mark.parametrize(("n_droplets", "depth"), [(20_000, 100), (20_000, 10), (1500, 250)])
-def test_empty_droplets_are_named_with_a_filter_that_removes_them(blood, n_droplets, depth):
+def test_empty_droplets_are_found(blood, n_droplets, depth):
     rng, profile = np.random.default_rng(0), np.asarray(blood.X.sum(axis=0), float).ravel()
     cells = np.repeat(
         np.arange(n_droplets), rng.poisson(rng.lognormal(np.log(depth), 0.3, n_droplets))
@@ -70,9 +81,7 @@ def test_empty_droplets_are_named_with_a_filter_that_removes_them(blood, n_dropl
     genes = rng.choice(blood.n_vars, len(cells), p=profile / profile.sum())
     ambient = sparse.csr_matrix((np.ones(len(cells)), (cells, genes)), (n_droplets, blood.n_vars))
     both = ad.AnnData(sparse.vstack([blood.X, ambient], "csr"))
-    with pytest.warns(UserWarning, match="empty droplets") as caught:
-        check(both)
-    kept = int(re.search(r"min_counts=(\d+)", str(caught[0].message))[1]) <= both.X.sum(axis=1).A1
+    kept = ~find_empties(Rows(both.X), both.X.sum(axis=1).A1).found
     assert kept[:1000].mean() > 0.98
     assert kept[1000:].mean() < 0.01
 
@@ -97,7 +106,7 @@ def test_cells_on_mixed_scales(adata, share, unlogged):
         values *= 1e6 / values.sum(axis=1, keepdims=True)
     values[:n_logged] = np.log1p(values[:n_logged])
     adata.X = values
-    with pytest.warns(UserWarning, match=f"mixed scales: {n_logged} of 180, such as 'cell0'"):
+    with pytest.raises(ValueError, match=f"mixed scales: {n_logged} of 180, such as 'cell0'"):
         check(adata)
 
 

@@ -70,6 +70,8 @@ class Matrix:
     transform: Transform
     sample: tuple[np.ndarray, sparse.csr_matrix]
     """The random cells of the pool, and their rows, which that pass kept."""
+    marked: np.ndarray
+    """Whether each cell is a doublet or damaged. Such cells are placed, but not learnt from."""
     batches: np.ndarray | None = None
     """Each cell's batch, numbered without gaps, if there are several."""
     embedding: np.ndarray | None = None

@@ -99,7 +99,7 @@ def _outliers(
     )
     rank = int(_SPARE_OUTLIERS * count * len(known) / (n_cells - len(known))) + 2
     least = np.sort(known)[-rank] if rank < len(known) else -np.inf
-    free = np.ones(n_cells, bool)
+    free = ~matrix.marked
     free[matrix.sample[0]] = False
     work = partial(_beyond, typicality, transform, least)
     wanted, novelty, blocks = zip(
@@ -150,7 +150,7 @@ class Pool:
 
     @classmethod
     def draw(cls, matrix: Matrix, job: Job) -> "Pool":
-        """Return a run's pool: its random sample and the outliers, without repeated cells."""
+        """Return a run's pool: its random sample and outliers, less repeated or marked cells."""
         cells, given = matrix.sample
         if is_sampled := len(cells) < matrix.rows.shape[0]:
             count = int(_OUTLIER_SHARE * job.settings.pool_size)
@@ -159,9 +159,9 @@ class Pool:
         if len(cells) == matrix.rows.shape[0] and (np.diff(cells) < 0).any():
             cells, given = np.sort(cells), given[np.argsort(cells)]
         subset = matrix.subset(cells, given)
-        if job.settings.flavor == "vote" and matrix.repeats.any():
+        if job.settings.flavor == "vote" and (matrix.repeats.any() or matrix.marked.any()):
             repeats = repeated(Summary.of(given), subset.batches) if is_sampled else matrix.repeats
-            subset = subset.some(np.flatnonzero(~repeats))
+            subset = subset.some(np.flatnonzero(~repeats & ~matrix.marked[cells]))
         return cls.of(subset, matrix.summary.scale, matrix.transform, job)
 
     @classmethod

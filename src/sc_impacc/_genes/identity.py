@@ -4,8 +4,8 @@ Ensembl's table is read only when two names do not agree as they are.
 """
 
 import re
-from collections.abc import Iterable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ def _renamed() -> dict[str, str]:
         elif kind != "PROTEIN":  # mouse genes, and symbols that are newer than Ensembl's table
             renamed |= dict.fromkeys(symbols.split(), name)
     return {
-        old: renamed.get(new, new) if new not in present else new
+        old: new if new in present else str(renamed.get(new, new))
         for old, new in renamed.items()
         if old not in present
     }
@@ -65,9 +65,9 @@ def gene_key(name: object) -> str:
     return _renamed().get(upper, upper).replace(".", "-")  # R makes a dot of each hyphen
 
 
-def positions(names: Iterable[object], among: Iterable[object]) -> np.ndarray:
+def positions(names: Any, among: Any) -> np.ndarray:
     """Return where each name lies in `among`, or -1. Repeats of a name are matched in turn."""
-    names, among = pd.Index(names, dtype=object), pd.Index(among, dtype=object)  # type: ignore[arg-type]
+    names, among = pd.Index(names, dtype=object), pd.Index(among, dtype=object)
     if len(names) == len(among) and names.equals(among):
         return np.arange(len(names))
     if names.is_unique and among.is_unique:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from inspect import signature
 from typing import Any, TypeVar, cast
@@ -252,3 +252,10 @@ class Restriction:
                 f"{some(before.categories, 30)}."
             )
         return cls(column, categories, before, np.flatnonzero(before.isin(categories)))
+
+    @classmethod
+    def without(cls, earlier: "Restriction | None", is_out: np.ndarray) -> "Restriction":
+        """Return the `earlier` restriction, or all cells, less those that are marked `is_out`."""
+        unlabelled = pd.Categorical.from_codes(np.full(len(is_out), -1), pd.Index([], dtype=object))
+        whole = earlier or cls("", [], unlabelled, np.arange(len(is_out)))
+        return replace(whole, cells=whole.cells[~is_out[whole.cells]])

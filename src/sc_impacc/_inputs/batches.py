@@ -19,21 +19,19 @@ _MIN_MEAN_BATCH = 2.5  # cells; under this, the column names cells and not sampl
 _NEARLY_ALL = 0.98
 
 
-def batch_keys(batch_key: Any) -> list[str]:
+def batch_keys(batch_key: Any, argument: str = "batch_key") -> list[str]:
     if batch_key is None:
         return []
     keys = list(batch_key) if pd.api.types.is_list_like(batch_key) else [batch_key]
     if not keys or not all(isinstance(key, str) for key in keys) or hasattr(batch_key, "iloc"):
         raise TypeError(
-            f"batch_key must name a column of obs, or list several; got {type(batch_key).__name__} "
-            f"of {some(keys, 3)}."
+            f"{argument} must name a column of obs, or list several; got "
+            f"{type(batch_key).__name__} of {some(keys, 3)}."
         )
     return [str(key) for key in dict.fromkeys(keys)]
 
 
 def _column(obs: pd.DataFrame, key: str, cells: np.ndarray | None) -> pd.Categorical:
-    if key not in obs:
-        raise KeyError(f"{option('batch_key', key)} is not a column of obs: {some(obs, 20)}.")
     column = obs[key] if cells is None else obs[key].iloc[cells]
     # Numbered by first appearance, so that renaming batches changes no result.
     codes, values = pd.factorize(column, use_na_sentinel=False)
@@ -53,22 +51,30 @@ class Batches:
         return cls({key: _column(obs, key, cells) for key in keys})
 
     @classmethod
-    def checked(cls, obs: pd.DataFrame, keys: Sequence[str], cells: np.ndarray | None) -> "Batches":
-        batches = cls.of(obs, keys, cells)
+    def checked(
+        cls,
+        obs: pd.DataFrame,
+        keys: Sequence[str],
+        cells: np.ndarray | None,
+        argument: str = "batch_key",
+    ) -> "Batches":
+        """Return the batches that the `argument` names, unless its columns cannot be of samples."""
         for key in keys:
+            if key not in obs:
+                raise KeyError(f"{option(argument, key)} is not a column of obs: {some(obs, 20)}.")
             column = obs[key] if cells is None else obs[key].iloc[cells]
             if (missing := column.isna()).any():
                 raise ValueError(
                     f"obs[{key!r}] has missing values for {missing.sum():,} cells, such as "
                     f"{some(column.index[missing], 3)}. Give them a batch, or drop them."
                 )
+        batches = cls.of(obs, keys, cells)
         count, n_cells = len(batches.names), len(batches.codes)
         if count > max(n_cells / _MIN_MEAN_BATCH, 1):
             raise ValueError(
                 f"{' with '.join(f'obs[{key!r}]' for key in keys)} has {count:,} different values "
-                f"in {n_cells:,} cells, nearly one for every cell. Let {option('batch_key')} name "
-                "a column "
-                "of samples, donors or runs."
+                f"in {n_cells:,} cells, nearly one for every cell. Let {option(argument)} name "
+                "a column of samples, donors or runs."
             )
         return batches
 

@@ -1,6 +1,7 @@
 """Signs that the values are not what clustering assumes, each with the call that fixes it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from .._genes.features import are_controls, are_spike_ins, has_gene_type, has_other_type
 from .._messages import notice, some, warn
-from .._numerics.matrix.expression import LARGEST_LOG, UNLOGGED, GeneStats, Summary, summarise
+from .._numerics.matrix.expression import LARGEST_LOG, GeneStats, Summary, summarise
 from .._numerics.matrix.rows import Rows
 from .._options import option
 from .arguments import Source, count_layers, in_memory, with_names
@@ -18,10 +19,6 @@ _CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"
 _LARGE_FOR_SCALED = 200
 _MIN_PART, _MIN_PART_CELLS = 0.01, 5
-# Barcodes are shallow under a fifth of the deep cells' counts, and empty if a fifth are so.
-_SHALLOW, _MIN_SHALLOW_SHARE, _MOST_AMBIENT_COUNTS = 5, 0.2, 1000
-_TOO_FEW_COUNTS, _WHOLE_TRANSCRIPTOME = 100, 5000
-_AMBIENT_DISPERSION, _AMBIENT_GENES = 1.25, 100
 
 
 def _other_features(source: Source, adata: AnnData) -> Iterator[tuple[np.ndarray, pd.Series, str]]:
@@ -77,21 +74,32 @@ def _were_scaled_by_gene(rows: Rows, summary: Summary) -> bool:
     return common.sum() >= 20 and np.quantile(abs(stats.sd[common] - 1), 0.75) < 0.1
 
 
-def _unscaled_options(adata: AnnData) -> Iterator[str]:
-    places = {option("layer", name): adata.layers[name] for name in count_layers(adata)}
-    places[option("use_raw", True)] = None if adata.raw is None else adata.raw.X
-    places |= {
-        option("layer", name): adata.layers[name] for name in adata.layers if name is not None
-    }
-    for spelt, matrix in places.items():
-        if matrix is not None and matrix.dtype.kind in "iuf":
-            sample = _first_cells(Rows(matrix))
-            usable = np.isfinite(sample.data).all() and sample.nnz and sample.data.min() >= 0
-            if usable and not _were_scaled_by_gene(rows := Rows(sample), summarise(rows)):
-                yield spelt
+def _is_scaled(matrix: Any) -> bool:
+    """Return whether the first cells' values are negative somewhere, or were scaled by gene."""
+    summary = summarise(rows := Rows(_first_cells(Rows(matrix))))
+    if summary.scale in ("scaled", "counts"):
+        return summary.scale == "scaled"
+    return _were_scaled_by_gene(rows, summary)
 
 
-def _scaled(adata: AnnData, rows: Rows, summary: Summary) -> str | None:
+def unscaled_source(adata: AnnData) -> Source:
+    """Return `X` or, if that was scaled, the values from before: counts in a layer, or `.raw`."""
+    layers = count_layers(adata)
+    others = [(name, False) for name in layers] + [(None, True)] * (adata.raw is not None)
+    source = Source.of(adata)
+    if not (others and min(adata.shape) and _is_scaled(source.matrix)):
+        return source
+    for layer, use_raw in others:
+        if not _is_scaled((other := Source.of(adata, layer, use_raw)).matrix):
+            notice(
+                f"X looks scaled, so {'raw' if use_raw else f'the layer {layer!r}'} is used. To "
+                f"cluster X as it is, pass {option('log', False)}"
+            )
+            return other
+    return source
+
+
+def _scaled(rows: Rows, summary: Summary) -> str | None:
     if summary.scale == "counts":
         return None
     if (
@@ -103,15 +111,12 @@ def _scaled(adata: AnnData, rows: Rows, summary: Summary) -> str | None:
             f"The values run from {summary.lowest:g} to {summary.highest:g} and were not "
             "logged, because some are negative. If they are corrected counts, clip them at 0."
         )
-    by_gene = _were_scaled_by_gene(rows, summary)
-    if not (by_gene or summary.scale == "scaled"):
+    if not _were_scaled_by_gene(rows, summary):
         return None
-    if not (remedy := " or ".join(list(_unscaled_options(adata))[:2])) and not by_gene:
-        return None
-    remedy = f"Pass {remedy}" if remedy else "Cluster the counts, or the values before sc.pp.scale"
     return (
         "The values look scaled, which gives barely detected genes as much weight as markers, "
-        f"and poor clusters. {remedy}. If you mean to cluster these, pass {option('log', False)}."
+        "and poor clusters. Cluster the counts, or the values before sc.pp.scale. If you mean to "
+        f"cluster these, pass {option('log', False)}."
     )
 
 
@@ -130,47 +135,18 @@ def _mixed_scales(summary: Summary) -> np.ndarray | None:
     return small if apart else None
 
 
-def _dispersion(counts: sparse.csr_matrix) -> float:
-    """Of the commonest genes around one profile: 1 if that is all there is."""
-    by_cell, by_gene = (np.asarray(counts.sum(axis, np.float64)).ravel() for axis in (1, 0))
-    top = np.argsort(-by_gene)[: min(_AMBIENT_GENES, np.count_nonzero(by_gene))]
-    expected = np.outer(by_cell, by_gene[top] / by_cell.sum())
-    return float(((counts[:, top].toarray() - expected) ** 2 / expected).mean())
-
-
-def _empty_droplets(rows: Rows, summary: Summary) -> str | None:
-    """Many barcodes far shallower than the cells, which all hold the same ambient RNA."""
-    totals = summary.totals
-    if summary.scale != "counts" or (n_filled := int(np.count_nonzero(totals))) < 100:
-        return None
-    deep = np.sort(totals)[-min(max(n_filled // 200, 10), 200)]
-    shallow = np.flatnonzero((totals > 0) & (totals < deep / _SHALLOW))
-    if len(shallow) < _MIN_SHALLOW_SHARE * n_filled:
-        return None
-    if (usual := np.median(totals[shallow])) > _MOST_AMBIENT_COUNTS:
-        return None
-    if usual >= _TOO_FEW_COUNTS or rows.shape[1] < _WHOLE_TRANSCRIPTOME:
-        typical = shallow[(totals[shallow] >= usual) & (totals[shallow] <= 2 * usual)]
-        if _dispersion(rows.take(typical[:_CELLS_TO_JUDGE])) > _AMBIENT_DISPERSION:
-            return None
-    least = int(np.clip(1.5 * np.quantile(totals[shallow], 0.95), deep / 20, deep / _SHALLOW)) + 1
-    return (
-        f"{(totals < least).sum():,} of {len(totals):,} barcodes look like empty droplets, with "
-        f"about {usual:,.0f} counts of ambient RNA, and will hide the cells. Use the filtered "
-        f"matrix, or call sc.pp.filter_cells(adata, min_counts={least}) first."
-    )
-
-
 def diagnose(adata: AnnData, rows: Rows, summary: Summary, log: bool | str) -> None:
+    """Refuse cells on mixed scales and warn of scaled ones, unless the user has chosen `log`."""
+    if log != "auto":
+        return
     if (logged := _mixed_scales(summary)) is not None:
         cells = np.flatnonzero(logged)[:3]
         names = adata.obs_names[cells if rows.cells is None else rows.cells[cells]]
-        warn(
+        raise ValueError(
             f"The cells are on mixed scales: {logged.sum():,} of {len(logged):,}, such as "
-            f"{some(names)}, look logged or scaled, and others do not. They will cluster by that. "
-            "Join the samples as counts, or undo sc.pp.log1p on those cells with numpy.expm1."
+            f"{some(names)}, look logged or scaled, and others do not. They would cluster by that. "
+            "Join the samples as counts, or undo sc.pp.log1p on those cells with numpy.expm1. If "
+            f"they are on one scale, pass {option('log', True)} or {option('log', False)}."
         )
-    elif log == "auto" and (message := _scaled(adata, rows, summary)):
-        warn(message)
-    if summary.scale in UNLOGGED and (message := _empty_droplets(rows, summary)):
+    if message := _scaled(rows, summary):
         warn(message)

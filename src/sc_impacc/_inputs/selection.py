@@ -1,6 +1,6 @@
 """Checking a clustering call, and the first pass over its matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,9 @@ from .._numerics.threads import Threads
 from .._options import option
 from .arguments import Restriction, Source, in_memory
 from .batches import Batches, BatchKey, batch_keys
-from .diagnosis import diagnose, further_genes, genes_only
+from .diagnosis import diagnose, further_genes, genes_only, unscaled_source
+from .empties import are_empty, empties_by_sample
+from .marks import EMPTY, QC_KEY, are_marked
 from .use_rep import given_embedding
 
 _MANY_REPEATS = 0.01  # of the cells; very shallow ones are alike by chance
@@ -31,6 +33,14 @@ _SCALES = {
     "logged": "look logged already",
     "scaled": "include negative ones, so they look scaled",
 }
+
+
+def _check_size(count: int, what: str, least: int) -> None:
+    if count < least:
+        raise ValueError(
+            f"Too few {what}: there are {count}, and clustering needs at least {least}. "
+            "Check the filters, and that cells are rows."
+        )
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,8 @@ class Selection:
         use_rep: str | None = None,
     ) -> "Selection":
         """Return what these arguments of `impacc` select, unless it cannot be clustered."""
-        source = Source.of(adata, layer, use_raw)
+        is_free = settings.log == "auto" and layer is None and not use_raw
+        source = unscaled_source(adata) if is_free else Source.of(adata, layer, use_raw)
         mask = source.mask(mask_var, in_memory(adata.var))
         mask = genes_only(source, adata, mask, given=mask_var is not None)
         further, raw_only = np.arange(0), np.array([], object)
@@ -75,14 +86,14 @@ class Selection:
         restriction = None
         if restrict_to is not None:
             restriction = Restriction.of(in_memory(adata.obs), restrict_to)
+        # The paper flavour cannot label a cell without learning from it.
+        marks = (EMPTY,) if settings.flavor == "vote" else ()
+        if (is_out := are_marked(in_memory(adata.obs), *marks)).any():
+            restriction = Restriction.without(restriction, is_out)
         cells = restriction.cells if restriction else None
         n_cells = adata.n_obs if cells is None else len(cells)
-        for what, count, least in ("cells", n_cells, MIN_CELLS), ("genes", mask.sum(), MIN_GENES):
-            if count < least:
-                raise ValueError(
-                    f"Too few {what}: there are {count}, and clustering needs at least {least}. "
-                    "Check the filters, and that cells are rows."
-                )
+        _check_size(n_cells, "cells", MIN_CELLS)
+        _check_size(mask.sum(), "genes", MIN_GENES)
         if settings.flavor == "paper":
             require_whole(
                 n_cells,
@@ -151,11 +162,53 @@ class Selection:
                 "layer of counts."
             )
         transform = Transform.choose(summary, settings.log, settings.normalize)
-        return Matrix(self.rows, summary, transform, (cells, sample), self.codes, self.embedding)
+        marked = are_marked(in_memory(self.adata.obs))
+        marked = marked if self.rows.cells is None else marked[self.rows.cells]
+        if (~marked).sum() < MIN_CELLS:  # the user has picked out the marked cells, to look at them
+            marked[:] = False
+        sampled = cells, sample
+        return Matrix(self.rows, summary, transform, sampled, marked, self.codes, self.embedding)
 
-    def examine(self, settings: Settings, seed: int, threads: Threads) -> Matrix:
-        """Read the values, and tell the user what matters about them."""
+    def _without_empties(self, matrix: Matrix) -> "Selection":
+        """Return the selection less any empty droplets, unless `pp.qc` has judged the barcodes."""
+        if matrix.summary.scale != "counts" or QC_KEY in self.adata.obs:
+            return self
+        samples = np.zeros(self.rows.shape[0], int) if self.codes is None else self.codes
+        # A total over a few chosen genes says little of a droplet.
+        if self.mask.mean() < 0.5:
+            return self
+        is_empty = are_empty(empties_by_sample(self.rows, matrix.summary.totals, samples), samples)
+        if not is_empty.any():
+            return self
+        warn(
+            f"{is_empty.sum():,} of {len(is_empty):,} barcodes are empty droplets, and get no "
+            "label. To mark them, and doublets and damaged cells too, run pp.qc first."
+        )
+        is_out = np.zeros(self.adata.n_obs, bool)
+        is_out[slice(None) if self.rows.cells is None else self.rows.cells] = is_empty
+        kept = Restriction.without(self.restriction, is_out)
+        _check_size(len(kept.cells), "cells", MIN_CELLS)
+        keys = list(self.batches.columns) if self.batches else []
+        return replace(
+            self,
+            restriction=kept,
+            rows=replace(self.rows, cells=kept.cells),
+            batches=Batches.of(in_memory(self.adata.obs), keys, kept.cells) if keys else None,
+            embedding=None if self.embedding is None else self.embedding[~is_empty],
+        )
+
+    def examine(
+        self, settings: Settings, seed: int, threads: Threads
+    ) -> tuple["Selection", Matrix]:
+        """Return the selection less any empty droplets, with its values, and report on those."""
         matrix = self.read(settings, seed, threads)
+        if (kept := self._without_empties(matrix)) is not self:
+            matrix = kept.read(settings, seed, threads)
+        kept._report(matrix, settings)
+        return kept, matrix
+
+    def _report(self, matrix: Matrix, settings: Settings) -> None:
+        """Tell the user what matters about the values that were read."""
         summary, transform = matrix.summary, matrix.transform
         action = "using them as they are"
         if transform.log:
@@ -190,4 +243,3 @@ class Selection:
                 f"{n_repeats:,} cells repeat others exactly, such as {some(names)}. They {effect}. "
                 "If a sample was joined twice, or cells were resampled, drop the copies."
             )
-        return matrix

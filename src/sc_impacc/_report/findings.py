@@ -16,8 +16,7 @@ _FINDINGS = {
     "values look scaled": "The values look scaled gene by gene, which gives poor clusters.",
     "because some are negative": "The values were not logged, because some are negative.",
     "values look logged already": "The values seem to have been logged twice.",
-    r"([\d,]+) of ([\d,]+) barcodes look like empty": "{} of {} barcodes look like empty droplets, "
-    "which hide the cells.",
+    r"([\d,]+) of ([\d,]+) barcodes (?:are|look like) empty": "{} of {} barcodes look empty.",
     r"(\d+) empty cells have no": "{} cells have no expression, so their labels mean nothing.",
     r"([\d,]+) cells repeat others": "{} cells repeat others exactly, and count in the sizes.",
     "may drown the genes": "The chosen features include some that are no genes.",

@@ -1,6 +1,9 @@
 """A paragraph on how a result was made, in words fit for a paper."""
 
+from .. import get
 from .._clustering.settings import Settings
+from .._inputs.marks import QC_KEY
+from .._qc.record import methods_sentence
 from .._result import StoredResult
 
 _CITATION = (
@@ -129,7 +132,8 @@ def methods(stored: StoredResult, types: StoredResult | None, n_given: int) -> s
     """Return the paragraph. `types` has the names of `tl.annotate`, and a reader gave `n_given`."""
     params = stored.params
     how = "mapped onto a reference that was clustered" if stored.is_mapped else "clustered"
-    sentences = [
+    sentences = [methods_sentence(get.qc(stored.adata))] if QC_KEY in stored.adata.uns else []
+    sentences += [
         f"{len(stored.cells):,} cells were {how} with sc-impacc {stored.entry['version']}, which "
         f"implements minipatch consensus clustering (IMPACC; {_CITATION}), "
         f"{_FLAVOURS[stored.entry['params']['flavor']]}, with the random seed {params.rng}.",

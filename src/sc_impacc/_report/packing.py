@@ -2,6 +2,8 @@
 
 import base64
 import gzip
+from io import BytesIO
+from typing import Any
 
 import numpy as np
 
@@ -14,3 +16,9 @@ def packed(data: bytes) -> str:
 def as_percent_codes(shares: np.ndarray) -> np.ndarray:
     """Return a byte for each share: 0 for none at all, and else 1 more than its percentage."""
     return (np.rint(100 * shares) + (shares > 1e-7)).astype(np.uint8)
+
+
+def as_picture(figure: Any) -> str:
+    """Return a Matplotlib figure as a PNG in base64, sharp enough for a slide."""
+    figure.savefig(buffer := BytesIO(), format="png", dpi=260, bbox_inches="tight")
+    return base64.b64encode(buffer.getvalue()).decode()

@@ -27,6 +27,7 @@ from .gene_data import gene_data, gene_score_data
 from .methods import SCALES, methods
 from .nodes_data import leaf_consensus, node_data, readers_names
 from .pathways import pathway_picture
+from .quality import quality
 from .rendering import rendered
 
 _SHOWN_OPTIONS = [
@@ -132,6 +133,7 @@ def _page(
         columns=columns,
         has_list_dots=bool(data["listDots"]),
         pathways=pathway_picture(stored),
+        qc=quality(stored, columns),
         methods=methods(stored, types, sum(map(bool, given))),
         options={
             name: stored.entry["params"][name]

@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from .._inputs.arguments import in_memory, loaded
 from .._inputs.labels import as_labels, label_text
+from .._inputs.marks import MARKS, QC_KEY
 from .._messages import some, warn
 from .migration import upgraded
 from .reader import is_one_run
@@ -22,6 +23,11 @@ def _typed_cells(adata: AnnData, column: str, labels: pd.Categorical) -> np.ndar
     made: Collection[str] = ()
     if (owner := column.removesuffix(TERM_SUFFIX)) != column and is_result(adata.uns.get(owner)):
         made = {"unknown", *loaded(adata.uns[owner].get("annotation", {})).get(TERM_SUFFIX[1:], ())}
+    if column == QC_KEY and QC_KEY in adata.obsm:
+        given = np.nan_to_num(np.asarray(adata.obsm[QC_KEY])[:, 0], nan=-1)
+        return (labels.codes >= 0) & (
+            pd.Index(MARKS).get_indexer(labels.categories)[labels.codes] != given
+        )
     is_name = [not (is_number(name) or name in made) for name in labels.categories]
     typed = np.array([*is_name, False])[labels.codes]
     if is_one_run(adata, column) and f"{column}_origin" in adata.obsm:
@@ -31,6 +37,7 @@ def _typed_cells(adata: AnnData, column: str, labels: pd.Categorical) -> np.ndar
         names = pd.Index(entry["origin"]["clusters"], dtype=object)
         untouched = labels.categories.get_indexer(names.where(~names.isin(entry["typed_names"])))
         took_part = ~np.isnan(cut) & (labels.codes >= 0)
+        typed &= ~labels.isin(MARKS)  # which are the names of marked cells
         typed[took_part] = labels.codes[took_part] != untouched[cut[took_part].astype(int)]
     return typed
 

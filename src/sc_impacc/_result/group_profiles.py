@@ -74,9 +74,11 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
     They come from the leaves' stored profiles if those suffice, and else from a sample of `X`.
     """
     expression, genes = None, profiled_genes(stored)
+    # A group of marked cells alone can only be described by those.
+    is_counted = ~stored.marked | (np.bincount(groups, ~stored.marked) == 0)[groups]
     if (members := leaves_of(stored, groups)) is not None:
         kept = stored.entry["profiles"]
-        now = np.bincount(stored.leaves_and_merges[0], minlength=len(kept["sizes"]))
+        now = np.bincount(stored.leaves_and_merges[0][is_counted], minlength=len(kept["sizes"]))
         is_intact = bool(((now == kept["sizes"]) | (now == 0)).all())
         is_whole = is_intact and not len(stored.further_genes)
         expression = None if is_whole else find_expression(stored)
@@ -85,15 +87,16 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
             is_exact = is_intact and bool(kept["n_read"] >= kept["sizes"].sum())
             profiles = read_profiles(kept, members, now)
             return GeneProfiles(profiles, genes, scale, _base_in_run(stored), is_exact)
-    expression, sizes = expression or require_expression(stored), np.bincount(groups)
+    expression, sizes = expression or require_expression(stored), np.bincount(groups[is_counted])
     most = max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)
     sample = stored.sample(most if len(groups) > _SAMPLED_CELLS else len(groups), groups)
+    is_exact, sample = len(sample) == len(groups), sample[is_counted[sample]]
     genes = np.union1d(genes, stored.further_genes)
     genes = genes[expression.columns[genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
     profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))
     scale = "log2" if expression.transform.log else expression.scale
-    return GeneProfiles(profiles, genes, scale, expression.log_base, len(sample) == len(groups))
+    return GeneProfiles(profiles, genes, scale, expression.log_base, is_exact)
 
 
 def highest_clusters(stored: StoredResult, labels: np.ndarray, names: np.ndarray) -> np.ndarray:

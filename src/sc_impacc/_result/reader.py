@@ -14,6 +14,7 @@ from .._clustering.reference import Reference
 from .._inputs.arguments import as_threads, check_adata, in_memory, loaded
 from .._inputs.batches import Batches
 from .._inputs.labels import as_labels, label_codes, label_text
+from .._inputs.marks import are_marked
 from .._messages import some, warn
 from .._options import check_count, clustering_call, option
 from .gene_table import GeneTable
@@ -146,6 +147,11 @@ class StoredResult:
                 f"None of these cells took part in {self.key!r}. Choose some that did."
             )
         return cells
+
+    @cached_property
+    def marked(self) -> np.ndarray:
+        """Whether `pp.qc` has marked each of `cells`, so that no marker counts it."""
+        return are_marked(self.obs)[self.cells]
 
     def _of_cells(self, rows: np.ndarray) -> np.ndarray:
         return rows if len(rows) == len(self.cells) else rows[self.cells]
@@ -286,6 +292,14 @@ class StoredResult:
         except MemoryError:
             chain = np.c_[np.zeros(len(self.names) - 1, int), 1 : len(self.names)]
             return Tree.holding(self.labels, self.labels, chain[::-1])
+
+    def unmarked(self) -> Self:
+        """Return the result without the cells that `pp.qc` marked, unless it has no others."""
+        if self.marked.all() or not self.marked.any():
+            return self
+        part = replace(self)
+        part.cells = self.cells[~self.marked]
+        return part
 
     def within(self, branch: Any) -> Self:
         """Return the result as if it had only the cells of `branch`: a node, or some clusters."""

@@ -1,5 +1,6 @@
 """The fields that later tools write over a stored result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import pandas as pd
 
 from .._clustering.clusters.confidence import assess
 from .._clustering.consensus.views import Consensus
+from .._clustering.patches.gene_voting import NO_VOTE
 from .._colours import inherited_colours
 from .._inputs.arguments import Restriction
 from .._inputs.labels import as_labels
+from .._inputs.marks import QC_KEY, are_marked
 from .._messages import some
 from .._numerics.threads import Threads
 from .given_names import GivenName, with_given_names
@@ -173,7 +176,12 @@ def with_types(
     threads: Threads,
 ) -> Draft:
     """Return the names of `tl.annotate` as a result. `evidence` has a row for each name."""
-    _relabel(draft := _carried_over(stored, target), stored, labels, list(evidence.index), threads)
+    draft = _carried_over(stored, target)
+    if draft.within and (is_marked := are_marked(stored.obs)).any():  # their name is their mark
+        before = np.where(is_marked, stored.obs[QC_KEY], np.asarray(draft.within.before))
+        draft.within = replace(draft.within, before=as_labels(before))
+        draft.obsm[f"{target}_votes"] = draft.spread(stored.votes, NO_VOTE)
+    _relabel(draft, stored, labels, list(evidence.index), threads)
     draft.entry |= {"annotation": evidence, "missing_markers": np.array(missing, object)}
     draft.entry["naming"] = naming
     if "ontology_term_id" in evidence:

@@ -152,6 +152,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         action="store_true",
         help="do not correct for the samples (default: if they share types)",
     )
+    add("--no-qc", action="store_true", help="mark no empty droplet, damaged cell or doublet")
     add("--layer", help="cluster this layer instead of X")
     add("--use-raw", action="store_true", help="cluster .raw instead of X")
     add("--mask-var", metavar="COLUMN", help="use only the genes marked in this column of var")

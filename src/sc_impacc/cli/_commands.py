@@ -10,7 +10,7 @@ from typing import Any
 import dask
 from anndata import AnnData
 
-from .. import io, tl
+from .. import io, pp, tl
 from .._clustering.settings import MIN_CELLS
 from .._embedding.layouts import missing_umap
 from .._files.download import TIMEOUT_SECONDS
@@ -19,7 +19,9 @@ from .._genes.libraries import check_names, load_gene_sets
 from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
 from .._inputs.arguments import Source, as_threads
+from .._inputs.counts import find_counts
 from .._inputs.labels import label_codes
+from .._inputs.marks import EMPTY, QC_KEY, are_marked
 from .._messages import is_watched, notice, recorded, silenced, warn
 from .._naming.lists.loading import load_markers
 from .._numerics.matrix.rows import is_dask
@@ -193,9 +195,28 @@ def _cluster(study: Study, options: dict[str, Any], arguments: Namespace) -> Non
     tl.impacc(study.adata, batch_key=study.batch_keys or None, **options)
 
 
+def _cleaned(study: Study, arguments: Namespace) -> Study:
+    """Return the study with the marks of `pp.qc`, if it has counts, and no empty droplets."""
+    adata = study.adata
+    if arguments.no_qc or not find_counts(adata, **study.values):
+        return study
+    if QC_KEY not in adata.obs:
+        pp.qc(adata, study.batch_keys or study.sample_key, rng=arguments.seed, **study.values)
+    if not (is_empty := are_marked(adata.obs, EMPTY)).any():
+        return study
+    if any(
+        Path(own).expanduser().resolve() == arguments.output.resolve() for own in arguments.input
+    ):
+        raise ValueError(
+            f"The result would replace its input, and lack its {is_empty.sum():,} empty droplets. "
+            "Name another output."
+        )
+    return study._replace(adata=adata[~is_empty].copy())
+
+
 def _label(study: Study, reference: AnnData | None, arguments: Namespace) -> None:
     """Cluster the cells, or give them the labels of the reference."""
-    options = study.values | {
+    options: dict[str, Any] = study.values | {
         "rng": arguments.seed,
         "progress": is_watched() and not arguments.quiet,
     }
@@ -237,7 +258,9 @@ def run(arguments: Namespace) -> None:
         symbols = arguments.gene_symbols
         gene_sets = _checked_gene_sets(source.names(symbols, adata.var), arguments)
         with _workers(arguments.scheduler, source.matrix):
+            study = _cleaned(study, arguments)
             _label(study, reference, arguments)
+        adata = study.adata
         steps = _Steps()
         with steps.trying("MDS"):
             tl.mds(adata)

@@ -6,6 +6,7 @@ from ._consensus import consensus
 from ._genes import genes
 from ._marker_lists import marker_lists
 from ._markers import markers
+from ._qc import qc
 from ._tree import tree
 
-__all__ = ["clusters", "compare", "consensus", "genes", "marker_lists", "markers", "tree"]
+__all__ = ["clusters", "compare", "consensus", "genes", "marker_lists", "markers", "qc", "tree"]

@@ -39,7 +39,8 @@ def blaming(given: str) -> Iterator[None]:
 
 def _joined_var(sources: dict[str, Source]) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """Return the table of the genes that any input has, and each input's rows in it."""
-    var, places = pd.DataFrame(), []
+    var = pd.DataFrame()
+    places: list[np.ndarray] = []
     for source in sources.values():
         own = source.var.index.to_numpy(object)
         rows = np.full(len(own), -1)

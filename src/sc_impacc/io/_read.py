@@ -167,13 +167,8 @@ def read(
     with reading(path):
         matrices = matrices_in(path)
     if matrices:
-        options: dict[str, Any] = {
-            "genes": genes,
-            "delimiter": delimiter,
-            "decimal": decimal,
-            "encoding": encoding,
-        }
-        read_one = partial(read, lazy=lazy, header=header, sheet=sheet, genome=genome, **options)
+        form = Form(genes, delimiter, decimal, encoding, header, sheet)
+        read_one: Any = partial(read, lazy=lazy, genome=genome, **form._asdict())
         if "" in matrices:
             return read_one(matrices[""])
         adata, samples = join({name: read_one(matrix) for name, matrix in matrices.items()})

@@ -23,6 +23,7 @@ from ._evidence import convergence, n_clusters
 from ._gene_scores import gene_scores
 from ._markers import markers
 from ._mds import mds
+from ._qc import qc
 from ._tree import tree
 
 __all__ = [
@@ -33,5 +34,6 @@ __all__ = [
     "markers",
     "mds",
     "n_clusters",
+    "qc",
     "tree",
 ]

@@ -85,7 +85,7 @@ def annotate(
     check_writable(adata, target, copy=copy)
     if labels is not None and not all(given is None for given in (markers, tissue, organism)):
         raise ValueError("labels names by a column of obs. Leave out markers, tissue and organism.")
-    names = stored.genes.names(gene_symbols)
+    stored, names = stored.unmarked(), stored.genes.names(gene_symbols)
     with recorded() as warned, as_threads(None) as threads:
         tree = stored.tree
         leaves = group_profiles(stored, tree.leaves)

@@ -214,9 +214,9 @@ def impacc(
         selection = Selection.of(
             adata, settings, layer, use_raw, mask_var, restrict_to, batch_key, use_rep
         )
-        counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
         info(f"running IMPACC (flavor={flavor!r})")
-        matrix = selection.examine(settings, seed, threads)
+        selection, matrix = selection.examine(settings, seed, threads)
+        counts = [] if n_clusters is None else cluster_counts(n_clusters, selection.rows.shape[0])
         fitted = fit(matrix, counts, Job.start(settings, seed, threads, bars, selection.factors))
         _warn_of_doubts(fitted, selection.batches, chose=not counts)
         lumps = threads.aside(partial(lumps_of_run, fitted.clustering))

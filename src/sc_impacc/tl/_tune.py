@@ -101,7 +101,7 @@ def tune(
 
     records = []
     with as_threads(n_jobs) as threads, progress_bars(progress) as bars:
-        matrix = selection.examine(base, seed, threads)
+        selection, matrix = selection.examine(base, seed, threads)
         advance = bars("patch sizes", len(trials))
         for trial in trials:
             lean = replace(trial, consensus="sparse")

@@ -127,7 +127,7 @@ def gather_pools(
         return [[pool.subset.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]
     rates = _rates(matrix, pool, branches, job.settings.pool_size)
     lots = np.random.default_rng([job.seed, 3]).random(matrix.rows.shape[0], np.float32)
-    lots[matrix.repeats] = np.inf
+    lots[matrix.repeats | matrix.marked] = np.inf
     pieces = _gather(matrix, level_fit.model, owners, by_lot := partial(_by_lot, lots, rates), job)
 
     def pilot(number: int) -> _RareCellFinder | None:

@@ -41,12 +41,12 @@ class Clustering(NamedTuple):
     """A function that returns what `tl.project` needs, or None in the paper flavour."""
 
 
-def _profiles(pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]:
+def _profiles(matrix: Matrix, pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]:
     """Return the leaves' profiles over the pool's cells, and that pool.
 
     `leaves` are of all cells.
     """
-    sizes = np.bincount(leaves)
+    sizes = np.bincount(leaves[~matrix.marked], minlength=leaves.max() + 1)
     return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads), pool
 
 
@@ -66,7 +66,7 @@ def _as_published(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clust
         partitioner,
         evidence,
         [votes.shape[1]],
-        *_profiles(pool, leaves, job),
+        *_profiles(matrix, pool, leaves, job),
         lambda: history,
         lambda _: None,
     )
@@ -79,11 +79,13 @@ def _by_model(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clusterin
     if model.grafts:
         cells = Assignment(*matrix.stack(model.place, job, WIDE_BLOCK))
         memory.give_back()
-        profiles = _profiles(Pool.of(profiled, pool.scale, pool.transform, job), cells.leaves, job)
+        profiles = _profiles(
+            matrix, Pool.of(profiled, pool.scale, pool.transform, job), cells.leaves, job
+        )
     else:
         is_pooled = len(pool.cells) == matrix.rows.shape[0]
         cells = first.cells if is_pooled else Assignment(*matrix.stack(model.place, job))
-        profiles = _profiles(pool, cells.leaves, job)
+        profiles = _profiles(matrix, pool, cells.leaves, job)
     settings, consensus = job.settings, Consensus.of(cells.votes, job.threads)
     tree = (cells.leaves, model.hierarchy.merges)
     levels = model.patches_by_level(first.cells.votes.shape[1])

@@ -20,10 +20,8 @@ def add_levels(
     Those are the pool's cells, and enough others of every deep leaf.
     """
     trunk, n_levels = TreeFit(level_fit.model, level_fit.evidence), job.settings.most_levels
-    if (
-        n_levels == 1
-        or (owners := first_branches(int((~matrix.repeats).sum()), pool, level_fit, job)) is None
-    ):
+    n_cells = int((~(matrix.repeats | matrix.marked)).sum())
+    if n_levels == 1 or (owners := first_branches(n_cells, pool, level_fit, job)) is None:
         return trunk, pool.subset
     pieces = gather_pools(matrix, pool, level_fit, owners, job)
     sizes = [sum(len(piece.cells) for piece in own) for own in pieces]

@@ -1,0 +1,5 @@
+"""Preprocessing: what comes before clustering."""
+
+from ._qc import qc
+
+__all__ = ["qc"]

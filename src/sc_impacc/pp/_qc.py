@@ -1,0 +1,126 @@
+"""`qc`: marking the barcodes that are not one whole cell."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._clustering.job import Job
+from .._clustering.settings import Settings
+from .._compiling import announcing_compilation
+from .._genes.mitochondrial import MARK_COLUMNS, mitochondrial_genes
+from .._genes.symbols import usual_columns
+from .._inputs.arguments import (
+    Seed,
+    Source,
+    as_seed,
+    as_threads,
+    check_writable,
+    checks_switches,
+    in_memory,
+    takes_random_state,
+)
+from .._inputs.batches import BatchKey, batch_keys
+from .._inputs.counts import count_source, samples_of
+from .._inputs.diagnosis import genes_only
+from .._inputs.empties import are_empty, empties_by_sample
+from .._inputs.marks import DAMAGED, DOUBLET, EMPTY, MARKS, QC_KEY, SCORE_KEY
+from .._messages import notice
+from .._numerics.matrix.expression import summarise
+from .._numerics.matrix.rows import Rows
+from .._qc.record import qc_entry
+from .._qc.sample import MOST_CELLS, Verdicts, judge
+from .._result.writer import Fields
+
+
+def _mitochondrial(source: Source, adata: AnnData, mask: np.ndarray) -> np.ndarray:
+    """Return the positions of the mitochondrial genes among those in the mask."""
+    names = (source.symbols(name, adata.var)[mask] for name in [None, *usual_columns([source.var])])
+    marks = (source.var[name].to_numpy(object)[mask] for name in MARK_COLUMNS if name in source.var)
+    return mitochondrial_genes(names, marks)
+
+
+def _verdicts(rows: Rows, samples: np.ndarray, mitochondrial: np.ndarray, job: Job) -> Verdicts:
+    """Return the verdicts on all barcodes, given each one's sample, or -1 if it is empty."""
+    found = np.full((len(Verdicts._fields), len(samples)), np.nan)
+    for sample in np.unique(samples[samples >= 0]):
+        own = Job.start(job.settings, job.seed, job.threads)  # so that no other sample matters
+        cells = np.flatnonzero(samples == sample)
+        for lot in np.array_split(cells, -(-len(cells) // MOST_CELLS)):
+            found[:, lot] = judge(rows.take(lot, job.threads), mitochondrial, len(cells), own)
+    return Verdicts(*found)
+
+
+@takes_random_state
+@checks_switches
+def qc(
+    adata: AnnData,
+    sample_key: BatchKey = None,
+    *,
+    layer: str | None = None,
+    use_raw: bool = False,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Mark empty droplets, damaged cells and doublets, sample by sample. No row is removed.
+
+    `tl.impacc` then leaves out the empty droplets, and learns from no marked cell. A doublet or a
+    damaged cell still gets its nearest cluster, but no marker counts it, and its name is its mark.
+
+    Parameters
+    ----------
+    sample_key
+        The column of `obs` that names each barcode's sample: one channel of the instrument.
+    layer, use_raw
+        Where the counts are. By default in `X`, or else in a layer of counts or `.raw`.
+    rng, n_jobs, copy
+        As in `tl.impacc`.
+
+    Returns
+    -------
+    None, or the copy. These fields are set:
+
+    `obs["impacc_qc"]`
+        "cell", "empty", "damaged" or "doublet". Later tools follow any change that you make.
+    `obs["impacc_doublet_score"]`
+        From 0 to 1, or NaN for an empty droplet and in a sample of under 50 cells.
+    `uns["impacc_qc"]`, `obsm["impacc_qc"]`
+        What `get.qc` and `pl.qc` show, and each barcode's total and mitochondrial share.
+
+    Examples
+    --------
+    >>> counts = si.datasets.gse67835()
+    >>> si.pp.qc(counts)
+    """
+    check_writable(adata, QC_KEY, copy=copy)
+    source, seed = count_source(adata, layer, use_raw), as_seed(rng)
+    samples = samples_of(in_memory(adata.obs), sample_key)
+    mask = genes_only(source, adata, np.ones(len(source.var), bool), given=False)
+    rows = Rows(source.matrix, None, None if mask.all() else np.flatnonzero(mask))
+    with as_threads(n_jobs) as threads, announcing_compilation():
+        if (summary := summarise(rows, threads)).scale != "counts":
+            raise ValueError("Some cells' values are not counts. Join the samples as counts.")
+        empties = empties_by_sample(rows, summary.totals, samples.codes)
+        is_empty = are_empty(empties, samples.codes) | (summary.totals == 0)
+        job = Job.start(Settings.of_flavor(levels=1), seed, threads)
+        mitochondrial = _mitochondrial(source, adata, mask)
+        found = _verdicts(rows, np.where(is_empty, -1, samples.codes), mitochondrial, job)
+    signs = {
+        EMPTY: is_empty,
+        DAMAGED: found.share > found.share_limit,
+        DOUBLET: found.score >= found.score_limit,
+    }
+    codes = np.select(list(signs.values()), [MARKS.index(mark) for mark in signs])
+    marks = pd.Categorical.from_codes(codes, pd.Index(MARKS, dtype=object))
+    fields = Fields(
+        adata,
+        obs={QC_KEY: marks, SCORE_KEY: found.score},
+        obsm={QC_KEY: np.c_[codes, summary.totals, found.share].astype(np.float32)},
+        uns={
+            QC_KEY: qc_entry(marks, samples, summary.totals, empties, found, batch_keys(sample_key))
+        },
+    )
+    with fields.committing(copy=copy) as written:
+        counts = ", ".join(f"{count:,} {mark}" for mark, count in marks.value_counts().items())
+        notice(f"marked the barcodes in obs[{QC_KEY!r}]: {counts}")
+        return written if copy else None
