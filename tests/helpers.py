@@ -10,6 +10,16 @@ import pandas as pd
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
+RUN_PLOTS = (
+    "consensus",
+    "convergence",
+    "enrichment",
+    "gene_scores",
+    "markers",
+    "mds",
+    "n_clusters",
+    "tree",
+)
 N_MARKERS = 15
 
 

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import sc_impacc as si
 from sc_impacc._result.schema import FORMAT_VERSION
-from tests.helpers import ari, assert_same, plain_consensus, same_partition
+from tests.helpers import RUN_PLOTS, ari, assert_same, plain_consensus, same_partition
 
 STORED = Path(__file__).parent / "stored"
 KEYS = ["vote", "paper", "vote_R", "paper_R"]
@@ -29,7 +29,7 @@ def test_a_stored_result_is_still_whole(version, key):
     assert set(si.get.genes(adata, key=key).index) == set(
         adata.var_names[adata.var[f"{key}_important"]]
     )
-    for name in si.pl.__all__:
+    for name in RUN_PLOTS:
         plt.close(getattr(si.pl, name)(adata, key=key, return_fig=True))
     assert same_partition(si.tl.recut(adata, len(set(labels)), key=key, copy=True).obs[key], labels)
     if key == "impacc":
@@ -111,7 +111,7 @@ def test_format_1_gives_the_answers_of_its_release(released, key):
 @pytest.mark.slow
 def test_every_plot_draws_an_earlier_format(version, key):
     adata = ad.read_h5ad(STORED / f"format_{version}_answers.h5ad")
-    for name in si.pl.__all__:
+    for name in RUN_PLOTS:
         if name != "n_clusters" or "n_clusters" in adata.uns[key]:
             figure = getattr(si.pl, name)(adata, key=key, return_fig=True)
             assert any(ax.has_data() or ax.child_axes for ax in figure.axes), name

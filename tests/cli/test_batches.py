@@ -40,14 +40,15 @@ def test_batch_key(capsys):
 def test_several_inputs_are_joined_by_gene_name(inputs, capsys):
     assert main(["run", "a.h5ad", "b.h5ad", "-o", "out.h5ad"]) == 0
     joined, said = ad.read_h5ad("out.h5ad"), "".join(capsys.readouterr())
-    np.testing.assert_array_equal(
-        joined.X.toarray(), np.vstack([a.X[:, :285].toarray() for a in inputs])
-    )
+    expected = ad.concat(inputs, index_unique="-")[:, joined.var_names].X.toarray()
+    expected[: inputs[0].n_obs, 290:] = expected[inputs[0].n_obs :, 285:290] = 0
+    np.testing.assert_array_equal(joined.X.toarray(), expected)
+    assert list(joined.var["in_every_sample"]) == [True] * 285 + [False] * 10
     assert list(joined.obs["batch_input"].cat.categories) == ["a", "b"]
     assert set(joined.obs["batch"]) == {0, 1}
     assert joined.obs_names.is_unique
     assert ari(joined) > 0.97
-    for words in "285 genes that all have", "a loses 5 of its 290 genes: 'Gene285'", "obsm[X_umap]":
+    for words in "only 285 of the 295 genes", "obsm[X_umap]":
         assert words in said
 
 
@@ -97,11 +98,13 @@ def test_each_input_has_the_name_of_its_sample(paths, names):
 
 
 @pytest.mark.slow
-def test_sorted_populations_draw_a_warning_and_no_batch_keeps_them(capsys):
+def test_sorted_populations_are_corrected_only_on_request(capsys):
     cells, files = planted(), ["0.h5ad", "1.h5ad", "2.h5ad"]
     for name in files:
         cells[cells.obs["cell_type"] == name[0]].write_h5ad(name)
     assert main(["run", *files, "-o", "mixed.h5ad", "--no-umap"]) == 0
+    assert ari(ad.read_h5ad("mixed.h5ad")) == 1
+    assert main(["run", *files, "-o", "asked.h5ad", "--no-umap", "--batch-key", "batch"]) == 0
     assert "If so, pass --no-batch" in capsys.readouterr().err
     for flavor in "vote", "paper":
         options = "--no-batch", "--flavor", flavor, "-k3", "--no-umap"

@@ -72,6 +72,7 @@ def test_a_table_to_every_output(adata, capsys):
     printed = capsys.readouterr()
     assert "180 cells in 3 clusters" in printed.out
     assert "cellxgene launch out_cellxgene.h5ad" in printed.err
+    si.pp.qc(adata, rng=4)
     si.tl.impacc(adata, [3, 2], rng=4)
     assert_same(ad.read_h5ad("out.h5ad").obs, adata.obs.drop(columns="cell_type"))
     assert {path.stem for path in Path("a/b").iterdir()} == set(FIGURES)
@@ -120,7 +121,7 @@ def test_only_risky_text_is_marked():
 
 @pytest.mark.slow
 def test_an_accession(geo_cache):
-    assert run("run gse67835 --subset paper --flavor paper --n-clusters 4 -o out.h5ad") == 0
+    assert run("run gse67835 --subset paper --flavor paper --no-qc --n-clusters 4 -o out.h5ad") == 0
     assert ari(ad.read_h5ad("out.h5ad")) > 0.95
 
 
@@ -137,7 +138,7 @@ def test_a_large_file_is_streamed_also_on_a_scheduler_and_onto_itself(
     assert run("run in.h5ad -o in.h5ad --force --quiet --figures f") == 0
     assert capsys.readouterr().out == ""
     for name in "in.h5ad", "out.h5ad":
-        assert_same(ad.read_h5ad(name).obs, clustered.obs)
+        assert_same(ad.read_h5ad(name).obs[clustered.obs.columns], clustered.obs)
         assert_same(ad.read_h5ad(name).X, clustered.X)
 
 

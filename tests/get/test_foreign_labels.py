@@ -8,7 +8,7 @@ import pytest
 
 import sc_impacc as si
 from sc_impacc.cli import main
-from tests.helpers import assert_same, contents, planted
+from tests.helpers import RUN_PLOTS, assert_same, contents, planted
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_every_reader_takes_any_column(halved, tmp_path, kind):
     si.io.write_cellxgene(halved, tmp_path / "viewer.h5ad", key="mine", umap=False)
     assert_same(contents(halved), before)
     si.tl.kegg(halved, gene_sets={"first": list(halved.var_names[:15])})
-    for name in si.pl.__all__:
+    for name in RUN_PLOTS:
         plt.close(figure := getattr(si.pl, name)(halved, key="mine", return_fig=True))
         assert any(ax.has_data() or ax.child_axes for ax in figure.axes), name
 

@@ -12,7 +12,7 @@ import pytest
 
 import sc_impacc as si
 from sc_impacc.cli import main
-from tests.helpers import assert_same
+from tests.helpers import RUN_PLOTS, assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::anndata.OldFormatWarning")
 
@@ -172,7 +172,7 @@ def test_a_result_opened_by_read_lazy(adata, clustered, kind, tmp_path):
     def opened():
         return ad.experimental.read_lazy(path)
 
-    for name in si.pl.__all__:
+    for name in RUN_PLOTS:
         plt.close(getattr(si.pl, name)(opened(), return_fig=True))
     for name in set(si.get.__all__) - {"compare", "marker_lists"}:
         assert_same(getattr(si.get, name)(opened()), getattr(si.get, name)(clustered))

@@ -156,7 +156,7 @@ def test_the_names_are_a_whole_result(adata, tmp_path, flavor):
         ({}, {}, ValueError, "markers is empty"),
         (["Gene1"], {}, TypeError, "dict of gene lists"),
         ({"T": ["CD3E"]}, {}, ValueError, "None of the markers.*gene_symbols"),
-        ({"T": ["ENSG00000198851"]}, {}, ValueError, "Ensembl"),
+        ({"T": ["ENSDARG00000198851"]}, {}, ValueError, "Ensembl"),
         ("nowhere.csv", {}, FileNotFoundError, "nowhere.csv"),
         ({"unknown": ["Gene0"]}, {}, ValueError, "Rename it"),
         (None, {"tissue": "Blood"}, ValueError, "serve every tissue"),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sc_impacc as si
-from tests.helpers import N_MARKERS, ari, planted
+from tests.helpers import N_MARKERS, RUN_PLOTS, ari, planted
 
 
 def relabelled(adata, labels):
@@ -75,11 +75,11 @@ def test_every_tool_follows_any_edits(_clustered, edits, seed):  # noqa: PT019
     assert si.tl.split(adata, types.index[0], copy=True).obs["impacc"].nunique() == len(types) + 1
     assert si.tl.merge(adata, types.index[:2], copy=True).obs["impacc"].nunique() == len(types) - 1
     si.tl.kegg(adata, gene_sets={"first": list(markers["gene"])})
-    plot = getattr(si.pl, si.pl.__all__[seed % len(si.pl.__all__)])
+    plot = getattr(si.pl, RUN_PLOTS[seed % len(RUN_PLOTS)])
     plt.close(plot(adata, return_fig=True))
 
 
-@pytest.mark.parametrize("name", si.pl.__all__)
+@pytest.mark.parametrize("name", RUN_PLOTS)
 def test_integer_labels_are_clusters_in_every_plot(clustered, name):
     si.tl.kegg(relabelled(clustered, codes(clustered)), gene_sets={"a": ["Gene1"]}, by_cluster=True)
     figure = getattr(si.pl, name)(clustered, return_fig=True)

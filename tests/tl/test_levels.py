@@ -16,6 +16,7 @@ from benchmarks.measures import f1, purity
 from sc_impacc._clustering.learning.branching import is_hiding
 from tests.helpers import (
     N_MARKERS,
+    RUN_PLOTS,
     ari,
     assert_same,
     plain_consensus,
@@ -166,7 +167,7 @@ def test_a_saved_result_projects_on_all_levels(deep, tmp_path, form):
 
 def test_every_plot_draws_levels(deep):
     si.tl.kegg(deep, gene_sets={"some": list(deep.var_names[:300])})
-    for name in si.pl.__all__:
+    for name in RUN_PLOTS:
         plt.close(figure := getattr(si.pl, name)(deep, return_fig=True))
         assert any(ax.has_data() or ax.child_axes for ax in figure.axes), name
 

@@ -18,7 +18,8 @@ from .._files.writing import check_output
 from .._genes.libraries import check_names, load_gene_sets
 from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
-from .._inputs.arguments import Source, as_threads
+from .._inputs.arguments import Source, as_threads, cluster_counts
+from .._inputs.batches import Batches
 from .._inputs.counts import find_counts
 from .._inputs.labels import label_codes
 from .._inputs.marks import EMPTY, QC_KEY, are_marked
@@ -201,6 +202,11 @@ def _cleaned(study: Study, arguments: Namespace) -> Study:
     if arguments.no_qc or not find_counts(adata, **study.values):
         return study
     if QC_KEY not in adata.obs:
+        # Refuse what clustering would, before anything is paid for.
+        if study.batch_keys:
+            Batches.checked(adata.obs, study.batch_keys, None)
+        if arguments.n_clusters is not None:
+            cluster_counts(arguments.n_clusters, adata.n_obs)
         pp.qc(adata, study.batch_keys or study.sample_key, rng=arguments.seed, **study.values)
     if not (is_empty := are_marked(adata.obs, EMPTY)).any():
         return study
@@ -247,6 +253,8 @@ def run(arguments: Namespace) -> None:
         page = beside(arguments, arguments.report, ".html")
         check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])
         _check_tissue(arguments)
+        if arguments.enrich:  # KEGG's own sets must wait for the organism
+            load_gene_sets(arguments.enrich, "", TIMEOUT_SECONDS)
         reference = _load_reference(arguments)
         study = load(arguments)
         adata = study.adata
