@@ -129,6 +129,29 @@ def other_pairs():
     compare("Twelve other pairs", OTHER_PAIRS)
 
 
+def mostly_new():
+    """Queries of which 60% or all are of a withheld type, or all of one known type."""
+    rows = {}
+    for pair in TEN_PAIRS:
+        (reference, query), rng = split(*pair), np.random.default_rng(0)
+        truth, known = query.obs.pop("cell_type").to_numpy(str), reference.obs["cell_type"]
+        shared = np.isin(truth, known.unique())
+        sizes = pd.Series(truth[shared]).value_counts()
+        for kind in sizes.index[sizes >= 60][:4]:
+            new, rest = np.flatnonzero(truth == kind), reference[known != kind].copy()
+            others = rng.permutation(np.flatnonzero(shared & (truth != kind)))[: len(new) * 2 // 3]
+            mixed = by_impacc(rest, query[np.r_[new, others]].copy(), 0)[2].to_numpy()
+            rows[pair[0], kind] = {
+                "60%: caught": mixed[: len(new)].mean(),
+                "60%: false alarms": mixed[len(new) :].mean(),
+                "100%: caught": by_impacc(rest, query[new].copy(), 0)[2].mean(),
+                "one known type: false alarms": by_impacc(reference, query[new].copy(), 0)[
+                    2
+                ].mean(),
+            }
+    show("Queries that are mostly new", pd.DataFrame(rows).T.groupby(level=0).mean().mean())
+
+
 def without_b_cells():
     """Half of kang_full's controls without their B cells, and the other half."""
     cells = load("kang_full")
@@ -152,4 +175,4 @@ def b_cells():
 
 
 if __name__ == "__main__":
-    run_named_parts(ten_pairs, other_pairs, b_cells)
+    run_named_parts(ten_pairs, mostly_new, other_pairs, b_cells)

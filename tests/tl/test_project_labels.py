@@ -258,3 +258,25 @@ def test_a_sorted_query_of_a_new_type_is_novel(shared):
     reference, query, is_b = transfer.without_b_cells()
     with pytest.warns(UserWarning, match="as a whole does not fit"):
         assert carried(query[is_b], reference, batch_key="batch").obs["impacc_novel"].all()
+
+
+@pytest.mark.slow
+def test_novelty_does_not_depend_on_how_much_of_the_query_is_new(panel):
+    cells = panel("pbmc3k")
+    is_myeloid = cells.obs["cell_type"].str.contains("Mono|DC|Plat").to_numpy()
+    new, known = np.flatnonzero(is_myeloid)[:500], np.flatnonzero(~is_myeloid)
+    reference = cells[known[300:]].copy()
+    for query in new, np.r_[new, known[:300]], known[:300]:
+        found = si.tl.project(cells[query].copy(), reference, labels="cell_type", copy=True)
+        assert (found.obs["impacc_novel"] == is_myeloid[query]).mean() > 0.9
+
+
+@pytest.mark.slow
+def test_a_reference_of_one_profile_for_each_type(panel):
+    cells = panel("pbmc3k")
+    sums = cells[::2].to_df().groupby(cells.obs["cell_type"][::2], observed=True).sum()
+    bulk = ad.AnnData(sums.to_numpy(), {"cell_type": list(sums.index)}, cells.var[[]])
+    with pytest.warns(UserWarning, match="are one cell"):
+        obs = si.tl.project(cells[1::2].copy(), bulk, labels="cell_type", copy=True).obs
+    assert (obs["impacc"].astype(str) == obs["cell_type"].astype(str)).mean() > 0.8
+    assert obs["impacc_novel"].mean() < 0.2

@@ -25,6 +25,7 @@ from .shared_genes import SharedGenes
 _JUDGED_CELLS = 500
 _FEW_CELLS = 5
 _MIN_GENES = 3
+_COPIES = 30
 
 
 @dataclass(frozen=True)
@@ -117,8 +118,12 @@ def by_classifier(query: QueryCells, reference: LabelledCells, shared: SharedGen
             f"The {len(shared.in_query)} genes that both sides have cannot tell the reference's "
             "types apart. Use data with more genes in common."
         )
-    if len(types) < 2 * len(present):
+    if is_bulk := len(types) < 2 * len(present):
         warn("Most types of the reference are one cell, so the probabilities say little.")
+        # Copies are thinned to the query's depth, which makes cells of a bulk profile.
+        copies = np.repeat(np.arange(len(types)), _COPIES)
+        sample = Sample(sample.values[copies], sample.scale, some_of(sample.batches, copies))
+        types = types[copies]
     sizes, asked = np.bincount(reference.codes[reference.codes >= 0])[present], query.sample(shared)
     model = LabelModel.learn(sample, types, sizes, asked, job.seed, job.threads)
     rows = replace(shared.rows(query.source), beside=(query.batches,))
@@ -130,7 +135,7 @@ def by_classifier(query: QueryCells, reference: LabelledCells, shared: SharedGen
     return QueryLabels(
         present[found.types],
         found.probability,
-        found.novelty,
+        found.novelty * (not is_bulk),  # a profile does not show how far its cells vary
         Misfit.of(model.typicality, values, some_of(asked.batches, judged)),
         shared,
         found.groups,

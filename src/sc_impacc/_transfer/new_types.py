@@ -1,6 +1,6 @@
 """Which of the query's own clusters no type of the reference explains, judged over all genes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Contrasts(NamedTuple):
     """From 0 to 1. Over `NEW_SCORE`, it is a new type."""
     gained: list[np.ndarray]
     lost: list[np.ndarray]
+    is_known: np.ndarray
+    """Whether it is among those that fit best, by which the others were judged."""
 
 
 def _molecules(rates: np.ndarray) -> np.ndarray:
@@ -58,35 +60,60 @@ def _best_excess(
     ]
 
 
+def _are_shared(rates: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return whether each gene is in the half that varies least among (groups, genes) `rates`."""
+    levels, weights = _molecules(rates), np.sqrt(sizes)
+    levels /= levels.sum(axis=1, keepdims=True) + 1e-9
+    means = np.average(levels, 0, weights)
+    variation = np.average((levels - means) ** 2, 0, weights) / (means**2 + 1e-24)
+    return variation <= np.sort(variation)[len(variation) // 2]
+
+
 def contrast_clusters(
-    query: Rates, reference: Rates, groups: np.ndarray, types: np.ndarray, is_foreign: np.ndarray
+    query: Rates, reference: Rates, groups: np.ndarray, types: np.ndarray, is_foreign: bool
 ) -> Contrasts:
     """Compare each cluster of the query with the mix of the reference that its cells were given.
 
     `groups` counts its cells by leaf of the reference, and `types` by label: (clusters, n).
     A new type has both gained and lost genes. Depth, damage and doublets do only one of these.
-    The clusters of a batch that `is_foreign` as a whole do not excuse each other's genes.
+    `is_foreign` says that the query as a whole lacks the reference's markers.
     """
     highest = np.maximum(query.detected.max(axis=0), reference.detected.max(axis=0))
     genes = np.flatnonzero(highest >= _LEAST_RATE)
     mix = (groups / groups.sum(axis=1, keepdims=True)).astype(np.float32)
-    seen = np.minimum(query.detected[:, genes], _MOST_RATE)
-    least, most = _expected_range(
-        seen, mix @ reference.detected[:, genes], query.sizes * ~is_foreign
-    )
+    seen, rates = np.minimum(query.detected[:, genes], _MOST_RATE), reference.detected[:, genes]
     error = 1 / query.sizes + mix**2 @ (1 / np.maximum(reference.sizes, 1))
-    (gain, gained), (loss, lost) = _best_excess(seen, most, error), _best_excess(least, seen, error)
-    scores = beyond_usual(np.sqrt(gain * loss), query.sizes)
+
+    def misfit(excusing: Any, columns: Any = slice(None)) -> tuple[np.ndarray, Any, Any]:
+        least, most = _expected_range(seen, mix @ rates, query.sizes * excusing)
+        gain, gained = _best_excess(seen[:, columns], most[:, columns], error)
+        loss, lost = _best_excess(least[:, columns], seen[:, columns], error)
+        return np.sqrt(gain * loss), gained, lost
+
+    # Another protocol changes the genes that all types share, and another type does not.
+    plain, of_protocol = misfit(0)[0], misfit(0, _are_shared(rates, reference.sizes))[0]
+    is_large = query.sizes >= min(query.sizes.sum() / 30, query.sizes.max())
+    is_known = plain - of_protocol <= (plain - of_protocol)[is_large].min() + NEW_SCORE
+    if (plain - 2 * of_protocol)[is_large].min() > NEW_SCORE / 3 or (
+        is_foreign and plain[is_large].min() > 4 * NEW_SCORE
+    ):
+        scores, gained, lost = misfit(0)
+        scores, is_known = scores + NEW_SCORE, np.zeros_like(is_large)
+    else:
+        scores, gained, lost = misfit(is_known)
+    scores = beyond_usual(scores, query.sizes * is_known)
 
     # A treatment changes all cells of a type, while a new type comes beside the known one.
     held = types / np.maximum(types.sum(axis=0), 1)
     speaks = held >= np.minimum(held.max(axis=0), _LEAST_HELD)
     best = np.where(speaks, scores[:, None], np.inf).min(axis=0)
-    scores -= _SHARED_MISFIT * np.minimum(types @ best / types.sum(axis=1), scores)
-    return Contrasts(scores, [genes[own] for own in gained], [genes[own] for own in lost])
+    scores -= _SHARED_MISFIT * is_known * np.minimum(types @ best / types.sum(axis=1), scores)
+    return Contrasts(scores, [genes[own] for own in gained], [genes[own] for own in lost], is_known)
 
 
 def beyond_usual(scores: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the clusters' scores less their first quartile over the cells, and at least 0."""
+    if not sizes.any():
+        return scores
     usual = np.quantile(scores, 0.25, weights=sizes, method="inverted_cdf")
     return np.maximum(scores - max(usual, 0), 0)

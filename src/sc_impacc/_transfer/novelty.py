@@ -82,20 +82,21 @@ def _cluster_table(
     assert query.run is not None
     clusters = query.run.assessment.labels
     sizes, types = np.bincount(clusters), _counts(clusters, found.labels, len(names))
-    # Types that differ in level alone have no genes to gain or lose, but all their cells misfit.
-    novelty = beyond_usual(pd.Series(scores).groupby(clusters).median().to_numpy(), sizes)
+    medians = pd.Series(scores).groupby(clusters).median().to_numpy()
     is_lost = np.bincount(clusters, is_foreign) > sizes / 2
     genes: dict[str, object] = {"gained": "", "lost": ""}
-    if found.rates is not None:
+    if found.rates is None:
+        novelty = beyond_usual(medians, sizes) + 2 * USUAL_NOVELTY * is_lost
+    else:
         own = Rates(query.cluster_rates(found.shared), sizes)
         groups = _counts(clusters, found.groups, len(found.rates.sizes))
-        contrasts = contrast_clusters(own, found.rates, groups, types, is_lost)
-        novelty = np.maximum(novelty, contrasts.scores * USUAL_NOVELTY / NEW_SCORE)
+        contrasts = contrast_clusters(own, found.rates, groups, types, bool(is_lost.all()))
+        # Types that differ in level alone gain and lose no genes, but all their cells misfit.
+        by_level = beyond_usual(medians, sizes * contrasts.is_known)
+        novelty = np.maximum(by_level, contrasts.scores * USUAL_NOVELTY / NEW_SCORE)
         symbols = symbols[found.shared.in_query]
         for side in genes:
             genes[side] = [";".join(symbols[best].astype(str)) for best in getattr(contrasts, side)]
-    # Where nothing fits, there are no usual clusters for a new one to stand out from.
-    novelty = novelty + 2 * USUAL_NOVELTY * is_lost
     closest = list(names[types.argmax(axis=1)])
     table = pd.DataFrame({"n_cells": sizes, "closest": closest, "novelty": novelty, **genes})
     return table.astype(dict.fromkeys(["closest", *genes], object))
@@ -120,7 +121,7 @@ def find_novel(
     is_judged = table["n_cells"].to_numpy() >= _MIN_CLUSTER_CELLS
     table = table[is_judged & (table["novelty"] > most)]
     new_type = table.index.get_indexer(clusters)
-    alone = ~is_judged[clusters] | is_foreign | misfit.misplaced
+    alone = ~is_judged[clusters] | misfit.misplaced
     table.index = pd.Index([f"new {n}" for n in range(1, len(table) + 1)], dtype=object)
     return Novelty(scores, (new_type >= 0) | (alone & misfits), new_type, table)
 
