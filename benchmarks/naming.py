@@ -135,6 +135,15 @@ def by_ontology():
     )
 
 
+def conditions():
+    cells, rows = load("kang_full"), {}
+    for batch_key, seed in product((None, "batch"), range(5)):
+        names = ours(si.tl.impacc(cells, batch_key=batch_key, rng=seed, copy=True), None)
+        shares = pd.crosstab(names, cells.obs["batch"], normalize="columns")
+        rows[batch_key, seed] = np.ptp(shares.to_numpy(), axis=1).max()
+    show("kang_full: the most that a name's share moves with the condition", rows)
+
+
 def broad():
     rows = []
     for name, lineages in BROAD:
@@ -195,4 +204,4 @@ def flags():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     sc.settings.verbosity = 0
-    run_named_parts(by_ontology, five_a_type, broad, flags)
+    run_named_parts(by_ontology, five_a_type, conditions, broad, flags)

@@ -159,7 +159,7 @@ def test_the_names_are_a_whole_result(adata, tmp_path, flavor):
         ({"T": ["ENSDARG00000198851"]}, {}, ValueError, "Ensembl"),
         ("nowhere.csv", {}, FileNotFoundError, "nowhere.csv"),
         ({"unknown": ["Gene0"]}, {}, ValueError, "Rename it"),
-        (None, {"tissue": "Blood"}, ValueError, "serve every tissue"),
+        (None, {"tissue": "Wing"}, ValueError, "which has 'adrenal gland'"),
         (LISTS, {"organism": "rat"}, ValueError, "'human', 'mouse'"),
         ({"A": {"C": ["Gene0"]}, "B": {"C": ["Gene1"]}}, {}, ValueError, "several parents"),
         ({"A": {"parent": "B", "B": ["Gene0"]}}, {}, ValueError, "their own ancestors"),

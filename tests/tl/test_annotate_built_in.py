@@ -25,7 +25,7 @@ def named(cells, markers=None, **options):
 
 def test_the_lists_are_well_formed(shared):
     human, mouse = si.get.marker_lists(), si.get.marker_lists("mouse")
-    assert 100 <= len(human) <= 150
+    assert 100 <= len(human) <= 170
     assert human["cell_type"].is_unique
     assert human["ontology_term_id"].is_unique
     assert set(human["parent"]) <= {"", *human["cell_type"]}
@@ -126,3 +126,30 @@ def test_the_lists_of_another_tissue_are_warned_of(result, name, tissue):
     table = pd.read_excel(sctype_path()).query("cellName != 'Immune system cells'")
     with pytest.warns(UserWarning, match="do not fit these cells"):
         named(result(name), table, tissue=tissue)
+
+
+def test_a_tissue_narrows_the_built_in_lists(result):
+    cells = result("baron_human1")
+    is_beta = cells.obs["cell_type"] == "beta"
+    assert (named(cells, tissue="Pancreas")[is_beta] == "beta cell").mean() > 0.9
+    with pytest.warns(UserWarning, match="do not fit"):
+        assert "beta cell" not in set(named(cells, tissue=["skin", "heart"]))
+
+
+def test_a_gene_that_the_data_lack_is_no_evidence(result):
+    cells, lists = result("pbmc3k"), {"B": ["CD19", "CD20"], "T": ["CD3D", "CD3E"]}
+    names = named(cells, lists | {"B": ["CD19", "CD20", "IgD", "IgM"]})
+    assert list(names) == list(named(cells, lists))
+    assert (names[cells.obs["cell_type"] == "B"] == "B").mean() > 0.9
+
+
+def test_no_barely_detected_gene_is_shown_as_deciding(result):
+    evidence = si.tl.annotate(result("pbmc3k"), copy=True).uns["impacc_type"]["annotation"]
+    assert min(map(float, " ".join(evidence["deciding_shares"]).replace(";", " ").split())) >= 0.1
+
+
+@pytest.mark.slow
+def test_a_treatment_does_not_change_the_monocytes_name(result):
+    cells = result("kang_full")
+    shares = (named(cells) == "classical monocyte").groupby(cells.obs["batch"]).mean()
+    assert shares.min() > 0.25

@@ -137,3 +137,11 @@ def test_genes_of_a_state_name_no_lineage():
     with pytest.warns(UserWarning, match="list only genes of the cell cycle"):
         assert names_by_type(cells, lists | {"gdT": cycle})[2] == "unknown"
     assert names_by_type(cells, lists | {"cycling": cycle})[2] == "cycling"
+
+
+def test_names_that_only_noise_parts_give_their_parent(family):
+    lists = {"T": {"markers": genes(100), "one": genes(0), "other": genes(15)}}
+    assert names_by_type(family, lists) == ["one", "other", "unknown"]
+    family.uns["impacc"]["n_clusters"][["distinctness", "specificity"]] = 0.0
+    family = family[family.obs["cell_type"] != "2"].copy()
+    assert names_by_type(family, lists) == ["T", "T"]

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.clusters.tree import leaf_owners
 from .._clustering.consensus.views import Consensus
@@ -20,7 +19,7 @@ from .artefacts import Artefacts
 from .gaps import CONTINUOUS, gap
 from .lumps import STRONG, lumped_genes, marker_strength
 from .markers import Markers
-from .nodes import split_evidence
+from .nodes import noisy_splits
 from .stability import assess_clusters
 from .within_noise import in_noise_by_expression
 
@@ -160,8 +159,7 @@ class ClusterFlags:
         if not self.stored.params.beyond_noise or self.stored.entry.get("n_clusters") is None:
             return np.full(count, count > 1 and not self.stored.params.beyond_noise)
         tree = self.stored.tree
-        evidence, wholes = split_evidence(self.stored, tree), tree.owners == np.c_[:count]
-        is_noise = (evidence["distinctness"] < 1) & (evidence["specificity"] < MIN_SPECIFICITY)
+        is_noise, wholes = noisy_splits(self.stored, tree), tree.owners == np.c_[:count]
         sides = {tree.members[node].tobytes() for node in tree.children[is_noise].ravel()}
         return np.array([whole.tobytes() in sides for whole in wholes])
 

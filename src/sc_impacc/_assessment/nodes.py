@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._clustering.clusters.confidence import assess_tree
+from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._clustering.clusters.tree import Tree
 from .._clustering.consensus.views import Consensus
 from .._inputs.arguments import as_threads
@@ -26,6 +27,12 @@ def split_evidence(stored: StoredResult, tree: Tree) -> dict[str, np.ndarray]:
         table = table.set_index("n_clusters").reindex(counts)
         columns |= {name: table[name].to_numpy() for name in _EVIDENCE if name in table}
     return columns
+
+
+def noisy_splits(stored: StoredResult, tree: Tree) -> np.ndarray:
+    """Return whether each merge of `tree` has neither markers nor a difference beyond noise."""
+    evidence = split_evidence(stored, tree)
+    return (evidence["distinctness"] < 1) & (evidence["specificity"] < MIN_SPECIFICITY)
 
 
 def _genes(

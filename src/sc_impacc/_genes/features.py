@@ -47,3 +47,8 @@ def are_controls(names: pd.Index) -> np.ndarray:
 
 def are_spike_ins(names: pd.Index) -> np.ndarray:
     return matching(_SPIKE_IN, names)
+
+
+def are_ribosomal(names: pd.Index) -> np.ndarray:
+    """Return whether each name is of a ribosomal protein, which every cell has in plenty."""
+    return matching(r"RP[LS](\d+[AXL]?|P\d|A)", names)

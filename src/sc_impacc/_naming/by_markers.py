@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .._assessment.nodes import noisy_splits
 from .._clustering.clusters.tree import Tree
 from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
 from .._messages import info, some, warn
+from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles
 from .evidence import N_GENES, LeafNames
 from .lists.loading import MarkerLists, load_markers
@@ -18,19 +20,16 @@ from .lists.matching import UNKNOWN, MatchedLists, match_lists
 from .marker_vote import Naming
 from .name_evidence import Name, names_of
 
-_WHOLE_GENOME = 30_000  # genes; a data set with fewer has been filtered
 _MOST_LISTED = 12  # genes of a list, for the report's dot plot
 
 
-def _naming(tree: Tree, leaves: GeneProfiles, matched: MatchedLists, n_genes: int) -> Naming:
+def _naming(tree: Tree, leaves: GeneProfiles, matched: MatchedLists) -> Naming:
     """Return the vote over the listed genes. One that took no part in the run is 0 throughout."""
     profiled = pd.Index(leaves.genes).get_indexer(matched.columns)
     expression, detected = (
         values * (profiled >= 0) for values in leaves.expression_and_rates(np.maximum(profiled, 0))
     )
-    # The fewer genes a data set has kept, the less it says that one is missing.
-    weights = np.where(matched.columns < 0, min(n_genes / _WHOLE_GENOME, 1), 1)
-    return Naming(expression, detected, tree, matched.lists, weights)
+    return Naming(expression, detected, tree, matched.lists)
 
 
 def _flag(name: Name, genes: np.ndarray) -> str:
@@ -51,7 +50,7 @@ def _term(name: Name, matched: MatchedLists) -> str:
 
 def _listed(name: Name, matched: MatchedLists, genes: np.ndarray) -> str:
     """Return the name's own markers that the data have, on or off, and its best inherited ones."""
-    is_own = matched.lists.positive[list(name.types)].any(axis=0) & (matched.columns >= 0)
+    is_own = matched.lists.positive[list(name.types)].sum(axis=0) > 0
     own = pd.unique(np.r_[name.genes[is_own[name.genes]], np.flatnonzero(is_own)])[:_MOST_LISTED]
     inherited = name.genes[~is_own[name.genes]][: max(N_GENES - len(own), 0)]
     return ";".join(genes[np.r_[own, inherited]])
@@ -98,7 +97,7 @@ def _source(markers: MarkerLists | None, tissue: str | Sequence[str] | None) -> 
 
 
 def name_by_markers(
-    tree: Tree,
+    stored: StoredResult,
     leaves: GeneProfiles,
     names: GeneNames,
     markers: MarkerLists | None,
@@ -112,8 +111,8 @@ def name_by_markers(
     if names.column:
         info(f"the genes' symbols are taken from var[{names.column!r}]")
     matched = match_lists(table, names, highest, organism, is_given=markers is not None)
-    naming = _naming(tree, leaves, matched, len(highest))
-    found = names_of(naming)
+    naming = _naming(tree := stored.tree, leaves, matched)
+    found = names_of(naming, noisy_splits(stored, tree))
     _warn_of_misfit(found, naming.sizes)
 
     labels = np.empty(len(tree.owners), np.int64)

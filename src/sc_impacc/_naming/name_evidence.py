@@ -8,7 +8,8 @@ from .marker_vote import Naming
 
 _SECOND_GENE = 0.2  # of the first one's contrast; under it, a name rests on one gene
 _FAINT = 0.3  # the share of cells that have a name's second most detected gene
-_LOW_SUPPORT = 0.6
+_SEEN = 0.1  # of its cells, for a gene to be shown as deciding
+_LOW_SUPPORT = 0.7
 
 
 class Name(NamedTuple):
@@ -48,7 +49,7 @@ def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
     inside = np.isin(np.arange(len(naming.sizes)), leaves) * naming.sizes
     outside = naming.sizes - inside
     on, detected = (inside @ values / inside.sum() for values in (naming.on, naming.detected))
-    scores = naming.cosines(on[None], naming.gene_weights)[0]
+    scores = naming.cosines(on[None], np.ones(len(on)))[0]
     rivals = np.where(lists.lineage[chosen].any(axis=0), 0, scores * (lists.positive @ on > 0))
     second = (int(rivals.argmax()), float(rivals.max())) if rivals.max() > 0 else (-1, np.nan)
     if not types:
@@ -61,7 +62,7 @@ def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
     is_shared = lists.templates[second[0]] > 0 if second[0] >= 0 else np.zeros_like(listed)
     is_own = lists.positive[speakers].any(axis=0)
     genes = np.lexsort((-on * detected, is_shared, ~is_own))
-    genes = genes[(listed & (on > 0))[genes]]
+    genes = genes[(listed & (on > 0) & (detected >= _SEEN))[genes]]
 
     elsewhere = outside @ naming.expression / max(outside.sum(), 1)
     contrast = np.maximum(inside @ naming.expression / inside.sum() - elsewhere, 0) * listed
@@ -73,10 +74,23 @@ def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
     return Name(leaves, types, support, score, *second, genes, detected[genes], sole)
 
 
-def names_of(naming: Naming) -> list[Name]:
-    """Return the names of all leaves, the one with the most cells first."""
+def _leaf_types(naming: Naming, is_noise: np.ndarray) -> list[tuple[int, ...]]:
+    """Return each leaf's types. A name that only a split by noise sets apart gives way."""
+    types, tree = [naming.types_of(leaf) for leaf in range(len(naming.sizes))], naming.tree
+    for pair in tree.children[is_noise]:
+        sides = [[types[leaf] for leaf in np.flatnonzero(tree.members[side])] for side in pair]
+        both = sides[0] + sides[1]
+        is_alone = any(own == [own[0]] * types.count(own[0]) for own in sides)
+        if is_alone and all(both) and (kind := naming.lists.common_ancestor(sum(both, ()))) >= 0:
+            for leaf in np.flatnonzero(tree.members[pair].any(axis=0)):
+                types[leaf] = (kind,)
+    return types
+
+
+def names_of(naming: Naming, is_noise: np.ndarray) -> list[Name]:
+    """Return the names of all leaves, the largest first. `is_noise` is of the tree's merges."""
     leaves: dict[tuple[int, ...], list[int]] = {}
-    for leaf in range(len(naming.sizes)):
-        leaves.setdefault(naming.types_of(leaf), []).append(leaf)
+    for leaf, types in enumerate(_leaf_types(naming, is_noise)):
+        leaves.setdefault(types, []).append(leaf)
     names = [_name(naming, np.array(own), types) for types, own in leaves.items()]
     return sorted(names, key=lambda name: -naming.sizes[name.leaves].sum())

@@ -11,7 +11,7 @@ from .._clustering.model import Model
 from .._embedding.neighbours import nearest_neighbours
 from .._numerics.matrix.rows import canonical
 
-_HIGH_SCORE = 0.87  # which few singlets reach
+_HIGH_SCORE = 0.85  # which few singlets reach
 _RATE_PER_CELL = 8e-6  # 10x states 0.8% for each thousand cells
 _NEIGHBOURS = 5, 15, 50
 

@@ -79,8 +79,8 @@ def _add_umap(stored: StoredResult, wanted: bool | None) -> bool:
 
 
 def _check_tissue(arguments: Namespace) -> None:
-    if arguments.tissue is not None and arguments.markers is None:
-        raise ValueError("--tissue picks from a table of markers. Pass --markers too.")
+    if arguments.tissue is not None and not _names_types(arguments):
+        raise ValueError("--tissue picks among marker lists. Pass --annotate or --markers too.")
 
 
 def _check_shown(adata: AnnData, page: Path | None, arguments: Namespace) -> None:

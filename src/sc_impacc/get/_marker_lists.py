@@ -23,6 +23,8 @@ def marker_lists(organism: str = "human") -> pd.DataFrame:
         The broader type that holds it, or "", and its Cell Ontology id.
     `markers`, `negative`
         The genes that speak for it and against it, joined by ", ".
+    `tissue`
+        Where it occurs, joined by " | ", or "" if it may be anywhere.
     `checked_on`
         Labelled data sets in which the list named cells of that type rightly, or "".
 

@@ -52,7 +52,7 @@ def annotate(
         "human" or "mouse". By default it is judged from the genes. It picks the built-in lists,
         and the rows of a table that has a column of species.
     tissue
-        Use only the rows of this tissue, or of several, from a table that has tissues.
+        Use only the rows of this tissue, or several, of the built-in lists or a table with tissues.
     gene_symbols
         The column of `var` that holds the symbols. If the index holds ids, a usual one is found.
     key
@@ -90,7 +90,7 @@ def annotate(
         tree = stored.tree
         leaves = group_profiles(stored, tree.leaves)
         if labels is None:
-            named = name_by_markers(tree, leaves, names, markers, tissue, organism)
+            named = name_by_markers(stored, leaves, names, markers, tissue, organism)
         else:
             named = name_by_labels(stored, tree, labels)
         evidence = with_clusters(stored, tree, leaves, named, names.symbols)

@@ -3,6 +3,9 @@
 import re
 from functools import lru_cache
 
+import pandas as pd
+
+from ..._genes.features import are_ribosomal
 from .fields import GeneTest, Reading, genes_in, plain_heading
 from .marker_rows import MarkerRow
 from .statistics import N_RANKED
@@ -118,7 +121,8 @@ def by_lines_of_a_grid(rows: Grid, test: GeneTest) -> Reading | None:
         return None
     lists, how = ways[named[0]], f"a {named[0]} for each type"
     if len(lists) > 1 and len({frozenset(genes) for _, genes in lists}) == 1:
-        lists = [(name, genes[:N_RANKED]) for name, genes in lists]
+        ranked = ((name, pd.Index(genes, dtype=object)) for name, genes in lists)
+        lists = [(name, list(own[~are_ribosomal(own)][:N_RANKED])) for name, own in ranked]
         how += f"; each ranks the same genes, so its first {N_RANKED} were kept"
     found, kind = [], ""
     for name, genes in lists:

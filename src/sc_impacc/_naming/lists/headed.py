@@ -71,7 +71,7 @@ def _read(header: list[str], rows: list[list[str]], test: GeneTest) -> Reading |
             body[place] = body[place].mask(body[place] == "").ffill().fillna("")
             body[kind] = body[kind].mask(body[kind] == "", body[place])
     types = body[kind].mask(body[kind] == "").ffill().fillna("")  # merged cells name it once
-    is_down, notes = choose_markers(body, header, headings, types)
+    is_down, notes = choose_markers(body, header, headings, types, body[genes[0]])
     negative, tissues = _places(headings, "negative")[:1], _places(headings, "tissue")
 
     found = [MarkerRow(name) for name in types.unique()] if not tissues and not species else []

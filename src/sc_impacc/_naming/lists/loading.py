@@ -111,11 +111,13 @@ def _of_species(table: pd.DataFrame, organism: str) -> pd.DataFrame:
     return table[~is_other]
 
 
-def _of_tissue(table: pd.DataFrame, tissue: str | Sequence[str] | None) -> pd.DataFrame:
+def _of_tissue(
+    table: pd.DataFrame, tissue: str | Sequence[str] | None, *, is_built_in: bool
+) -> pd.DataFrame:
     parts = {text: text.split(TISSUE_MARK) for text in table["tissue"].unique()}
     tissues = sorted({name for own in parts.values() for name in own} - {""})
     if tissue is None:
-        if len(tissues) > 1:
+        if len(tissues) > 1 and not is_built_in:
             notice(
                 f"the markers span {len(tissues)} tissues; {option('tissue', ...)} picks among "
                 f"{some(tissues)}"
@@ -169,10 +171,6 @@ def load_markers(
     With no `markers`, the built-in lists are loaded.
     """
     if markers is None:
-        if tissue is not None:
-            raise ValueError(
-                f"The built-in lists serve every tissue. Leave {option('tissue', ...)} out."
-            )
         if organism not in ORGANISMS:
             raise ValueError(
                 f"The built-in lists are for human and mouse gene symbols, and these genes, such "
@@ -183,7 +181,9 @@ def load_markers(
         found = _built_in(organism)
     else:
         found = _read(markers, GeneTest(known, organism))
-    table = _of_species(_of_tissue(as_table(found.rows), tissue), organism)
+    table = _of_species(
+        _of_tissue(as_table(found.rows), tissue, is_built_in=markers is None), organism
+    )
     upper = table["gene"].str.upper()
     upper = upper.where(is_plain := upper.isin(known), upper.str.rstrip("+-"))
     has_minus = ~is_plain & table["gene"].str.endswith("-")

@@ -31,7 +31,7 @@ class MatchedLists:
     """Each type's Cell Ontology id, or ""."""
     lists: TypeLists
     columns: np.ndarray
-    """Each gene's position among the data's symbols, or -1 if the data lack it."""
+    """Each gene's position among the data's symbols."""
     missing: list[str]
     """The listed genes that the data lack, as the lists spell them."""
 
@@ -136,6 +136,7 @@ def match_lists(
     spelt = {name: symbols[at].upper() if at >= 0 else name for name, at in columns.items()}
     table = _without_states(table.assign(upper=table["upper"].map(spelt)))
 
+    table = table[table["column"] >= 0]  # a gene that the data lack is no evidence
     genes = table.drop_duplicates("upper").sort_values("upper")  # so the lists' order is no seed
     sides = np.zeros((2, len(types), len(genes)), bool)
     cells = types.get_indexer(table["type"]), pd.Index(genes["upper"]).get_indexer(table["upper"])

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..._genes.features import are_ribosomal
+
 N_RANKED = 20  # of a type; further genes are shared with other types, and blur the names
 _SIGNIFICANT = 0.05
 # Patterns for headings without case or punctuation, the most telling first.
@@ -52,7 +54,7 @@ def _is_down(body: pd.DataFrame, headings: list[str]) -> tuple[pd.Series, int | 
 
 
 def choose_markers(
-    body: pd.DataFrame, header: list[str], headings: list[str], types: pd.Series
+    body: pd.DataFrame, header: list[str], headings: list[str], types: pd.Series, genes: pd.Series
 ) -> tuple[pd.Series, str]:
     """Return whether each row that is kept is a negative marker, and how the rows were chosen.
 
@@ -69,7 +71,7 @@ def choose_markers(
     keys = [(by_rank, -1), (by_score, 1), (by_p, -1), (by_effect, 1)]
     ranking = [(column, sign) for column, sign in keys if column is not None]
     if ranking and len(types) and types.value_counts().max() > N_RANKED:
-        up = is_down.index[~is_down]
+        up = is_down.index[~is_down & ~are_ribosomal(pd.Index(genes[is_down.index]))]
         columns = [-sign * _numbers(body.loc[up, column]) for column, sign in reversed(ranking)]
         best = types[up[np.lexsort(columns)]].groupby(types, sort=False).head(N_RANKED).index
         notes.append(f"kept each type's {N_RANKED} best raised genes by {header[ranking[0][0]]!r}")
