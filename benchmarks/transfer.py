@@ -149,7 +149,7 @@ def mostly_new():
                     2
                 ].mean(),
             }
-    show("Queries that are mostly new", pd.DataFrame(rows).T.groupby(level=0).mean().mean())
+    show("Queries that are mostly new", dict(pd.DataFrame(rows).T.groupby(level=0).mean().mean()))
 
 
 def without_b_cells():

@@ -11,7 +11,7 @@ import sc_impacc
 DOCS = Path(__file__).parent
 ROOT = DOCS.parent
 NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
-PAGES = "guide naming labels report batches data large-data api reference method limits benchmarks"
+PAGES = "guide studies naming labels report batches data large-data api reference method limits"
 FUNCTIONS = re.findall(
     r"^   (\w+\.\w+)$", (DOCS / "reference.rst").read_text("utf-8"), re.MULTILINE
 )
@@ -57,7 +57,7 @@ _copy(
         "CITATION.cff": "../CITATION.cff",
     },
     _contents("Tutorials", [f"tutorials/{notebook.stem}" for notebook in NOTEBOOKS])
-    + _contents("Manual", [*PAGES.split(), "changelog"])
+    + _contents("Manual", [*PAGES.split(), "benchmarks", "changelog"])
     + _contents("Developers", ["contributing", "development"]),
 )
 
