@@ -10,6 +10,7 @@ _SECOND_GENE = 0.2  # of the first one's contrast; under it, a name rests on one
 _FAINT = 0.3  # the share of cells that have a name's second most detected gene
 _SEEN = 0.1  # of its cells, for a gene to be shown as deciding
 _LOW_SUPPORT = 0.7
+_MOST_CELLS = 0.8
 
 
 class Name(NamedTuple):
@@ -79,10 +80,13 @@ def _leaf_types(naming: Naming, is_noise: np.ndarray) -> list[tuple[int, ...]]:
     types, tree = [naming.types_of(leaf) for leaf in range(len(naming.sizes))], naming.tree
     for pair in tree.children[is_noise]:
         sides = [[types[leaf] for leaf in np.flatnonzero(tree.members[side])] for side in pair]
-        both = sides[0] + sides[1]
-        is_alone = any(own == [own[0]] * types.count(own[0]) for own in sides)
-        if is_alone and all(both) and (kind := naming.lists.common_ancestor(sum(both, ()))) >= 0:
-            for leaf in np.flatnonzero(tree.members[pair].any(axis=0)):
+        both, sizes = sides[0] + sides[1], tree.members[pair] @ naming.sizes
+        if not all(both) or (kind := naming.lists.common_ancestor(sum(both, ()))) < 0:
+            continue
+        # A name stands if it has leaves elsewhere, or most of the cells on both sides.
+        is_alone = [own == [own[0]] * types.count(own[0]) for own in sides]
+        for side in pair[is_alone & (sizes < _MOST_CELLS * sizes.sum())]:
+            for leaf in np.flatnonzero(tree.members[side]):
                 types[leaf] = (kind,)
     return types
 
