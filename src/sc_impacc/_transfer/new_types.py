@@ -107,7 +107,7 @@ def contrast_clusters(
     held = types / np.maximum(types.sum(axis=0), 1)
     speaks = held >= np.minimum(held.max(axis=0), _LEAST_HELD)
     best = np.where(speaks, scores[:, None], np.inf).min(axis=0)
-    scores -= _SHARED_MISFIT * is_known * np.minimum(types @ best / types.sum(axis=1), scores)
+    scores -= _SHARED_MISFIT * is_known.any() * np.minimum(types @ best / types.sum(axis=1), scores)
     return Contrasts(scores, [genes[own] for own in gained], [genes[own] for own in lost], is_known)
 
 
