@@ -94,7 +94,7 @@ def read_mtx(path: Path, stated: str | None) -> AnnData:
     n_rows, n_columns, n_entries, *_ = mminfo(path)
     axis = _genes_axis(path, (n_rows, n_columns), cells, genes, stated)
     memory.require(_BYTES_AN_ENTRY * n_entries, f"{path.name}, of {n_entries:,} entries,", remedy)
-    with as_threads(None) as threads, threadpool_limits(threads.count, "scipy"):
+    with as_threads(None) as threads, threadpool_limits(threads.count):
         matrix = sparse.coo_matrix(mmread(path, spmatrix=False), dtype=np.float32)
     counts = (matrix if axis else matrix.T).tocsr()
     obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes.table(counts.shape[1]))
