@@ -153,3 +153,8 @@ def test_a_treatment_does_not_change_the_monocytes_name(result):
     cells = result("kang_full")
     shares = (named(cells) == "classical monocyte").groupby(cells.obs["batch"]).mean()
     assert shares.min() > 0.25
+
+
+def test_cd8_t_cells_with_ccl5_are_not_cd4_t_cells(result):
+    cells = result("pbmc3k")
+    assert named(cells)[cells.obs["cell_type"] == "CD8 T"].str.contains("CD4").mean() < 0.1

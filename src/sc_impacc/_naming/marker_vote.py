@@ -14,14 +14,14 @@ from .._clustering.clusters.tree import Tree
 from .type_lists import TypeLists
 
 _PRIOR_CELLS = 3  # a leaf of so few is half its cluster
-_BACKGROUND = 0.8  # of a gene's usual level; under 1, so that a sample of one type can be named
-_LEAST_PEAK = 0.6  # a level; without it, a gene that is hardly seen would peak by chance
+_BACKGROUND = 0.7  # of a gene's usual level; under 1, so that a sample of one type can be named
 _POWER = 0.75  # a gene at half its peak, or its full detection, counts for more than half
 _WELL_DETECTED = 0.65  # of a leaf's cells, for a gene to count as one
 _NEGATIVE_WEIGHT = 0.25
 _N_DRAWS = 40
 _LEAST_COSINE = 0.37
-_LEAST_FIT = 0.4  # of that of a list's best leaf; more if other types lie between
+_LEAST_FIT = 0.3  # of that of a list's best leaf; more if other types lie between
+_LEAST_LEAD = 0.35  # of that same fit, over the fit of the cells with other names
 _MAJORITY = 0.6
 
 
@@ -57,16 +57,23 @@ class Naming:
         # A large cluster counts less in the usual level, so that its own markers stand out.
         usual = np.average(levels, 0, sizes / np.sqrt(np.bincount(owners, sizes))[owners])
         excess = np.maximum(levels - _BACKGROUND * usual, 0)
-        return ((excess / np.maximum(excess.max(axis=0), _LEAST_PEAK)) ** _POWER).astype(np.float32)
+        # A peak is at least one count, or a gene that is hardly seen would peak by chance.
+        return ((excess / np.maximum(excess.max(axis=0), 1)) ** _POWER).astype(np.float32)
 
     @cached_property
     def _has_genes(self) -> np.ndarray:
-        """Whether enough of a type's own markers are on and detected: (leaves, types)."""
+        """Whether enough of a type's own markers are on and detected: (leaves, types).
+
+        Negative markers that are half as strong refute a type, and its subtypes with it.
+        """
         # With deep sequencing, a trace of any gene is detected, so its level must be real too.
         detection = self._smoothed(np.minimum(self.detected, self.expression))
         counted = np.minimum(detection / _WELL_DETECTED, 1) ** _POWER * (self.on > 0)
-        found = (sparse.csr_matrix(self.lists.positive) @ counted.T).T
-        return found > np.log1p(self.lists.n_own)
+        lists, strong = self.lists, (counted * self.on).T
+        positive, negative = sparse.csr_matrix(lists.positive), sparse.csr_matrix(lists.negative)
+        is_refuted = sparse.csr_matrix(lists.lineage) @ (negative @ strong > positive @ strong / 2)
+        needed = np.log(np.maximum(lists.n_own, 1) + 0.5)[:, None]
+        return ((positive @ counted.T > needed) & ~is_refuted).T
 
     @cached_property
     def _signed(self) -> sparse.csr_matrix:
@@ -110,7 +117,7 @@ class Naming:
             path = np.flatnonzero(members[:, best])
             between = strangers[path[members[path].argmax(axis=0)], kind]
             least[:, kind] = (_LEAST_FIT + (1 - _LEAST_FIT) * between) * fits[best, kind]
-        return (fits >= least) & (fits - floors >= _LEAST_FIT * fits.max(axis=0))
+        return (fits >= least) & (fits - floors >= _LEAST_LEAD * fits.max(axis=0))
 
     @cached_property
     def support(self) -> np.ndarray:
