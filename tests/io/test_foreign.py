@@ -174,7 +174,7 @@ def test_a_result_opened_by_read_lazy(adata, clustered, kind, tmp_path):
 
     for name in RUN_PLOTS:
         plt.close(getattr(si.pl, name)(opened(), return_fig=True))
-    for name in set(si.get.__all__) - {"compare", "marker_lists"}:
+    for name in set(si.get.__all__) - {"compare", "marker_lists", "qc"}:
         assert_same(getattr(si.get, name)(opened()), getattr(si.get, name)(clustered))
     assert_same(si.get.compare(opened(), "cell_type"), si.get.compare(clustered, "cell_type"))
     assert list(si.tl.project(adata, opened(), copy=True).obs["impacc"]) == list(

@@ -94,7 +94,10 @@ def contrast_clusters(
     plain, of_protocol = misfit(0)[0], misfit(0, _are_shared(rates, reference.sizes))[0]
     is_large = query.sizes >= min(query.sizes.sum() / 30, query.sizes.max())
     is_known = plain - of_protocol <= (plain - of_protocol)[is_large].min() + NEW_SCORE
-    if (plain - 2 * of_protocol)[is_large].min() > NEW_SCORE / 3 or (
+    # A query that has most of the reference's kinds of cell is another sample of them.
+    shares = reference.sizes / reference.sizes.sum()
+    is_narrow = np.minimum(groups.sum(axis=0) / groups.sum(), shares).sum() < 2 / 3
+    if (is_narrow and (plain - 2 * of_protocol)[is_large].min() > NEW_SCORE / 3) or (
         is_foreign and plain[is_large].min() > 4 * NEW_SCORE
     ):
         scores, gained, lost = misfit(0)

@@ -159,7 +159,7 @@ def gse84465() -> AnnData:
     samples.index = pd.Index(samples["plate_id"] + "." + samples["well"])
     try:
         with reading(path):
-            counts = read_table(path, Form("rows", " ", "."), quiet=True)
+            counts = read_table(path, Form("rows", " ", ".", "utf-8"), quiet=True)
     except ValueError as error:
         raise ValueError(f"{error} Delete {path}, and it is downloaded afresh.") from error
     counts.obs_names = counts.obs_names.str.removeprefix("X")  # R puts it before a digit
