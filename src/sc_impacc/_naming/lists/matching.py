@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..._genes.identity import ENSEMBL_ID
+from ..._genes.identity import ENSEMBL_ID, gene_key
 from ..._genes.shipped import read_shipped
 from ..._genes.symbols import GeneNames
 from ..._genes.synonyms import find_gene, spellings
@@ -137,7 +137,8 @@ def match_lists(
     table = _without_states(table.assign(upper=table["upper"].map(spelt)))
 
     table = table[table["column"] >= 0]  # a gene that the data lack is no evidence
-    genes = table.drop_duplicates("upper").sort_values("upper")  # so the lists' order is no seed
+    # Sorted, so that neither the lists' order nor the genes' spelling acts as a seed.
+    genes = table.drop_duplicates("upper").sort_values("upper", key=lambda own: own.map(gene_key))
     sides = np.zeros((2, len(types), len(genes)), bool)
     cells = types.get_indexer(table["type"]), pd.Index(genes["upper"]).get_indexer(table["upper"])
     sides[table["is_negative"].to_numpy(int), *cells] = True
