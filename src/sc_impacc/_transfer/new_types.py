@@ -82,16 +82,18 @@ def contrast_clusters(
     genes = np.flatnonzero(highest >= _LEAST_RATE)
     mix = (groups / groups.sum(axis=1, keepdims=True)).astype(np.float32)
     seen, rates = np.minimum(query.detected[:, genes], _MOST_RATE), reference.detected[:, genes]
+    expected = mix @ rates
     error = 1 / query.sizes + mix**2 @ (1 / np.maximum(reference.sizes, 1))
 
     def misfit(excusing: Any, columns: Any = slice(None)) -> tuple[np.ndarray, Any, Any]:
-        least, most = _expected_range(seen, mix @ rates, query.sizes * excusing)
+        least, most = _expected_range(seen, expected, query.sizes * excusing)
         gain, gained = _best_excess(seen[:, columns], most[:, columns], error)
         loss, lost = _best_excess(least[:, columns], seen[:, columns], error)
         return np.sqrt(gain * loss), gained, lost
 
     # Another protocol changes the genes that all types share, and another type does not.
-    plain, of_protocol = misfit(0)[0], misfit(0, _are_shared(rates, reference.sizes))[0]
+    plain, gained, lost = misfit(0)
+    of_protocol = misfit(0, _are_shared(rates, reference.sizes))[0]
     is_large = query.sizes >= min(query.sizes.sum() / 30, query.sizes.max())
     is_known = plain - of_protocol <= (plain - of_protocol)[is_large].min() + NEW_SCORE
     # A query that has most of the reference's kinds of cell is another sample of them.
@@ -100,8 +102,7 @@ def contrast_clusters(
     if (is_narrow and (plain - 2 * of_protocol)[is_large].min() > NEW_SCORE / 3) or (
         is_foreign and plain[is_large].min() > 4 * NEW_SCORE
     ):
-        scores, gained, lost = misfit(0)
-        scores, is_known = scores + NEW_SCORE, np.zeros_like(is_large)
+        scores, is_known = plain + NEW_SCORE, np.zeros_like(is_large)
     else:
         scores, gained, lost = misfit(is_known)
     scores = beyond_usual(scores, query.sizes * is_known)
