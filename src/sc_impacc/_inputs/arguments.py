@@ -140,9 +140,11 @@ def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
     return list(dict.fromkeys(map(int, counts)))
 
 
-def count_layers(adata: AnnData) -> list[str]:
-    """The layers whose names say that they hold the cells' counts."""
-    return [name for name in adata.layers if _COUNTS.fullmatch(re.sub(r"[\W_]", "", name or ""))]
+def count_places(adata: AnnData) -> list[tuple[str | None, bool]]:
+    """Return `(layer, use_raw)` for each layer that is named as counts, and then for any `.raw`."""
+    layers = (name for name in adata.layers if _COUNTS.fullmatch(re.sub(r"[\W_]", "", name or "")))
+    places: list[tuple[str | None, bool]] = [(name, False) for name in layers]
+    return places if adata.raw is None else [*places, (None, True)]
 
 
 @dataclass(frozen=True)

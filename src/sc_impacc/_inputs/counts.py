@@ -7,7 +7,7 @@ from anndata import AnnData
 from .._numerics.matrix.expression import summarise
 from .._numerics.matrix.rows import Rows
 from .._options import option
-from .arguments import Source, count_layers
+from .arguments import Source, count_places
 from .batches import Batches, BatchKey, batch_keys
 
 
@@ -15,8 +15,7 @@ def find_counts(adata: AnnData, layer: str | None, use_raw: bool) -> Source | No
     """Return the counts, if they are in the named matrix or else in `X`, a layer or `.raw`."""
     places: list[tuple[str | None, bool]] = [(layer, use_raw)]
     if layer is None and not use_raw:
-        places = places * (adata.X is not None) + [(name, False) for name in count_layers(adata)]
-        places += [(None, True)] * (adata.raw is not None)
+        places = places * (adata.X is not None) + count_places(adata)
     cells = np.arange(min(adata.n_obs, 2000))
     for source in (Source.of(adata, *place) for place in places if all(adata.shape)):
         if summarise(Rows(source.matrix, cells)).scale == "counts":

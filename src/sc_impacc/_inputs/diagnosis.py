@@ -13,7 +13,7 @@ from .._messages import notice, some, warn
 from .._numerics.matrix.expression import LARGEST_LOG, GeneStats, Summary, summarise
 from .._numerics.matrix.rows import Rows
 from .._options import option
-from .arguments import Source, count_layers, in_memory, with_names
+from .arguments import Source, count_places, in_memory, with_names
 
 _CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"
@@ -51,10 +51,10 @@ def further_genes(source: Source, adata: AnnData) -> np.ndarray:
     """Return the names of the genes that `.raw` has beyond all those of `source`."""
     if source.use_raw or adata.raw is None or adata.raw.shape[1] <= len(source.var):
         return np.array([], object)
-    names = with_names(in_memory(adata.raw.var)).index
+    raw = Source(None, with_names(in_memory(adata.raw.var)), None, use_raw=True)
+    names = raw.var.index
     if not source.var.index.isin(names).all():
         return np.array([], object)
-    raw = Source(None, with_names(in_memory(adata.raw.var)), None, use_raw=True)
     is_other = np.any([flagged for flagged, *_ in _other_features(raw, adata)], axis=0)
     return names[~is_other & ~names.isin(source.var.index)].to_numpy(object)
 
@@ -84,8 +84,7 @@ def _is_scaled(matrix: Any) -> bool:
 
 def unscaled_source(adata: AnnData) -> Source:
     """Return `X` or, if that was scaled, the values from before: counts in a layer, or `.raw`."""
-    layers = count_layers(adata)
-    others = [(name, False) for name in layers] + [(None, True)] * (adata.raw is not None)
+    others = count_places(adata)
     source = Source.of(adata)
     if not (others and min(adata.shape) and _is_scaled(source.matrix)):
         return source

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._genes.identity import positions
-from .._inputs.arguments import Source, count_layers
+from .._inputs.arguments import Source, count_places
 from .._numerics.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._numerics.matrix.logs import log_base
 from .._numerics.matrix.rows import Rows
@@ -101,8 +101,7 @@ def _counted(stored: StoredResult, columns: np.ndarray) -> np.ndarray:
 def sources(stored: StoredResult) -> Iterator[Source]:
     """Yield the matrix that was clustered, and then others that may hold the same expression."""
     adata, own = stored.adata, (stored.params.layer, stored.params.use_raw)
-    layers = [(name, False) for name in count_layers(adata)]
-    for layer, use_raw in dict.fromkeys([own, (None, False), *layers, (None, True)]):
+    for layer, use_raw in dict.fromkeys([own, (None, False), *count_places(adata)]):
         if use_raw:
             present = adata.raw is not None
         else:

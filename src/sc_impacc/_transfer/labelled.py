@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._clustering.pool import sample_cells
-from .._inputs.arguments import Source, count_layers, in_memory
+from .._inputs.arguments import Source, count_places, in_memory
 from .._inputs.batches import Batches
 from .._inputs.labels import label_codes
 from .._messages import notice, some, warn
@@ -68,9 +68,7 @@ def reference_values(reference: AnnData, layer: str | None, use_raw: bool, scale
     first = places[0] if places else (None, False)
     if reference.X is not None:
         places.append((None, False))
-    places += [(name, False) for name in count_layers(reference)]
-    if reference.raw is not None:
-        places.append((None, True))
+    places += count_places(reference)
     if not places:
         raise ValueError(
             f"{option('labels', ...)} learns from the reference's expression, but its X is empty."
