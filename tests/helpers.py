@@ -10,16 +10,9 @@ import pandas as pd
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
-RUN_PLOTS = (
-    "consensus",
-    "convergence",
-    "enrichment",
-    "gene_scores",
-    "markers",
-    "mds",
-    "n_clusters",
-    "tree",
-)
+import sc_impacc as si
+
+RUN_PLOTS = [name for name in si.pl.__all__ if name != "qc"]  # which needs pp.qc, not a run
 N_MARKERS = 15
 
 
