@@ -33,8 +33,7 @@ def test_the_headline_counts_doubtful_names_and_unknown_cells(named, opened):
         assert "None of them is flagged" not in lead
         assert "1 name, given to 60 cells, is doubtful" in lead
         assert "30 cells are of unknown type" in lead
-        support = si.get.clusters(named, key="impacc_type").loc["T", "support"]
-        assert f"support {support:.2f}" in page.inner_text("[data-cluster='0'] .types")
+        assert "support" not in page.inner_text("#clusters") + page.inner_text("#names")
         assert "several lists fit alike" in page.inner_text("[data-cluster='1'] .types")
         assert "100%" not in "".join(texts(page, "#clusters .types"))
     assert_same(contents(named), before)
