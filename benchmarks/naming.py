@@ -111,6 +111,21 @@ def five_a_type():
     show("Unknown, with one list withheld", table.groupby(level=0).mean())
 
 
+def hardships(cells):
+    """The same cells thinned to 700 counts, unless they are logged, and on 2,000 variable genes."""
+    logged = cells.copy()
+    if cells.X.max() > 30:
+        shallow, kept = cells.copy(), min(1, 700 / np.median(np.ravel(cells.X.sum(axis=1))))
+        counts = np.random.default_rng(0).binomial(np.rint(cells.X.data).astype(int), kept)
+        shallow.X.data = counts.astype(np.float32)
+        yield "shallow", shallow
+        sc.pp.normalize_total(logged, target_sum=1e4)
+        sc.pp.log1p(logged)
+    sc.pp.filter_genes(logged, min_cells=3)
+    sc.pp.highly_variable_genes(logged, n_top_genes=2000, subset=True)
+    yield "2,000 genes", logged
+
+
 def by_ontology():
     lists, rows, kang, confirmed = si.get.marker_lists(), {}, [], {}
     terms = dict(lists[["cell_type", "ontology_term_id"]].to_numpy())
@@ -121,6 +136,10 @@ def by_ontology():
         kang += [np.asarray(names, object)] * (name == "kang_full")
         for kind in confirmed_types(name, labels, names, lists):
             confirmed.setdefault(kind, Counter())[name] += 1
+        for hardship, harder in hardships(load(name)):
+            si.tl.impacc(harder, rng=seed, batch_key="batch" if name == "kang_full" else None)
+            shares = verdict_shares(name, labels, ours(harder, None), terms)
+            rows[f"built-in ({hardship})", name, seed] = shares
         if name in SCTYPE_TISSUES:
             names = ours(cells, sctype_path(), tissue=SCTYPE_TISSUES[name])
             rows["ScType's", name, seed] = verdict_shares(name, labels, names, sctype_terms())

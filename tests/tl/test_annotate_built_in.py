@@ -9,6 +9,7 @@ import scanpy as sc
 
 import sc_impacc as si
 from benchmarks import ontology
+from benchmarks.common import load
 from benchmarks.markers import BROAD, sctype_path
 from sc_impacc._genes.organisms import judge_organism
 from tests.helpers import planted
@@ -149,10 +150,20 @@ def test_no_barely_detected_gene_is_shown_as_deciding(result):
 
 
 @pytest.mark.slow
-def test_a_treatment_does_not_change_the_monocytes_name(result):
-    cells = result("kang_full")
-    shares = (named(cells) == "classical monocyte").groupby(cells.obs["batch"]).mean()
-    assert shares.min() > 0.25
+@pytest.mark.parametrize("batch_key", [None, "batch"])
+def test_a_treatment_does_not_change_the_names(result, batch_key):
+    cells = result("kang_full") if batch_key else si.tl.impacc(load("kang_full"), copy=True)
+    names = named(cells)
+    shares = pd.crosstab(names, cells.obs["batch"], normalize="columns")
+    assert shares.loc["classical monocyte"].min() > 0.25
+    assert np.ptp(shares.to_numpy(), axis=1).max() < 0.09
+    assert (names[cells.obs["cell_type"] == "B Activated"] == "B cell").mean() > 0.6
+
+
+def test_lists_that_share_cd3_need_the_genes_that_part_them(result):
+    cells = result("pbmc3k")
+    names = named(cells, {"CD4 T": ["CD3D", "CD3E", "CD4"], "CD8 T": ["CD3D", "CD3E", "CD8A"]})
+    assert (names[cells.obs["cell_type"] == "Naive CD4 T"] == "CD8 T").mean() < 0.1
 
 
 def test_cd8_t_cells_with_ccl5_are_not_cd4_t_cells(result):

@@ -29,7 +29,7 @@ def _naming(tree: Tree, leaves: GeneProfiles, matched: MatchedLists) -> Naming:
     expression, detected = (
         values * (profiled >= 0) for values in leaves.expression_and_rates(np.maximum(profiled, 0))
     )
-    return Naming(expression, detected, tree, matched.lists)
+    return Naming(expression, detected, tree, matched.lists).repeated()
 
 
 def _flag(name: Name, genes: np.ndarray) -> str:

@@ -59,8 +59,8 @@ def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
     # A type that only groups others has no list, so its subtypes speak for it.
     speakers = np.isin(np.arange(len(lists.n_own)), chosen)
     speakers |= lists.lineage[:, chosen][:, lists.n_own[chosen] == 0].any(axis=1)
-    listed = (lists.templates[speakers] > 0).any(axis=0)
-    is_shared = lists.templates[second[0]] > 0 if second[0] >= 0 else np.zeros_like(listed)
+    listed = lists.templates[speakers].any(axis=0)
+    is_shared = lists.templates[second[0]] if second[0] >= 0 else np.zeros_like(listed)
     is_own = lists.positive[speakers].any(axis=0)
     genes = np.lexsort((-on * detected, is_shared, ~is_own))
     genes = genes[(listed & (on > 0) & (detected >= _SEEN))[genes]]

@@ -36,14 +36,13 @@ class TypeLists:
 
     @cached_property
     def templates(self) -> np.ndarray:
-        """Each type's markers with its ancestors', as 1, -1 or 0: (types, genes).
+        """Each type's markers with its ancestors', as (types, genes) booleans.
 
-        Where they disagree on a gene, the finer type decides.
+        A type drops an ancestor's gene by listing it as negative.
         """
-        templates = self.positive.astype(np.int8) - self.negative
+        templates = self.positive.copy()
         for kind in np.argsort(self.depth)[(self.depth == 0).sum() :]:
-            own = templates[kind]
-            templates[kind] = np.where(own == 0, templates[self.parents[kind]], own)
+            templates[kind] |= templates[self.parents[kind]] & ~self.negative[kind]
         return templates
 
     @cached_property
@@ -55,7 +54,7 @@ class TypeLists:
     @cached_property
     def kinship(self) -> np.ndarray:
         """1 for two types of one lineage, and else the cosine of their lists: (types, types)."""
-        genes = sparse.csr_matrix(self.templates > 0, dtype=np.float32)
+        genes = sparse.csr_matrix(self.templates, dtype=np.float32)
         shared = (genes @ genes.T).toarray()
         overlap = shared / np.sqrt(np.outer(shared.diagonal(), shared.diagonal()) + 1e-9)
         return np.maximum(overlap, self.broadest[:, None] == self.broadest)
