@@ -29,6 +29,8 @@ from .schema import (
     mds_key,
 )
 
+_MAPPINGS = "obsm", "varm", "obsp", "uns"
+
 
 @dataclass
 class Fields:
@@ -52,25 +54,35 @@ class Fields:
         """Write into `adata` or a copy, and yield that. If the block fails, all is undone."""
         keep_typed_labels(self.adata, self.obs, self.uns)
         adata = self.adata.copy() if copy else self.adata
-        frames = {
-            slot: _changed(getattr(adata, slot), getattr(self, slot)) for slot in ("obs", "var")
-        }
-        before = {slot: getattr(adata, slot) for slot in frames}
-        replaced = []
-        try:
-            for slot, frame in frames.items():
-                setattr(adata, slot, frame)  # which also turns a view into an AnnData of its own
-            for slot in ("obsm", "varm", "obsp", "uns"):
+        with restoring(adata):
+            for slot in ("obs", "var"):
+                # This also turns a view into an AnnData of its own.
+                setattr(adata, slot, _changed(getattr(adata, slot), getattr(self, slot)))
+            for slot in _MAPPINGS:
                 for name, value in getattr(self, slot).items():
-                    replaced.append((slot, name, getattr(adata, slot).get(name)))
                     _set(getattr(adata, slot), name, value)
             yield adata
-        except BaseException:
-            for slot, name, value in replaced:
-                _set(getattr(adata, slot), name, value)
-            for slot, frame in before.items():
-                setattr(adata, slot, frame)
-            raise
+
+
+@contextmanager
+def restoring(adata: AnnData) -> Iterator[None]:
+    """Undo all `Fields` that were written into `adata` within the block, if that fails."""
+    obs, var, before = (
+        adata.obs,
+        adata.var,
+        {slot: dict(getattr(adata, slot)) for slot in _MAPPINGS},
+    )
+    try:
+        yield
+    except BaseException:
+        for slot, entries in before.items():
+            holder = getattr(adata, slot)
+            for name in {*holder, *entries}:
+                if holder.get(name) is not entries.get(name):
+                    _set(holder, name, entries.get(name))
+        if adata.obs is not obs:
+            adata.obs, adata.var = obs, var
+        raise
 
 
 def _set(holder: Any, name: str, value: Any) -> None:
