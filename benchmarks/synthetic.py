@@ -191,3 +191,18 @@ def with_foreign(blood, pancreas, n_cells=100):
     for cells in blood, beta:
         cells.var_names_make_unique()
     return ad.concat([blood, beta], join="outer", index_unique="-")
+
+
+def with_arms_changed(adata, is_clone, folds, seed=0):
+    """The clone's genes on some arms are scaled, by thinning. `folds` maps arms such as "1p"."""
+    from sc_impacc._genes.organisms import judge_organism
+    from sc_impacc._genes.shipped import read_shipped
+
+    genes = read_shipped("positions.tsv.xz")
+    genes = genes[genes["species"] == judge_organism(adata.var_names)].set_index("symbol")
+    kept = genes["arm"].reindex(adata.var_names).map(folds).fillna(1).to_numpy(float)
+    changed, entries = adata.copy(), sparse.coo_matrix(adata.X)
+    chances = np.where(is_clone[entries.row], kept[entries.col] / kept.max(), 1)
+    counts = np.random.default_rng(seed).binomial(np.rint(entries.data).astype(int), chances)
+    changed.X = sparse.csr_matrix((counts, entries.coords), entries.shape, np.float32)
+    return changed

@@ -12,7 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import sc_impacc as si
 
-RUN_PLOTS = [name for name in si.pl.__all__ if name != "qc"]  # which needs pp.qc, not a run
+OF_OTHER_TOOLS = {"qc", "copy_number"}  # tables and plots that need more than a run
+RUN_PLOTS = [name for name in si.pl.__all__ if name not in OF_OTHER_TOOLS]
 N_MARKERS = 15
 
 

@@ -13,7 +13,8 @@ ROOT = Path(sc_impacc.__file__).parent
 ROOMS = [
     *("__version__", "_options", "_messages", "_numerics", "_clustering", "_files", "_genes"),
     *("_inputs", "_colours", "_result", "_embedding", "_assessment", "_naming", "_transfer"),
-    *("_qc", "_compiling", "get", "pp", "tl", "pl", "_report", "io", "datasets", "cli", "__main__"),
+    *("_qc", "_copy_number", "_conditions", "_compiling"),
+    *("get", "pp", "tl", "pl", "_report", "io", "datasets", "cli", "__main__"),
 ]
 STEPS = [
     *("settings", "job", "input_cells", "typicality", "pool", "patches", "space", "consensus"),

@@ -12,7 +12,7 @@ import pytest
 
 import sc_impacc as si
 from sc_impacc.cli import main
-from tests.helpers import RUN_PLOTS, assert_same
+from tests.helpers import OF_OTHER_TOOLS, RUN_PLOTS, assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::anndata.OldFormatWarning")
 
@@ -174,7 +174,7 @@ def test_a_result_opened_by_read_lazy(adata, clustered, kind, tmp_path):
 
     for name in RUN_PLOTS:
         plt.close(getattr(si.pl, name)(opened(), return_fig=True))
-    for name in set(si.get.__all__) - {"compare", "marker_lists", "qc"}:
+    for name in set(si.get.__all__) - {"compare", "marker_lists", *OF_OTHER_TOOLS}:
         assert_same(getattr(si.get, name)(opened()), getattr(si.get, name)(clustered))
     assert_same(si.get.compare(opened(), "cell_type"), si.get.compare(clustered, "cell_type"))
     assert list(si.tl.project(adata, opened(), copy=True).obs["impacc"]) == list(

@@ -238,19 +238,17 @@ class Restriction:
     cells: np.ndarray
 
     @classmethod
-    def of(cls, obs: pd.DataFrame, restrict_to: Any) -> "Restriction":
-        if not isinstance(restrict_to, tuple | list) or len(restrict_to) != 2:
-            raise ValueError(
-                f"restrict_to must be (obs column, list of categories); got {restrict_to!r}."
-            )
-        column, categories = restrict_to
+    def of(cls, obs: pd.DataFrame, given: Any, argument: str = "restrict_to") -> "Restriction":
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            raise ValueError(f"{argument} must be (obs column, list of categories); got {given!r}.")
+        column, categories = given
         if column not in obs:
-            raise KeyError(f"restrict_to names {column!r}, which is not a column of obs.")
+            raise KeyError(f"{argument} names {column!r}, which is not a column of obs.")
         before = as_labels(obs[column])
         categories = [label_text(name) for name in np.atleast_1d(categories)]
         if not categories or set(categories) - set(before.categories):
             raise ValueError(
-                f"restrict_to asks for {some(categories)}, but obs[{column!r}] has "
+                f"{argument} asks for {some(categories)}, but obs[{column!r}] has "
                 f"{some(before.categories, 30)}."
             )
         return cls(column, categories, before, np.flatnonzero(before.isin(categories)))

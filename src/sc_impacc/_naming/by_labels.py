@@ -8,7 +8,7 @@ from .._inputs.labels import label_codes
 from .._messages import notice, some
 from .._result import StoredResult
 from .._result.schema import TERM_SUFFIX
-from .evidence import LeafNames
+from .evidence import CellNames
 from .label_vote import label_shares
 from .lists.matching import UNKNOWN
 
@@ -26,7 +26,7 @@ def _term_ids(
     return usual.reindex(range(count), fill_value=UNKNOWN).to_numpy(object)
 
 
-def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> LeafNames:
+def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> CellNames:
     """Return, for each leaf, the label of most of its cells and of its closest relatives'."""
     codes, given = label_codes(stored.obs, column, "labels", unknown_is_gap=True)
     codes, names = codes[stored.cells], np.array([*given, UNKNOWN], object)
@@ -61,4 +61,4 @@ def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> LeafNames:
         )
     evidence = pd.DataFrame.from_dict(rows, orient="index")
     record = {"source": f"the labels in the column {column}", "labels": column}
-    return LeafNames(pd.Index(order).get_indexer(of_leaves), evidence, record)
+    return CellNames(pd.Index(order).get_indexer(of_cells), evidence, record)

@@ -1,7 +1,9 @@
 """Naming the leaves from marker lists."""
 
 import os
+import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +13,15 @@ from .._assessment.nodes import noisy_splits
 from .._clustering.clusters.tree import Tree
 from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
-from .._messages import info, some, warn
+from .._messages import info, recorded, silenced, some, warn
 from .._result import StoredResult
-from .._result.group_profiles import GeneProfiles
-from .evidence import N_GENES, LeafNames
+from .._result.group_profiles import GeneProfiles, group_profiles
+from .evidence import N_GENES, CellNames
 from .lists.loading import MarkerLists, load_markers
 from .lists.matching import UNKNOWN, MatchedLists, match_lists
+from .malignant import Ploidy, with_malignant
 from .marker_vote import Naming
-from .name_evidence import Name, names_of
+from .name_evidence import Name, name_of, names_of
 
 _MOST_LISTED = 12  # genes of a list, for the report's dot plot
 
@@ -74,7 +77,7 @@ def _evidence(
             "ontology_term_id": _term(name, matched),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return table if matched.terms.any() else table.drop(columns="ontology_term_id")
+    return table if matched.terms.any() else table.drop(columns="ontology_term_id", errors="ignore")
 
 
 def _warn_of_misfit(names: list[Name], sizes: np.ndarray) -> None:
@@ -96,31 +99,76 @@ def _source(markers: MarkerLists | None, tissue: str | Sequence[str] | None) -> 
     return f"the user's lists{name}" + (f" ({', '.join(tissues)})" if tissues else "")
 
 
-def name_by_markers(
-    stored: StoredResult,
-    leaves: GeneProfiles,
-    names: GeneNames,
-    markers: MarkerLists | None,
-    tissue: str | Sequence[str] | None,
-    organism: str | None,
-) -> LeafNames:
-    """Return the names of the leaves by those lists, or by the built-in ones."""
-    organism, highest = organism_of(names, organism), np.full(len(names.symbols), -np.inf)
-    highest[leaves.genes] = leaves.profiles.means.max(axis=0)
-    table = load_markers(markers, tissue, names.places(), organism)
-    if names.column:
-        info(f"the genes' symbols are taken from var[{names.column!r}]")
-    matched = match_lists(table, names, highest, organism, is_given=markers is not None)
-    naming = _naming(tree := stored.tree, leaves, matched)
-    found = names_of(naming, noisy_splits(stored, tree))
-    _warn_of_misfit(found, naming.sizes)
+@dataclass(frozen=True)
+class MarkerVote:
+    """The vote of some lists on the leaves of a result."""
 
-    labels = np.empty(len(tree.owners), np.int64)
-    for number, name in enumerate(found):
-        labels[name.leaves] = number
-    genes = names.symbols[matched.columns]
-    evidence = _evidence(found, matched, genes, has_rates=leaves.scale != "scaled")
-    if ties := list(evidence.index[[len(name.types) > 1 for name in found]]):
-        info(f"some lists fit alike, so their cells have both names: {some(ties)}")
-    record = {"source": _source(markers, tissue), "organism": organism}
-    return LeafNames(labels, evidence, record, matched.missing)
+    stored: StoredResult
+    matched: MatchedLists
+    naming: Naming
+    genes: np.ndarray
+    """The symbol of each listed gene."""
+    has_rates: bool
+    record: dict[str, str]
+
+    @classmethod
+    def of(
+        cls,
+        stored: StoredResult,
+        leaves: GeneProfiles,
+        names: GeneNames,
+        organism: str | None,
+        markers: MarkerLists | None = None,
+        tissue: str | Sequence[str] | None = None,
+    ) -> "MarkerVote":
+        """Return the vote of those lists, or of the built-in ones."""
+        organism, highest = organism_of(names, organism), np.full(len(names.symbols), -np.inf)
+        highest[leaves.genes] = leaves.profiles.means.max(axis=0)
+        table = load_markers(markers, tissue, names.places(), organism)
+        if names.column:
+            info(f"the genes' symbols are taken from var[{names.column!r}]")
+        matched = match_lists(table, names, highest, organism, is_given=markers is not None)
+        naming, genes = _naming(stored.tree, leaves, matched), names.symbols[matched.columns]
+        record = {"source": _source(markers, tissue), "organism": organism}
+        return cls(stored, matched, naming, genes, leaves.scale != "scaled", record)
+
+    def normal_types(self) -> np.ndarray:
+        """Return each cell's type if it is immune or endothelial, and else ""."""
+        lists, types = self.matched.lists, self.matched.types
+        is_normal = np.isin(types[lists.broadest], ["immune cell", "endothelial cell"])
+        found = (self.naming.types_of(leaf) for leaf in range(len(self.naming.sizes)))
+        names = [types[own[0]] if len(own) == 1 and is_normal[own[0]] else "" for own in found]
+        return np.array(names, object)[self.stored.tree.leaves]
+
+    def names(self, ploidy: Ploidy | None) -> CellNames:
+        """Return the names of the cells, of which any aneuploid ones are malignant."""
+        tree, sizes = self.stored.tree, self.naming.sizes
+        is_malignant = ploidy.is_mostly_aneuploid(tree.leaves) if ploidy else sizes < 0
+        found = names_of(self.naming, noisy_splits(self.stored, tree), is_malignant)
+        _warn_of_misfit(found, sizes)
+        labels = np.full(len(sizes), len(found))
+        for number, name in enumerate(found):
+            labels[name.leaves] = number
+        evidence = _evidence(found, self.matched, self.genes, has_rates=self.has_rates)
+        if ties := list(evidence.index[[len(name.types) > 1 for name in found]]):
+            info(f"some lists fit alike, so their cells have both names: {some(ties)}")
+        named = CellNames(labels[tree.leaves], evidence, self.record, self.matched.missing)
+        if ploidy is None:
+            return named
+        return with_malignant(named, tree, ploidy, self._resembled(ploidy.is_aneuploid))
+
+    def _resembled(self, cells: np.ndarray) -> str:
+        """Return the type that most of these cells would be given, or else the closest list."""
+        leaves, sizes = np.unique(self.stored.tree.leaves[cells], return_counts=True)
+        votes = np.zeros(len(self.matched.types))
+        for leaf, size in zip(leaves, sizes, strict=True):
+            votes[list(self.naming.types_of(leaf))] += size
+        closest = votes.argmax() if votes.any() else name_of(self.naming, leaves, ()).runner_up
+        return self.matched.types[closest] if closest >= 0 else ""
+
+
+def normal_types(stored: StoredResult, names: GeneNames, organism: str | None) -> np.ndarray:
+    """Return each cell's built-in type if it is immune or endothelial, and else ""."""
+    leaves = group_profiles(stored, stored.tree.leaves)
+    with silenced(True), warnings.catch_warnings(action="ignore"), recorded():
+        return MarkerVote.of(stored, leaves, names, organism).normal_types()

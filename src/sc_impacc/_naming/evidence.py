@@ -1,4 +1,4 @@
-"""The names of a tree's leaves, with the table of evidence that is stored beside them."""
+"""The names of a result's cells, with the table of evidence that is stored beside them."""
 
 from dataclasses import dataclass, field
 
@@ -17,8 +17,8 @@ _LEAST_SHARE = 0.05  # of a cluster or of the name, for the cluster to be listed
 
 
 @dataclass(frozen=True)
-class LeafNames:
-    """Each leaf's row in `evidence`, which is indexed by name."""
+class CellNames:
+    """Each cell's row in `evidence`, which is indexed by name."""
 
     labels: np.ndarray
     evidence: pd.DataFrame
@@ -30,7 +30,7 @@ class LeafNames:
 def _held_clusters(stored: StoredResult, tree: Tree, labels: np.ndarray) -> list[str]:
     """Return, for each name, the clusters that it holds and how much of each."""
     counts = np.zeros((labels.max() + 1, len(stored.names)))
-    np.add.at(counts, (labels, tree.owners), np.bincount(tree.leaves))
+    np.add.at(counts, (labels, tree.owners[tree.leaves]), 1)
     shares = counts / counts.sum(axis=0)
     is_listed = np.maximum(shares, counts / counts.sum(axis=1, keepdims=True)) >= _LEAST_SHARE
     return [
@@ -60,14 +60,15 @@ def _unknown_markers(
 
 
 def with_clusters(
-    stored: StoredResult, tree: Tree, leaves: GeneProfiles, named: LeafNames, symbols: np.ndarray
+    stored: StoredResult, tree: Tree, leaves: GeneProfiles, named: CellNames, symbols: np.ndarray
 ) -> pd.DataFrame:
     """Return the evidence with each name's `clusters`, and the `unknown_markers`."""
     table = named.evidence.assign(
         clusters=_held_clusters(stored, tree, named.labels), unknown_markers=""
     )
     if UNKNOWN in table.index:
-        is_unknown = named.labels == table.index.get_loc(UNKNOWN)
+        n_unknown = np.bincount(tree.leaves, named.labels == table.index.get_loc(UNKNOWN))
+        is_unknown = n_unknown > np.bincount(tree.leaves) / 2
         found = _unknown_markers(stored, tree, leaves, is_unknown, symbols)
         table.loc[UNKNOWN, "unknown_markers"] = found
     texts = table.select_dtypes(exclude="number").columns

@@ -44,7 +44,7 @@ class Name(NamedTuple):
         return self.support < _LOW_SUPPORT
 
 
-def _name(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
+def name_of(naming: Naming, leaves: np.ndarray, types: tuple[int, ...]) -> Name:
     """Return the evidence for giving these `leaves` the name of these `types`."""
     lists, chosen = naming.lists, list(types)
     inside = np.isin(np.arange(len(naming.sizes)), leaves) * naming.sizes
@@ -91,10 +91,11 @@ def _leaf_types(naming: Naming, is_noise: np.ndarray) -> list[tuple[int, ...]]:
     return types
 
 
-def names_of(naming: Naming, is_noise: np.ndarray) -> list[Name]:
-    """Return the names of all leaves, the largest first. `is_noise` is of the tree's merges."""
+def names_of(naming: Naming, is_noise: np.ndarray, is_left_out: np.ndarray) -> list[Name]:
+    """Return the names of the other leaves, the largest first. `is_noise` is of the merges."""
     leaves: dict[tuple[int, ...], list[int]] = {}
     for leaf, types in enumerate(_leaf_types(naming, is_noise)):
-        leaves.setdefault(types, []).append(leaf)
-    names = [_name(naming, np.array(own), types) for types, own in leaves.items()]
+        if not is_left_out[leaf]:
+            leaves.setdefault(types, []).append(leaf)
+    names = [name_of(naming, np.array(own), types) for types, own in leaves.items()]
     return sorted(names, key=lambda name: -naming.sizes[name.leaves].sum())

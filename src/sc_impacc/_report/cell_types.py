@@ -47,6 +47,7 @@ class CellType:
     listed: list[str]
     clusters: str
     unknown_markers: str
+    changed_arms: str
 
     @property
     def is_doubtful(self) -> bool:
@@ -62,13 +63,14 @@ class CellType:
             n_cells,
             _number(row.get("support")) if name != UNKNOWN else None,
             _number(row.get("score")),
-            row.get("runner_up", ""),
+            row.get("resembles") or row.get("runner_up", ""),
             _number(row.get("runner_up_score")),
             "; ".join(filter(None, [flags, _TIE * is_tie])) * (name != UNKNOWN),
             list(zip_longest(genes, map(float, shares))),
             _split(row.get("listed_genes")) or genes,
             row.get("clusters", ""),
             row.get("unknown_markers", ""),
+            row.get("changed_arms", ""),
         )
 
 

@@ -11,6 +11,7 @@ from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, stored_colours, unused_colours
 from .._embedding.layouts import can_umap, mds_of, umap_of
 from .._inputs.labels import as_labels, label_codes
+from .._inputs.marks import CLONE_KEY, PLOIDY_KEY
 from .._result import StoredResult
 from .._result.reader import result_keys
 from .._result.schema import TERM_SUFFIX
@@ -105,4 +106,4 @@ def _sister_columns(stored: StoredResult) -> list[str]:
     entries = {key: stored.adata.uns[key] for key in result_keys(stored.adata)}
     keys = [key for key, own in entries.items() if own.get("origin", {}).get("run", key) == run]
     keys += list(stored.entry.get("extra_columns", ()))
-    return [*keys, f"{stored.run_key}_novel", f"{stored.run_key}_new_type"]
+    return [*keys, f"{stored.run_key}_novel", f"{stored.run_key}_new_type", PLOIDY_KEY, CLONE_KEY]

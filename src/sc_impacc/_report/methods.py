@@ -2,6 +2,7 @@
 
 from .. import get
 from .._clustering.settings import Settings
+from .._copy_number.record import has_copy_number, stored_copy_number
 from .._inputs.marks import QC_KEY
 from .._qc.record import methods_sentence
 from .._result import StoredResult
@@ -118,6 +119,14 @@ def _naming(types: StoredResult) -> str:
     )
 
 
+def _copy_number(is_given: bool) -> str:
+    normal = "that the user named" if is_given else "that were found in the data"
+    return (
+        "Copy number was inferred from the mean expression of each chromosome arm in groups of "
+        f"cells, against normal cells {normal}. Each cell was then compared with the clones."
+    )
+
+
 def _changed_options(stored: StoredResult) -> list[str]:
     now, usual = stored.entry["params"], Settings.of_flavor(flavor=stored.entry["params"]["flavor"])
     changed = [
@@ -148,6 +157,8 @@ def methods(stored: StoredResult, types: StoredResult | None, n_given: int) -> s
     if types is not stored:
         sentences.append(_cut(stored))
     sentences += [_naming(types)] if types else []
+    if has_copy_number(stored.adata):
+        sentences.append(_copy_number(stored_copy_number(stored.adata)["is_given"]))
     if n_given:
         sentences.append(f"The user named {n_given} of the clusters.")
     return " ".join(sentences + _changed_options(stored))

@@ -13,6 +13,7 @@ from .._assessment.cluster_colours import label_colours
 from .._clustering.settings import Settings
 from .._files.writing import PathLike, check_output, check_replaceable, replacing
 from .._inputs.arguments import as_threads, checks_switches
+from .._inputs.batches import batch_keys
 from .._messages import notice, some
 from .._naming.lists.matching import UNKNOWN
 from .._options import check_count, option
@@ -29,6 +30,7 @@ from .nodes_data import leaf_consensus, node_data, readers_names
 from .pathways import pathway_picture
 from .quality import quality
 from .rendering import rendered
+from .tumour import tumour
 
 _SHOWN_OPTIONS = [
     *(setting.name for setting in fields(Settings)),
@@ -76,6 +78,7 @@ def _verdict(
 def _page(
     stored: StoredResult,
     title: str,
+    samples: list[str],
     columns: list[str],
     gene_symbols: str | None,
     umap: bool,
@@ -134,6 +137,7 @@ def _page(
         has_list_dots=bool(data["listDots"]),
         pathways=pathway_picture(stored),
         qc=quality(stored, columns),
+        tumour=tumour(stored, samples, columns),
         methods=methods(stored, types, sum(map(bool, given))),
         options={
             name: stored.entry["params"][name]
@@ -200,7 +204,9 @@ def write_report(
     check_count("max_cells", max_cells, 10)
     title = path.stem if title is None else title
     columns = shown_columns(stored, {"sample_key": sample_key, "show": show})
-    page = _page(stored, title, columns, gene_symbols, umap, max_cells)
+    page = _page(
+        stored, title, batch_keys(sample_key, "sample_key"), columns, gene_symbols, umap, max_cells
+    )
     with replacing(path) as temporary:
         temporary.write_text(page, "utf-8", "replace")
     others = other_columns(stored, columns)

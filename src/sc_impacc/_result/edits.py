@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from .._inputs.arguments import in_memory, loaded
 from .._inputs.labels import as_labels, label_text
-from .._inputs.marks import MARKS, QC_KEY
+from .._inputs.marks import MARKS, PLOIDIES, PLOIDY_KEY, QC_KEY
 from .._messages import some, warn
 from .migration import upgraded
 from .reader import is_one_run
@@ -20,7 +20,7 @@ from .schema import TERM_SUFFIX, Origin, is_number, is_result
 
 def _typed_cells(adata: AnnData, column: str, labels: pd.Categorical) -> np.ndarray:
     """Return, for each cell, whether its label in `obs[column]` is the user's own."""
-    made: Collection[str] = ()
+    made: Collection[str] = PLOIDIES if column == PLOIDY_KEY else ()
     if (owner := column.removesuffix(TERM_SUFFIX)) != column and is_result(adata.uns.get(owner)):
         made = {"unknown", *loaded(adata.uns[owner].get("annotation", {})).get(TERM_SUFFIX[1:], ())}
     if column == QC_KEY and QC_KEY in adata.obsm:

@@ -249,6 +249,7 @@ def run(arguments: Namespace) -> None:
             "batches": is_batched,
             "enrichment": arguments.enrich is not None,
             "types": _names_types(arguments),
+            "copy_number": _names_types(arguments),
         }
         page = beside(arguments, arguments.report, ".html")
         check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import get
 from .._assessment.flags import main_types
+from .._copy_number.record import has_copy_number
 from .._files.text import as_text
 from .._files.writing import replacing
 from .._result import StoredResult
@@ -30,7 +31,10 @@ FIGURES = (
     "convergence",
     "enrichment",
 )
-TABLES = ("cells", "genes", "clusters", "types", "markers", "tree", "batches", "enrichment")
+TABLES = (
+    *("cells", "genes", "clusters", "types", "markers", "tree", "batches", "enrichment"),
+    "copy_number",
+)
 _N_TABLED_MARKERS, _N_LISTED, _DIGITS = 100, 30, 4
 
 
@@ -100,6 +104,7 @@ def write_tables(stored: StoredResult, folder: Path, gene_symbols: str | None) -
         "tree": get.tree(adata, **named).reset_index(),
         "batches": batches and batches.table(stored.labels, list(stored.names)),
         "enrichment": read_terms(stored),
+        "copy_number": get.copy_number(adata) if has_copy_number(adata) else None,
     }
     folder.mkdir(parents=True, exist_ok=True)
     _write_csv(_cells(stored), folder / "cells.csv")

@@ -3,10 +3,21 @@
 from ._clusters import clusters
 from ._compare import compare
 from ._consensus import consensus
+from ._copy_number import copy_number
 from ._genes import genes
 from ._marker_lists import marker_lists
 from ._markers import markers
 from ._qc import qc
 from ._tree import tree
 
-__all__ = ["clusters", "compare", "consensus", "genes", "marker_lists", "markers", "qc", "tree"]
+__all__ = [
+    "clusters",
+    "compare",
+    "consensus",
+    "copy_number",
+    "genes",
+    "marker_lists",
+    "markers",
+    "qc",
+    "tree",
+]

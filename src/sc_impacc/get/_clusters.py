@@ -91,6 +91,8 @@ def clusters(
         Its markers that are on, and the share of its cells that have each, joined by ";".
     `clusters`, `unknown_markers`
         The clusters that it holds; for "unknown", also their own markers.
+    `resembles`, `changed_arms`
+        If some cells are malignant: the healthy type closest to them, and each clone's changes.
     `ontology_term_id`
         Its Cell Ontology id, if the lists have ids.
 

@@ -18,6 +18,7 @@ save
 """
 
 from ._consensus import consensus
+from ._copy_number import copy_number
 from ._enrichment import enrichment
 from ._evidence import convergence, n_clusters
 from ._gene_scores import gene_scores
@@ -29,6 +30,7 @@ from ._tree import tree
 __all__ = [
     "consensus",
     "convergence",
+    "copy_number",
     "enrichment",
     "gene_scores",
     "markers",

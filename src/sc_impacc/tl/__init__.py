@@ -1,6 +1,7 @@
 """Tools: they check their input, compute, and write fields into the AnnData."""
 
 from ._annotate import annotate
+from ._copy_number import copy_number
 from ._impacc import impacc, mpacc, mpcc
 from ._kegg import kegg
 from ._mds import mds
@@ -13,6 +14,7 @@ from ._tune import tune
 
 __all__ = [
     "annotate",
+    "copy_number",
     "impacc",
     "kegg",
     "mds",

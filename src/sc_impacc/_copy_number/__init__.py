@@ -1,0 +1,1 @@
+"""Finding the cells that have gained or lost whole chromosome arms."""
