@@ -11,7 +11,10 @@ import sc_impacc
 DOCS = Path(__file__).parent
 ROOT = DOCS.parent
 NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
-PAGES = "guide studies naming labels report batches data large-data api reference method limits"
+PAGES = (
+    "guide studies naming labels tumours batches report data large-data api reference "
+    "method limits"
+)
 FUNCTIONS = re.findall(
     r"^   (\w+\.\w+)$", (DOCS / "reference.rst").read_text("utf-8"), re.MULTILINE
 )

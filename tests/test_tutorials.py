@@ -4,6 +4,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from benchmarks.common import load
+
 pytestmark = pytest.mark.slow
 
 TUTORIALS = Path(__file__).parents[1] / "tutorials"
@@ -29,7 +31,7 @@ def test_quick_start(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "n_figures", "written"),
-    [("02_brain", 6, "brain"), ("03_glioblastoma", 5, "glioblastoma")],
+    [("02_brain", 6, "brain"), ("03_glioblastoma", 3, "tumour_viewer")],
 )
 def test_tutorials_on_geo_data(geo_cache, tmp_path, name, n_figures, written):
     stand_in = geo_cache[0] / "gene_sets" / "KEGG_2021_Human.gmt"
@@ -49,6 +51,7 @@ def test_a_reference_gives_labels_and_a_new_type(geo_cache, tmp_path):
     assert figures_drawn("05_reference", tmp_path) == 1
 
 
-def test_the_notebook_that_had_no_real_data_stores_no_output():
-    notebook = nbformat.read(TUTORIALS / "03_glioblastoma.ipynb", as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
+def test_the_tumour_tutorial_on_the_cells_of_its_outputs(shared, tmp_path):
+    load("tirosh_oligodendroglioma").write_h5ad(tmp_path / "tumour.h5ad")
+    assert figures_drawn("03_glioblastoma", tmp_path) == 3
+    assert "are aneuploid" in (tmp_path / "tumour.html").read_text("utf-8")
