@@ -25,6 +25,9 @@ CHARACTERISTICS = [
 ]
 
 
+MARKERS = dict(enumerate(["PTPRC", "CORO1A", "LAPTM5", "AQP4", "GJA1"], 1500))
+
+
 def write_gse84465(folder, cells, n_genes=N_GENES, quote='"', corner=""):
     """Returns each cell's total over the real genes."""
     folder.mkdir(parents=True)
@@ -46,7 +49,9 @@ def write_gse84465(folder, cells, n_genes=N_GENES, quote='"', corner=""):
     cells = cells.iloc[rng.permutation(len(cells))]  # the loader must join by name
     types, totals = pd.factorize(cells["cell_type"])[0], np.zeros(len(cells), np.int64)
     names = (
-        [f"GENE{j}" for j in range(n_genes)] + [f"ERCC-{j:05}" for j in range(N_SPIKE_INS)] + TOTALS
+        [MARKERS.get(j, f"GENE{j}") for j in range(n_genes)]
+        + [f"ERCC-{j:05}" for j in range(N_SPIKE_INS)]
+        + TOTALS
     )
     with gzip.open(folder / "GSE84465_GBM_All_data.csv.gz", "wb", compresslevel=1) as file:
         file.write((corner + " ".join(quote + cells["cell_id"] + quote) + "\n").encode())

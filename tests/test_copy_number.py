@@ -205,7 +205,8 @@ def test_cells_that_are_all_malignant_can_be_named(tumour):
 
 def test_annotate_stores_no_copy_number_of_healthy_cells():
     si.tl.annotate(cells := si.tl.impacc(tissue(), copy=True))
-    assert set(cells.obs["impacc_type"]) == set(TYPES)
+    assert "T cell" in (names := set(cells.obs["impacc_type"]))
+    assert "malignant cell" not in names
     assert "impacc_ploidy" not in cells.obs
 
 

@@ -1,10 +1,9 @@
+import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
-
-from benchmarks.common import load
 
 pytestmark = pytest.mark.slow
 
@@ -52,6 +51,6 @@ def test_a_reference_gives_labels_and_a_new_type(geo_cache, tmp_path):
 
 
 def test_the_tumour_tutorial_on_the_cells_of_its_outputs(shared, tmp_path):
-    load("tirosh_oligodendroglioma").write_h5ad(tmp_path / "tumour.h5ad")
+    shutil.copy(shared / "studies" / "tirosh_oligodendroglioma.h5ad", tmp_path / "tumour.h5ad")
     assert figures_drawn("03_glioblastoma", tmp_path) == 3
     assert "are aneuploid" in (tmp_path / "tumour.html").read_text("utf-8")

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import sc_impacc as si
+from sc_impacc._inputs.arguments import as_threads
 from tests.helpers import assert_same, contents, planted
 
 PACKAGE = str(Path(si.__file__).parent)
@@ -33,11 +34,12 @@ def steps_after_the_first_write(call, cells, interrupt_at=None):
             if count == interrupt_at:
                 raise KeyboardInterrupt
 
-    sys.setprofile(step)
-    try:
-        call(cells)
-    finally:
-        sys.setprofile(None)
+    with as_threads(1):  # or the count would depend on which thread takes a task
+        sys.setprofile(step)
+        try:
+            call(cells)
+        finally:
+            sys.setprofile(None)
     return count
 
 
