@@ -301,7 +301,7 @@ def test_protocols_that_share_types_draw_none(shared, name):
 
 
 @pytest.mark.slow
-def test_conditions_within_a_cluster_keep_their_fold_change(shared):
+def test_conditions_within_a_cluster_are_ranked_plainly(shared):
     cells = ad.read_h5ad(shared / "wide/kang_ifnb.h5ad")
     si.tl.impacc(cells, batch_key="batch")
     conditions = cells.obs["batch"].astype(str)
@@ -309,8 +309,8 @@ def test_conditions_within_a_cluster_keep_their_fold_change(shared):
         cells.obs["impacc"] == "0", cells.obs["impacc"].astype(str)
     )
     control, stimulated = sorted(set(conditions))
-    with pytest.warns(UserWarning, match="ranking of .* is flattened.*'batch'"):
-        table = si.get.markers(cells, stimulated, reference=control, n_genes=None).set_index("gene")
+    table = si.get.markers(cells, stimulated, reference=control, n_genes=None).set_index("gene")
+    assert {"ISG15", "IFI6"} <= set(table.index[:12])
     sc.pp.normalize_total(cells)
     sc.pp.log1p(cells)
     groups = (

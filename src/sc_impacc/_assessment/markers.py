@@ -1,6 +1,6 @@
 """Which genes mark a group of cells against others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ from .._clustering.space.projection import unit_length
 _VARIANCE_FLOOR = 0.1  # of a detected value's usual square, or a few cells would give any effect
 _HARDEST = 0.1  # this quantile stands for the closest other clusters
 _RIVALS = 20  # against all of an atlas, the best genes would be those of the whole tissue
-_N_BEST, _KEPT_SHARE, _WEAK_SCORE = 10, 0.5, 0.3
 _TINY = 1e-9
 
 
@@ -88,19 +87,6 @@ class Markers:
         return shares @ self.profiles.detected[rows, genes], shares @ self.profiles.means[
             rows, genes
         ]
-
-    def is_flattened(self, group: int, others: np.ndarray, scores: np.ndarray) -> bool:
-        """Return whether the genes that would be markers lost most of their score to batches."""
-        if self.profiles.by_batch is None:
-            return False
-        plain = self._plain.scores(group, others)
-        best = np.argsort(-plain)[:_N_BEST]
-        return bool(plain[best].mean() > max(scores[best].mean() / _KEPT_SHARE, _WEAK_SCORE))
-
-    @cached_property
-    def _plain(self) -> "Markers":
-        """The same markers with no allowance for batches."""
-        return Markers(replace(self.profiles, by_batch=None))
 
 
 def log2_fold_change(

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._messages import some, warn
 from .._result import StoredResult
 from .._result.group_profiles import group_profiles
 from .markers import Markers, log2_fold_change
@@ -38,15 +37,13 @@ def rank_markers(
     names, found = stored.clusters.categories, group_profiles(stored, stored.labels)
     markers, every = Markers(found.profiles), range(len(names))
     allowed = stored.genes.is_at_hand if among is None else stored.genes.is_at_hand & among
-    allowed, flattened = np.flatnonzero(allowed[found.genes]), []
+    allowed = np.flatnonzero(allowed[found.genes])
     parts = [(np.empty(0, int),) * 2 + (np.empty(0),) * 4]
     for cluster in every if clusters is None else clusters:
         others = np.setdiff1d(every if reference is None else reference, cluster)
         if not len(others):
             continue
-        scores = markers.scores(cluster, rivals := markers.rivals(cluster, others))
-        if markers.is_flattened(cluster, rivals, scores):
-            flattened.append(names[cluster])
+        scores = markers.scores(cluster, markers.rivals(cluster, others))
         best = allowed[np.argsort(-scores[allowed], kind="stable")[:n_genes]]
         detected, outside = markers.outside(others, best)
         rates, sizes = (found.profiles.detected[cluster, best], detected), found.profiles.sizes
@@ -57,13 +54,6 @@ def rank_markers(
             folds = np.full(len(best), np.nan)
             rates = folds, folds
         parts.append((found.genes[best], np.full(len(best), cluster), scores[best], folds, *rates))
-    if flattened:
-        warn(
-            f"The ranking of {some(flattened)} is flattened: their best genes go with "
-            f"{some(stored.params.batch_keys)}, and get no credit for what batches explain. If "
-            "that difference is what you study, sort get.markers(n_genes=None) by "
-            "log2_fold_change, which is plain, or test between samples."
-        )
     rows, codes, *numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
     genes = stored.genes.table.iloc[rows]
     columns = {"cluster": pd.Categorical.from_codes(codes, names), "gene": genes["name"].to_numpy()}

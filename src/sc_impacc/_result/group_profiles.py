@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._clustering.clusters.profiles import Profiles, members_by_label
+from .._clustering.clusters.tree import leaf_owners
 from .._numerics.matrix.expression import UNLOGGED
 from .models import read_profiles
 from .reader import StoredResult
 from .sources import find_expression, require_expression
 
 _SAMPLED_CELLS, _LEAST_CELLS = 10_000, 50  # in all, and of a group
+_FOLLOWING = 0.2
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,23 @@ class GeneProfiles:
         return (np.log2(1 + means) if self.scale in UNLOGGED else means), rates
 
 
-def _batches(stored: StoredResult, sample: np.ndarray) -> np.ndarray | None:
-    """Return the batches of a `sample` of the cells, or None if it has only one."""
+def _batches(stored: StoredResult, groups: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
+    """Return the batches of a `sample` of the cells, or None if they should not be allowed for.
+
+    Groups that divide like cells by their batch, as stimulated from resting ones, ask for that
+    very difference.
+    """
     if stored.batches is None:
         return None
-    codes = pd.factorize(stored.batches.codes[sample])[0]
+    codes, leaves = stored.batches.codes.astype(np.int64), stored.leaves_and_merges[0]
+    by_leaf, by_group = (leaf_owners(codes, own, own.max() + 1)[1] for own in (leaves, groups))
+    mixes = by_leaf / by_leaf.sum(axis=1, keepdims=True).clip(1)
+    expected = leaf_owners(leaves, groups, len(by_group))[1] @ mixes
+    astray = np.abs(by_group - expected).sum(axis=1) / 2  # cells, in another batch than their like
+    by_chance = np.sqrt(expected).sum(axis=1)
+    if (astray > _FOLLOWING * by_group.sum(axis=1) + by_chance).any():
+        return None
+    codes = pd.factorize(codes[sample])[0]
     return codes if codes.any() else None
 
 
@@ -94,7 +108,7 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
     genes = np.union1d(genes, stored.further_genes)
     genes = genes[expression.columns[genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
-    profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, sample))
+    profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, groups, sample))
     scale = "log2" if expression.transform.log else expression.scale
     return GeneProfiles(profiles, genes, scale, expression.log_base, is_exact)
 

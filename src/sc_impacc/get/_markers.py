@@ -25,7 +25,7 @@ def markers(
     There are effect sizes and no p-values, since the same cells made the clusters. The run kept
     what is needed, so `X` is not read. Only if cells were dropped or relabelled one by one is a
     sample of 10,000 read again. Genes that were dropped since are left out. With `batch_key`,
-    a gene's score gets no credit for a batch's effect, and it warns if that flattens a ranking.
+    a gene's score gets no credit for a batch's effect, unless the labels follow the batches.
 
     Parameters
     ----------
