@@ -295,8 +295,10 @@ class Rows:
                 beside = self._beside(start, stop)
                 tasks.append(dask.delayed(operator.call)(shared, cells, beside, *parts))
         local = {} if dask.config.get("scheduler", None) else {"num_workers": threads.count}
-        for results in dask.compute(*tasks, **local):
-            yield from results
+        # A few at a time, so that the results need not fit in memory together.
+        for start, stop in spans(len(tasks), 4 * threads.count if local else len(tasks) or 1):
+            for results in dask.compute(*tasks[start:stop], **local):
+                yield from results
 
     def take(self, cells: np.ndarray | None = None, threads: Threads = SERIAL) -> sparse.csr_matrix:
         """Return the rows at sorted positions, or all, as a new matrix in memory."""
