@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 import warnings
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import anndata as ad
 import numpy as np
 import pandas as pd
+import psutil
 
 PANEL = (
     "brain",
@@ -121,6 +123,24 @@ def timed(function, *args, **options):
     start = time.perf_counter()
     function(*args, **options)
     return time.perf_counter() - start
+
+
+def peak_bytes(work):
+    """The most resident memory while `work` runs, read every 2 ms."""
+    process, done, readings = psutil.Process(), threading.Event(), []
+
+    def watch():
+        while not done.wait(0.002):
+            readings.append(process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        work()
+    finally:
+        done.set()
+        watcher.join()
+    return max(readings)
 
 
 def scanpy_pca(counts, seed=0, batch_key=None):

@@ -8,7 +8,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import warnings
 from functools import partial
@@ -23,29 +22,11 @@ import scanpy as sc
 import sc_impacc as si
 
 from .batches import harmony
-from .common import SEEDS, best_f1, leiden, load, run_parts, scanpy_pca, show, timed
+from .common import SEEDS, best_f1, leiden, load, peak_bytes, run_parts, scanpy_pca, show, timed
 from .measures import ari
 from .synthetic import MONOCYTES, grow_like, rare_monocytes, with_batch_effects
 
 SIZES = (10_000, 30_000, 100_000, 300_000, 1_000_000)
-
-
-def peak_bytes(work):
-    """The most resident memory while `work` runs, read every 2 ms."""
-    process, done, readings = psutil.Process(), threading.Event(), []
-
-    def watch():
-        while not done.wait(0.002):
-            readings.append(process.memory_info().rss)
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        work()
-    finally:
-        done.set()
-        watcher.join()
-    return max(readings)
 
 
 def measure_file(path, mode):

@@ -12,7 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import sc_impacc as si
 
-OF_OTHER_TOOLS = {"qc", "copy_number"}  # tables and plots that need more than a run
+# Tables and plots that need more than a run.
+OF_OTHER_TOOLS = {"qc", "copy_number", "abundance", "differential_genes", "volcano"}
 RUN_PLOTS = [name for name in si.pl.__all__ if name not in OF_OTHER_TOOLS]
 N_MARKERS = 15
 
@@ -44,6 +45,29 @@ def in_batches(adata, n_batches, seed=0):
     batches = rng.integers(n_batches, size=adata.n_obs)
     counts += rng.poisson(6 * ((np.arange(adata.n_vars) - 100) // 20 == batches[:, None]))
     return ad.AnnData(sparse.csr_matrix(counts), adata.obs.assign(batch=batches), adata.var)
+
+
+def treated_study(fold=4, seed=0):
+    """Six donors in two conditions. T and NK cells are sisters, as are monocytes and DCs.
+
+    Stimulation raises genes 200 to 209 in all cells, the next ten in T and NK, and the next in B.
+    """
+    rng, kinds = np.random.default_rng(seed), np.array(["T", "NK", "B", "mono", "DC"])
+    types = rng.choice(5, 3000, p=[0.35, 0.15, 0.15, 0.25, 0.1])
+    donors, is_stim = rng.integers(6, size=3000), rng.random(3000) < 0.5
+    means = np.tile(np.random.default_rng(0).gamma(2, 0.5, 400) + 0.1, (5, 1))
+    for number, holders in enumerate([[0], [1], [2], [3], [4], [0, 1], [0, 1], [3, 4], [3, 4]]):
+        means[holders, 15 * number : 15 * number + 15] *= 8
+    means = means[types] * rng.lognormal(0, 0.2, (6, 400))[donors]
+    means *= rng.lognormal(0, 0.1, (12, 400))[2 * donors + is_stim]
+    for start, holders in (200, range(5)), (210, [0, 1]), (220, [2]):
+        means[is_stim & np.isin(types, holders), start : start + 10] *= fold
+    obs = pd.DataFrame({"cell_type": kinds[types], "donor": [f"d{n}" for n in donors]})
+    obs["condition"] = np.where(is_stim, "stim", "ctrl")
+    obs = obs.assign(sample=obs["donor"] + obs["condition"]).astype(object)
+    obs.index = pd.Index([f"cell{i}" for i in range(3000)], object)
+    var = pd.DataFrame(index=pd.Index([f"Gene{j}" for j in range(400)], object))
+    return ad.AnnData(sparse.csr_matrix(rng.poisson(means).astype(np.float32)), obs, var)
 
 
 def ari(adata, key="impacc"):

@@ -45,6 +45,12 @@ def category_colours(adata: AnnData, column: str, n: int) -> list[str]:
     return stored_colours(adata, column, n) or [to_hex(c) for c in _default_palette(n)]
 
 
+def condition_colours(n: int) -> list[str]:
+    """Return a dark grey for the reference, and a colour for each of the other conditions."""
+    first = ["#55606b", "#d95f02", "#1b9e77", "#7570b3", "#e7298a"]
+    return first[:n] + unused_colours(max(n - len(first), 0), first)
+
+
 def related_colours(gaps: np.ndarray) -> list[str]:
     """For things in a row: hues as far apart as their `gaps`, and neighbours of other lightness."""
     steps = np.log2(np.r_[gaps, len(gaps) + 1] + 0.5) ** 1.5

@@ -17,6 +17,7 @@ save
     name with a folder, is used as it is. The resolution is Scanpy's `dpi_save`, or else 200.
 """
 
+from ._conditions import abundance, volcano
 from ._consensus import consensus
 from ._copy_number import copy_number
 from ._enrichment import enrichment
@@ -28,6 +29,7 @@ from ._qc import qc
 from ._tree import tree
 
 __all__ = [
+    "abundance",
     "consensus",
     "convergence",
     "copy_number",
@@ -38,4 +40,5 @@ __all__ = [
     "n_clusters",
     "qc",
     "tree",
+    "volcano",
 ]

@@ -159,11 +159,13 @@ def cluster_colours(stored: StoredResult) -> list[str]:
 
 
 class Margin:
-    """Lays legends and colour bars side by side, to the right of some axes."""
+    """Lays legends and colour bars side by side, to the right of some axes or what is `beyond`."""
 
-    def __init__(self, ax: Axes) -> None:
+    def __init__(self, ax: Axes, beyond: Artist | None = None) -> None:
         self.ax, self._left = ax, 1.0
         self._gap = 0.2 * ax.figure.dpi / ax.bbox.width
+        if beyond is not None:
+            self._make_room_for(beyond)
 
     def _make_room_for(self, artist: Artist) -> None:
         box = artist.get_tightbbox()

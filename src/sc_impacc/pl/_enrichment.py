@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from .._conditions.record import ENTRY_KEY, Comparison
 from .._inputs.arguments import checks_switches
 from .._options import check_count, check_number
 from .._result import StoredResult
@@ -36,9 +37,9 @@ def _top_terms(table: pd.DataFrame, n_terms: int) -> pd.Index:
     return pd.Index(table["term"].unique()[:n_terms])
 
 
-def _in_order(stored: StoredResult, clusters: set[str]) -> list[str]:
+def _in_order(stored: StoredResult | None, clusters: set[str]) -> list[str]:
     """As in the other plots."""
-    known = in_tree_order(stored).categories if stored.is_labelled else []
+    known = in_tree_order(stored).categories if stored and stored.is_labelled else []
     places = {str(name): place for place, name in enumerate(known)}
     return sorted(clusters, key=lambda name: (places.get(name, len(places)), len(name), name))
 
@@ -72,19 +73,20 @@ def enrichment(
     >>> terms = si.tl.kegg(adata, gene_sets={"B cell": ["CD79A", "CD79B", "MS4A1"]})
     >>> si.pl.enrichment(adata)
     """
-    stored = StoredResult.reading(adata, key)
-    if (table := read_terms(stored)) is None:
+    stored = None if key == ENTRY_KEY else StoredResult.reading(adata, key)
+    if (table := read_terms(stored) if stored else Comparison.of(adata).entry.get("kegg")) is None:
         raise KeyError(f"uns[{key!r}] holds no 'kegg'. Run sc_impacc.tl.kegg first.")
     check_number("max_p", max_p, 0, 1, above=True)
     check_count("n_terms", n_terms, 1)
+    table = table.rename(columns={"change": "cluster"})
     if branch is not None:
-        if "cluster" not in table:
+        if stored is None or "cluster" not in table:
             raise ValueError("branch needs terms by cluster. Run tl.kegg with by_cluster=True.")
         table = table[table["cluster"].isin(stored.within(branch).names)]
     canvas = Canvas(f"{key}_enrichment", ax, show, save, return_fig)
     if table.empty:
         ax = canvas.axes(4, 1)
-        ax.text(0.5, 0.5, "No term holds an important gene", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "No term holds a tested gene", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
         return canvas.finish(ax)
 
@@ -100,7 +102,7 @@ def enrichment(
         colour_title = _SIGNIFICANCE
         turn = 90 * (max(map(len, clusters)) > 3)
         ax.set_xticks(range(len(clusters)), map(literal, clusters), rotation=turn)
-        ax.set(xlabel=literal(key), xlim=(-0.6, len(clusters) - 0.4))
+        ax.set(xlabel=literal(key if stored else "genes"), xlim=(-0.6, len(clusters) - 0.4))
     else:
         ax = canvas.axes(3.2, height)
         x = significance

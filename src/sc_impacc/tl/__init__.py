@@ -1,6 +1,7 @@
 """Tools: they check their input, compute, and write fields into the AnnData."""
 
 from ._annotate import annotate
+from ._compare_conditions import compare_conditions
 from ._copy_number import copy_number
 from ._impacc import impacc, mpacc, mpcc
 from ._kegg import kegg
@@ -14,6 +15,7 @@ from ._tune import tune
 
 __all__ = [
     "annotate",
+    "compare_conditions",
     "copy_number",
     "impacc",
     "kegg",

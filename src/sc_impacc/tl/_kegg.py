@@ -1,22 +1,27 @@
 """`kegg`: over-representation of the important genes in pathways."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .._assessment.ranking import rank_markers
+from .._conditions.levels import FDR
+from .._conditions.record import ENTRY_KEY, Comparison
 from .._files.download import TIMEOUT_SECONDS
 from .._genes.identity import gene_key
 from .._genes.libraries import GeneSets, check_names, load_gene_sets
 from .._genes.organisms import organism_of
+from .._genes.symbols import GeneNames
 from .._inputs.arguments import check_writable, checks_switches
 from .._messages import info, warn
 from .._options import check_count, check_number
 from .._result import StoredResult
 from .._result.group_profiles import marked_clusters
 from .._result.terms import with_terms
+from .._result.writer import Fields
 
 _COLUMNS = {
     "term": object,
@@ -62,6 +67,42 @@ def _enrich(genes: set[str], sets: dict[str, set[str]], spelling: dict[str, str]
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))).astype(_COLUMNS)
 
 
+def _clustered_genes(
+    stored: StoredResult, gene_symbols: str | None, by_cluster: bool, n_markers: int | None
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Return the symbols of the genes that took part, and those to test for each cluster or ""."""
+    stored.warn_if_noise()
+    genes, symbols = stored.genes.table, stored.genes.names(gene_symbols).symbols
+    is_named = pd.notna(stored.genes.labels(gene_symbols, fall_back=False))
+    if unnamed := int((genes["used"] & ~is_named).sum()):
+        warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
+    is_used = genes["used"].to_numpy() & is_named & (symbols != "")
+    rows = np.flatnonzero(is_used & genes["important"])
+    if not by_cluster:
+        return symbols[is_used], {"": symbols[rows]}
+    clusters = marked_clusters(stored)[rows]
+    if n_markers is not None:
+        ranked = rank_markers(stored, n_markers, among=is_used).query("score > 0")
+        rows, clusters = ranked.index.to_numpy(), ranked["cluster"].to_numpy(object)
+    return symbols[is_used], {
+        name: symbols[rows[clusters == name]] for name in sorted({*clusters} - {""})
+    }
+
+
+def _changed_genes(table: pd.DataFrame) -> tuple[np.ndarray, dict[str, Any]]:
+    """Return a group's tested genes, and its raised and lowered ones, without any ambient one."""
+    if table["q_value"].isna().all():
+        raise ValueError(
+            "No genes were tested there, for want of cells or replicates. Try a branch."
+        )
+    table = table[~table["ambient"]]
+    changes, symbols = (
+        table["log2_fold_change"].where(table["q_value"] < FDR),
+        table["gene"].to_numpy(object),
+    )
+    return symbols, {"raised": symbols[changes > 0], "lowered": symbols[changes < 0]}
+
+
 @checks_switches
 def kegg(
     adata: AnnData,
@@ -71,6 +112,8 @@ def kegg(
     gene_symbols: str | None = None,
     by_cluster: bool = False,
     n_markers: int | None = None,
+    group: str | Sequence[str] | None = None,
+    contrast: str | None = None,
     key: str = "impacc",
     timeout: float = TIMEOUT_SECONDS,
 ) -> pd.DataFrame:
@@ -94,6 +137,9 @@ def kegg(
         With `by_cluster`, test so many of each cluster's top genes in `get.markers`, such as
         100. By default it is the important genes that are highest there, of which a small
         cluster may have none.
+    group, contrast
+        Test instead the genes that `tl.compare_conditions` found raised in this group or branch,
+        and those lowered, against all that it tested there. They are named as in `pl.volcano`.
     key
         The result whose genes are tested.
     timeout
@@ -104,52 +150,47 @@ def kegg(
     The terms with any important gene, best first: `term`, `p_value` (hypergeometric),
     `p_adjusted` (Benjamini-Hochberg, over every term with a gene in the background),
     `overlap`, `term_size`, `fold_enrichment`, `genes` (joined by ";") and, if asked for,
-    `cluster`. It is also stored as `uns["impacc"]["kegg"]`, for `pl.enrichment`.
+    `cluster`. It is also stored as `uns["impacc"]["kegg"]`, for `pl.enrichment`. With
+    `group`, the column `change` says "raised" or "lowered", and the plot's `key` is
+    "impacc_conditions".
 
     Examples
     --------
     >>> terms = si.tl.kegg(adata, gene_sets={"B cell": ["CD79A", "CD79B", "MS4A1"]})
     """
-    stored = StoredResult(adata, key)
     check_writable(adata, key)
     check_number("timeout", timeout, 0, above=True)
     if n_markers is not None:
         check_count("n_markers", n_markers, 1)
         if not by_cluster:
             raise ValueError("Markers belong to clusters: with n_markers, pass by_cluster=True.")
-    stored.warn_if_noise()
-    genes = stored.genes.table.assign(symbol=stored.genes.labels(gene_symbols, fall_back=False))
-    if unnamed := int((genes["used"] & genes["symbol"].isna()).sum()):
-        warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
-    genes = genes[genes["used"] & genes["symbol"].notna()]
-    names = stored.genes.names(gene_symbols)
-    genes = genes.assign(symbol=names.symbols[genes.index]).query("symbol != ''")
-    genes = genes.assign(gene_key=[gene_key(symbol) for symbol in genes["symbol"]])
-    spelling = dict(zip(genes["gene_key"], genes["symbol"], strict=True))
+    if group is None:
+        stored = StoredResult(adata, key)
+        names = stored.genes.names(gene_symbols)
+        background, lists = _clustered_genes(stored, gene_symbols, by_cluster, n_markers)
+    else:
+        comparison = Comparison.of(adata)
+        background, lists = _changed_genes(comparison.genes_in(group, contrast))
+        names = GeneNames.of(background, {})
+    spelling = {gene_key(symbol): symbol for symbol in background}
     library = load_gene_sets(gene_sets, organism_of(names, organism), timeout)
     check_names(spelling, library)
     sets = {term: {*map(gene_key, members)} & spelling.keys() for term, members in library.items()}
     sets = {term: members for term, members in sets.items() if members}
     if not sets:
         warn("No gene set shares a gene with the data. Check organism and gene_symbols.")
-    important = genes[genes["important"]]
-    if by_cluster:
-        important = important.assign(cluster=marked_clusters(stored)[important.index])
-        if n_markers is not None:
-            ranked = rank_markers(
-                stored, n_markers, among=stored.genes.table.index.isin(genes.index)
-            )
-            ranked = ranked[ranked["score"] > 0]
-            important = genes.loc[ranked.index].assign(cluster=list(map(str, ranked["cluster"])))
-        parts = [
-            _enrich(set(group["gene_key"]), sets, spelling).assign(cluster=cluster)
-            for cluster, group in important[important["cluster"] != ""].groupby("cluster")
-        ]
-        table = pd.concat(parts or [_enrich(set(), sets, spelling).assign(cluster="")])
-        table = table.astype({"cluster": object})
+    table = pd.concat(
+        _enrich({*map(gene_key, genes)}, sets, spelling).assign(cluster=name)
+        for name, genes in (lists or {"": []}).items()
+    )
+    table = table.astype({"cluster": object}).sort_values(
+        ["p_value", "term"], kind="stable", ignore_index=True
+    )
+    if group is None:
+        fields = with_terms(stored, table := table if by_cluster else table.drop(columns="cluster"))
     else:
-        table = _enrich(set(important["gene_key"]), sets, spelling)
-    table = table.sort_values(["p_value", "term"], kind="stable", ignore_index=True)
-    with with_terms(stored, table).committing():
-        info(f"tested {len(important)} genes in {len(sets)} terms: uns[{key!r}]['kegg']")
+        table = table.rename(columns={"cluster": "change"})
+        fields = Fields(adata, uns={ENTRY_KEY: comparison.entry | {"kegg": table.copy()}})
+    with fields.committing():
+        info(f"tested {sum(map(len, lists.values()))} genes in {len(sets)} terms")
     return table

@@ -18,12 +18,28 @@ def unlogged(values: sparse.csr_matrix, base: float) -> sparse.csr_matrix:
     return csr_from_parts(data, values.indices, values.indptr, values.shape[1])
 
 
-def _distance_from_counts(values: sparse.csr_matrix) -> float:
-    """Return how far the values are from whole multiples of each cell's least: at most 0.5."""
-    least = np.minimum.reduceat(values.data, values.indptr[:-1])
-    ratios = values.data / np.repeat(np.maximum(least, 1e-9), np.diff(values.indptr))
+def _over_least(values: sparse.csr_matrix) -> np.ndarray:
+    """Return each stored entry over the least of its cell."""
+    sizes = np.diff(values.indptr)
+    least = np.minimum.reduceat(values.data, values.indptr[:-1][sizes > 0])
+    return values.data / np.repeat(np.maximum(least, 1e-9), sizes[sizes > 0])
+
+
+def _distance_from_counts(ratios: np.ndarray) -> float:
+    """Return how far the `ratios` to a cell's least value are from whole numbers: at most 0.5."""
     ratios = ratios[(ratios > 1.001) & (ratios < _FEW_COUNTS)]
     return float(np.median(np.abs(ratios - np.rint(ratios)))) if len(ratios) else 0.5
+
+
+def counts_behind(values: sparse.csr_matrix, base: float | None) -> sparse.csr_matrix | None:
+    """Return the counts of normalised (cells, genes) values, or None if they were no counts.
+
+    A cell's least value was one count. `base` is that of the logarithm, if one was taken.
+    """
+    ratios = _over_least(unlogged(values, base) if base else values)
+    if ratios.max(initial=0) > 1.001 and _distance_from_counts(ratios) > _WHOLE:
+        return None
+    return csr_from_parts(np.rint(ratios), values.indices, values.indptr, values.shape[1])
 
 
 def log_base(values: sparse.csr_matrix) -> float:
@@ -36,7 +52,7 @@ def log_base(values: sparse.csr_matrix) -> float:
         return _BASES[0]
     values = values[filled[:: -(-len(filled) // _JUDGED_CELLS)]]
     linear = [unlogged(values, base) for base in _BASES]
-    distances = [_distance_from_counts(own) for own in linear]
+    distances = [_distance_from_counts(_over_least(own)) for own in linear]
     if min(distances) < _WHOLE:
         return _BASES[int(np.argmin(distances))]
     totals = np.log([np.ravel(own.sum(axis=1, dtype=np.float64)) for own in linear])

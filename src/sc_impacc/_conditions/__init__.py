@@ -1,0 +1,1 @@
+"""What changed between conditions: the abundance of groups of cells, and their genes."""

@@ -1,0 +1,50 @@
+"""The tree of the groups that are compared."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.hierarchy import leaves_list, linkage
+
+_LEAST_MEAN_CELLS = 2.5  # in a sample; a rarer group's profile is too noisy to place
+
+
+@dataclass(frozen=True)
+class Branches:
+    """A tree whose nodes are the groups, and then the branches, of which the last has all cells."""
+
+    members: np.ndarray
+    """Whether each node holds each group: (nodes, groups)."""
+    sides: np.ndarray
+    """The (branches, 2) nodes that each branch joins."""
+    order: np.ndarray
+    """The groups, with relatives together."""
+
+    @classmethod
+    def of(cls, rates: np.ndarray, n_cells: np.ndarray) -> "Branches":
+        """Return the tree of (groups, genes) `rates`, given (groups, samples) `n_cells`.
+
+        It is not a run's tree, since the groups may be anyone's, and one may lie all over that.
+        """
+        sizes, members = n_cells.mean(axis=1), list(np.eye(len(rates), dtype=bool))
+        if len(rates) == 1:
+            return cls(np.array(members), np.empty((0, 2), int), np.arange(1))
+        placed = np.flatnonzero(sizes >= min(_LEAST_MEAN_CELLS, np.sort(sizes)[-2]))
+        merges = linkage(np.log1p(1e4 * rates[placed]), "ward")
+        sides = np.r_[placed, len(rates) + np.arange(len(merges))][merges[:, :2].astype(int)]
+        for first, second in sides:
+            members.append(members[first] | members[second])
+        members[-1][:] = True
+        rare = np.setdiff1d(np.arange(len(rates)), placed)
+        return cls(np.array(members), sides, np.r_[placed[leaves_list(merges)], rare])
+
+    def names(self, groups: list[str], sizes: np.ndarray) -> list[str]:
+        """Return each node's name. A branch goes by the largest group on either side."""
+        names = list(groups)
+        for members, pair in zip(self.members[len(groups) :], self.sides, strict=True):
+            heads = (self.members[pair] * sizes).argmax(axis=1)
+            rest = [groups[group] for group in np.setdiff1d(np.flatnonzero(members), heads)]
+            words = [groups[head] for head in heads[np.argsort(-sizes[heads])]]
+            name = " + ".join(words + (rest if len(rest) < 2 else [f"{len(rest)} more"]))
+            name = "all cells" if members.all() else name
+            names.append(f"{name} (branch)" if name in groups else name)
+        return names

@@ -1,0 +1,86 @@
+"""The counts of each group of cells in each sample, summed in one pass."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from .._genes.features import SHARED_COLUMN
+from .._inputs.arguments import Source, count_places
+from .._inputs.diagnosis import genes_only
+from .._numerics.matrix.expression import summarise
+from .._numerics.matrix.logs import counts_behind, log_base
+from .._numerics.matrix.rows import Rows
+from .._numerics.memory import require
+from .._numerics.threads import Threads
+from .._options import option
+
+_JUDGED_CELLS = 200
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A matrix of counts, or of values from which they can be recovered."""
+
+    source: Source
+    base: float | None
+    """The base of the values' logarithm, if they have one."""
+    is_recovered: bool
+
+    @classmethod
+    def find(cls, adata: AnnData, cells: np.ndarray, layer: str | None, use_raw: bool) -> "Counts":
+        """Return the named counts, or else those of most genes, or raise a ValueError."""
+        places: list[tuple[str | None, bool]] = [(layer, use_raw)]
+        if layer is None and not use_raw:
+            # A layer of that name comes first, since X may hold counts that were corrected.
+            places = sorted(
+                count_places(adata) + places * (adata.X is not None), key=lambda p: p[1]
+            )
+        found = []
+        for source in (Source.of(adata, *place) for place in places):
+            values = Rows(source.matrix, cells[:_JUDGED_CELLS]).take()
+            scale = summarise(Rows(values)).scale
+            base = log_base(values) if scale == "logged" else None
+            if scale == "counts" or (scale != "scaled" and counts_behind(values, base) is not None):
+                found.append(cls(source, base, scale != "counts"))
+        if not found:
+            raise ValueError(
+                "Conditions are compared on counts, and these values are none, nor can any be "
+                "recovered from them. Put the counts, as whole numbers, in a layer and name it "
+                f"with {option('layer', ...)}."
+            )
+        return max(found, key=lambda own: (len(own.source.var), not own.is_recovered))
+
+    def are_genes(self, adata: AnnData) -> np.ndarray:
+        """Return whether each feature is a gene, and one that every sample has measured."""
+        var = self.source.var
+        is_shared = np.broadcast_to(np.asarray(var.get(SHARED_COLUMN, True), bool), len(var))
+        return genes_only(self.source, adata, is_shared, given=False)
+
+    def sums(
+        self, cells: np.ndarray, rows: np.ndarray, n_rows: int, threads: Threads
+    ) -> np.ndarray:
+        """Return the (n_rows, genes) sums, given the row of each of the sorted `cells`."""
+        shape = n_rows, len(self.source.var)
+        require(4 * n_rows * shape[1], "Summing each group in each sample", "Compare fewer groups.")
+        sums, work = np.zeros(shape, np.float32), partial(_block_sums, self.base, self.is_recovered)
+        for filled, part in Rows(self.source.matrix, cells, None, (rows,)).map(work, threads):
+            np.add.at(sums.reshape(-1), filled[part.row] * shape[1] + part.col, part.data)
+        return sums
+
+
+def _block_sums(
+    base: float | None, is_recovered: bool, block: sparse.csr_matrix, rows: np.ndarray
+) -> tuple[np.ndarray, sparse.coo_matrix]:
+    """Return the `rows` that a block's cells have, and the sums of their counts in each."""
+    counts = counts_behind(block, base) if is_recovered else block
+    if counts is None or (np.abs(np.rint(counts.data)) != counts.data).any():
+        raise ValueError(
+            "Some cells' values are on another scale than the first cells', so not all are counts. "
+            "Join the samples' raw counts."
+        )
+    filled, labels = np.unique(rows, return_inverse=True)
+    ones = np.ones(len(rows), np.float32)
+    return filled, (sparse.csr_matrix((ones, (labels, np.arange(len(rows))))) @ counts).tocoo()

@@ -1,0 +1,117 @@
+"""`compare_conditions`: what changed between conditions, with samples as the replicates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._compiling import announcing_compilation
+from .._conditions.analysis import compared
+from .._conditions.design import Design
+from .._conditions.genes import GeneTests
+from .._conditions.record import ENTRY_KEY, Comparison
+from .._conditions.sums import Counts
+from .._inputs.arguments import as_threads, check_writable, checks_switches, in_memory
+from .._inputs.batches import BatchKey, batch_keys
+from .._inputs.labels import label_codes
+from .._inputs.marks import are_marked
+from .._messages import notice, warn
+from .._result.writer import Fields
+
+
+@checks_switches
+def compare_conditions(
+    adata: AnnData,
+    condition: str,
+    sample_key: BatchKey = "sample",
+    *,
+    reference: object = None,
+    covariates: str | Sequence[str] | None = None,
+    key: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    gene_symbols: str | None = None,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test which groups of cells changed in abundance between conditions, and which genes in them.
+
+    Samples are the replicates. Genes are tested on each sample's summed counts, in every group and
+    every branch of related groups. Cells that `pp.qc` marked, or that have no group or condition,
+    are left out. With no replicates there are effects, but no p-values.
+
+    Parameters
+    ----------
+    condition
+        The column of `obs` with two conditions or more.
+    sample_key
+        The column of `obs` that names the samples, or several that do so together.
+    reference
+        The condition against which each other is tested. By default one that is named like a
+        control, or else the first.
+    covariates
+        Columns that describe whole samples, such as a paired donor or an age. Whole numbers are
+        categories if they pair the samples, run without a gap, or if few of them differ.
+    key
+        Any column of `obs` with the groups. By default "impacc_type", or else "impacc".
+    layer, use_raw
+        Where the counts are. By default they are found, or recovered from normalised values.
+    gene_symbols
+        The column of `var` with the genes' names. If the index holds ids, a usual one is found.
+    n_jobs, copy
+        As in `tl.impacc`.
+
+    Returns
+    -------
+    None, or the copy. `uns["impacc_conditions"]` then holds what `get.abundance`,
+    `get.differential_genes`, `pl.abundance` and `pl.volcano` show.
+
+    Examples
+    --------
+    >>> adata.obs["sample"] = [cell % 6 for cell in range(adata.n_obs)]
+    >>> adata.obs["treated"] = adata.obs["sample"] > 2
+    >>> si.tl.compare_conditions(adata, "treated", reference=False)
+    """
+    check_writable(adata, ENTRY_KEY, copy=copy)
+    obs = in_memory(adata.obs)
+    is_guessed, key = key is None, key or ("impacc_type" if "impacc_type" in obs else "impacc")
+    if key == "impacc" and key not in obs:
+        raise KeyError("There are no groups. Run sc_impacc.tl.impacc, or let key name a column.")
+    labels, names = label_codes(obs, key, "key")
+    keys, others = (
+        batch_keys(sample_key, "sample_key"),
+        batch_keys(covariates or None, "covariates"),
+    )
+    design = Design.of(obs, (labels >= 0) & ~are_marked(obs), condition, keys, reference, others)
+    present, groups = np.unique(labels[design.cells], return_inverse=True)
+    shape = len(present), len(design.conditions)
+    rows = np.ravel_multi_index((groups, design.samples.codes), shape)
+    n_cells = np.bincount(rows, minlength=np.prod(shape)).reshape(shape)
+    with as_threads(n_jobs) as threads, announcing_compilation():
+        counts = Counts.find(adata, design.cells, layer, use_raw)
+        symbols = counts.source.names(gene_symbols, adata.var).symbols
+        sums = counts.sums(design.cells, rows, n_cells.size, threads).reshape(*shape, -1)
+        sums[..., ~counts.are_genes(adata)] = 0
+        entry = compared(GeneTests(design, sums, n_cells), list(names[present]), symbols, threads)
+    model = design.model(np.ones(shape[1], bool))
+    entry |= {
+        "params": {"condition": condition, "sample_key": np.array(keys, object), "key": key},
+        "samples": pd.DataFrame({"condition": design.conditions}, design.samples.categories),
+        "covariates": design.covariates,
+        "unreplicated": np.array(design.contrasts, object)[~model.is_replicated],
+    }
+    result = Comparison(entry)
+    if is_guessed and n_cells[result.are_one_sided].sum() > n_cells.sum() / 2:
+        raise ValueError(
+            f"Most cells lie in groups of obs[{key!r}] that only one condition has, so their genes "
+            "cannot be compared. Cluster with batch_key, for groups that span the conditions. Or "
+            f"pass key={key!r} to compare these all the same."
+        )
+    with Fields(adata, uns={ENTRY_KEY: entry}).committing(copy=copy) as written:
+        for caution in result.cautions():
+            warn(caution)
+        how = ", on counts that were recovered from normalised values" * counts.is_recovered
+        title = f"compared {result.design_text()}, in the groups of obs[{key!r}]{how}"
+        notice("\n  ".join([title, *result.findings()]))
+        return written if copy else None
