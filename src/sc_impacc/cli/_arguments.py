@@ -81,6 +81,23 @@ def _add_naming(add: Callable[..., object]) -> None:
     add("--gene-symbols", metavar="COLUMN", help="the column of var that holds gene symbols")
 
 
+def _add_conditions(add: Callable[..., object]) -> None:
+    add("--condition", metavar="COLUMN", help="compare the conditions in this column of obs")
+    add("--control", metavar="VALUE", help="the reference (default: one named so, or the first)")
+    add(
+        "--covariate",
+        action="append",
+        metavar="COLUMN",
+        help="allow for this column, such as a paired donor; repeat it for several",
+    )
+    add(
+        "--sample-key",
+        action="append",
+        metavar="COLUMN",
+        help="the column of the replicates (default: sample); repeat it for several",
+    )
+
+
 def _add_report(report: argparse.ArgumentParser) -> None:
     add = report.add_argument
     add("input", metavar="RESULT", nargs=1, help="an h5ad or zarr that holds a result")
@@ -94,6 +111,7 @@ def _add_report(report: argparse.ArgumentParser) -> None:
         help="the names that a report's reader saved; repeat it for several files",
     )
     _add_naming(add)
+    _add_conditions(add)
     add("--save", type=_path, metavar="FILE.h5ad", help="also save the result, with any new names")
     _add_exports(add)
 
@@ -174,6 +192,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
         help="test the genes against KEGG, or against a GMT file or Enrichr library",
     )
     _add_naming(run.add_argument_group("naming").add_argument)
+    _add_conditions(run.add_argument_group("comparing conditions").add_argument)
 
     add = run.add_argument_group("carrying labels").add_argument
     add("--reference", type=_path, metavar="FILE", help="label the cells by this h5ad or zarr")

@@ -31,6 +31,7 @@ from ..io._joining import blaming
 from ..io._read import streamed_bytes
 from ..io._saving import check_savable, save
 from ..tl._impacc import NoSharedTypeWarning
+from ._conditions import asked_design, stored_design
 from ._loading import LAZY_BYTES, YES_NO, Study, load, refuse
 from ._outputs import KEY, summary, write_figures, write_tables
 from ._paths import beside, cellxgene_path, check_outputs
@@ -250,7 +251,7 @@ def run(arguments: Namespace) -> None:
             "enrichment": arguments.enrich is not None,
             "types": _names_types(arguments),
             "copy_number": _names_types(arguments),
-        }
+        } | dict.fromkeys(("abundance", "differential_genes"), arguments.condition)
         page = beside(arguments, arguments.report, ".html")
         check_outputs(arguments, arguments.output, page, [n for n in wanted if not wanted[n]])
         _check_tissue(arguments)
@@ -261,6 +262,11 @@ def run(arguments: Namespace) -> None:
         adata = study.adata
         check_savable(adata)
         _check_shown(adata, page, arguments)
+        samples = [study.sample_key] if study.sample_key else study.batch_keys
+        design = asked_design(adata, arguments, samples)
+        if design and not study.sample_key:  # or the clusters would follow the condition
+            keys = design["sample_key"]
+            study = study._replace(sample_key=keys[0] if len(keys) == 1 else arguments.condition)
         if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
             refuse("The paper flavour learns no space.", {"umap": arguments.umap})
         source = Source.of(adata, **study.values)
@@ -278,6 +284,10 @@ def run(arguments: Namespace) -> None:
                 tl.kegg(adata, gene_sets=gene_sets, gene_symbols=symbols)
         with steps.trying("Naming the types"):
             _annotate(adata, KEY, arguments)
+        if design:
+            with steps.trying("Comparing the conditions"):
+                groups = StoredResult(adata, KEY).type_key if _names_types(arguments) else KEY
+                tl.compare_conditions(adata, key=groups, gene_symbols=symbols, **design)
         umap = _add_umap(StoredResult(adata, KEY), arguments.umap)
         save(adata, arguments.output, compress=not arguments.no_compress)
         _export(StoredResult(adata, KEY), arguments, page, umap, steps)
@@ -292,12 +302,19 @@ def report(arguments: Namespace) -> None:
         _check_tissue(arguments)
         path, key = Path(arguments.input[0]).expanduser(), arguments.key
         adata = io.read(path, lazy=streamed_bytes(path) > LAZY_BYTES)
-        StoredResult.reading(adata, key).genes.labels(arguments.gene_symbols)
+        (stored := StoredResult.reading(adata, key)).genes.labels(arguments.gene_symbols)
         _check_shown(adata, arguments.output, arguments)
+        design = asked_design(adata, arguments, list(stored.params.batch_keys))
         if arguments.names:
             io.read_names(adata, arguments.names, key=key)
         _annotate(adata, key, arguments)
-        if (stored := StoredResult.reading(adata, key)).mds is None:
+        stored = StoredResult.reading(adata, key)
+        if arguments.names or _names_types(arguments):  # the groups have changed
+            design = design or stored_design(adata)
+        if design:
+            groups = key if arguments.names else stored.type_key or key
+            tl.compare_conditions(adata, key=groups, gene_symbols=arguments.gene_symbols, **design)
+        if stored.mds is None:
             tl.mds(adata, key=stored.run_key)
         umap = _add_umap(stored := StoredResult.reading(adata, key), arguments.umap)
         _export(stored, arguments, arguments.output, umap, steps := _Steps())

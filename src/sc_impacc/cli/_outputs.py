@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import get
 from .._assessment.flags import main_types
+from .._conditions.record import ENTRY_KEY
 from .._copy_number.record import has_copy_number
 from .._files.text import as_text
 from .._files.writing import replacing
@@ -30,10 +31,11 @@ FIGURES = (
     "n_clusters",
     "convergence",
     "enrichment",
+    "abundance",
 )
 TABLES = (
     *("cells", "genes", "clusters", "types", "markers", "tree", "batches", "enrichment"),
-    "copy_number",
+    *("copy_number", "abundance", "differential_genes"),
 )
 _N_TABLED_MARKERS, _N_LISTED, _DIGITS = 100, 30, 4
 
@@ -106,6 +108,9 @@ def write_tables(stored: StoredResult, folder: Path, gene_symbols: str | None) -
         "enrichment": read_terms(stored),
         "copy_number": get.copy_number(adata) if has_copy_number(adata) else None,
     }
+    if ENTRY_KEY in adata.uns:
+        tables["abundance"] = get.abundance(adata, nodes="all")
+        tables["differential_genes"] = get.differential_genes(adata, nodes="all")
     folder.mkdir(parents=True, exist_ok=True)
     _write_csv(_cells(stored), folder / "cells.csv")
     for name, table in tables.items():
@@ -137,12 +142,13 @@ def write_figures(
         "n_clusters": stored.entry.get("n_clusters") is not None,
         "convergence": not stored.is_mapped,
         "enrichment": read_terms(stored) is not None,
+        "abundance": ENTRY_KEY in stored.adata.uns,
     }
     for name in FIGURES:
         if drawable.get(name, True):
             draw, path = getattr(pl, "mds" if name == "umap" else name), folder / f"{name}.png"
-            own = options.get(name, {})
-            plt.close(draw(stored.adata, key=stored.key, save=path, return_fig=True, **own))
+            own = {} if name == "abundance" else options.get(name, {}) | {"key": stored.key}
+            plt.close(draw(stored.adata, save=path, return_fig=True, **own))
 
 
 def _type_names(stored: StoredResult) -> list[str]:
