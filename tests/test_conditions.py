@@ -17,8 +17,6 @@ from sc_impacc._conditions.linear_model import moderated_effects, voom
 from sc_impacc.cli import main
 from tests.helpers import assert_same, contents, treated_study
 
-pytestmark = pytest.mark.filterwarnings("ignore:Of two groups")
-
 EVERYWHERE, LYMPHOID, IN_B = (
     {f"Gene{j}" for j in range(start, start + 10)} for start in (200, 210, 220)
 )
@@ -230,10 +228,7 @@ def test_groups_of_one_condition_are_named(study):
     study.obs["cell_type"] = study.obs["cell_type"].where(
         (study.obs["cell_type"] != "B") | (study.obs["condition"] == "ctrl"), "active B"
     )
-    with (
-        pytest.warns(UserWarning, match="No genes"),
-        pytest.warns(UserWarning, match="'active B' are in one"),
-    ):
+    with pytest.warns(UserWarning, match="'active B' are in one"):
         compare(study)
 
 
@@ -262,6 +257,15 @@ def test_a_bad_design_is_refused_with_its_cause(study, options, words):
     with pytest.raises((ValueError, KeyError), match=words):
         si.tl.compare_conditions(study, "condition", **{"key": "cell_type"} | options)
     assert_same(contents(study), before)
+
+
+def test_a_branch_goes_by_the_type_that_holds_it(study):
+    genes = lambda n: [f"Gene{15 * n + j}" for j in range(5)]  # noqa: E731
+    lists = {"killer": {"markers": genes(5), "subtypes": {"T": genes(0), "NK": genes(1)}}}
+    si.tl.impacc(study, batch_key="sample")
+    si.tl.annotate(study, lists | {"B": genes(2), "mono": genes(3), "DC": genes(4)})
+    summary = si.get.differential_genes(compare(study, key=None), "every killer", nodes="summary")
+    assert len(set(summary["gene"]) & LYMPHOID) >= 9
 
 
 def test_the_plots_show_every_sample(compared):

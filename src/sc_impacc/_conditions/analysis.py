@@ -61,9 +61,13 @@ def _named(table: pd.DataFrame, **names: Any) -> pd.DataFrame:
 
 
 def compared(
-    tests: GeneTests, groups: list[str], genes: np.ndarray, threads: Threads
+    tests: GeneTests,
+    groups: dict[str, list[str]],
+    genes: pd.Index,
+    symbols: np.ndarray,
+    threads: Threads,
 ) -> dict[str, Any]:
-    """Return the tables of a comparison, given the names of its groups and its genes."""
+    """Return the tables of a comparison, given each group's lineage and the genes' names."""
     design, n_cells = tests.design, tests.n_cells
     tree = Branches.of(tests.rates, n_cells)
     nodes = tree.names(groups, n_cells.sum(axis=1))
@@ -74,6 +78,7 @@ def compared(
     tables, values = zip(*parts, strict=True)
     table = pd.concat(tables, keys=range(len(nodes)), names=["group"]).reset_index(0)
     table = _along_tree(table.reset_index(drop=True), tree, tests)
+    table.insert(3, "symbol", table["gene"])
     table = table.astype(dict.fromkeys(set(_FLOATS) - {"p_value"}, np.float32))
     # A lone group, like the root, is all of every sample.
     abundance = abundance_effects(design, n_cells, tree.members[: max(len(nodes) - 1, 1)])
@@ -84,6 +89,6 @@ def compared(
         "order": tree.order,
         "n_cells": n_cells,
         "abundance": _named(abundance, group=nodes, contrast=design.contrasts),
-        "genes": _named(table, group=nodes, contrast=design.contrasts, gene=genes),
+        "genes": _named(table, group=nodes, contrast=design.contrasts, gene=genes, symbol=symbols),
         "values": np.vstack(values),
     }

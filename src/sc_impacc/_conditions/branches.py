@@ -37,14 +37,21 @@ class Branches:
         rare = np.setdiff1d(np.arange(len(rates)), placed)
         return cls(np.array(members), sides, np.r_[placed[leaves_list(merges)], rare])
 
-    def names(self, groups: list[str], sizes: np.ndarray) -> list[str]:
-        """Return each node's name. A branch goes by the largest group on either side."""
-        names = list(groups)
+    def names(self, lineages: dict[str, list[str]], sizes: np.ndarray) -> list[str]:
+        """Return each node's name, given the types that hold each group, finest first.
+
+        A branch goes by a type that holds just its groups, or else by the largest on either side.
+        """
+        groups, names = list(lineages), list(lineages)
+        is_placed = self.members[self.sides.ravel()].any(axis=0)
         for members, pair in zip(self.members[len(groups) :], self.sides, strict=True):
             heads = (self.members[pair] * sizes).argmax(axis=1)
             rest = [groups[group] for group in np.setdiff1d(np.flatnonzero(members), heads)]
             words = [groups[head] for head in heads[np.argsort(-sizes[heads])]]
             name = " + ".join(words + (rest if len(rest) < 2 else [f"{len(rest)} more"]))
+            for kind in filter(None, reversed(lineages[words[0]])):
+                if np.array_equal([kind in own for own in lineages.values()] & is_placed, members):
+                    name = f"every {kind}"
             name = "all cells" if members.all() else name
             names.append(f"{name} (branch)" if name in groups else name)
         return names

@@ -61,7 +61,7 @@ def levels(
         shows = is_changed[within] & (alike > 0)
         # A part lacks the change if it has under half of it, by about one standard error.
         half = np.minimum(np.where(shows, alike, 0).max(axis=0) / 2, 1)
-        lacks = ~shows & (alike + (high[within] - low[within]) / 8 < half) | is_ambient[within]
+        lacks = ~shows & (alike + (high[within] - low[within]) / 8 < half)
         is_faint = (rates[sides] < _LACKING_RATE * rates[node, genes]) & ~is_changed[sides]
         genes = genes[~lacks.any(axis=0) & ~is_faint.any(axis=0)]
         found[node, genes], is_open[np.ix_(parts, genes)] = True, False

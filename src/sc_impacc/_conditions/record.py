@@ -56,6 +56,11 @@ class Comparison:
         return as_labels(self.entry["samples"]["condition"])
 
     @property
+    def columns(self) -> list[str]:
+        """The columns of `obs` with the conditions, and then the samples."""
+        return [self.entry["params"]["condition"], *self.entry["params"]["sample_key"]]
+
+    @property
     def contrasts(self) -> list[str]:
         """The names of the comparisons, in the order of the conditions after the reference."""
         return list(self.entry["abundance"]["contrast"].cat.categories)
@@ -124,8 +129,8 @@ class Comparison:
         )
 
     def cautions(self) -> list[str]:
-        """Return sentences on what could not be tested, or may mislead."""
-        genes, found = self.entry["genes"], []
+        """Return sentences on what keeps the study's question from being answered."""
+        found = []
         if len(untested := self.entry["unreplicated"]):
             found.append(
                 f"There are effects but no p-values for {some(untested)}. A test needs two samples "
@@ -138,7 +143,11 @@ class Comparison:
                 "condition. If those are states that the condition brings about, their genes are "
                 "missed. Then compare types that span the conditions, as batch correction finds."
             )
-        tested = set(genes["group"].unique())
+        return found
+
+    def remarks(self) -> list[str]:
+        """Return sentences on lesser limits of the result."""
+        tested, found = set(self.entry["genes"]["group"].unique()), []
         if few := [name for name in self.groups if name not in tested]:
             found.append(
                 f"No genes were tested in {some(few, 8)}, for want of samples on both sides that "
@@ -155,7 +164,7 @@ class Comparison:
         """
         genes = strongest(self.entry["genes"].query("in_summary"))
         rows = [
-            (*names, *(list(own["gene"][sign * own["log2_fold_change"] > 0]) for sign in (1, -1)))
+            (*names, *(list(own["symbol"][sign * own["log2_fold_change"] > 0]) for sign in (1, -1)))
             for names, own in genes.groupby(["group", "contrast"], observed=True)
         ]
         rows.sort(key=lambda row: (row[0] != self.nodes[-1], -len(row[2]) - len(row[3])))

@@ -51,6 +51,13 @@ def _term(name: Name, matched: MatchedLists) -> str:
     return matched.terms[kind] if kind >= 0 else UNKNOWN
 
 
+def _lineage(name: Name, matched: MatchedLists) -> str:
+    """Return the types that hold all of the name's, from the finest to the broadest."""
+    lists = matched.lists
+    kinds = np.flatnonzero(lists.lineage[list(name.types)].all(axis=0) * bool(name.types))
+    return ";".join(matched.types[kinds[np.argsort(-lists.depth[kinds])]])
+
+
 def _listed(name: Name, matched: MatchedLists, genes: np.ndarray) -> str:
     """Return the name's own markers that the data have, on or off, and its best inherited ones."""
     is_own = matched.lists.positive[list(name.types)].sum(axis=0) > 0
@@ -73,6 +80,7 @@ def _evidence(
             "deciding_genes": ";".join(deciding),
             "deciding_shares": ";".join(f"{rate:.2f}" for rate in rates if has_rates),
             "listed_genes": _listed(name, matched, genes),
+            "lineage": _lineage(name, matched),
             "flag": _flag(name, genes),
             "ontology_term_id": _term(name, matched),
         }

@@ -39,8 +39,8 @@ def stored_design(adata: AnnData) -> dict[str, Any] | None:
         return None
     result = Comparison.of(adata)
     return {
-        "condition": result.entry["params"]["condition"],
-        "sample_key": list(result.entry["params"]["sample_key"]),
+        "condition": result.columns[0],
+        "sample_key": result.columns[1:],
         "reference": result.conditions.categories[0],
         "covariates": list(result.entry["covariates"]),
     }

@@ -136,6 +136,6 @@ def clusters(
     if (counts := n_novel(stored)) is not None:
         table = table.assign(n_novel=counts, new_types=_new_types(stored, n_genes))
     if (annotation := stored.annotation) is not None:
-        shown = annotation.drop(columns=["flag", "listed_genes"], errors="ignore")
+        shown = annotation.drop(columns=["flag", "listed_genes", "lineage"], errors="ignore")
         table = table.join(shown.set_axis(table.index))
     return table.set_axis(pd.Index(stored.clusters.categories, name="cluster"))

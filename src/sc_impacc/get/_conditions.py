@@ -68,8 +68,8 @@ def differential_genes(
 
     Returns
     -------
-    `group`, `contrast`, `gene`
-        Where it was tested, in which comparison, and its symbol.
+    `group`, `contrast`, `gene`, `symbol`
+        Where it was tested, in which comparison, its name in `var_names`, and its symbol.
     `log2_fold_change`, `low`, `high`
         The change, with its 95% interval.
     `p_value`, `q_value`

@@ -171,7 +171,7 @@ def volcano(
     best = table.index.get_indexer(
         strongest(table.query("has_values and not ambient")).index[:n_genes]
     )
-    genes = list(table["gene"].iloc[best])
+    genes = list(table["symbol"].iloc[best])
     _label_genes(ax, genes, points[best])
     side = plain(ax.inset_axes((1.3, 0, 0.7, 1)))
     _draw_samples(side, result, genes, result.values(table.iloc[best]))

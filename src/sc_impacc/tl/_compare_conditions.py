@@ -12,12 +12,20 @@ from .._conditions.design import Design
 from .._conditions.genes import GeneTests
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._conditions.sums import Counts
-from .._inputs.arguments import as_threads, check_writable, checks_switches, in_memory
+from .._inputs.arguments import as_threads, check_writable, checks_switches, in_memory, loaded
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.labels import label_codes
 from .._inputs.marks import are_marked
 from .._messages import notice, warn
+from .._result.schema import is_result
 from .._result.writer import Fields
+
+
+def _lineages(adata: AnnData, key: str, groups: pd.Index) -> dict[str, list[str]]:
+    """Return for each group the types that hold it, finest first, if `tl.annotate` named it."""
+    entry = adata.uns.get(key)
+    known = loaded(entry.get("annotation", {})).get("lineage", {}) if is_result(entry) else {}
+    return {name: known.get(name, "").split(";") for name in groups}
 
 
 @checks_switches
@@ -93,7 +101,8 @@ def compare_conditions(
         symbols = counts.source.names(gene_symbols, adata.var).symbols
         sums = counts.sums(design.cells, rows, n_cells.size, threads).reshape(*shape, -1)
         sums[..., ~counts.are_genes(adata)] = 0
-        entry = compared(GeneTests(design, sums, n_cells), list(names[present]), symbols, threads)
+        tests, genes = GeneTests(design, sums, n_cells), counts.source.var.index
+        entry = compared(tests, _lineages(adata, key, names[present]), genes, symbols, threads)
     model = design.model(np.ones(shape[1], bool))
     entry |= {
         "params": {"condition": condition, "sample_key": np.array(keys, object), "key": key},
@@ -113,5 +122,5 @@ def compare_conditions(
             warn(caution)
         how = ", on counts that were recovered from normalised values" * counts.is_recovered
         title = f"compared {result.design_text()}, in the groups of obs[{key!r}]{how}"
-        notice("\n  ".join([title, *result.findings()]))
+        notice("\n  ".join([title, *result.findings(), *result.remarks()]))
         return written if copy else None

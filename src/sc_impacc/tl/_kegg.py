@@ -98,7 +98,7 @@ def _changed_genes(table: pd.DataFrame) -> tuple[np.ndarray, dict[str, Any]]:
     table = table[~table["ambient"]]
     changes, symbols = (
         table["log2_fold_change"].where(table["q_value"] < FDR),
-        table["gene"].to_numpy(object),
+        table["symbol"].to_numpy(object),
     )
     return symbols, {"raised": symbols[changes > 0], "lowered": symbols[changes < 0]}
 
