@@ -31,19 +31,20 @@ def test_the_headline_counts_doubtful_names_and_unknown_cells(named, opened):
     with opened(named) as page:
         lead = page.inner_text(".lead")
         assert "None of them is flagged" not in lead
-        assert "1 name, given to 60 cells, is doubtful" in lead
+        assert "Doubtful, with 60 cells: B or NK." in lead
         assert "30 cells are of unknown type" in lead
         assert "support" not in page.inner_text("#clusters") + page.inner_text("#names")
-        assert "several lists fit alike" in page.inner_text("[data-cluster='1'] .types")
+        assert "several lists fit alike" in page.inner_text("#names")
+        assert "fit alike" not in page.inner_text("#clusters")  # which is no flag of the cluster
         assert "100%" not in "".join(texts(page, "#clusters .types"))
     assert_same(contents(named), before)
 
 
 def test_every_column_and_flag_is_explained_in_sight(named, opened):
     with opened(named) as page:
-        for section in "#verdict", "#types":
+        for section in "#cluster-part", "#types":
             explained = set(page.locator(f"{section} dt:visible").all_inner_texts())
-            assert set(texts(page, f"{section} th")) <= explained
+            assert set(page.locator(f"{section} th:visible").all_inner_texts()) <= explained
         listed = re.findall(r'^ +- "([a-z ]+?)(?: A| \(|")', si.get.clusters.__doc__, re.MULTILINE)
         assert set(listed) - set(texts(page, "#flags dt")) == {"unlike the reference"}
         assert not has_code(page.inner_text("main").replace("cell_type", ""))
@@ -52,15 +53,18 @@ def test_every_column_and_flag_is_explained_in_sight(named, opened):
 def test_the_dot_plots_have_the_cells_own_numbers(named, opened):
     detected = pd.DataFrame(named.X.toarray() > 0, named.obs_names, named.var_names)
     with opened(named) as page:
-        for figure, key in ("marker-dots", "impacc"), ("list-dots", "impacc_type"):
+        for figure, key in ("list-dots", "impacc_type"), ("marker-dots", "impacc"):
+            if key == "impacc":
+                assert "Gene100" in texts(page, "#list-dots text")  # listed, but decided nothing
+                page.select_option("#base", "clusters")
+                page.wait_for_selector("text=Markers of the clusters")
             shares = detected.groupby(named.obs[key], observed=True).mean()
             dots = texts(page, f"#{figure} .gene title")
             assert len(dots) >= 30
             for dot in dots:
-                gene, group, share = re.match(r"(\w+) in (.+): .* (\d+)%", dot).groups()
-                expected = 100 * shares.loc[group.removeprefix("cluster "), gene]
-                assert int(share) == pytest.approx(expected, abs=0.51)
-        assert "Gene100" in texts(page, "#list-dots text")  # listed, though it decided nothing
+                gene, group, share = re.match(r"(\w+) in (.+): .*[ <](\d+)%", dot).groups()
+                expected = 100 * shares.loc[re.sub("^cluster | in .*", "", group), gene]
+                assert int(share) == pytest.approx(expected, abs=1)  # rounded by atom, then summed
 
 
 def test_composition_has_numbers_and_a_legend(many_clusters, opened):
@@ -88,7 +92,9 @@ def test_projected_cells_come_with_their_doubts(clustered, opened):
         assert f"{query.obs['impacc_novel'].sum()} of the cells" in page.inner_text(".lead")
         assert "mapped onto a reference" in page.inner_text("#verdict")
         assert "dropped from the reference" in "".join(texts(page, ".warning"))
-        assert set(texts(page, "#clusters th")) <= set(texts(page, "#columns dt"))
+        assert set(page.locator("#clusters th:visible").all_inner_texts()) <= set(
+            texts(page, "#columns dt")
+        )
         assert "unlike the reference" in texts(page, "#flags dt")
 
 
@@ -97,7 +103,7 @@ def test_it_says_what_was_sampled_and_warned_of(opened):
         noise = si.tl.impacc(planted((300,)), copy=True)
     si.tl.kegg(noise, gene_sets={"a": ["Gene1"]})
     with opened(noise, max_cells=100) as page:
-        assert "see the warning below" in page.inner_text(".lead")
+        assert "See the warning below" in page.inner_text(".lead")
         assert "look like one population" in page.inner_text(".warning")
         assert "n_clusters" not in page.inner_text(".warning")
         assert "A sample of 100 of the 300 cells" in page.inner_text("#explore")

@@ -44,7 +44,7 @@ def test_a_choice_anywhere_shows_in_the_tree_and_the_embedding(many_clusters, op
         assert assert_shown(page) == first.inner_text()
         assert page.input_value("#gene") == "Gene1"
         assert page.inner_text("#colour :checked") == "gene: Gene1"
-        for value in "confidence", "name", "0", "cluster":
+        for value in "confidence", "group", "0", "cluster":
             page.select_option("#colour", value)
             assert_shown(page)
 
@@ -125,7 +125,7 @@ def test_a_saved_picture_fits_a_slide_with_its_title_and_legend(
 
 def test_a_phone_shows_the_verdict(clustered, opened):
     with opened(clustered, PHONE, title="A rather long title of a study of blood") as page:
-        page.click("nav >> text=Clusters")
+        page.click("nav >> text=Verdict")
         header, lead = (page.locator(name).bounding_box() for name in ("header", ".lead"))
         assert max(header["y"] + header["height"], 0) <= lead["y"] + 1 < PHONE["height"] / 2
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]

@@ -34,9 +34,10 @@ def test_names_genes_pictures_and_print(clustered, report, tmp_path):
             wait(lambda _: path.exists() and path.stat().st_size and not [*tmp_path.glob("*.part")])
             return path
 
+        si.tl.kegg(clustered, gene_sets={"a pathway": [f"Gene{n}" for n in range(10)]})
         driver.get(report(clustered).as_uri())
         assert boxes() == [""] * 3
-        find("#clusters th:nth-child(4) button").click()
+        find("#clusters th:nth-child(5) button").click()
         find("[data-cluster='2'] input").send_keys("NK")
         driver.get(elsewhere.as_uri())
         for come_back in driver.back, driver.refresh:
@@ -50,11 +51,16 @@ def test_names_genes_pictures_and_print(clustered, report, tmp_path):
 
         find("#gene").send_keys("gene31")
         wait(lambda _: "Gene31 is highest in" in find("#found").text)
-        assert find("#found td button").text == "cluster 2: NK"
+        assert find("#found td button").text == "NK"
         assert Image.open(downloaded("#picture", "cells.png")).size == (1920, 1080)
         heatmap = Image.open(downloaded("#consensus .keep", "consensus.png")).convert("RGB")
         assert sum(n for n, colour in heatmap.getcolors(10**6) if sum(colour) < 400) > 10**5
+        assert Image.open(downloaded("#pathways .keep", "pathways.png")).width >= 1920
+        find("[data-cluster='2'] input").send_keys(" cell")
+        driver.get(report(clustered, "next.html").as_uri())
+        assert boxes() == ["T", "", "NK cell"]
         printed = PdfReader(BytesIO(base64.b64decode(driver.print_page())))
     assert clustered.obs["impacc"].value_counts().to_dict() == {"T": 90, "1": 60, "NK": 30}
     first_page = printed.pages[0].extract_text()
+    assert "stability" in first_page
     assert all(f"{value:.2f}" in first_page for value in si.get.clusters(clustered)["confidence"])

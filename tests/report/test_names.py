@@ -92,8 +92,7 @@ def test_the_next_page_has_every_name_and_saves_them_all(clustered, opened, repo
         visit(page, report(named))
         assert names_in_boxes(page) == {"T": "T", "B": "B", third: ""}
         assert "lymphoid" in page.inner_text(f"#node-{node}")
-        page.select_option("#colour", "name")
-        assert set(texts(page, "#legend span")) == {"T", "B", f"(listed {third})"}
+        assert set(texts(page, "#legend span")) == {"T", "B", f"listed {third}"}
         box(page, third).fill("B")
         second = saved(page, "#save", tmp_path / "2.csv")
         expected = list(clustered.obs["impacc"].map({one: "T", other: "B", third: "B"}))
@@ -160,3 +159,40 @@ def test_a_name_says_what_it_will_merge_or_split(clustered, opened):
         assert all(f"cluster {n}" in page.inner_text("#effect") for n in pair)
         size = name_a_part(page, clustered, "0", "memory")
         assert page.inner_text("#effect") == f"This splits {size} cells off cluster 0."
+
+
+def test_a_name_corrected_after_saving_reaches_the_next_page(clustered, opened, report, tmp_path):
+    with opened(clustered) as page:
+        box(page, 0).fill("T")
+        box(page, 1).fill("B")
+        si.io.read_names(clustered, saved(page, "#save", tmp_path / "names.csv"))
+        box(page, 1).fill("plasma")
+        visit(later := page.context.new_page(), report(clustered, "next.html"))
+        assert names_in_boxes(later) == {"T": "T", "B": "plasma", "2": ""}
+        assert "Restored 1 name" in later.inner_text("#status")
+        box(later, 2).fill("NK")
+        page.wait_for_selector("#tree >> text=cluster 2: NK")
+        for tab in page, later:
+            tab.reload()
+            tab.wait_for_selector("body[data-ready]")
+            assert sorted(names_in_boxes(tab).values()) == ["NK", "T", "plasma"]
+
+        clustered.obs["impacc"] = clustered.obs["impacc"].cat.rename_categories({"2": "theirs"})
+        visit(later, report(clustered, "third.html"))
+        assert box(later, 2).input_value() == "theirs"
+        later.click("text=Use the draft's")
+        assert box(later, 2).input_value() == "NK"
+
+
+def test_undo_spares_later_edits_and_a_named_part_stays_in_sight(clustered, opened, tmp_path):
+    (path := tmp_path / "names.csv").write_text("cluster,name\n0,T\n1,B")
+    with opened(clustered) as page:
+        load(page, path)
+        box(page, 1).fill("plasma")
+        page.click("text=Undo")
+        assert names_in_boxes(page) == {"0": "", "1": "plasma", "2": ""}
+        name_a_part(page, clustered, "0", "memory")
+        page.reload()
+        page.wait_for_selector("body[data-ready]")
+        assert ": memory" in page.inner_text("#tree")
+        assert "memory (" in page.inner_text("[data-cluster='0']")

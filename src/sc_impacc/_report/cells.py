@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, stored_colours, unused_colours
+from .._conditions.record import ENTRY_KEY, Comparison
 from .._embedding.layouts import can_umap, mds_of, umap_of
 from .._inputs.labels import as_labels, label_codes
 from .._inputs.marks import CLONE_KEY, PLOIDY_KEY
@@ -42,14 +43,16 @@ def embedding(stored: StoredResult, cells: np.ndarray, umap: bool) -> tuple[np.n
     return points[cells], "MDS-IMPACC"
 
 
-def cell_data(stored: StoredResult, cells: np.ndarray, points: np.ndarray) -> dict[str, list[int]]:
-    """Return each cell's position, its leaf in the tree's order, and its confidence in percent."""
-    tree, points = stored.outline, points.astype(float)
+def cell_data(
+    stored: StoredResult, atoms: np.ndarray, cells: np.ndarray, points: np.ndarray
+) -> dict[str, list[int]]:
+    """Return each drawn cell's position, its atom, and its confidence in percent."""
+    points = points.astype(float)
     points = _WIDTH * (points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
     columns = {
         "x": points[:, 0],
         "y": points[:, 1],
-        "leaves": np.argsort(tree.leaf_order)[tree.leaves[cells]],
+        "atoms": atoms[cells],
         "confidence": 100 * np.nan_to_num(cell_confidence(stored)[cells]),
     }
     return {name: np.rint(values).astype(int).tolist() for name, values in columns.items()}
@@ -65,7 +68,8 @@ def shown_columns(stored: StoredResult, named: dict[str, str | Sequence[str] | N
         for column in [given] if isinstance(given, str) else given or ():
             label_codes(obs, column, argument)  # which refuses a measure, or the cells' names
             asked.append(column)
-    used = [*stored.params.batch_keys, *stored.params.restrict_to[:1], *_sister_columns(stored)]
+    used = Comparison.of(stored.adata).columns if ENTRY_KEY in stored.adata.uns else []
+    used += [*stored.params.batch_keys, *stored.params.restrict_to[:1], *_sister_columns(stored)]
     used += [own.entry.get("naming", {}).get("labels") for own in (stored, stored.types) if own]
     used = [name for name in used if name in obs and obs[name].iloc[stored.cells].nunique() > 1]
     return [n for n in dict.fromkeys(asked + used) if n not in (stored.key, stored.type_key)]
@@ -82,15 +86,17 @@ def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
     return others
 
 
-def column_data(stored: StoredResult, column: str, cells: np.ndarray) -> dict[str, Any]:
-    """Return a column's categories, each drawn cell's code, and all cells' counts by cluster."""
+def column_data(
+    stored: StoredResult, column: str, atoms: np.ndarray, cells: np.ndarray
+) -> dict[str, Any]:
+    """Return a column's categories, each drawn cell's code, and all cells' counts by atom."""
     values = as_labels(stored.obs[column])
     count = len(values.categories)
     colours = stored_colours(stored.adata, column, count) or unused_colours(count, [])
     used, codes = np.unique(
         values.codes[stored.cells].astype(int) % (count + 1), return_inverse=True
     )
-    counts = np.bincount(stored.labels * len(used) + codes, minlength=len(stored.names) * len(used))
+    counts = np.bincount(atoms * len(used) + codes, minlength=(atoms.max() + 1) * len(used))
     return {
         "title": str(column),
         "names": np.array([*values.categories, "no value"], object)[used].tolist(),

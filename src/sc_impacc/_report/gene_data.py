@@ -1,4 +1,4 @@
-"""What the page knows of each gene: its level in every leaf and cluster, and its other names."""
+"""What the page knows of each gene: its level in every atom, and its other names."""
 
 from collections.abc import Collection
 from typing import Any
@@ -18,35 +18,27 @@ from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles
 from .packing import as_percent_codes, packed
 
-_LEAF_STEPS, _CLUSTER_STEPS = 31, 250  # a leaf's level is only a colour, but a cluster's is read
+_STEPS = 100  # from a gene's lowest level to its highest
 _MOST_BYTES, _MOST_VALUES = 8e6, 60e6  # packed, and in the browser's memory
 _GENES_A_PIECE, _N_SCORED = 2048, 20
 _UNITS = {"log2": "log2(1 + x)", "logged": "logged", "scaled": "scaled"}
 
 
-def _rows(stored: StoredResult, leaves: Profiles) -> np.ndarray:
-    """Return a row of bytes for each gene, from 0 at its lowest level up to its highest.
-
-    A row has the level in each leaf, then the level in each cluster, and then its share of cells.
-    """
-    tree = stored.outline
-    clusters = leaves.joined(tree.owners == np.c_[: len(stored.names)])
-    low, high = leaves.means.min(axis=0, initial=0), leaves.means.max(axis=0)
-    scaled = (leaves.means[tree.leaf_order], _LEAF_STEPS), (clusters.means, _CLUSTER_STEPS)
-    parts = (np.rint((means - low) * (n / (high - low))).astype(np.uint8) for means, n in scaled)
-    return np.vstack([*parts, as_percent_codes(clusters.detected)]).T
+def _rows(atoms: Profiles) -> np.ndarray:
+    """Return bytes for each gene: its level in every atom, and then its share of their cells."""
+    low, high = atoms.means.min(axis=0, initial=0), atoms.means.max(axis=0)
+    levels = np.rint((atoms.means - low) * (_STEPS / (high - low))).astype(np.uint8)
+    return np.vstack([levels, as_percent_codes(atoms.detected)]).T
 
 
-def _packed_rows(
-    stored: StoredResult, leaves: Profiles, order: np.ndarray
-) -> tuple[int, list[str]]:
+def _packed_rows(atoms: Profiles, order: np.ndarray) -> tuple[int, list[str]]:
     """Return how many of the genes in `order` the page has room for, and their rows in pieces."""
-    room = int(_MOST_VALUES / (len(leaves.sizes) + 2 * len(stored.names)))
+    room = int(_MOST_VALUES / (2 * len(atoms.sizes)))
     count = n_bytes = 0
     pieces: list[str] = []
 
     def of_span(span: tuple[int, int]) -> str:
-        return packed(_rows(stored, leaves.of_genes(order[slice(*span)])).tobytes())
+        return packed(_rows(atoms.of_genes(order[slice(*span)])).tobytes())
 
     with as_threads(None) as threads:
         every = spans(min(len(order), room), _GENES_A_PIECE)
@@ -79,7 +71,7 @@ def gene_data(
     is_seen = stored.genes.is_at_hand[found.genes] & ((spread > 0) | (means[0] > 0))
     order = np.lexsort((-spread, ~pd.Index(symbols[found.genes], dtype=object).isin(wanted)))
     order = order[is_seen[order]]
-    count, pieces = _packed_rows(stored, found.profiles, order)
+    count, pieces = _packed_rows(found.profiles, order)
     low, high = means.min(axis=0, initial=0)[order], means.max(axis=0)[order]
 
     levels = np.full(len(symbols), -np.inf)
@@ -100,8 +92,7 @@ def gene_data(
             "undetected": symbols[is_unseen & is_shown].tolist(),
         },
         "aliases": _aliases(names, levels, is_shown),
-        "leafSteps": _LEAF_STEPS,
-        "clusterSteps": _CLUSTER_STEPS,
+        "steps": _STEPS,
         "leastTop": found.usual_value if has_shares else 1,
         "unit": _UNITS.get(found.scale, "unlogged"),
         "hasShares": has_shares,

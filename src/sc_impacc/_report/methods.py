@@ -2,6 +2,7 @@
 
 from .. import get
 from .._clustering.settings import Settings
+from .._conditions.record import ENTRY_KEY, Comparison
 from .._copy_number.record import has_copy_number, stored_copy_number
 from .._inputs.marks import QC_KEY
 from .._qc.record import methods_sentence
@@ -127,6 +128,17 @@ def _copy_number(is_given: bool) -> str:
     )
 
 
+def _comparison(result: Comparison) -> str:
+    return (
+        f"Conditions were compared in the groups of “{result.entry['params']['key']}”, with "
+        f"samples as replicates: {result.design_text()}. Abundance was tested on log shares, less "
+        "the median group's change, by a moderated t-test. Genes were tested on sums by sample, "
+        "by voom (Law et al. 2014) and a moderated t-test (Smyth 2004), in each group and each "
+        "branch of related groups. False discovery rates were controlled at 5% over the groups for "
+        "abundance, and over the whole tree for genes (Benjamini and Bogomolov 2014)."
+    )
+
+
 def _changed_options(stored: StoredResult) -> list[str]:
     now, usual = stored.entry["params"], Settings.of_flavor(flavor=stored.entry["params"]["flavor"])
     changed = [
@@ -159,6 +171,8 @@ def methods(stored: StoredResult, types: StoredResult | None, n_given: int) -> s
     sentences += [_naming(types)] if types else []
     if has_copy_number(stored.adata):
         sentences.append(_copy_number(stored_copy_number(stored.adata)["is_given"]))
+    if ENTRY_KEY in stored.adata.uns:
+        sentences.append(_comparison(Comparison.of(stored.adata)))
     if n_given:
         sentences.append(f"The user named {n_given} of the clusters.")
     return " ".join(sentences + _changed_options(stored))

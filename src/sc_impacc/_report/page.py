@@ -11,18 +11,20 @@ from anndata import AnnData
 from .. import get
 from .._assessment.cluster_colours import label_colours
 from .._clustering.settings import Settings
+from .._conditions.record import ENTRY_KEY, Comparison
 from .._files.writing import PathLike, check_output, check_replaceable, replacing
 from .._inputs.arguments import as_threads, checks_switches
 from .._inputs.batches import batch_keys
 from .._messages import notice, some
-from .._naming.lists.matching import UNKNOWN
 from .._options import check_count, option
 from .._result import StoredResult
 from .._result.given_names import identity
 from .._result.group_profiles import group_profiles
 from .._result.projections import new_types
-from .cell_types import CellType, by_cluster, cell_types, list_dots, types_of
+from .atoms import Atoms
+from .cell_types import type_data, types_of
 from .cells import cell_data, column_data, embedding, other_columns, shown_cells, shown_columns
+from .conditions import condition_data
 from .findings import finding
 from .gene_data import gene_data, gene_score_data
 from .methods import SCALES, methods
@@ -39,28 +41,22 @@ _SHOWN_OPTIONS = [
 _ONE_POPULATION = "The cells look like one population: no split is beyond noise."
 
 
-def _cluster_rows(
-    stored: StoredResult, named: list[CellType], gene_symbols: str | None
-) -> list[dict[str, Any]]:
+def _cluster_rows(stored: StoredResult, gene_symbols: str | None) -> list[dict[str, Any]]:
     """Return a row of the page's table for each cluster, with None for what is not known."""
     table = get.clusters(stored.adata, gene_symbols=gene_symbols, key=stored.key)
+    codes = stored.column.categories.get_indexer(stored.clusters.categories)
     table = table.assign(number=np.arange(len(table)), label=stored.names)
-    if stored.type_key and stored.annotation is None:
-        table["types"] = by_cluster(stored, named)
+    table["colour"] = np.array(label_colours(stored))[codes]
     return table.astype(object).where(table.notna(), None).to_dict("records")  # type: ignore[return-value]
 
 
-def _verdict(
-    stored: StoredResult, types: StoredResult | None, named: list[CellType]
-) -> dict[str, Any]:
+def _verdict(stored: StoredResult, types: StoredResult | None) -> dict[str, Any]:
     """Return what the top of the page says of the whole result."""
     warnings = list(stored.entry["warnings"]) or (
         [_ONE_POPULATION] if not stored.params.beyond_noise else []
     )
     warnings += list(types.entry["warnings"]) if types else []
-    new, n_unknown = new_types(stored), 0
-    if column := types.key if types else stored.type_key:
-        n_unknown = int((stored.obs[column].iloc[stored.cells] == UNKNOWN).sum())
+    new = new_types(stored)
     return {
         "n_cells": len(stored.cells),
         "n_genes": int(stored.genes.table["used"].sum()),
@@ -69,9 +65,7 @@ def _verdict(
         "is_projection": stored.is_mapped,
         "warnings": list(dict.fromkeys(map(finding, warnings))),
         "new_types": [] if new is None else new.reset_index(names="name").to_dict("records"),
-        "types": named,
         "is_by_labels": bool(types and types.entry.get("naming", {}).get("labels")),
-        "n_unknown": n_unknown,
     }
 
 
@@ -92,49 +86,53 @@ def _page(
     is_drawn = np.isfinite(points).all(axis=1)
     cells, points = cells[is_drawn], points[is_drawn]
     with as_threads(None) as threads:
-        named = cell_types(types, gene_symbols, threads) if types else []
         consensus = leaf_consensus(stored, threads)
+    compared = Comparison.of(stored.adata) if ENTRY_KEY in stored.adata.uns else None
+    sides = [*(compared.columns[:1] if compared else ()), *samples, *stored.params.batch_keys]
+    codes, named = type_data(stored, types, gene_symbols)
+    atoms = Atoms.of(stored, leaves, codes, [name for name in sides if name in columns])
     nodes = node_data(stored, leaves, names.symbols, of_branches)
-    rows = _cluster_rows(stored, named, gene_symbols)
-    markers: list[list[str]] = [row["markers"].split(";") if row["markers"] else [] for row in rows]
-    wanted = {gene for own in markers for gene in own}
+    rows = _cluster_rows(stored, gene_symbols)
+    clusters = [
+        {part: row[part] for part in ("label", "colour", "flags")}
+        | {"given": name, "markers": list(filter(None, row["markers"].split(";")))}
+        for row, name in zip(rows, given, strict=True)
+    ]
+    wanted = {gene for own in clusters + named for gene in own["markers"]}
+    wanted |= {gene for own in named for gene in own["listed_genes"] + own["deciding_genes"]}
     wanted |= {row[0] for node in nodes[1:] for row in node["sibling"] + node["others"]}
-    genes, gene_values = gene_data(stored, leaves, names, wanted)
-    codes = stored.column.categories.get_indexer(stored.clusters.categories)
-    colours = np.array(label_colours(stored))[codes].tolist()
+    genes, gene_values = gene_data(stored, atoms.found, names, wanted)
     data = {
         "title": title,
         "key": stored.key,
         "identity": identity(stored),
         "basis": basis,
-        "clusters": {
-            "labels": list(stored.names),
-            "given": given,
-            "colours": colours,
-            "markers": markers,
-        },
+        "clusters": clusters,
+        "types": named,
+        "atoms": atoms.data(),
         "owners": tree.owners[tree.leaf_order].tolist(),
         "nodes": nodes,
         "consensus": consensus,
-        "cells": cell_data(stored, cells, points),
-        "columns": [column_data(stored, name, cells) for name in columns],
-        "types": stored.type_key and column_data(stored, stored.type_key, cells),
+        "cells": cell_data(stored, atoms.of_cells, cells, points),
+        "columns": [column_data(stored, name, atoms.of_cells, cells) for name in columns],
         "genes": genes,
         "geneScores": gene_score_data(stored, names.symbols),
-        "listDots": types and list_dots(stored, types, named, names.symbols),
+        "compared": compared and condition_data(compared, stored),
     }
     return rendered(
         data,
         gene_values,
         title=title,
         identity=identity(stored),
-        rows=[rows[cluster] | {"colour": colours[cluster]} for cluster in tree.cluster_order],
+        rows=[rows[cluster] for cluster in tree.cluster_order],
         filled={name for row in rows for name, value in row.items() if value is not None},
-        is_exact=leaves.is_exact,
+        types=named,
+        is_foreign=stored.is_foreign,
+        compared=compared,
+        is_exact=leaves.is_exact and atoms.found.is_exact,
         n_drawn=len(cells),
         basis=basis,
         columns=columns,
-        has_list_dots=bool(data["listDots"]),
         pathways=pathway_picture(stored),
         qc=quality(stored, columns),
         tumour=tumour(stored, samples, columns),
@@ -144,7 +142,7 @@ def _page(
             for name in _SHOWN_OPTIONS
             if name in stored.entry["params"]
         },
-        **_verdict(stored, types, named),
+        **_verdict(stored, types),
     )
 
 
@@ -164,10 +162,10 @@ def write_report(
 ) -> Path:
     """Write one HTML file that opens from disk and asks nothing of any server.
 
-    It has the table of `get.clusters`, the evidence for the names of `annotate`, the tree with
-    each node's markers, the embedding, a search for genes, dot plots, each sample's composition
-    and a methods paragraph. Its reader can name clusters and nodes, and save the names for
-    `read_names`. Of your columns of `obs`, it holds only those that the run used or that you name.
+    It has the types with their evidence, the clusters, any comparison of conditions, the tree, the
+    embedding, a search for genes, figures and a methods paragraph. Its reader can name any group,
+    and save the names for `read_names`.
+    Of your columns of `obs`, it holds only those that the run used or that you name.
     `adata` is not changed.
 
     Parameters
@@ -188,6 +186,7 @@ def write_report(
         still exact.
     overwrite
         Replace any file of that name. By default, only an earlier report is replaced.
+
     Returns
     -------
     The file's path.

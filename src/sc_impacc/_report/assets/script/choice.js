@@ -1,8 +1,8 @@
-// Which group is chosen, and telling the parts of the page when that or a name changes.
-import { root } from "./groups.js";
+// Which group is chosen, and telling the parts of the page when that, a name or the grouping changes.
+import { root } from "./tree.js";
 
 export const choice = { group: root.group, isEverything: true };
-const listeners = { choice: [], names: [] };
+const listeners = { choice: [], names: [], grouping: [] };
 
 export const on = (event, listener) => listeners[event].push(listener);
 export const announce = (event, ...details) => listeners[event].forEach((listener) => listener(...details));

@@ -1,27 +1,29 @@
 // The heatmap of the consensus between the leaves of one branch.
 import { data } from "./data.js";
-import { make, sum } from "./dom.js";
-import { clipped, colourBar, moved, shade, svg, textAt, textWidth, titled } from "./drawing.js";
-import { clusters, leafSizes, owners } from "./groups.js";
+import { largest, make, partsOf, sum } from "./dom.js";
+import { clipped, colourBar, frozen, moved, shade, svg, textAt, textWidth, titled } from "./drawing.js";
+import { colourOf, grouping, shortTitle } from "./grouping.js";
+import { leaves } from "./tree.js";
 
 const BLUES = [[247, 251, 255], [158, 202, 225], [49, 130, 189], [8, 48, 107]];
 const LABEL_ROOM = 14;
 const blue = (share) => shade(share, BLUES);
 
-// Runs of leaves of one cluster, each with its start and width in pixels, and each leaf's edges.
+// Runs of leaves of one group, each with its start and width in pixels, and each leaf's edges.
 function bandsOf([first, last], side) {
   const bands = [];
   for (let leaf = first; leaf < last; leaf++) {
-    if (owners[leaf] !== owners[leaf - 1] || leaf === first) bands.push({ cluster: clusters[owners[leaf]], leaves: [], cells: 0 });
-    bands.at(-1).leaves.push(leaf);
-    bands.at(-1).cells += leafSizes[leaf];
+    const [{ key: group }] = partsOf(leaves[leaf].atoms, (atom) => atom.group);
+    if (group !== bands.at(-1)?.group) bands.push({ group, held: [], cells: 0 });
+    bands.at(-1).held.push(leaves[leaf]);
+    bands.at(-1).cells += leaves[leaf].cells;
   }
   const least = Math.min(LABEL_ROOM, (0.8 * side) / bands.length);
   const perCell = (side - least * bands.length) / sum(bands.map(({ cells }) => cells));
   const edges = [0];
   for (const band of bands) {
     Object.assign(band, { start: edges.at(-1), width: least + perCell * band.cells });
-    for (const leaf of band.leaves) edges.push(edges.at(-1) + (band.width * leafSizes[leaf]) / band.cells);
+    for (const { cells } of band.held) edges.push(edges.at(-1) + (band.width * cells) / band.cells);
   }
   return { bands, edges };
 }
@@ -43,29 +45,29 @@ function heatmap(first, edges, side) {
   return svg("image", { width: side, height: side, href: canvas.toDataURL() });
 }
 
-// At full size every cluster has room for its name. Otherwise the largest are named.
+// At full size every group has room for its name. Otherwise the largest are named.
 export function consensusFigure(node, where, isFull) {
   const nBands = bandsOf(node.span, 1).bands.length;
   const side = Math.ceil(isFull ? Math.max(700, (nBands * LABEL_ROOM) / 0.8) : 480);
   const { bands, edges } = bandsOf(node.span, side);
   const middle = ({ start, width }) => start + width / 2;
   const labelled = [];
-  for (const band of [...bands].sort((a, b) => b.cells - a.cells)) {
+  for (const band of largest(bands)) {
     if (labelled.every((other) => Math.abs(middle(other) - middle(band)) >= LABEL_ROOM - 1)) labelled.push(band);
   }
-  const nameOf = ({ cluster }) => clipped(cluster.name || cluster.label, isFull ? 40 : 18);
-  const left = textWidth(labelled.map(nameOf)) + 16;
-  const strips = ({ cluster, start, width }) => [
-    svg("rect", { x: -11, y: start, width: 8, height: width, fill: cluster.colour }),
-    svg("rect", { x: start, y: -11, width, height: 8, fill: cluster.colour }),
-  ];
+  const label = ({ group }) => clipped(shortTitle(group), isFull ? 40 : 22);
+  const left = textWidth(labelled.map(label)) + 16;
   const top = left + 48;
-  const names = (band) => [
-    textAt(-15, middle(band), nameOf(band), { "text-anchor": "end", class: "cluster" }),
-    textAt(0, 0, nameOf(band), { transform: `translate(${middle(band)} -15) rotate(-90)` }),
+  const rows = [
+    ...bands.map(({ group, start, width }) => svg("rect", { x: -11, y: start, width: 8, height: width, fill: colourOf(group) })),
+    ...labelled.map((band) => textAt(-15, middle(band), label(band), { "text-anchor": "end", class: "cluster" })),
+  ];
+  const columns = [
+    ...bands.map(({ group, start, width }) => svg("rect", { x: start, y: -11, width, height: 8, fill: colourOf(group) })),
+    ...labelled.map((band) => textAt(0, 0, label(band), { transform: `translate(${middle(band)} -15) rotate(-90)` })),
   ];
   const note = labelled.length < bands.length ? `${labelled.length} of ${bands.length} are named. Open it at full size, or choose a branch.` : "";
-  return titled(`Consensus of the clusters${where}`, left + side, side + top + 2,
-    colourBar({ title: "share of times together", low: 0, high: 1, colour: blue }), textAt(175, 22, note),
-    moved(left, top, heatmap(node.span[0], edges, side), bands.flatMap(strips), labelled.flatMap(names)));
+  return titled(`Consensus of the ${grouping.noun}s${where}`, left + side, side + top + 2,
+    moved(left, top, heatmap(node.span[0], edges, side), frozen("left", [-left - 8, 0, left + 8, side], rows), frozen("top", [-left - 8, -top - 10, left + side + 8, top + 10], columns)),
+    colourBar({ title: "share of times together", low: 0, high: 1, colour: blue }), textAt(175, 22, note));
 }

@@ -1,5 +1,5 @@
 // What Python packed into the page.
-import { $ } from "./dom.js";
+import { $, percent } from "./dom.js";
 
 async function unpackedPiece(piece) {
   const text = atob(piece);
@@ -16,7 +16,7 @@ export const data = await (await unpacked("data")).json();
 // A share of cells comes as 0 for none at all, and else as 1 more than its percentage.
 export const shareOf = (code) => (code === 1 ? 0.003 : Math.max(code - 1, 0) / 100);
 
-export function shareText(code) {
+export function shareText(share) {
   if (!data.genes.hasShares) return "";
-  return (data.genes.isExact ? "" : "≈") + (code === 1 ? "<1%" : `${Math.max(code - 1, 0)}%`);
+  return share > 0 && share < 0.005 ? "<1%" : (data.genes.isExact ? "" : "≈") + percent(share);
 }

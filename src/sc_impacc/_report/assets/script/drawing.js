@@ -36,6 +36,16 @@ export function titled(title, width, height, ...children) {
   return sheet(Math.max(width, textWidth([title], 14)) + 16, height + 40, heading, moved(8, 32, ...children));
 }
 
+// A figure's labels, on white. They stay in sight while it scrolls: those on the "left", or on "top".
+export const frozen = (edge, [x, y, width, height], ...children) => svg("g", { class: `frozen ${edge}` }, svg("rect", { x, y, width, height, fill: "white" }), ...children);
+
+export function keepLabelsInSight({ target }) {
+  for (const labels of target.querySelectorAll(".frozen")) {
+    const [x, y] = [labels.classList.contains("left") * target.scrollLeft, labels.classList.contains("top") * target.scrollTop];
+    labels.setAttribute("transform", `translate(${x} ${y})`);
+  }
+}
+
 export function shade(share, ramp = RAMP) {
   const place = Math.min(Math.max(share, 0), 1) * (ramp.length - 1);
   const low = Math.min(Math.floor(place), ramp.length - 2);

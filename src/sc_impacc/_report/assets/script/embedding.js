@@ -5,10 +5,10 @@ import { data } from "./data.js";
 import { $, count, dot, make } from "./dom.js";
 import { colourBar, sheet } from "./drawing.js";
 import { listenForGestures } from "./gestures.js";
-import { clusters, holds, isAtlas, owners } from "./groups.js";
-import { fullTitle } from "./names.js";
+import { chosenAs, fullTitle } from "./grouping.js";
 import { allCells, cellLabels, drawingOrder, entriesInView, paintCells, projection, viewOf, wholeView } from "./scatter.js";
 import { saveSlide } from "./slide.js";
+import { atoms, isAtlas, root } from "./tree.js";
 
 const MOST_ZOOM = 60;
 const NEAR = 12; // pixels from a cell, within which the pointer means it
@@ -18,10 +18,12 @@ const scene = { painted: null, order: [], isChosen: null };
 const geneOption = make("option", { value: "gene" });
 let shownView = wholeView;
 let shownGene = null;
+let lastMode = "group";
 let pendingFrame = 0;
 
 const onScreen = () => projection(shownView, $("embedding").clientWidth, $("embedding").clientHeight);
-const clusterOfCell = (cell) => clusters[owners[data.cells.leaves[cell]]];
+const atomOf = (cell) => atoms[data.cells.atoms[cell]];
+const groupAt = (cell) => ($("colour").value === "cluster" ? atomOf(cell).cluster : chosenAs(atomOf(cell).group));
 
 function caption() {
   const chosen = choice.isEverything ? "" : `The cells with a dark rim are ${fullTitle(choice.group)} (${count(choice.group.cells)} cells).`;
@@ -53,12 +55,14 @@ function recolour() {
   drawCells();
 }
 
-// The gene stays in the menu, so that she can go back to it.
+// The gene is in the menu for as long as the search names it. With none, the earlier colours come back.
 export function colourByGene(gene) {
+  const menu = $("colour");
+  if (menu.value !== "gene") lastMode = menu.value;
   shownGene = gene;
-  geneOption.textContent = `gene: ${gene.name}`;
-  $("colour").append(geneOption);
-  $("colour").value = "gene";
+  geneOption.textContent = `gene: ${gene?.name}`;
+  gene ? menu.append(geneOption) : geneOption.remove();
+  menu.value = gene ? "gene" : lastMode;
   recolour();
 }
 
@@ -71,11 +75,21 @@ function bringIntoView(cells) {
 }
 
 function followChoice(source) {
-  const isLit = owners.map((_, leaf) => holds(choice.group, leaf));
-  scene.isChosen = choice.isEverything ? null : (cell) => isLit[data.cells.leaves[cell]];
-  if (choice.isEverything) shownView = wholeView;
-  else if (source !== "cells") bringIntoView(allCells.filter(scene.isChosen));
-  drawCells();
+  const lit = new Set(choice.group.atoms);
+  scene.isChosen = choice.isEverything ? null : (cell) => lit.has(atomOf(cell));
+  if (source !== "grouping" && choice.isEverything) shownView = wholeView;
+  else if (source !== "grouping" && source !== "cells") bringIntoView(allCells.filter(scene.isChosen));
+  recolour();
+}
+
+// Closer in, the chosen cells are in the middle.
+function zoomIn() {
+  const chosen = scene.isChosen ? allCells.filter(scene.isChosen) : [];
+  if (chosen.length) {
+    const { x, y } = viewOf(chosen, 0.5);
+    shownView = { ...shownView, x, y };
+  }
+  zoomBy(1.8);
 }
 
 function zoomBy(wanted, point) {
@@ -99,8 +113,9 @@ function showTip(point) {
   const cell = point && cellAt(point);
   $("tip").hidden = cell === null;
   if (cell === null) return;
-  const { text } = scene.painted.cells[cell];
-  $("tip").textContent = fullTitle(clusterOfCell(cell)) + ($("colour").value === "cluster" ? "" : ` · ${text}`);
+  const { group, cluster } = atomOf(cell);
+  const shown = scene.painted.hasLabels ? [] : [scene.painted.cells[cell].text];
+  $("tip").textContent = [...new Set([group.title, cluster.title, ...shown])].join(" · ");
   const left = Math.min(point[0] + 12, $("embedding").clientWidth - $("tip").offsetWidth);
   Object.assign($("tip").style, { left: `${Math.max(left, 0)}px`, top: `${Math.max(point[1] - 24, 0)}px` });
 }
@@ -109,16 +124,17 @@ export function startEmbedding() {
   listenForGestures(cellCanvas, {
     drag: (dx, dy) => moveTo({ ...shownView, x: shownView.x - dx / onScreen().scale, y: shownView.y + dy / onScreen().scale }),
     zoom: zoomBy,
-    click: (point) => cellAt(point) !== null && choose(clusterOfCell(cellAt(point)), "cells"),
+    click: (point) => cellAt(point) !== null && choose(groupAt(cellAt(point)), "cells"),
     hover: showTip,
   });
-  $("zoom-in").onclick = () => zoomBy(1.8);
+  $("zoom-in").onclick = zoomIn;
   $("zoom-out").onclick = () => zoomBy(1 / 1.8);
-  $("zoom-all").onclick = () => moveTo(wholeView);
+  $("zoom-all").onclick = () => choose(root.group);
+  addEventListener("keydown", ({ key, target }) => key === "Escape" && !$("full").open && !target.value && choose(root.group));
   $("picture").onclick = () => saveSlide(shownView, scene, caption());
   $("colour").onchange = recolour;
   on("choice", followChoice);
-  on("names", () => ($("colour").value === "name" ? recolour() : moveTo(shownView)));
+  on("grouping", () => followChoice("grouping"));
   addEventListener("resize", () => moveTo(shownView));
   addEventListener("pageshow", ({ persisted }) => persisted && recolour());
   recolour();

@@ -1,6 +1,6 @@
-// Finding a gene by any of its names, and its levels in the leaves and the clusters.
-import { data, unpacked } from "./data.js";
-import { clusters, owners } from "./groups.js";
+// Finding a gene by any of its names, and its level in any cells.
+import { data, shareOf, unpacked } from "./data.js";
+import { atoms } from "./tree.js";
 
 const { genes } = data;
 const byUpperCase = (names) => new Map(names.map((name, number) => [name.toUpperCase(), number]).reverse());
@@ -9,23 +9,43 @@ const exactNumbers = new Map(genes.names.map((name, number) => [name, number]).r
 const absences = Object.entries(genes.absent).map(([reason, names]) => [reason, names, byUpperCase(names)]);
 const aliases = new Map(Object.entries(genes.aliases));
 
-let geneBytes;
-export const genesLoaded = unpacked("gene-values").then(async (values) => (geneBytes = new Uint8Array(await values.arrayBuffer())));
+const nMeasured = atoms.filter(({ mark }) => !mark).length;
+
+const geneBytes = new Uint8Array(await (await unpacked("gene-values")).arrayBuffer());
 
 // The top of the colour scale is at least a detected gene's usual value, so that a faint gene looks faint.
 export function geneNamed(name) {
   const number = exactNumbers.get(name) ?? geneNumbers.get(name.toUpperCase());
   if (number === undefined) return null;
-  const row = geneBytes.subarray(number * (owners.length + 2 * clusters.length));
+  const row = geneBytes.subarray(2 * nMeasured * number);
   const [low, high] = [genes.low[number], genes.high[number]];
+  const mean = (some, valueOf) => {
+    let [total, cells] = [0, 0];
+    for (const atom of some) if (!atom.mark) [total, cells] = [total + atom.cells * valueOf(atom.number), cells + atom.cells];
+    return total / (cells || 1);
+  };
   return {
     name: genes.names[number],
     low,
     high: Math.max(high, low + genes.leastTop),
-    inLeaf: (leaf) => low + ((high - low) * row[leaf]) / genes.leafSteps,
-    inCluster: ({ cluster }) => low + ((high - low) * row[owners.length + cluster]) / genes.clusterSteps,
-    shareCode: ({ cluster }) => row[owners.length + clusters.length + cluster],
+    level: (some) => low + ((high - low) * mean(some, (atom) => row[atom])) / genes.steps,
+    share: (some) => mean(some, (atom) => shareOf(row[nMeasured + atom])),
   };
+}
+
+export const atomsBeside = ({ atoms: own }) => { const inside = new Set(own); return atoms.filter((atom) => !inside.has(atom)); };
+
+// A type or a cluster comes with its markers. Any other group gets the best of its types', clusters' and nodes'.
+export function markersOf(group) {
+  const { theType, theCluster, parts, mark } = group;
+  if (mark || theType?.markers.length || theCluster) return mark ? [] : (theType?.markers.length ? theType : theCluster).markers;
+  const offered = [...group.atoms.flatMap(({ type, cluster }) => [...(type?.markers ?? []), ...cluster.markers]), ...parts.flatMap((node) => (node.others ?? []).map(([name]) => name))];
+  const others = atomsBeside(group);
+  const scored = [...new Set(offered)].map(geneNamed).filter(Boolean).map((gene) => {
+    const [here, there] = [group.atoms, others].map((some) => gene.level(some) - gene.low);
+    return [gene.name, here > there ? (here - there) ** 2 / here : 0];
+  });
+  return scored.filter(([, score]) => score).sort((a, b) => b[1] - a[1]).slice(0, 5).map(([name]) => name);
 }
 
 function absentGene(name) {

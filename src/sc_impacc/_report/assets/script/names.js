@@ -1,51 +1,53 @@
-// The reader's names, and what `read_names` will make of them.
+// The reader's names, and what `read_names` will make of them. Each node of the tree can have one.
 import { announce } from "./choice.js";
-import { count, listed, sum } from "./dom.js";
-import { clusters, groups, leafSizes, leavesOf, nodes, owners, root } from "./groups.js";
+import { count, listed } from "./dom.js";
+import { cellsIn, clusters, leaves, nodes, owners, root } from "./tree.js";
 
-for (const group of groups) group.name = group.given;
+for (const node of nodes) node.name = node.given;
 
-export const nameable = groups.filter((group) => group !== root);
-export const fullTitle = (group) => (group.name && group.name !== group.label ? `${group.title}: ${group.name}` : group.title);
+export const nameable = nodes.filter((node) => node.group !== root);
+export const tidied = (name) => name.trim().replace(/\s+/g, " ");
 
-// `changes` are pairs of a group and its name. Returns the changes that undo them.
-export function rename(changes) {
-  const before = changes.map(([group]) => [group, group.name]);
-  for (const [group, name] of changes) group.name = name.trim().replace(/\s+/g, " ");
-  announce("names", changes.map(([group]) => group));
-  return before;
+// The name that all of a group's nodes have, or else none.
+export const nameOf = ({ parts }) => (parts.length && parts.every(({ name }) => name === parts[0].name) ? parts[0].name : "");
+
+// `changes` are pairs of a node and its name. Returns a function that undoes those that still stand.
+export function rename(changes, isFromDraft = false) {
+  const before = changes.map(([node, name]) => [node, node.name, tidied(name)]);
+  for (const [node, , name] of before) node.name = name;
+  announce("names", isFromDraft ? [] : changes.map(([node]) => node));
+  return () => rename(before.filter(([node, , name]) => node.name === name).map(([node, old]) => [node, old]));
 }
 
-// A name that a branch came with has been read already, and changes no label again.
-const isActive = (group) => group.name && !(group.kind === "branch" && group.name === group.given);
+export const giveName = (group, name) => rename(group.parts.map((node) => [node, name]));
 
-// For each leaf, the smallest group with a name that holds it. Parents come first in `nodes`.
+// A name that a branch came with has been read already, and changes no label again. A cluster's stays.
+export const activeName = ({ kind, name, given }) => (kind === "branch" ? (name === given ? "" : name) : name || given);
+
+// For each leaf, the smallest node with a name that holds it. Parents come first in `nodes`.
 export function namers() {
   const found = owners.map(() => null);
-  for (const { group, span } of nodes) if (isActive(group)) found.fill(group, ...span);
+  for (const node of nodes) if (activeName(node)) found.fill(node, ...node.span);
   return found;
 }
 
 // Returns a function that says in words what a group's name does to the clusters.
 export function effects() {
   const by = namers();
-  const labels = by.map((group, leaf) => group?.name ?? clusters[owners[leaf]].label);
+  const labels = by.map((node, leaf) => (node ? activeName(node) : clusters[owners[leaf]].label));
   const leavesWith = (test) => [...labels.keys()].filter(test);
-  const clustersOf = (leaves) => [...new Set(leaves.map((leaf) => clusters[owners[leaf]]))];
-  const isWhole = (cluster, name) => leavesOf(cluster).every((leaf) => labels[leaf] === name);
+  const clustersOf = (some) => [...new Set(some.map((leaf) => clusters[owners[leaf]]))];
+  const isWhole = (cluster, name) => cluster.atoms.every(({ leaf }) => labels[leaf] === name);
 
   return (group) => {
-    const { name, kind } = group;
-    if (!name) return group.given && kind === "cluster" ? `With no name, it stays “${group.label}”.` : "";
-    const own = leavesWith((leaf) => by[leaf] === group);
-    if (!own.length) return isActive(group) ? "All its cells have finer names, so this one stays on the branch." : "";
+    const name = nameOf(group);
+    if (!name) return group.given && group.kind === "cluster" ? `With no name, it stays “${group.label}”.` : "";
+    const own = leavesWith((leaf) => group.parts.includes(by[leaf]));
+    if (!own.length) return group.parts.some(activeName) ? "All its cells have finer names, so this one stays on the branch." : "";
     const joined = clustersOf(leavesWith((leaf) => labels[leaf] === name));
     const titles = joined.map((cluster) => (isWhole(cluster, name) ? "" : "part of ") + cluster.title);
-    const said = joined.length > 1 ? [`This merges ${listed(titles)} into one cluster.`] : [];
-    const home = clusters[group.cluster];
-    if (kind === "part" && !isWhole(home, name)) {
-      said.unshift(`This splits ${count(sum(own.map((leaf) => leafSizes[leaf])))} cells off ${home.title}.`);
-    }
-    return said.join(" ");
+    if (joined.length > 1) return `This merges ${listed(titles)} into one cluster.`;
+    const isSplit = group.kind !== "cluster" && !isWhole(joined[0], name);
+    return isSplit ? `This splits ${count(cellsIn(own.map((leaf) => leaves[leaf])))} cells off ${joined[0].title}.` : "";
   };
 }

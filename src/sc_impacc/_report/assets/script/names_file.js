@@ -3,19 +3,23 @@ import { on } from "./choice.js";
 import { csvFile, decoded, fieldsOf, unguarded } from "./csv.js";
 import { data } from "./data.js";
 import { $, download, plural, say, sum } from "./dom.js";
-import { draft } from "./draft.js";
-import { clusters, holds, leavesOf, nodes, root } from "./groups.js";
-import { nameable, rename } from "./names.js";
+import { draft, keepDraft } from "./draft.js";
+import { nameOf, nameable, rename } from "./names.js";
+import { clusters, nodes, root } from "./tree.js";
 
 const MOST_BYTES = 20e6;
 const MOST_TITLE_LINES = 12;
 
-// A branch that came with a name and has lost it gets a row with none.
-const toSave = () => nameable.filter((group) => group.name || (group.given && group.kind === "branch"));
+// A branch that came with a name and has lost it gets a row with none. The pieces of a cluster share a row if they can.
+function toSave() {
+  const named = nameable.filter((node) => node.name || (node.given && node.kind === "branch"));
+  return [...new Set(named.map((node) => (nameOf(node.group) ? node.group : node)))];
+}
 
 function saveNames() {
-  const row = (group) => [group.parts.map((node) => node.number).join("+"), group.label ?? "", group.cells, data.identity, group.name];
+  const row = (group) => [group.parts.map((node) => node.number).join("+"), group.label ?? "", group.cells, data.identity, nameOf(group)];
   download(csvFile(["node", "cluster", "n_cells", "result", "name"], toSave().map(row)), "names.csv");
+  keepDraft(toSave().flatMap(({ parts }) => parts), true);
   draft.isOnlyInPage = false;
 }
 
@@ -31,27 +35,24 @@ function findHeader(lines) {
 
 const wholeNumber = (text = "") => text.replace(/[.,]0{1,2}$/, "").replace(/[,.'\s]/g, "");
 
-// The groups that a row names. The file may be from an earlier page, with other clusters.
-function groupsOfRow(row) {
+// The nodes that a row names. The file may be from an earlier page, with other clusters.
+function nodesOfRow(row) {
   const [run, tree] = (row.result || data.identity).split("-");
   if (!data.identity.startsWith(`${run}-`)) throw new Error("was saved from the report of another result");
   const size = wholeNumber(row.n_cells);
   const fits = (parts) => parts.every(Boolean) && (!size || Number(size) === sum(parts.map((part) => part.cells)));
   const cluster = clusters.find(({ label }) => label === unguarded(row.cluster ?? ""));
-  if (cluster && (size || !row.node) && fits([cluster])) return [cluster];
+  if (cluster && (size || !row.node) && fits([cluster])) return cluster.parts;
   const parts = (row.node ?? "").split("+").map((text) => /^\d+$/.test(wholeNumber(text)) && nodes[Number(wholeNumber(text))]);
   if (data.identity !== `${run}-${tree}` || !fits(parts)) throw new Error("names cells that are no group of this page");
   if (parts.includes(root) && root.group === root) throw new Error("names all the cells, which would leave one cluster");
-  // One piece of a merged cluster has no name of its own.
-  const isWhole = (group) => leavesOf(group).every((leaf) => holds({ parts }, leaf));
-  return [...new Set(parts.map((node) => node.group))].filter(isWhole);
+  return parts;
 }
 
 function namesIn(text) {
   const lines = text.split(/\r\n|\r|\n/);
   const { start, delimiter, header } = findHeader(lines);
   const found = new Map();
-  let nSkipped = 0;
   lines.forEach((line, number) => {
     if (number <= start) return;
     try {
@@ -61,28 +62,25 @@ function namesIn(text) {
       const row = Object.fromEntries(header.map((column, i) => [column, fields[i] ?? ""]));
       const name = unguarded(row.name);
       if (!name && !(row.result && !row.cluster)) return;
-      const named = groupsOfRow(row);
-      nSkipped += !named.length;
-      for (const group of named) {
-        if ((found.get(group) ?? name) !== name) throw new Error(`gives ${group.title} a second name`);
-        found.set(group, name);
+      for (const node of nodesOfRow(row)) {
+        if ((found.get(node) ?? name) !== name) throw new Error(`gives ${node.title} a second name`);
+        found.set(node, name);
       }
     } catch (error) {
       throw new Error(`Line ${number + 1} ${error.message}`);
     }
   });
-  return { found, nSkipped };
+  return found;
 }
 
 async function loadNames(file) {
   try {
     if (file.size > MOST_BYTES) throw new Error("It is too large to be a file of names");
-    const { found, nSkipped } = namesIn(decoded(new Uint8Array(await file.arrayBuffer())));
-    const nReplaced = [...found].filter(([group, name]) => group.name && group.name !== name).length;
+    const found = namesIn(decoded(new Uint8Array(await file.arrayBuffer())));
+    const nReplaced = [...found].filter(([node, name]) => node.name && node.name !== name).length;
     const undo = rename([...found]);
     const replaced = nReplaced ? ` They replace ${plural(nReplaced, "name")} that you had.` : "";
-    const skipped = nSkipped ? ` It also has ${plural(nSkipped, "name")} for clusters that have been merged since.` : "";
-    say(`Loaded ${plural(found.size, "name")} from ${file.name}.${replaced}${skipped}`, ["Undo", () => rename(undo)]);
+    say(`Loaded ${plural(found.size, "name")} from ${file.name}.${replaced}`, ["Undo", undo]);
   } catch (error) {
     say(`${file.name} was not loaded, and your names are as they were. ${error.message}.`);
   }

@@ -1,6 +1,7 @@
 // Drawing the cells and their labels for any view, on the screen or into a picture.
 // A view is the middle and the half-sides of the part of the embedding that must be seen.
 import { data } from "./data.js";
+import { gathered } from "./dom.js";
 import { INK, clipped, textAt, textWidth } from "./drawing.js";
 
 const { x: cellX, y: cellY } = data.cells;
@@ -25,9 +26,9 @@ export function projection(view, width, height) {
   return { scale, zoom, width, height, radius, x, y, isInView: (cell) => x(cell) >= 0 && x(cell) <= width && y(cell) >= 0 && y(cell) <= height };
 }
 
-// What matters is drawn last. Categories are shuffled, or the last would hide the others.
-export function drawingOrder({ cells, scale }) {
-  const rank = scale ? (cell) => cells[cell].order : (cell) => (cell * 0.618034) % 1;
+// Cells are shuffled, or one type or sample would hide the others. Those of a higher `order` come last.
+export function drawingOrder({ cells }) {
+  const rank = (cell) => cells[cell].order + ((cell * 0.618034) % 1);
   return [...allCells].sort((a, b) => rank(a) - rank(b));
 }
 
@@ -47,7 +48,7 @@ export function paintCells(context, place, { painted, order, isChosen }) {
   };
   const [seen, colourOf] = [order.filter(place.isInView), (cell) => painted.cells[cell].colour];
   if (!isChosen) return discs(seen, place.radius, colourOf);
-  context.globalAlpha = painted.scale ? 1 : 0.2;
+  context.globalAlpha = painted.scale ? 1 : 0.35;
   discs(seen.filter((cell) => !isChosen(cell)), place.radius, colourOf);
   context.globalAlpha = 1;
   discs(seen.filter(isChosen), place.radius + 1.2, () => INK);
@@ -56,11 +57,7 @@ export function paintCells(context, place, { painted, order, isChosen }) {
 
 // The cells in view by their entry: the chosen entries first, and then the largest.
 export function entriesInView(place, { painted, isChosen }) {
-  const members = new Map();
-  for (const cell of allCells) {
-    const entry = painted.cells[cell];
-    (members.get(entry) ?? members.set(entry, []).get(entry)).push(cell);
-  }
+  const members = gathered(allCells, (cell) => painted.cells[cell]);
   const weight = (cells) => cells.length + (isChosen ? allCells.length * cells.filter(isChosen).length : 0);
   const inView = ([entry, all]) => {
     const cells = all.filter(place.isInView);

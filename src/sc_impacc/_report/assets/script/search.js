@@ -1,13 +1,15 @@
 // The search for a gene or a cluster, and what it says of one that the page cannot show.
-import { choose, on } from "./choice.js";
+import { choice, choose, on } from "./choice.js";
 import { data, shareText } from "./data.js";
-import { $, link, listed, make, table } from "./dom.js";
+import { $, gathered, largest, link, listed, make, table } from "./dom.js";
 import { colourByGene } from "./embedding.js";
-import { geneSuggestions, genesLoaded, genesMeant, levelTitle } from "./genes.js";
-import { clusters, groups } from "./groups.js";
-import { fullTitle } from "./names.js";
+import { geneSuggestions, genesMeant, levelTitle } from "./genes.js";
+import { chosenAs, fullTitle, grouping, suggestion } from "./grouping.js";
+import { nameOf } from "./names.js";
+import { cellsIn, nodes } from "./tree.js";
 
 const N_HIGHEST = 5;
+const LEAST_PART = 30; // cells
 
 function absenceText({ name, reason }) {
   const { minCells, isExact } = data.genes;
@@ -18,22 +20,41 @@ function absenceText({ name, reason }) {
   }[reason];
 }
 
-function highestIn(gene) {
-  const best = clusters.filter((cluster) => gene.inCluster(cluster) > gene.low).sort((a, b) => gene.inCluster(b) - gene.inCluster(a));
+function levelTable(gene, heading, rows) {
   const level = (value) => (data.genes.isExact ? "" : "≈") + (value > 0 && value < 0.005 ? "<0.01" : value.toFixed(2));
-  const row = (cluster) => [link(fullTitle(cluster), () => choose(cluster)), level(gene.inCluster(cluster)), shareText(gene.shareCode(cluster))];
-  return [
-    make("h4", {}, `${gene.name} is highest in`),
-    table(["cluster", "level", data.genes.hasShares ? "cells with it" : ""], best.slice(0, N_HIGHEST).map(row)),
-    make("small", {}, `The level is the cluster's ${levelTitle}.`),
-  ];
+  return table([heading, "level", data.genes.hasShares ? "cells with it" : ""], rows.map(([label, atoms]) => [label, level(gene.level(atoms)), shareText(gene.share(atoms))]));
 }
 
+function bySample(gene) {
+  const column = data.columns.find(({ title }) => title === data.atoms.side);
+  const sides = [...gathered(choice.group.atoms.filter(({ mark }) => !mark), ({ side }) => side)].sort(([a], [b]) => a - b);
+  if (!column || !sides.length) return [];
+  return [make("h4", {}, `In ${fullTitle(choice.group)}`), levelTable(gene, column.title, sides.map(([side, atoms]) => [column.names[side], atoms]))];
+}
+
+// A type that spans clusters, as across tissues, may have the gene in one of them alone.
+function highestPart(gene, group) {
+  const whole = { title: group.title, atoms: group.atoms, level: gene.level(group.atoms), target: chosenAs(group) };
+  const partIn = ([cluster, atoms]) => ({ title: `${group.title} in ${cluster.title}`, atoms, level: gene.level(atoms), target: cluster });
+  const parts = [...gathered(group.atoms, ({ cluster }) => cluster)].map(partIn).filter(({ atoms }) => cellsIn(atoms) >= LEAST_PART);
+  const [best] = parts.sort((a, b) => b.level - a.level);
+  return best && best.level - gene.low > 1.5 * (whole.level - gene.low) ? best : whole;
+}
+
+function highestIn(gene) {
+  const best = grouping.groups.map((group) => highestPart(gene, group)).filter(({ level }) => level > gene.low).sort((a, b) => b.level - a.level);
+  const rows = best.slice(0, N_HIGHEST).map(({ title, atoms, target }) => [link(title, () => choose(target)), atoms]);
+  return [make("h4", {}, `${gene.name} is highest in`), levelTable(gene, grouping.noun, rows), ...bySample(gene), make("small", {}, `The level is the ${levelTitle}.`)];
+}
+
+// A current group is also found by the types that were suggested for it, and by their broader ones.
 function groupsMeant(text) {
   const wanted = text.toLowerCase();
-  const isMeant = ({ title, label, name }) => [title, label].some((own) => own?.toLowerCase() === wanted)
-    || (wanted.length > 1 && [name, label].some((own) => own && /\D/.test(own) && own.toLowerCase().includes(wanted)));
-  return groups.filter(isMeant).slice(0, 20);
+  const has = (own) => wanted.length > 1 && /\D/.test(wanted) && own.toLowerCase().includes(wanted.replace(/(?<=\w{3})s$/, ""));
+  const words = ({ title, atoms }) => [title, ...largest(atoms, 1).flatMap((atom) => (atom.type ? [suggestion(atom), ...atom.type.lineage] : []))];
+  const current = largest(grouping.groups.filter((group) => words(group).some((own) => !own.startsWith("cluster ") && has(own)))).map(chosenAs);
+  const isMeant = (group) => [group.title, group.label].some((own) => own?.toLowerCase() === wanted) || (group.kind === "branch" && has(nameOf(group)));
+  return [...new Set([...nodes.map(({ group }) => group).filter(isMeant), ...current])].slice(0, 20);
 }
 
 // Returns the gene that it shows, if any.
@@ -56,14 +77,12 @@ function showFound(text) {
   return gene;
 }
 
-export async function search(text) {
+export function search(text) {
   if ($("gene").value !== text) $("gene").value = text;
-  await genesLoaded;
-  const gene = showFound($("gene").value.trim());
-  if (gene) colourByGene(gene);
+  colourByGene(showFound(text.trim()));
 }
 
 export function startSearch() {
   $("gene").oninput = ({ target }) => search(target.value);
-  on("names", () => genesLoaded.then(() => showFound($("gene").value.trim())));
+  for (const event of ["grouping", "choice"]) on(event, () => showFound($("gene").value.trim()));
 }
