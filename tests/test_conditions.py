@@ -221,6 +221,14 @@ def test_with_no_replicates_there_are_effects_and_no_p_values(study):
         si.tl.kegg(result, group="T", gene_sets={"a": ["Gene1"]})
 
 
+@pytest.mark.filterwarnings("ignore:Nearly all cells")
+def test_no_branch_speaks_for_types_that_one_condition_lacks(study):
+    result = compare(study[(study.obs["cell_type"] == "T") | (study.obs["condition"] == "ctrl")])
+    assert set(si.get.differential_genes(result, nodes="all")["group"]) == {"T"}
+    changes = si.get.abundance(result).set_index("group")["log2_fold_change"]
+    assert (changes.drop("T") < changes["T"] - 3).all()
+
+
 def test_groups_of_one_condition_are_named(study):
     study.obs["impacc"] = study.obs["cell_type"] + study.obs["condition"]
     with pytest.raises(ValueError, match=r"only one condition has.*batch_key"):

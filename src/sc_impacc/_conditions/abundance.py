@@ -12,6 +12,12 @@ _MOST_PRIOR_DF = 4  # a few groups say little of how alike their variances are
 _LEAST_SPREAD = 0.01  # the variance of a group's log size between samples, beyond that of counting
 
 
+def yardsticks(n_cells: np.ndarray) -> np.ndarray:
+    """Return the groups that most samples have, or none if they are too few for a median."""
+    common = np.flatnonzero(np.median(n_cells, axis=1) >= LEAST_CELLS)
+    return common if len(common) > 2 else common[:0]
+
+
 def abundance_effects(design: Design, n_cells: np.ndarray, members: np.ndarray) -> pd.DataFrame:
     """Return a row for each node and contrast, from (groups, samples) `n_cells`.
 
@@ -24,13 +30,14 @@ def abundance_effects(design: Design, n_cells: np.ndarray, members: np.ndarray) 
     logs = np.log2(counts + 0.5 * totals / totals.mean())
     shares, solver = logs - np.log2(totals), np.linalg.pinv(model.matrix)
     coefficients = shares @ solver.T
-    sizes = np.median(n_cells, axis=1)
-    common = np.flatnonzero(sizes >= min(LEAST_CELLS, np.median(sizes)))
-    # The noise is that of a group's share or, if larger, of its ratio to the other groups.
-    own = shares - coefficients @ model.matrix.T
-    relative = own - own[common].mean(axis=0)
-    residuals = np.where((own.var(axis=1) > relative.var(axis=1))[:, None], own, relative)
-    values = (coefficients - np.median(coefficients[common], axis=0)) @ model.matrix.T + residuals
+    residuals = shares - coefficients @ model.matrix.T
+    if len(common := yardsticks(n_cells)):
+        coefficients -= np.median(coefficients[common], axis=0)
+        # The noise is that of a group's share or, if larger, of its ratio to the other groups.
+        relative = residuals - residuals[common].mean(axis=0)
+        is_larger = relative.var(axis=1) > residuals.var(axis=1)
+        residuals[is_larger] = relative[is_larger]
+    values = coefficients @ model.matrix.T + residuals
     counting = 1 / (counts.sum(axis=1, keepdims=True) * totals / totals.sum() + 0.5)
     df = max(np.subtract(*model.matrix.shape), 1)
     spreads = (residuals**2).sum(axis=1) / df * np.log(2) ** 2 - counting.mean(axis=1)

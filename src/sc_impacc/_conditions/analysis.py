@@ -8,7 +8,7 @@ import pandas as pd
 from .._numerics.threads import Threads
 from .abundance import abundance_effects
 from .branches import Branches
-from .genes import GeneTests
+from .genes import LEAST_CELLS, GeneTests
 from .levels import levels, tree_q_values
 from .linear_model import Effects
 from .record import strongest
@@ -69,12 +69,17 @@ def compared(
 ) -> dict[str, Any]:
     """Return the tables of a comparison, given each group's lineage and the genes' names."""
     design, n_cells = tests.design, tests.n_cells
-    tree = Branches.of(tests.rates, n_cells)
+    # A group that only one side has says nothing of genes, so no branch may speak for it.
+    is_reference = design.conditions.codes == 0
+    spans = np.minimum(n_cells @ is_reference, n_cells @ ~is_reference) >= LEAST_CELLS
+    tree = Branches.of(tests.rates, n_cells.mean(axis=1) * spans)
+    tested = tree.members & spans
+    tested[len(groups) :] &= tested[tree.sides].any(axis=2).all(axis=1, keepdims=True)
     nodes = tree.names(groups, n_cells.sum(axis=1))
     n_kept = max(
         _KEPT_VALUES // (len(nodes) * len(design.contrasts) * n_cells.shape[1]), _LEAST_KEPT
     )
-    parts = threads.map(lambda own: _best_first(tests, n_kept, own), tree.members)
+    parts = threads.map(lambda own: _best_first(tests, n_kept, own), tested)
     tables, values = zip(*parts, strict=True)
     table = pd.concat(tables, keys=range(len(nodes)), names=["group"]).reset_index(0)
     table = _along_tree(table.reset_index(drop=True), tree, tests)

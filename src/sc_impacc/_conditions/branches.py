@@ -20,15 +20,15 @@ class Branches:
     """The groups, with relatives together."""
 
     @classmethod
-    def of(cls, rates: np.ndarray, n_cells: np.ndarray) -> "Branches":
-        """Return the tree of (groups, genes) `rates`, given (groups, samples) `n_cells`.
+    def of(cls, rates: np.ndarray, sizes: np.ndarray) -> "Branches":
+        """Return the tree of (groups, genes) `rates`, given their mean `sizes` in a sample.
 
         It is not a run's tree, since the groups may be anyone's, and one may lie all over that.
         """
-        sizes, members = n_cells.mean(axis=1), list(np.eye(len(rates), dtype=bool))
+        members = list(np.eye(len(rates), dtype=bool))
         if len(rates) == 1:
             return cls(np.array(members), np.empty((0, 2), int), np.arange(1))
-        placed = np.flatnonzero(sizes >= min(_LEAST_MEAN_CELLS, np.sort(sizes)[-2]))
+        placed = np.union1d(np.flatnonzero(sizes >= _LEAST_MEAN_CELLS), np.argsort(sizes)[-2:])
         merges = linkage(np.log1p(1e4 * rates[placed]), "ward")
         sides = np.r_[placed, len(rates) + np.arange(len(merges))][merges[:, :2].astype(int)]
         for first, second in sides:

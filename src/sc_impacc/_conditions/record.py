@@ -10,6 +10,7 @@ from anndata import AnnData
 from .._inputs.arguments import check_adata, loaded
 from .._inputs.labels import as_labels, label_text
 from .._messages import some
+from .abundance import yardsticks
 from .genes import LEAST_CELLS
 from .levels import FDR
 
@@ -153,8 +154,11 @@ class Comparison:
                 f"No genes were tested in {some(few, 8)}, for want of samples on both sides that "
                 f"have {LEAST_CELLS} cells and enough counts."
             )
-        if len(self.groups) == 2:
-            found.append("Of two groups, a rise of one cannot be told from a fall of the other.")
+        if len(self.groups) > 1 and not len(yardsticks(self.entry["n_cells"])):
+            found.append(
+                "Under three groups are common, so changes in abundance are those of plain shares. "
+                "A rise of one may be the fall of another."
+            )
         return found
 
     def summary(self) -> pd.DataFrame:

@@ -139,7 +139,7 @@ def volcano(
     contrast
         The condition to show, if several were compared with the reference.
     n_genes
-        How many genes are named and drawn by sample, of the largest and surest changes. Ambient
+        How many genes are named and drawn by sample, of the strongest changes each way. Ambient
         ones are passed over.
 
     Examples
@@ -156,7 +156,7 @@ def volcano(
         Canvas("impacc_volcano", ax, show, save, return_fig),
     )
     if table.empty:
-        raise ValueError(f"{name!r} has too few cells for its genes to be tested. Name a branch.")
+        raise ValueError(f"{name!r} has too few cells on both sides for genes. Name another group.")
     is_tested, is_sure = table["p_value"].notna().any(), table["q_value"] < FDR
     heights = -np.log10(table["p_value"].clip(1e-300)) if is_tested else table["log2_cpm"]
     points = np.c_[table["log2_fold_change"], heights]
@@ -168,13 +168,14 @@ def volcano(
     ax.set(xlabel="log2 fold change", ylabel="-log10 p" if is_tested else "log2 counts per million")
     ax.set_title(literal(f"{name}\n{result.contrast_named(contrast)}"), size=FONT_SIZE + 1)
     ax.margins(0.08)
-    best = table.index.get_indexer(
-        strongest(table.query("has_values and not ambient")).index[:n_genes]
-    )
-    genes = list(table["symbol"].iloc[best])
-    _label_genes(ax, genes, points[best])
+    best = strongest(table.query("has_values and not ambient"))
+    turns = best.groupby(best["log2_fold_change"] > 0).cumcount().sort_values(kind="stable")
+    rows = table.index.get_indexer(turns.index[:n_genes])
+    rows = rows[np.argsort(-points[rows, 0])]
+    genes = list(table["symbol"].iloc[rows])
+    _label_genes(ax, genes, points[rows])
     side = plain(ax.inset_axes((1.3, 0, 0.7, 1)))
-    _draw_samples(side, result, genes, result.values(table.iloc[best]))
+    _draw_samples(side, result, genes, result.values(table.iloc[rows]))
     side.set_xlabel("log2 counts per million")
     labels = [
         f"{word} ({n:,})" for word, n in zip(_KINDS, np.bincount(kinds, minlength=4), strict=True)
