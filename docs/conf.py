@@ -12,7 +12,8 @@ DOCS = Path(__file__).parent
 ROOT = DOCS.parent
 NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 PAGES = (
-    "guide studies naming labels tumours batches report data large-data api reference method limits"
+    "guide studies naming labels tumours batches conditions report data large-data api reference "
+    "method limits"
 )
 FUNCTIONS = re.findall(
     r"^   (\w+\.\w+)$", (DOCS / "reference.rst").read_text("utf-8"), re.MULTILINE

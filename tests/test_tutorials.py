@@ -43,7 +43,8 @@ def test_tutorials_on_geo_data(geo_cache, tmp_path, name, n_figures, written):
 
 
 def test_several_samples(geo_cache, tmp_path):
-    assert figures_drawn("04_several_samples", tmp_path) == 3
+    assert figures_drawn("04_several_samples", tmp_path) == 5
+    assert "What changed" in (tmp_path / "stages.html").read_text("utf-8")
 
 
 def test_a_reference_gives_labels_and_a_new_type(geo_cache, tmp_path):
