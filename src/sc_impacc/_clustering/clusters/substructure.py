@@ -17,7 +17,7 @@ _POWER_STEPS = 3
 _N_EDGES, _N_NEIGHBOURS, _RESOLUTION = 4, 10, 0.15  # the coarsest cut of the second round
 _MAX_LEAK = 0.01  # of a piece's neighbours; the states of one type give several times that
 _MIN_PIECE = 8  # cells; a gene that fewer have cannot mark one
-_SURE_MARKERS = 0.2  # a specificity that types have, and states do not
+SURE_MARKERS = 0.2  # a specificity that types have, and states do not
 
 
 def _components(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -51,5 +51,5 @@ def hidden_share(pool: Pool, cells: np.ndarray, rng: np.random.Generator) -> flo
     leaks = np.bincount(pieces, (pieces[members[:, 1:]] != pieces[:, None]).mean(axis=1)) / sizes
     others = np.setdiff1d(np.flatnonzero(sizes >= _MIN_PIECE), sizes.argmax())
     markers = Specificity(genes.values, pieces, batches).against(int(sizes.argmax()), others)
-    distinct = (leaks[others] < _MAX_LEAK) | (markers >= _SURE_MARKERS)
+    distinct = (leaks[others] < _MAX_LEAK) | (markers >= SURE_MARKERS)
     return float(sizes[others[distinct]].sum() / len(cells))

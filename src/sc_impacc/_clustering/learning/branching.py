@@ -5,26 +5,31 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..clusters.grafting import Splits, separate_branches
-from ..clusters.merging import APART
-from ..clusters.substructure import hidden_share
+from ..clusters.merging import APART, Evidence
+from ..clusters.substructure import SURE_MARKERS, hidden_share
 from ..clusters.tree import cut_merges
 from ..job import Job
-from ..model import LevelFit, Model
+from ..model import LevelFit
 from ..pool import Pool
-from ..space.voter import SpaceVoter
 
 MIN_BRANCH_CELLS = 60  # among fewer, pieces cannot be told from chance
 _CROWDED = 35  # with more clusters than this, a patch of 600 has under 18 cells for each
 # The share of all cells that must lie hidden in other types' clusters. One tissue has under 0.05,
 # and nested types over 0.3.
 _FULL_SHARE = 0.12
+_MANY_TYPES = 12  # splits with sure markers: crowded atlases have twice as many, and states half
 _NEW_SHARE = 0.125  # of a cluster; a few outliers are no reason to learn it again
 _ONE_SPACE_HOLDS = 1500  # cells, of which every patch sees a large part
 
 
-def _is_crowded(model: Model) -> bool:
-    """Return whether the patches hold so many clusters that each has too few cells."""
-    return isinstance(model.voter, SpaceVoter) and model.voter.patches.n_clusters.mean() > _CROWDED
+def is_crowded(n_clusters: float, evidence: Evidence) -> bool:
+    """Return whether patches of `n_clusters` clusters hold so many types that each has few cells.
+
+    Patches also cut one tissue into many states, and how many varies with the seed. Those lack the
+    markers of types.
+    """
+    n_typed = (evidence.table["specificity"][1 : evidence.chosen] >= SURE_MARKERS).sum()
+    return bool(n_clusters > _CROWDED and n_typed > _MANY_TYPES)
 
 
 def _hidden_shares(pool: Pool, level_fit: LevelFit, job: Job) -> Iterator[tuple[np.ndarray, float]]:
@@ -70,9 +75,9 @@ def first_branches(n_cells: int, pool: Pool, level_fit: LevelFit, job: Job) -> n
     """Return each leaf's branch if the first level cannot hold these cells, and else None."""
     if not (branches := _branches(level_fit)).any() or n_cells < _ONE_SPACE_HOLDS:
         return None
-    is_full = _is_crowded(level_fit.model) or is_hiding(
-        _hidden_shares(pool, level_fit, job), len(pool.cells)
-    )
+    is_full = is_crowded(
+        level_fit.cells.votes.max(axis=0).mean() + 1, level_fit.evidence
+    ) or is_hiding(_hidden_shares(pool, level_fit, job), len(pool.cells))
     return branches if is_full else None
 
 
