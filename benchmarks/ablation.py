@@ -41,6 +41,7 @@ RULES = {
     },
     "K": {
         "cosine in likeness": {f"{MERGING}._COSINE_WEIGHT": 0},
+        "a clear gap counts as markers do": {f"{MERGING}._GAP_WEIGHT": 0},
         "a floor of depth": {f"{MERGING}._DEPTH_FLOOR": 0},
         "only major splits set the scale": {f"{MERGING}._MAJOR_SHARE": 0},
         "a split must be beyond noise": {f"{MERGING}.MIN_SPECIFICITY": 0},

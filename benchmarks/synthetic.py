@@ -116,7 +116,7 @@ def with_batch_effects(adata, n_batches, strength=0.5, seed=0):
     return shifted
 
 
-def mixtures(lines, n_cells=600, shift=0.2, seed=0):
+def mixtures(lines, n_cells=600, shift=0.2, seed=0, depth=1):
     """Three lines' RNA, pure and in four mixtures, at four depths and in two batches."""
     rng, types = np.random.default_rng(seed), lines.obs["cell_type"]
     pure = np.array(
@@ -126,7 +126,7 @@ def mixtures(lines, n_cells=600, shift=0.2, seed=0):
     kinds, batches = rng.integers(len(shares), size=n_cells), rng.integers(2, size=n_cells)
     means = (shares @ (pure / pure.sum(axis=1, keepdims=True)))[kinds]
     means *= rng.lognormal(0, shift, (2, lines.n_vars))[batches]
-    means *= rng.choice([2500, 5000, 10_000, 20_000], n_cells)[:, None]
+    means *= depth * rng.choice([2500, 5000, 10_000, 20_000], n_cells)[:, None]
     obs = pd.DataFrame(
         {"cell_type": pd.Categorical(kinds), "batch": pd.Categorical(batches)},
         [f"well{i}" for i in range(n_cells)],

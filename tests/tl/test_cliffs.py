@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import sc_impacc as si
 from benchmarks.common import load, majority_label
-from benchmarks.synthetic import cut_into_samples, with_foreign
+from benchmarks.synthetic import cut_into_samples, grow_like, mixtures, with_foreign
 from sc_impacc._clustering.clusters.merging import merge_order
 from sc_impacc._numerics.matrix.expression import Summary
 from sc_impacc._numerics.matrix.rows import canonical
@@ -98,18 +98,24 @@ def test_splits_are_ordered_as_a_greedy_descent_would_take_them(seed, n_leaves):
 def test_a_branch_that_adds_nothing_is_not_kept(monkeypatch):
     cells = planted((900, 700, 500))
     expected = si.tl.impacc(cells, copy=True)
-    monkeypatch.setattr("sc_impacc._clustering.learning.branching._CROWDED", 0)
+    monkeypatch.setattr("sc_impacc._clustering.learning.branching._FULL_SHARE", -1)
     si.tl.impacc(cells)
     assert n_levels(cells) == 1
     assert same_partition(cells.obs["impacc"], expected.obs["impacc"])
 
 
-def test_going_deeper_at_the_threshold_changes_k_little(shared, monkeypatch):
-    counts = []
-    for crowded in 0, 100:
-        monkeypatch.setattr("sc_impacc._clustering.learning.branching._CROWDED", crowded)
-        counts.append(si.tl.impacc(load("cao_worm"), copy=True).obs["impacc"].nunique())
-    assert counts[0] < 1.5 * counts[1]
+def test_the_states_of_one_tissue_never_crowd_a_level(shared, monkeypatch):
+    monkeypatch.setattr("sc_impacc._clustering.learning.branching._CROWDED", 0)
+    cells = grow_like(load("zheng_facs"), 8000)
+    si.tl.impacc(cells)
+    assert n_levels(cells) == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_clear_gap_keeps_groups_that_differ_only_in_degree(shared, seed):
+    cells = mixtures(load("mixology_10x_5cl"), seed=seed, depth=8)
+    si.tl.impacc(cells, batch_key="batch")
+    assert ari(cells) > 0.95
 
 
 @pytest.mark.filterwarnings("error:.*share no type")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._clustering.clusters.gaps import CONTINUOUS, gap
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.clusters.tree import leaf_owners
 from .._clustering.consensus.views import Consensus
@@ -16,7 +17,6 @@ from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles, group_profiles
 from .._result.projections import n_novel
 from .artefacts import Artefacts
-from .gaps import CONTINUOUS, gap
 from .lumps import STRONG, lumped_genes, marker_strength
 from .markers import Markers
 from .nodes import noisy_splits

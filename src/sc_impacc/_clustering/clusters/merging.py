@@ -12,6 +12,7 @@ from ..job import Job
 from ..pool import Pool
 from ..space.projection import unit_length
 from ..space.weights import GeneWeights
+from .gaps import gap
 from .groups import Assignment, best_group, find_leaves, point_sums, renumbered
 from .noise import GroupSums, distinctness, noise_sums
 from .specificity import Specificity
@@ -28,13 +29,14 @@ _CELLS_A_LEAF = 6  # fewer cannot pass the test against noise
 # With these, markers rank the groups that never share a vote, and votes those with no markers.
 _CONSENSUS_FLOOR, _SPECIFICITY_FLOOR = 0.025, 0.04
 _COSINE_WEIGHT = 0.02
+_GAP_WEIGHT = 0.035  # the specificity that a clear gap is worth: groups may differ only in degree
 # Groups that seldom share a vote do so by the luck of the patches, while their positions hardly
-# change with the seed. So position counts for more in the order of merges.
-_POSITION_WEIGHT = 0.7
-_SHARE_WEIGHT = 0.4  # of two splits with weak markers, the larger is undone first
+# change with the seed. So a low overlap counts for less in the order of merges, and position more.
+_LUCKY_OVERLAP, _POSITION_WEIGHT = 0.1, 0.7
+_SHARE_WEIGHT = 0.15  # of two splits with weak markers, the larger is undone first
 _DOUBTFUL_CELLS = 4  # markers of so few count half, or a given K is spent on contaminants
 _DEPTH_FLOOR = 300  # genes a cell; without it, very shallow data are cut by their dropouts
-_LIKENESS_UNIT = 870  # only sets the scale, on which 0.3 is a good place to stop
+_LIKENESS_UNIT = 800  # only sets the scale, on which 0.3 is a good place to stop
 _MAJOR_SHARE = 0.05  # of the cells; a smaller group, however foreign, does not set that scale
 
 
@@ -103,7 +105,7 @@ def _merge_all(
         directions = unit_length(centres[live])
         cosine, difference = directions @ directions.T, specificity[among] + _SPECIFICITY_FLOOR
         nearness = np.exp(_POSITION_WEIGHT * np.maximum(cosine, 0))
-        pull = np.sqrt(overlap + _CONSENSUS_FLOOR) * nearness
+        pull = np.sqrt(overlap + _LUCKY_OVERLAP) * nearness
         np.fill_diagonal(pull, -np.inf)
         smaller = np.minimum.outer(sizes[live], sizes[live])
         credit = smaller / (smaller + _DOUBTFUL_CELLS)
@@ -120,6 +122,15 @@ def _merge_all(
         live = live[live != joins]
         specificity[stays, live] = specificity[live, stays] = markers.against(stays, live)
     return np.array(merges, np.int64).reshape(-1, 2), np.array(measures).reshape(-1, 4)
+
+
+def _gaps(points: np.ndarray, groups: np.ndarray, merges: np.ndarray) -> np.ndarray:
+    """Return for each merge how far the (cells, components) points thin out between its sides."""
+    sides, gaps = [points[groups == group] for group in range(len(merges) + 1)], []
+    for stays, joins in merges:
+        gaps.append(gap(sides[stays], sides[joins]))
+        sides[stays], sides[joins] = np.vstack([sides[stays], sides[joins]]), points[:0]
+    return np.array(gaps)
 
 
 def _scaled_likeness(raw: np.ndarray, shares: np.ndarray, genes_a_cell: float) -> np.ndarray:
@@ -240,7 +251,7 @@ def build_hierarchy(
     markers = Specificity(compared.values, groups, pool.batches)
     merges, measures = _merge_all(votes, points, groups, markers, threads)
     overlap, specificity, cosine, smaller = measures.T
-    raw = raw_likeness(overlap, specificity, cosine)
+    raw = raw_likeness(overlap, specificity + _GAP_WEIGHT * _gaps(points, groups, merges), cosine)
     likeness = _scaled_likeness(raw, smaller / n_cells, markers.genes_a_cell)
 
     distinct, mixed = _against_noise(sums(), len(pool.genes), merges, specificity)
