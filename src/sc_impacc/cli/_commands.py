@@ -45,11 +45,11 @@ def _on_threads(n_jobs: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def _workers(address: str | None, matrix: object) -> Iterator[None]:
+def _workers(address: str | None, is_streamed: bool) -> Iterator[None]:
     if address is None:
         yield
         return
-    if not is_dask(matrix):
+    if not is_streamed:
         raise ValueError(
             "--scheduler needs a CSR or dense h5ad or zarr, which the workers can read."
         )
@@ -218,7 +218,11 @@ def _cleaned(study: Study, arguments: Namespace) -> Study:
             f"The result would replace its input, and lack its {is_empty.sum():,} empty droplets. "
             "Name another output."
         )
-    return study._replace(adata=adata[~is_empty].copy())
+    # anndata would copy the counts twice.
+    counts, adata.X = adata.X, None
+    adata = adata[~is_empty].copy()
+    adata.X = None if counts is None else counts[~is_empty]
+    return study._replace(adata=adata)
 
 
 def _label(study: Study, reference: AnnData | None, arguments: Namespace) -> None:
@@ -269,10 +273,10 @@ def run(arguments: Namespace) -> None:
             study = study._replace(sample_key=keys[0] if len(keys) == 1 else arguments.condition)
         if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
             refuse("The paper flavour learns no space.", {"umap": arguments.umap})
-        source = Source.of(adata, **study.values)
-        symbols = arguments.gene_symbols
+        symbols, source = arguments.gene_symbols, Source.of(adata, **study.values)
         gene_sets = _checked_gene_sets(source.names(symbols, adata.var), arguments)
-        with _workers(arguments.scheduler, source.matrix):
+        with _workers(arguments.scheduler, is_dask(source.matrix)):
+            del source  # or it would keep the counts of the empty droplets
             study = _cleaned(study, arguments)
             _label(study, reference, arguments)
         adata = study.adata

@@ -15,7 +15,7 @@ from .._genes.identity import match_genes
 from .._inputs.arguments import Source
 from .._messages import info, notice, recorded, some, warn
 from .._numerics.matrix.expression import UNLOGGED, Scale, summarise
-from .._numerics.matrix.rows import Rows, move_columns
+from .._numerics.matrix.rows import Rows, canonical, move_columns
 from ._saving import make_savable
 
 _GOOD_OVERLAP = 0.5  # of the genes of the input that has fewest
@@ -42,6 +42,9 @@ def _joined_var(sources: dict[str, Source]) -> tuple[pd.DataFrame, list[np.ndarr
     var = pd.DataFrame()
     places: list[np.ndarray] = []
     for source in sources.values():
+        if places and source.var.equals(var):
+            places.append(np.arange(len(var)))
+            continue
         own = source.var.index.to_numpy(object)
         rows = np.full(len(own), -1)
         # An id outlasts a change of symbol, and tells apart two genes that share one.
@@ -115,7 +118,8 @@ def join(
                     f"it has {adata.n_obs} cells and {adata.n_vars} genes. Leave it out."
                 )
             sources[name] = Source.of(adata, layer, use_raw)
-            matrices.append(Rows(sources[name].matrix).take())
+            matrix = sources[name].matrix
+            matrices.append(canonical(matrix) if sparse.issparse(matrix) else Rows(matrix).take())
             scales[name] = summarise(Rows(matrices[-1])).scale
     _check_scales(scales)
     var, places = _joined_var(sources)

@@ -49,7 +49,7 @@ def _read_hdf5(path: Path, lazy: bool, genome: str | None) -> AnnData:
         if not is_anndata and genome_groups(root):
             if lazy:
                 raise ValueError(f"{option('lazy', ...)} is not for 10x files. Leave it out")
-            return without_controls(read_10x(root, genome))
+            return read_10x(root, genome)
         if genome is not None:
             raise ValueError(f"{option('genome', ...)} is for 10x h5 files. Leave it out")
         if "mod" in root:
@@ -166,22 +166,21 @@ def read(
         raise ValueError(f"Cannot read {path.name}: it is empty.")
     with reading(path):
         matrices = matrices_in(path)
+    form = Form(genes, delimiter, decimal, encoding, header, sheet)
     if matrices:
-        form = Form(genes, delimiter, decimal, encoding, header, sheet)
         read_one: Any = partial(read, lazy=lazy, genome=genome, **form._asdict())
         if "" in matrices:
             return read_one(matrices[""])
         adata, samples = join({name: read_one(matrix) for name, matrix in matrices.items()})
         adata.obs["sample"] = samples
         return adata
-    form = Form(genes, delimiter, decimal, encoding, header, sheet)
     with reading(path):
         kind = _kind(path)
         for name, value in (form._asdict() | {"genome": genome, "lazy": lazy or None}).items():
             if value is not None and name not in _OPTIONS[kind]:
                 raise ValueError(f"{option(name, ...)} is not for {kind} files. Leave it out")
         if kind == "mtx":
-            adata = without_controls(read_mtx(matrix_in(path) if path.is_dir() else path, genes))
+            adata = read_mtx(matrix_in(path) if path.is_dir() else path, genes)
         elif kind == "zarr":  # a lazy array opens its file again, perhaps from another folder
             adata = read_zarr(path.absolute(), lazy)
         elif kind == "hdf5":

@@ -66,6 +66,7 @@ def read_10x(root: h5py.File, genome: str | None) -> AnnData:
             warnings.filterwarnings("ignore", "Variable names are not unique")
             adata = ad.concat(parts, axis=1, join="outer", label="genome")
         adata.var_names_make_unique()
+        adata = without_other_types(adata)
     found = list(adata.var["genome"].unique()) if "genome" in adata.var else list(parts)
     if genome is None and len(found) > 1:
         notice(

@@ -152,7 +152,8 @@ def keep_columns(matrix: sparse.csr_matrix, columns: np.ndarray) -> sparse.csr_m
 
 def move_columns(matrix: sparse.csr_matrix, targets: np.ndarray, width: int) -> sparse.csr_matrix:
     """Return a canonical matrix of this `width`, with each column at its target."""
-    indices = targets[matrix.indices].astype(np.int32, copy=False)
+    is_still = np.array_equal(targets, np.arange(len(targets)))
+    indices = matrix.indices if is_still else targets.astype(np.int32)[matrix.indices]
     return canonical(csr_from_parts(matrix.data, indices, matrix.indptr, width))
 
 

@@ -16,6 +16,7 @@ from ..._files.text import check_size, warn_of_dates
 from ..._inputs.arguments import as_threads
 from ..._messages import info, notice
 from ..._numerics import memory
+from ..._numerics.matrix.rows import canonical
 from .._features import without_other_types
 from .._tables.names import names_kind
 from .lists import NameList, as_obs, as_var
@@ -95,12 +96,13 @@ def read_mtx(path: Path, stated: str | None) -> AnnData:
     axis = _genes_axis(path, (n_rows, n_columns), cells, genes, stated)
     memory.require(_BYTES_AN_ENTRY * n_entries, f"{path.name}, of {n_entries:,} entries,", remedy)
     with as_threads(None) as threads, threadpool_limits(threads.count):
-        matrix = sparse.coo_matrix(mmread(path, spmatrix=False), dtype=np.float32)
-    counts = (matrix if axis else matrix.T).tocsr()
+        matrix = mmread(path, spmatrix=False)
+    counts = canonical(sparse.csr_matrix(matrix if axis else matrix.T))
     obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes.table(counts.shape[1]))
     obs = _with_prefixes(obs, cells.path)
     counts, var = _splicing_summed(counts, _with_symbols(var, genes.path))
     var = var.set_axis(make_index_unique(var.index))
     warn_of_dates(list(var.index))
-    notice(f"read {path.name} with {cells.path.name} and {genes.path.name}")
+    is_usual = cells.path.name.startswith("barcodes.") and genes.path.name.startswith("features.")
+    (info if is_usual else notice)(f"read {path.name} with {cells.path.name} and {genes.path.name}")
     return without_other_types(AnnData(counts, obs=obs, var=var))
