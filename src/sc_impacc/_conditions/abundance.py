@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from .._numerics.fdr import adjusted
 from .design import Design
 from .genes import LEAST_CELLS
-from .levels import adjusted
 from .linear_model import Effects, moderated_effects
 
 _MOST_PRIOR_DF = 4  # a few groups say little of how alike their variances are

@@ -2,23 +2,12 @@
 
 import numpy as np
 
+from .._numerics.fdr import adjusted
 from .branches import Branches
 from .linear_model import Effects
 
 FDR = 0.05
 _LACKING_RATE = 0.4  # of a gene's rate in a branch, on the side that hardly has it
-
-
-def adjusted(p_values: np.ndarray) -> np.ndarray:
-    """Return the Benjamini-Hochberg q-values along the last axis. NaN is no test, and stays."""
-    order = np.argsort(p_values, axis=-1)
-    ranked = np.take_along_axis(p_values, order, -1) / np.arange(1, order.shape[-1] + 1)
-    ranked *= np.isfinite(p_values).sum(axis=-1, keepdims=True)
-    q_values = np.empty_like(ranked)
-    np.put_along_axis(
-        q_values, order, np.fmin.accumulate(ranked[..., ::-1], axis=-1)[..., ::-1], -1
-    )
-    return np.minimum(q_values, 1)
 
 
 def tree_q_values(p_values: np.ndarray) -> np.ndarray:

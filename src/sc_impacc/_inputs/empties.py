@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, ndtr
 
+from .._numerics.fdr import adjusted
 from .._numerics.matrix.rows import Rows
 
 # Barcodes are shallow under a fifth of the deep cells' counts, and empty if a fifth are so.
@@ -97,8 +98,6 @@ def find_empties(rows: Rows, totals: np.ndarray) -> Empties:
     """Return the empty droplets among one sample's counts. A filtered matrix has none."""
     if (limits := _limits(rows, totals)) is None:
         return Empties(np.zeros(len(totals), bool))
-    from scipy.stats import false_discovery_control
-
     # No droplet of ambient RNA is ten times as deep as their plateau can be.
     ambient, certain = limits[0], min(limits[1], 10 * _MOST_AMBIENT_COUNTS)
     found = totals < certain
@@ -107,7 +106,7 @@ def find_empties(rows: Rows, totals: np.ndarray) -> Empties:
         places = totals[tested].astype(np.int64) - 1
         mean, sd = null_moments(alphas, places.max() + 1)
         p_values = ndtr((log_likelihoods(rows.take(tested), alphas) - mean[places]) / sd[places])
-        found[tested] = false_discovery_control(p_values) > _FALSE_DISCOVERIES
+        found[tested] = adjusted(p_values) > _FALSE_DISCOVERIES
     return Empties(found, ambient, certain)
 
 

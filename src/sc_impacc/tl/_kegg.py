@@ -17,6 +17,7 @@ from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
 from .._inputs.arguments import check_writable, checks_switches
 from .._messages import info, warn
+from .._numerics.fdr import adjusted
 from .._options import check_count, check_number
 from .._result import StoredResult
 from .._result.group_profiles import marked_clusters
@@ -40,7 +41,6 @@ def _enrich(genes: set[str], sets: dict[str, set[str]], spelling: dict[str, str]
     if not hits:
         return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)
     import gseapy  # slow to import
-    from scipy.stats import false_discovery_control
 
     # gseapy guesses at letter case and reads some names as numbers, so it sees plain tokens.
     token = {gene: f"G{number}" for number, gene in enumerate(spelling)}
@@ -58,7 +58,7 @@ def _enrich(genes: set[str], sets: dict[str, set[str]], spelling: dict[str, str]
     columns = (
         list(hits),
         p_values,
-        false_discovery_control(tested)[: len(hits)],
+        adjusted(tested)[: len(hits)],
         overlap,
         size,
         overlap / len(genes) / (size / len(spelling)),
