@@ -53,12 +53,25 @@ def test_each_kind_of_barcode_gets_its_mark(checked):
     assert list(counts) == list(checked.obs["impacc_qc"].value_counts(sort=False))
 
 
-def test_a_sample_is_judged_alone(checked):
+def test_a_large_sample_is_judged_alone(checked, monkeypatch):
+    monkeypatch.setattr("sc_impacc._qc.sample._MOST_CELLS", 2500)
     filtered = droplets(1)[:600]
     both = ad.concat({"b": filtered, "a": droplets()}, label="sample", index_unique="-")
     si.pp.qc(both, "sample")
     assert list(both.obs["impacc_qc"][600:]) == list(checked.obs["impacc_qc"])
     assert si.get.qc(both).loc["b", "n_empty"] == 0
+
+
+def test_small_samples_share_a_space_but_keep_their_own_limits():
+    cells = droplets()[:2400].copy()
+    cells.obs["sample"] = np.random.default_rng(0).integers(3, size=cells.n_obs)
+    scale = sparse.diags(np.where(cells.obs["sample"] == 0, 3.0, 1.0))
+    cells.X = sparse.csr_matrix(scale @ cells.X, dtype=np.float32)
+    si.pp.qc(cells, "sample")
+    shares = pd.crosstab(cells.obs["cell_type"], cells.obs["impacc_qc"], normalize="index")
+    assert shares.loc["doublet", "doublet"] > 0.6
+    assert (shares.loc[list("0123"), "cell"] > 0.96).all()
+    assert si.get.qc(cells)["doublet_from"].nunique() == 3
 
 
 def test_the_urns_agree_with_scipy():

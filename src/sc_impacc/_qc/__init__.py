@@ -1,1 +1,1 @@
-"""Quality control: damaged cells and doublets, judged in each sample's own space."""
+"""Quality control: damaged cells and doublets, judged in a learnt space."""

@@ -1,5 +1,6 @@
-"""The damaged cells and doublets of one sample."""
+"""The damaged cells and doublets of each sample."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,14 @@ from scipy import sparse
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.input_cells import CellSubset
 from .._clustering.job import Job
-from .._clustering.learning.one_level import learn_first_level
+from .._clustering.learning.one_level import learn_branch_level
 from .._clustering.pool import Pool, TooFewGenes
 from .._numerics.matrix.expression import Summary, Transform
-from .._numerics.matrix.rows import keep_columns
+from .._numerics.matrix.rows import Rows, keep_columns
 from .damaged import damage_limits
 from .doublets import doublet_cut, doublet_scores
 
-MOST_CELLS = 12_000
-"""A larger sample is judged in consecutive lots of this size at most."""
-_FEWEST_CELLS = 50
+_FEWEST_CELLS, _MOST_CELLS = 50, 12_000  # of a lot
 
 
 class Verdicts(NamedTuple):
@@ -29,27 +28,62 @@ class Verdicts(NamedTuple):
     score_limit: np.ndarray
 
 
-def judge(counts: sparse.csr_matrix, mitochondrial: np.ndarray, n_cells: int, job: Job) -> Verdicts:
-    """Judge (cells, genes) counts from a sample of `n_cells`. `mitochondrial` are columns."""
-    found = Verdicts(*np.full((4, counts.shape[0]), np.nan))
+def _lots(samples: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the sorted cells that share one space: several small samples, or part of a large one.
+
+    A few hundred cells are too few to learn a space, or doublets, from.
+    """
+    lot = np.arange(0)
+    for sample in np.unique(samples[samples >= 0]):
+        cells = np.flatnonzero(samples == sample)
+        for part in np.array_split(cells, -(-len(cells) // _MOST_CELLS)):
+            if len(lot) + len(part) > _MOST_CELLS:
+                yield lot
+                lot = lot[:0]
+            lot = np.union1d(lot, part)
+    if len(lot):
+        yield lot
+
+
+def _judge_lot(
+    counts: sparse.csr_matrix, samples: np.ndarray, mitochondrial: np.ndarray, job: Job
+) -> np.ndarray:
+    """Return (4, cells): the first three `Verdicts`, and the scores of artificial doublets."""
+    share, share_limit, *_ = found = np.full((4, len(samples)), np.nan)
     nuclear = keep_columns(counts, np.delete(np.arange(counts.shape[1]), mitochondrial))
     summary = Summary.of(nuclear)
     if len(mitochondrial):
-        found.share[:] = 1 - summary.totals / Summary.of(counts).totals
-    if counts.shape[0] < _FEWEST_CELLS:
+        share[:] = 1 - summary.totals / Summary.of(counts).totals
+    if len(samples) < _FEWEST_CELLS:
         return found
-    transform = Transform.choose(summary, log=True, normalize=True)
+    subset = CellSubset(np.arange(len(samples)), nuclear, None, None)
     try:
-        pool = Pool.of(
-            CellSubset(np.arange(counts.shape[0]), nuclear, None, None), "counts", transform, job
-        )
+        pool = Pool.of(subset, "counts", Transform.choose(summary, True, True), job)
     except TooFewGenes:
         return found
-    (model, cells, _), history = learn_first_level(pool, job)
+    model, (_, _, leaves), _ = learn_branch_level(pool, job)
     if len(mitochondrial):
-        profiles = Profiles.of(pool.clustered, cells.leaves, np.bincount(cells.leaves))
-        found.share_limit[:] = damage_limits(found.share, cells.leaves, profiles)
-    found.score[:], artificial = doublet_scores(nuclear, model, job)
-    found.score_limit[:] = doublet_cut(found.score, artificial, n_cells)
-    history()  # or its patches would run on beside the next sample's
+        profiles = Profiles.of(pool.clustered, leaves, np.bincount(leaves))
+        for own in np.unique(samples)[:, None] == samples:
+            share_limit[own] = damage_limits(share[own], leaves[own], profiles)
+    found[2:] = doublet_scores(nuclear, samples, model, job)
+    return found
+
+
+def judge(rows: Rows, samples: np.ndarray, mitochondrial: np.ndarray, job: Job) -> Verdicts:
+    """Return the verdicts on all barcodes, given each one's sample, or -1 if it is empty.
+
+    `mitochondrial` are columns. Every limit is a sample's own.
+    """
+    found = Verdicts(*(table := np.full((4, len(samples)), np.nan)))
+
+    def of_lot(lot: tuple[np.ndarray, sparse.csr_matrix]) -> None:
+        (cells, counts), own = lot, Job.start(job.settings, job.seed, job.threads)
+        table[:, cells] = _judge_lot(counts, samples[cells], mitochondrial, own)
+
+    lots = ((cells, rows.take(cells)) for cells in _lots(samples))
+    list(job.threads.map(of_lot, lots, job.threads.count))
+    for sample in np.unique(samples[np.isfinite(found.score)]):
+        own = (samples == sample) & np.isfinite(found.score)
+        found.score_limit[own] = doublet_cut(*table[2:, own])
     return found

@@ -28,7 +28,7 @@ from .._messages import notice
 from .._numerics.matrix.expression import summarise
 from .._numerics.matrix.rows import Rows
 from .._qc.record import qc_entry
-from .._qc.sample import MOST_CELLS, Verdicts, judge
+from .._qc.sample import judge
 from .._result.writer import Fields
 
 
@@ -37,17 +37,6 @@ def _mitochondrial(source: Source, adata: AnnData, mask: np.ndarray) -> np.ndarr
     names = (source.symbols(name, adata.var)[mask] for name in [None, *usual_columns([source.var])])
     marks = (source.var[name].to_numpy(object)[mask] for name in MARK_COLUMNS if name in source.var)
     return mitochondrial_genes(names, marks)
-
-
-def _verdicts(rows: Rows, samples: np.ndarray, mitochondrial: np.ndarray, job: Job) -> Verdicts:
-    """Return the verdicts on all barcodes, given each one's sample, or -1 if it is empty."""
-    found = np.full((len(Verdicts._fields), len(samples)), np.nan)
-    for sample in np.unique(samples[samples >= 0]):
-        own = Job.start(job.settings, job.seed, job.threads)  # so that no other sample matters
-        cells = np.flatnonzero(samples == sample)
-        for lot in np.array_split(cells, -(-len(cells) // MOST_CELLS)):
-            found[:, lot] = judge(rows.take(lot, job.threads), mitochondrial, len(cells), own)
-    return Verdicts(*found)
 
 
 @takes_random_state
@@ -83,7 +72,7 @@ def qc(
     `obs["impacc_qc"]`
         "cell", "empty", "damaged" or "doublet". Later tools follow any change that you make.
     `obs["impacc_doublet_score"]`
-        From 0 to 1, or NaN for an empty droplet and in a sample of under 50 cells.
+        From 0 to 1, or NaN for an empty droplet and among under 50 cells.
     `uns["impacc_qc"]`, `obsm["impacc_qc"]`
         What `get.qc` and `pl.qc` show, and each barcode's total and mitochondrial share.
 
@@ -104,7 +93,7 @@ def qc(
         is_empty = are_empty(empties, samples.codes) | (summary.totals == 0)
         job = Job.start(Settings.of_flavor(levels=1), seed, threads)
         mitochondrial = _mitochondrial(source, adata, mask)
-        found = _verdicts(rows, np.where(is_empty, -1, samples.codes), mitochondrial, job)
+        found = judge(rows, np.where(is_empty, -1, samples.codes), mitochondrial, job)
     signs = {
         EMPTY: is_empty,
         DAMAGED: found.share > found.share_limit,
