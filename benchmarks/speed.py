@@ -94,5 +94,16 @@ def against_scanpy():
     show("Speed", pd.DataFrame(rows).T, 4)
 
 
+def many_labels():
+    """Each cluster is cut at random, so that it joins its share of the labels."""
+    adata, rng = load("kang_full"), np.random.default_rng(0)
+    si.tl.impacc(adata)
+    quantiles = adata.obs["impacc"].cat.codes + rng.random(adata.n_obs)
+    for count in 100, 1000:
+        adata.obs[str(count)] = pd.qcut(quantiles, count, labels=False)
+    calls = (partial(timed, si.get.compare, adata, count) for count in ("1000", "100"))
+    show("`get.compare` with 1,000 labels (ours), and with 100 (theirs)", race(*calls, 3))
+
+
 if __name__ == "__main__":
-    run_named_parts(against_brisc, against_scanpy)
+    run_named_parts(against_brisc, against_scanpy, many_labels)

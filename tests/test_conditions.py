@@ -13,8 +13,8 @@ from scipy.stats import false_discovery_control
 
 import sc_impacc as si
 from sc_impacc._conditions.levels import tree_q_values
-from sc_impacc._numerics.fdr import adjusted
 from sc_impacc._conditions.linear_model import moderated_effects, voom
+from sc_impacc._numerics.fdr import adjusted
 from sc_impacc.cli import main
 from tests.helpers import assert_same, contents, treated_study
 

@@ -1,5 +1,7 @@
 """`compare`: how the clusters agree with another column of labels."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -85,13 +87,20 @@ def compare(
         np.where(is_stray, pairs // width * width + width - 1, pairs), return_inverse=True
     )
     found = group_profiles(stored, groups) if n_genes else None
+    floor = found and Markers(found.profiles).variance_floor
 
-    def genes(cluster: int, label: int, rivals: np.ndarray) -> list[str]:
-        sides = np.array([present == cluster * width + label, np.isin(present, rivals)])
-        if found is None or not sides.any(axis=1).all():
-            return []
-        scores = Markers(found.profiles.joined(sides)).scores(0, np.array([1]))
-        return best_names(stored, scores, found.genes, symbols, n_genes)
+    def genes(among: np.ndarray, wanted: np.ndarray) -> Iterator[list[str]]:
+        """Yield the markers of each `wanted` pair of cluster and label, against those `among`."""
+        is_among = np.isin(present, among)
+        parts = found and found.profiles.joined(np.vstack([present == np.c_[wanted], is_among]))
+        for row in range(len(wanted)):
+            if not (found and parts and 0 < parts.sizes[row] < parts.sizes[-1]):
+                yield []
+                continue
+            seen = np.flatnonzero(parts.detected[row])
+            sides = parts.of_block([row, -1], seen).joined(np.array([[1, 0], [-1, 1]]))
+            scores = Markers(sides, floor).scores(0, np.array([1]))
+            yield best_names(stored, scores, found.genes[seen], symbols, n_genes)
 
     rows = []
     for cluster, own in enumerate(counts):
@@ -99,9 +108,9 @@ def compare(
         sharing = _parts(counts[:, match], own_sizes) if len(held) else held
         sharing = sharing[sharing != cluster]
         verbs = (["splits"] if len(sharing) else []) + (["joins"] if len(held) > 1 else [])
+        mixed, shared = cluster * width + held, np.r_[cluster, sharing] * width + match
         joined = (
-            f"{names[part]}: {' '.join(genes(cluster, part, cluster * width + held[held != part]))}"
-            for part in (held if len(held) > 1 and n_genes else ())
+            zip(names[held], genes(mixed, mixed), strict=True) if n_genes and len(held) > 1 else ()
         )
         rows.append(
             {
@@ -115,8 +124,8 @@ def compare(
                 "shares_with": _listed(
                     stored.names, counts[:, match] / max(their_sizes[match], 1), sharing
                 ),
-                "split_genes": ";".join(genes(cluster, match, sharing * width + match)),
-                "join_genes": "; ".join(joined),
+                "split_genes": ";".join(next(genes(shared, shared[:1]))),
+                "join_genes": "; ".join(f"{name}: {' '.join(own)}" for name, own in joined),
             }
         )
     return pd.DataFrame(rows, pd.Index(stored.clusters.categories, name="cluster"))
