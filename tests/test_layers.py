@@ -11,9 +11,18 @@ from sc_impacc._numerics.kernel_cache import KERNEL_ROOMS
 
 ROOT = Path(sc_impacc.__file__).parent
 ROOMS = [
-    *("__version__", "_options", "_messages", "_numerics", "_clustering", "_files", "_genes"),
+    *(
+        "__version__",
+        "_options",
+        "_messages",
+        "_compiling",
+        "_numerics",
+        "_clustering",
+        "_files",
+        "_genes",
+    ),
     *("_inputs", "_colours", "_result", "_embedding", "_assessment", "_naming", "_transfer"),
-    *("_qc", "_copy_number", "_conditions", "_compiling"),
+    *("_qc", "_copy_number", "_conditions"),
     *("get", "pp", "tl", "pl", "_report", "io", "datasets", "cli", "__main__"),
 ]
 STEPS = [

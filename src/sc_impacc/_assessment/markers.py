@@ -83,10 +83,8 @@ class Markers:
     def outside(self, others: np.ndarray, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the detection rates and the means of `genes`, among all cells of the `others`."""
         shares = self.profiles.sizes[others] / self.profiles.sizes[others].sum()
-        rows = others[:, None]
-        return shares @ self.profiles.detected[rows, genes], shares @ self.profiles.means[
-            rows, genes
-        ]
+        block = np.ix_(others, genes)
+        return shares @ self.profiles.detected[block], shares @ self.profiles.means[block]
 
 
 def log2_fold_change(

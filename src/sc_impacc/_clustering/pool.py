@@ -10,7 +10,7 @@ from .._numerics.distances import pairwise, unit_rows
 from .._numerics.entries import Entries
 from .._numerics.matrix.batch_effects import BatchEffects
 from .._numerics.matrix.expression import GeneStats, Scale, Summary, Transform, group_sums
-from .._numerics.matrix.rows import Rows, keep_columns, some_rows
+from .._numerics.matrix.rows import Rows, keep_columns
 from .._numerics.threads import Threads
 from .._numerics.trees import build_tree, cut_tree
 from .input_cells import CellSubset, Matrix, repeated
@@ -77,7 +77,7 @@ def _beyond(
     """Mark a block's `free` cells of a novelty over `least`, and return that and their rows too."""
     novelty = typicality.novelty(transform(block))
     wanted = free & (novelty > least)
-    return wanted, novelty[wanted], some_rows(block, wanted)
+    return wanted, novelty[wanted], block[wanted]
 
 
 def _outliers(

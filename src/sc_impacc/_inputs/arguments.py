@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._compiling import announcing_compilation
 from .._genes.identity import positions
 from .._genes.symbols import GeneNames, usual_columns
 from .._messages import some, warn
@@ -69,26 +70,10 @@ def with_names(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(columns="_index").set_axis(pd.Index(map(str, frame["_index"]), dtype=object))
 
 
-def takes_random_state(function: Function) -> Function:
-    """Accept `random_state`, as Scanpy 1.11 calls it, for `rng`."""
+def public(function: Function) -> Function:
+    """Refuse anything but a truth value for a bool, and take `random_state` for any `rng`.
 
-    @wraps(function)
-    def renaming(*arguments: Any, **options: Any) -> Any:
-        if "random_state" in options:
-            if "rng" in options:
-                raise TypeError("random_state is another name for rng. Give only one.")
-            seed = options.pop("random_state")
-            is_legacy = isinstance(seed, np.random.RandomState)
-            options["rng"] = int(seed.randint(2**31 - 1)) if is_legacy else seed
-        return function(*arguments, **options)
-
-    return cast(Function, renaming)
-
-
-def checks_switches(function: Function) -> Function:
-    """Refuse anything but a truth value, or None, for each parameter that is annotated as bool.
-
-    Python would take the text "no" for true.
+    Python would take the text "no" for true, and Scanpy 1.11 has the other name for a seed.
     """
     parameters = signature(function).parameters
     switches = [name for name, own in parameters.items() if own.annotation in (bool, bool | None)]
@@ -99,6 +84,12 @@ def checks_switches(function: Function) -> Function:
         for name in switches:
             if np.ndim(value := given.get(name, False)) or value not in (True, False, None):
                 raise ValueError(f"{name} must be True or False; got {value!r}.")
+        if "random_state" in options and "rng" in parameters:
+            if "rng" in options:
+                raise TypeError("random_state is another name for rng. Give only one.")
+            seed = options.pop("random_state")
+            is_legacy = isinstance(seed, np.random.RandomState)
+            options["rng"] = int(seed.randint(2**31 - 1)) if is_legacy else seed
         return function(*arguments, **options)
 
     return cast(Function, checking)
@@ -120,7 +111,7 @@ def as_threads(n_jobs: int | None) -> Iterator[Threads]:
     check_count(option("n_jobs"), n_jobs, 1)
     token = _n_jobs.set(int(n_jobs))
     try:
-        with Threads(int(n_jobs)) as threads:
+        with Threads(int(n_jobs)) as threads, announcing_compilation():
             yield threads
     finally:
         _n_jobs.reset(token)

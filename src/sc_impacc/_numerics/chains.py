@@ -50,9 +50,8 @@ def _merge_all(
         own, other, a, b = distances[stays], distances[joins], sizes[stays], sizes[joins]
         height, third = own[joins], np.float32(is_ward)
         homes[joins], steps[joins], gone[joins], heights[joins] = stays, step, _GONE, height
-        for j in range(
-            width
-        ):  # Lance and Williams' update, in which only Ward weighs the third size
+        # Lance and Williams' update, in which only Ward weighs the third size.
+        for j in range(width):
             c = third * sizes[j]
             joint = ((a + c) * own[j] + (b + c) * other[j] - c * height) / (a + b + c)
             own[j] = joint if joint > height else height  # rounding must not undo the order

@@ -13,7 +13,7 @@ from .._assessment.cluster_colours import label_colours
 from .._clustering.settings import Settings
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._files.writing import PathLike, check_output, check_replaceable, replacing
-from .._inputs.arguments import as_threads, checks_switches
+from .._inputs.arguments import as_threads, public
 from .._inputs.batches import batch_keys
 from .._messages import notice, some
 from .._options import check_count, option
@@ -146,7 +146,7 @@ def _page(
     )
 
 
-@checks_switches
+@public
 def write_report(
     adata: AnnData,
     path: PathLike,

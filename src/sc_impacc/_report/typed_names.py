@@ -13,7 +13,7 @@ from anndata import AnnData
 from .._clustering.clusters.tree import Tree
 from .._files.sheets import read_sheet
 from .._files.writing import PathLike
-from .._inputs.arguments import as_threads, check_writable, checks_switches
+from .._inputs.arguments import as_threads, check_writable, public
 from .._messages import notice, some
 from .._result import StoredResult
 from .._result.given_names import GivenName, given_names, identity, sizes_when_cut
@@ -143,7 +143,7 @@ def _read_all(stored: StoredResult, paths: list[Path]) -> dict[int, str]:
     return {node: name for node, (name, _) in found.items()}
 
 
-@checks_switches
+@public
 def read_names(
     adata: AnnData,
     path: PathLike | Sequence[PathLike],

@@ -22,6 +22,7 @@ from .schema import OBS_SUFFIXES, PROBABILITY_SUFFIX, is_number, mds_key
 from .sources import empty_cells
 from .writer import Draft, Fields
 
+_OF_CLUSTERS = "extra_columns", "batches", "kegg_clusters", "annotation", "given_names"
 _ABOUT_NAMES = "missing_markers", "naming"
 
 NewVotes = tuple[np.ndarray, np.ndarray, list[int]]
@@ -30,14 +31,7 @@ NewVotes = tuple[np.ndarray, np.ndarray, list[int]]
 
 def _carried_over(stored: StoredResult, target: str) -> Draft:
     """Return a draft under `target` with all of the result that does not depend on the clusters."""
-    stale = {
-        "extra_columns",
-        "batches",
-        "kegg_clusters",
-        "annotation",
-        "given_names",
-        *_ABOUT_NAMES,
-    }
+    stale = {*_OF_CLUSTERS, *_ABOUT_NAMES}
     stale |= {"kegg"} if "cluster" in stored.entry.get("kegg", ()) else set()
     entry = {name: part for name, part in stored.entry.items() if name not in stale}
     before = as_labels(stored.obs.get(stored.key, [None] * stored.adata.n_obs))

@@ -67,11 +67,8 @@ class Fields:
 @contextmanager
 def restoring(adata: AnnData) -> Iterator[None]:
     """Undo all `Fields` that were written into `adata` within the block, if that fails."""
-    obs, var, before = (
-        adata.obs,
-        adata.var,
-        {slot: dict(getattr(adata, slot)) for slot in _MAPPINGS},
-    )
+    obs, var = adata.obs, adata.var
+    before = {slot: dict(getattr(adata, slot)) for slot in _MAPPINGS}
     try:
         yield
     except BaseException:

@@ -91,17 +91,13 @@ def _with_inputs_as_samples(adata: AnnData, origin: pd.Categorical, keys: list[s
 
 def load(arguments: Namespace) -> Study:
     """Return the study that the inputs, or the sheet of samples, hold."""
-    keys, values = (
-        arguments.batch_key or [],
-        {"layer": arguments.layer, "use_raw": arguments.use_raw},
-    )
+    keys = arguments.batch_key or []
+    values = {"layer": arguments.layer, "use_raw": arguments.use_raw}
     if bool(arguments.input) == bool(arguments.samples):
         raise ValueError("Give either INPUT or --samples.")
     if len(arguments.input) == 1:
-        adata, path = (
-            _load_one(arguments.input[0], arguments),
-            Path(arguments.input[0]).expanduser(),
-        )
+        adata = _load_one(arguments.input[0], arguments)
+        path = Path(arguments.input[0]).expanduser()
         matrices = matrices_in(path) or {"": path}
         has_samples = "" not in matrices or aggregation_of(matrices[""])
         return Study(adata, values, keys, "sample" if has_samples else None)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs.arguments import Seed, as_seed, takes_random_state
+from .._inputs.arguments import Seed, as_seed, public
 from .._options import check_choice, check_number
 
 _CLUSTER_SIZES = (20, 80, 120, 280)
@@ -14,7 +14,7 @@ _BLOCK_GENES, _CORRELATION = 5, 0.5
 _GENES = {"sparse": (5000, 25), "weak_sparse": (5000, 25), "no_sparse": (100, 100)}
 
 
-@takes_random_state
+@public
 def simulate(
     scenario: Literal["sparse", "weak_sparse", "no_sparse"] = "sparse",
     *,

@@ -87,7 +87,7 @@ def compare(
         np.where(is_stray, pairs // width * width + width - 1, pairs), return_inverse=True
     )
     found = group_profiles(stored, groups) if n_genes else None
-    floor = found and Markers(found.profiles).variance_floor
+    floor = Markers(found.profiles).variance_floor if found else None
 
     def genes(among: np.ndarray, wanted: np.ndarray) -> Iterator[list[str]]:
         """Yield the markers of each `wanted` pair of cluster and label, against those `among`."""

@@ -20,7 +20,7 @@ from .._assessment.ranking import rank_markers
 from .._colours import NO_LABEL, category_colours
 from .._embedding.layouts import mds_of, missing_umap
 from .._files.writing import PathLike, check_output, check_replaceable, replacing
-from .._inputs.arguments import checks_switches, in_memory
+from .._inputs.arguments import in_memory, public
 from .._inputs.labels import as_labels
 from .._messages import notice, some, warn
 from .._numerics.matrix.expression import UNLOGGED, Transform
@@ -173,7 +173,7 @@ def gene_sets_path(path: Path) -> Path:
     return path.with_name(f"{path.stem}_gene_sets.csv")
 
 
-@checks_switches
+@public
 def write_cellxgene(
     adata: AnnData,
     path: PathLike,

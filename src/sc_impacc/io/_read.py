@@ -13,7 +13,7 @@ from anndata import AnnData
 
 from .._files.text import packing, reading, unpacked
 from .._files.writing import PathLike, heeding_interrupts
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._messages import notice
 from .._options import check_choice, option
 from ._cell_ranger import add_aggregated_samples, aggregation_of, matrices_in
@@ -99,7 +99,7 @@ def is_plain_h5ad(path: Path) -> bool:
 
 
 @heeding_interrupts()
-@checks_switches
+@public
 def read(
     path: PathLike,
     *,

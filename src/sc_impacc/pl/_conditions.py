@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from .._colours import condition_colours
 from .._conditions.levels import FDR
 from .._conditions.record import Comparison, strongest
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._options import check_count
 from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, dot, literal, plain
 
@@ -47,7 +47,7 @@ def _legend(margin: Margin, result: Comparison) -> None:
     margin.legend("a sample of", [*map(dot, condition_colours(len(names)))], list(names))
 
 
-@checks_switches
+@public
 def abundance(
     adata: AnnData,
     *,
@@ -116,7 +116,7 @@ def _label_genes(ax: Axes, names: Sequence[str], points: np.ndarray) -> None:
             )
 
 
-@checks_switches
+@public
 def volcano(
     adata: AnnData,
     group: str | Sequence[str] | None = None,

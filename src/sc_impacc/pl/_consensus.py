@@ -12,7 +12,7 @@ from scipy.cluster.hierarchy import leaves_list
 from .._clustering.consensus import votes
 from .._clustering.consensus.views import Consensus
 from .._colours import NO_LABEL, apart_from
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._messages import some
 from .._options import check_count
 from .._result import StoredResult
@@ -71,7 +71,7 @@ def _label_clusters(strip: Axes, clusters: pd.Categorical, size: float) -> None:
         strip.set_ylabel(f"{len(named)} of {len(widths)} clusters are named; see branch=")
 
 
-@checks_switches
+@public
 def consensus(
     adata: AnnData,
     color: str | Sequence[str] = (),

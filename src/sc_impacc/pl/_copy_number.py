@@ -8,7 +8,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._copy_number.record import stored_copy_number
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, literal
 
 _MOST_ROWS = 50
@@ -42,7 +42,7 @@ def draw_heatmap(ax: Axes, entry: dict[str, Any]) -> None:
     Margin(ax).colour_bar("log2 ratio", image)
 
 
-@checks_switches
+@public
 def copy_number(
     adata: AnnData,
     *,

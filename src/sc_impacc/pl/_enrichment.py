@@ -8,7 +8,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._conditions.record import ENTRY_KEY, Comparison
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._options import check_count, check_number
 from .._result import StoredResult
 from .._result.terms import read_terms
@@ -50,7 +50,7 @@ def _short(term: str) -> str:
     )
 
 
-@checks_switches
+@public
 def enrichment(
     adata: AnnData,
     n_terms: int = 12,

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._clustering.clusters.merging import MIN_SPECIFICITY
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._result import StoredResult
 from .._result.schema import Traces
 from ._canvas import (
@@ -54,7 +54,7 @@ def _shade_yes(panel: Axes, question: _Question, limit: float, values: np.ndarra
         panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
-@checks_switches
+@public
 def n_clusters(
     adata: AnnData,
     *,
@@ -112,7 +112,7 @@ def n_clusters(
     return canvas.finish(panels if len(panels) > 1 else panels[0])
 
 
-@checks_switches
+@public
 def convergence(
     adata: AnnData,
     *,

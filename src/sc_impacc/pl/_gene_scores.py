@@ -5,7 +5,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._clustering.patches.gene_scores import importance_threshold
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._options import check_count
 from .._result import StoredResult
 from ._canvas import (
@@ -21,7 +21,7 @@ from ._canvas import (
 _LINE_INCHES = 0.18
 
 
-@checks_switches
+@public
 def gene_scores(
     adata: AnnData,
     n_genes: int = 20,

@@ -11,7 +11,7 @@ from anndata.utils import make_index_unique
 from matplotlib.axes import Axes
 
 from .._assessment.ranking import rank_markers
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._options import check_choice, check_count
 from .._result import StoredResult
 from .._result.sources import Expression, require_expression
@@ -79,7 +79,7 @@ def _marker_data(
     return data, {name: genes for name, genes in groups.items() if genes}, expression
 
 
-@checks_switches
+@public
 def markers(
     adata: AnnData,
     n_genes: int = 4,

@@ -16,7 +16,7 @@ from .. import tl
 from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, palette_colours
 from .._embedding.layouts import mds_of
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._inputs.labels import as_labels
 from .._messages import some
 from .._options import check_choice
@@ -159,7 +159,7 @@ def _beside(panels: list[Axes]) -> Axes:
     return plain(figure.add_axes((column * (before.x1 + 0.12), -1.25 * row, 1, 1)))
 
 
-@checks_switches
+@public
 def mds(
     adata: AnnData,
     color: str | Sequence[str] | None = None,

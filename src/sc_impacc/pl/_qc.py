@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._inputs.arguments import checks_switches, in_memory
+from .._inputs.arguments import in_memory, public
 from .._inputs.marks import MARKS, QC_KEY, SCORE_KEY
 from .._qc.record import stored_qc
 from ._canvas import FONT_SIZE, Canvas, Drawn, Save, dot, literal, plain
@@ -26,7 +26,7 @@ def draw_knees(ax: Axes, entry: dict[str, Any]) -> None:
         ax.legend(frameon=False, fontsize=FONT_SIZE, loc="lower left")
 
 
-@checks_switches
+@public
 def qc(
     adata: AnnData,
     *,

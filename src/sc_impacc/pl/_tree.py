@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from .._assessment.nodes import Nodes
 from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._colours import NO_LABEL, apart_from
-from .._inputs.arguments import checks_switches
+from .._inputs.arguments import public
 from .._messages import some
 from .._options import check_count
 from .._result import StoredResult
@@ -149,7 +149,7 @@ def _draw_shares(
     ax.barh(places, widths[rows, codes], height, starts[rows, codes], color=fills, linewidth=0)
 
 
-@checks_switches
+@public
 def tree(
     adata: AnnData,
     color: str | None = None,

@@ -6,7 +6,6 @@ from anndata import AnnData
 
 from .._clustering.job import Job
 from .._clustering.settings import Settings
-from .._compiling import announcing_compilation
 from .._genes.mitochondrial import MARK_COLUMNS, mitochondrial_genes
 from .._genes.symbols import usual_columns
 from .._inputs.arguments import (
@@ -15,9 +14,8 @@ from .._inputs.arguments import (
     as_seed,
     as_threads,
     check_writable,
-    checks_switches,
     in_memory,
-    takes_random_state,
+    public,
 )
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.counts import count_source, samples_of
@@ -39,8 +37,7 @@ def _mitochondrial(source: Source, adata: AnnData, mask: np.ndarray) -> np.ndarr
     return mitochondrial_genes(names, marks)
 
 
-@takes_random_state
-@checks_switches
+@public
 def qc(
     adata: AnnData,
     sample_key: BatchKey = None,
@@ -86,7 +83,7 @@ def qc(
     samples = samples_of(in_memory(adata.obs), sample_key)
     mask = genes_only(source, adata, np.ones(len(source.var), bool), given=False)
     rows = Rows(source.matrix, None, None if mask.all() else np.flatnonzero(mask))
-    with as_threads(n_jobs) as threads, announcing_compilation():
+    with as_threads(n_jobs) as threads:
         if (summary := summarise(rows, threads)).scale != "counts":
             raise ValueError("Some cells' values are not counts. Join the samples as counts.")
         empties = empties_by_sample(rows, summary.totals, samples.codes)

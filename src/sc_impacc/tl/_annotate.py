@@ -10,7 +10,7 @@ from anndata import AnnData
 from .._copy_number.analysis import Analysis
 from .._copy_number.record import ENTRY_KEY, changes, has_copy_number, stored_copy_number
 from .._copy_number.values import Values
-from .._inputs.arguments import as_threads, check_writable, checks_switches
+from .._inputs.arguments import as_threads, check_writable, public
 from .._inputs.marks import ANEUPLOID, CLONE_KEY, DIPLOID, PLOIDY_KEY
 from .._messages import notice, recorded
 from .._naming.by_labels import name_by_labels
@@ -39,7 +39,7 @@ def _ploidy(stored: StoredResult, found: Fields) -> Ploidy | None:
     return Ploidy(is_aneuploid, is_diploid, text) if is_aneuploid.any() else None
 
 
-@checks_switches
+@public
 def annotate(
     adata: AnnData,
     markers: MarkerLists | None = None,

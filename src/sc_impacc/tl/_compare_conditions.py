@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._compiling import announcing_compilation
 from .._conditions.analysis import compared
 from .._conditions.design import Design
 from .._conditions.genes import GeneTests
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._conditions.sums import Counts
-from .._inputs.arguments import as_threads, check_writable, checks_switches, in_memory, loaded
+from .._inputs.arguments import as_threads, check_writable, in_memory, loaded, public
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.labels import label_codes
 from .._inputs.marks import are_marked
@@ -28,7 +27,7 @@ def _lineages(adata: AnnData, key: str, groups: pd.Index) -> dict[str, list[str]
     return {name: known.get(name, "").split(";") for name in groups}
 
 
-@checks_switches
+@public
 def compare_conditions(
     adata: AnnData,
     condition: str,
@@ -96,7 +95,7 @@ def compare_conditions(
     shape = len(present), len(design.conditions)
     rows = np.ravel_multi_index((groups, design.samples.codes), shape)
     n_cells = np.bincount(rows, minlength=np.prod(shape)).reshape(shape)
-    with as_threads(n_jobs) as threads, announcing_compilation():
+    with as_threads(n_jobs) as threads:
         counts = Counts.find(adata, design.cells, layer, use_raw)
         symbols = counts.source.names(gene_symbols, adata.var).symbols
         sums = counts.sums(design.cells, rows, n_cells.size, threads).reshape(*shape, -1)

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from anndata import AnnData
 
-from .._compiling import announcing_compilation
 from .._copy_number.analysis import Analysis
 from .._copy_number.record import summary
 from .._copy_number.values import Values
@@ -15,9 +14,8 @@ from .._inputs.arguments import (
     Seed,
     as_threads,
     check_writable,
-    checks_switches,
     in_memory,
-    takes_random_state,
+    public,
 )
 from .._inputs.batches import BatchKey
 from .._inputs.counts import samples_of
@@ -36,8 +34,7 @@ def _given_types(stored: StoredResult, given: Restriction) -> np.ndarray:
     return np.where(is_normal, "given normal cells", "").astype(object)
 
 
-@takes_random_state
-@checks_switches
+@public
 def copy_number(
     adata: AnnData,
     sample_key: BatchKey = None,
@@ -91,7 +88,7 @@ def copy_number(
     samples_of(obs := in_memory(adata.obs), sample_key)
     given = None if reference is None else Restriction.of(obs, reference, "reference")
     adata = adata.copy() if copy else adata
-    with restoring(adata), as_threads(n_jobs) as threads, announcing_compilation():
+    with restoring(adata), as_threads(n_jobs) as threads:
         if key not in adata.uns and key not in obs:
             impacc(adata, rng=rng, key_added=key)
         stored = StoredResult(adata, key).unmarked()

@@ -12,15 +12,13 @@ from .._assessment.flags import ClusterFlags
 from .._assessment.lumps import lumps_of_run
 from .._clustering.fit import Fit, fit
 from .._clustering.job import Job
-from .._compiling import announcing_compilation
 from .._inputs.arguments import (
     Seed,
     as_seed,
     as_threads,
     check_writable,
-    checks_switches,
     cluster_counts,
-    takes_random_state,
+    public,
 )
 from .._inputs.batches import Batches, BatchKey
 from .._inputs.selection import Selection
@@ -81,8 +79,7 @@ def _note_flags(stored: StoredResult, n_jobs: int | None) -> None:
         notice(f"get.clusters flags {len(flagged)} of them: {listed}")
 
 
-@takes_random_state
-@checks_switches
+@public
 def impacc(
     adata: AnnData,
     n_clusters: int | Sequence[int] | None = None,
@@ -205,12 +202,7 @@ def impacc(
     if restrict_to is not None and key_added in ("impacc", "mpacc", "mpcc"):
         key_added += "_R"
 
-    with (
-        recorded() as warned,
-        as_threads(n_jobs) as threads,
-        progress_bars(progress) as bars,
-        announcing_compilation(),
-    ):
+    with recorded() as warned, as_threads(n_jobs) as threads, progress_bars(progress) as bars:
         selection = Selection.of(
             adata, settings, layer, use_raw, mask_var, restrict_to, batch_key, use_rep
         )

@@ -15,7 +15,7 @@ from .._genes.identity import gene_key
 from .._genes.libraries import GeneSets, check_names, load_gene_sets
 from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
-from .._inputs.arguments import check_writable, checks_switches
+from .._inputs.arguments import check_writable, public
 from .._messages import info, warn
 from .._numerics.fdr import adjusted
 from .._options import check_count, check_number
@@ -103,7 +103,7 @@ def _changed_genes(table: pd.DataFrame) -> tuple[np.ndarray, dict[str, Any]]:
     return symbols, {"raised": symbols[changes > 0], "lowered": symbols[changes < 0]}
 
 
-@checks_switches
+@public
 def kegg(
     adata: AnnData,
     *,

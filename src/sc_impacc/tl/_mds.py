@@ -3,14 +3,7 @@
 from anndata import AnnData
 
 from .._embedding.layouts import mds_of
-from .._inputs.arguments import (
-    Seed,
-    as_seed,
-    as_threads,
-    check_writable,
-    checks_switches,
-    takes_random_state,
-)
+from .._inputs.arguments import Seed, as_seed, as_threads, check_writable, public
 from .._messages import info
 from .._options import check_count, check_number
 from .._result import StoredResult
@@ -18,8 +11,7 @@ from .._result.schema import mds_key
 from .._result.writer import Fields
 
 
-@takes_random_state
-@checks_switches
+@public
 def mds(
     adata: AnnData,
     *,

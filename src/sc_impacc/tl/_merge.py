@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs.arguments import as_threads, check_writable, checks_switches
+from .._inputs.arguments import as_threads, check_writable, public
 from .._messages import some
 from .._result import StoredResult
 from .._result.relabelling import with_some_changed
@@ -35,7 +35,7 @@ def _named_groups(stored: StoredResult, groups: Any) -> list[tuple[str, list[int
     return named
 
 
-@checks_switches
+@public
 def merge(
     adata: AnnData,
     groups: Sequence[Sequence[str]] | Sequence[str] | Mapping[str, Sequence[str]],

@@ -4,15 +4,7 @@ from anndata import AnnData
 
 from .._clustering.job import Job
 from .._clustering.settings import Settings
-from .._compiling import announcing_compilation
-from .._inputs.arguments import (
-    Seed,
-    as_seed,
-    as_threads,
-    check_adata,
-    check_writable,
-    checks_switches,
-)
+from .._inputs.arguments import Seed, as_seed, as_threads, check_adata, check_writable, public
 from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.selection import Selection
 from .._messages import info, progress_bars, recorded
@@ -23,7 +15,7 @@ from .._transfer.query import QueryCells
 from .._transfer.routes import Options, project_by_labels, project_by_run, reference_run
 
 
-@checks_switches
+@public
 def project(
     query: AnnData,
     reference: AnnData,
@@ -116,12 +108,7 @@ def project(
         raise ValueError("The query has no cells.")
 
     settings = Settings.of_flavor(consensus="sparse")
-    with (
-        recorded() as warned,
-        as_threads(n_jobs) as threads,
-        progress_bars(progress) as bars,
-        announcing_compilation(),
-    ):
+    with recorded() as warned, as_threads(n_jobs) as threads, progress_bars(progress) as bars:
         info("projecting cells onto the reference")
         selection = Selection.of_query(query, layer, use_raw, batch_keys(batch_key))
         job = Job.start(settings, seed, threads, bars, selection.factors)

@@ -9,13 +9,13 @@ from anndata import AnnData
 from .._clustering.clusters.partition import Partitioner
 from .._clustering.consensus.views import Consensus, require_whole
 from .._clustering.settings import METHODS
-from .._inputs.arguments import as_threads, check_writable, checks_switches, cluster_counts
+from .._inputs.arguments import as_threads, check_writable, cluster_counts, public
 from .._options import check_choice
 from .._result import StoredResult
 from .._result.relabelling import with_cuts
 
 
-@checks_switches
+@public
 def recut(
     adata: AnnData,
     n_clusters: int | Sequence[int],

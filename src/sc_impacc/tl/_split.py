@@ -14,7 +14,7 @@ from .._clustering.job import Job
 from .._clustering.learning.branches import TreeFit
 from .._clustering.learning.refit import Refit, RunInput, learn_again
 from .._clustering.model import LevelAssignments
-from .._inputs.arguments import as_threads, check_writable, checks_switches
+from .._inputs.arguments import as_threads, check_writable, public
 from .._messages import notice, warn
 from .._numerics.distances import pairwise
 from .._numerics.threads import Threads
@@ -106,7 +106,7 @@ def _divided(stored: StoredResult, parts: dict[int, np.ndarray]) -> tuple[np.nda
     return labels, names
 
 
-@checks_switches
+@public
 def split(
     adata: AnnData,
     clusters: str | Sequence[str],

@@ -13,14 +13,7 @@ from anndata import AnnData
 from .._clustering.fit import fit
 from .._clustering.job import Job
 from .._clustering.settings import Settings
-from .._inputs.arguments import (
-    Seed,
-    as_seed,
-    as_threads,
-    check_adata,
-    checks_switches,
-    takes_random_state,
-)
+from .._inputs.arguments import Seed, as_seed, as_threads, check_adata, public
 from .._inputs.selection import Selection
 from .._messages import info, progress_bars, some, warn
 from .._options import check_number
@@ -37,8 +30,7 @@ def _default_sizes(settings: Settings, shape: tuple[int, int], axis: int) -> Seq
     return counts if settings.flavor == "vote" and len(counts) > 1 else _FRACTIONS[axis]
 
 
-@takes_random_state
-@checks_switches
+@public
 def tune(
     adata: AnnData,
     *,

@@ -30,10 +30,8 @@ def add_levels(
     def of_branch(number: int) -> list[CellSubset]:
         if not pieces[number]:
             return []
-        subset, pieces[number] = (
-            CellSubset.joined(pieces[number]),
-            [],
-        )  # their memory is needed again
+        subset = CellSubset.joined(pieces[number])
+        pieces[number] = []  # their memory is needed again
         own = branch_job(job, number, level_fit.cells.points.shape[1])
         below[number] = tree_fit = fit_branch(subset, pool, n_levels - 1, own)
         wanted = np.setdiff1d(tree_fit.profiled_cells if tree_fit else [], pool.cells)

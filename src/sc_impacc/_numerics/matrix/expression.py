@@ -11,7 +11,7 @@ from scipy import sparse
 from ..jit import kernel, summing_kernel
 from ..simd import aligned_zeros
 from ..threads import SERIAL, Threads
-from .rows import BLOCK_ROWS, Rows, csr_from_parts, keep_columns, some_rows
+from .rows import BLOCK_ROWS, Rows, csr_from_parts, keep_columns
 
 Scale = Literal["counts", "linear", "logged", "scaled"]
 UNLOGGED = ("counts", "linear")
@@ -133,7 +133,7 @@ def row_moments(data: np.ndarray, indptr: np.ndarray) -> np.ndarray:
 
 def _first_pass(block: sparse.csr_matrix, wanted: np.ndarray) -> tuple[Summary, sparse.csr_matrix]:
     """Return a block's summary, and its `wanted` rows."""
-    return Summary.of(block), some_rows(block, wanted)
+    return Summary.of(block), block if wanted.all() else block[wanted]
 
 
 def summarise(rows: Rows, threads: Threads = SERIAL) -> Summary:

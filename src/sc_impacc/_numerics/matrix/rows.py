@@ -190,11 +190,6 @@ def some_of(array: np.ndarray | None, cells: np.ndarray | slice) -> np.ndarray |
     return None if array is None else array[cells]
 
 
-def some_rows(block: sparse.csr_matrix, wanted: np.ndarray) -> sparse.csr_matrix:
-    """Return the rows that are marked `wanted`."""
-    return block if wanted.all() else block[np.flatnonzero(wanted)]
-
-
 def _block_rows(matrix: Any, most: int) -> int:
     """Return the rows to read at once: `most`, or fewer of a wide dense matrix."""
     if sparse.issparse(matrix) or hasattr(matrix, "format"):
