@@ -12,7 +12,7 @@ from .._colours import NO_LABEL, stored_colours, unused_colours
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._embedding.layouts import can_umap, mds_of, umap_of
 from .._inputs.labels import as_labels, label_codes
-from .._inputs.marks import CLONE_KEY, PLOIDY_KEY
+from .._inputs.marks import CLONE_KEY, PLOIDY_KEY, QC_KEY
 from .._result import StoredResult
 from .._result.reader import result_keys
 from .._result.schema import TERM_SUFFIX
@@ -78,7 +78,9 @@ def shown_columns(stored: StoredResult, named: dict[str, str | Sequence[str] | N
 def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
     """Return the columns of `obs` that put the cells into groups, but are not in the page."""
     others = []
-    for name in stored.obs.columns.difference([*shown, stored.key, stored.type_key], sort=False):
+    for name in stored.obs.columns.difference(
+        [*shown, stored.key, stored.type_key, QC_KEY], sort=False
+    ):
         with suppress(TypeError, ValueError):
             is_grouping = 1 < len(label_codes(stored.obs, name, "show")[1]) <= _MOST_OFFERED
             if is_grouping and not name.endswith(TERM_SUFFIX):

@@ -26,4 +26,9 @@ def quality(stored: StoredResult, columns: list[str]) -> dict[str, Any] | None:
     figure = Figure((4.4, 3))
     draw_knees(figure.add_subplot(), entry | {"samples": table})
     samples = table.reset_index(names="sample").to_dict("records")
-    return {"samples": samples, "total": table.sum().to_dict(), "knees": as_picture(figure)}
+    return {
+        "samples": samples,
+        "total": table.sum().to_dict(),
+        "knees": as_picture(figure),
+        "sees_damage": entry["samples"]["damaged_above"].notna().any(),
+    }

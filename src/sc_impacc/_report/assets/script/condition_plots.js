@@ -55,7 +55,7 @@ export function volcanoPlot(title, genes, named, heightTitle, onclick) {
   const middle = { "text-anchor": "middle" };
   return titled(title, left + width + 20, top + height + 36, moved(left, -4, swatches(entries, 2).element),
     svg("path", { d: `M${left} ${top}v${height}h${width}`, fill: "none", stroke: INK }), svg("g", {}, [...genes].reverse().map(point)),
-    labelled.map((gene) => textAt(x(gene.change), y(gene.height) - 9, gene.name, { ...middle, "font-style": "italic", "pointer-events": "none" })),
+    labelled.map((gene) => textAt(x(gene.change), y(gene.height) - 9, gene.name, { ...middle, "font-style": "italic", "pointer-events": "none", stroke: "white", "stroke-width": 3, "paint-order": "stroke" })),
     ticksOf(least, most).map((tick) => textAt(x(tick), top + height + 11, tick, middle)), ticksOf(0, highest).map((tick) => textAt(left - 5, y(tick), tick, { "text-anchor": "end" })),
     textAt(left + width / 2, top + height + 28, "log2 fold change", middle), textAt(0, 0, heightTitle, { ...middle, transform: `translate(6 ${top + height / 2}) rotate(-90)` }));
 }

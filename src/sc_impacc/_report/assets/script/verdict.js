@@ -12,6 +12,9 @@ export function flagsOf({ theType, theCluster, isHers, atoms, cells, mark }) {
   return theCluster ? flags : flags && 2 * main.cells > cells ? `${title}: ${flags}` : "";
 }
 
+// Beside its subtypes, "T cell" holds only the T cells that are left.
+const isRemainder = (title) => grouping.groups.some(({ theType }) => theType?.name !== title && theType?.lineage.includes(title));
+
 function showDoubts() {
   const doubt = (href, text) => make("a", { className: "doubt", href }, ` ${text}`);
   const said = [];
@@ -21,7 +24,7 @@ function showDoubts() {
     // Every subtype is close to another, so that alone is no reason for doubt.
     const doubtful = largest(known.filter((group) => flagsOf(group).split("; ").some((flag) => flag && !flag.includes("close to"))));
     said.push(" and ", make("b", {}, plural(known.length, "type")), ".");
-    if (doubtful.length) said.push(doubt("#types", `Doubtful, with ${plural(cellsIn(doubtful), "cell")}: ${listed(doubtful.map(({ title }) => title), 7)}.`));
+    if (doubtful.length) said.push(doubt("#types", `Doubtful, with ${plural(cellsIn(doubtful), "cell")}: ${listed(doubtful.map(({ title }) => (isRemainder(title) ? `${title} of no clear subtype` : title)), 7)}.`));
     if (unknown.length) said.push(doubt("#types", `${plural(cellsIn(unknown), "cell")} ${cellsIn(unknown) > 1 ? "are" : "is"} of unknown type.`));
   } else {
     said.push(".");
