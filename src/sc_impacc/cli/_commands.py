@@ -26,6 +26,7 @@ from .._inputs.marks import EMPTY, QC_KEY, are_marked
 from .._messages import is_watched, notice, recorded, silenced, warn
 from .._naming.lists.loading import load_markers
 from .._numerics.matrix.rows import is_dask
+from .._numerics.memory import give_back
 from .._result import StoredResult
 from ..io._joining import blaming
 from ..io._read import streamed_bytes
@@ -218,8 +219,8 @@ def _cleaned(study: Study, arguments: Namespace) -> Study:
             f"The result would replace its input, and lack its {is_empty.sum():,} empty droplets. "
             "Name another output."
         )
-    # anndata would copy the counts twice.
-    counts, adata.X = adata.X, None
+    give_back()  # the memory of the samples as they were read
+    counts, adata.X = adata.X, None  # which anndata would copy twice
     adata = adata[~is_empty].copy()
     adata.X = None if counts is None else counts[~is_empty]
     return study._replace(adata=adata)
