@@ -1,1 +1,1 @@
-"""Each module reproduces one part of docs/figures.md: `python -m benchmarks.<name>`."""
+"""Each module reproduces one part of docs/benchmarks.md: `python -m benchmarks.<name>`."""

@@ -3,7 +3,7 @@
 python -m benchmarks.data FOLDER [SET ...]
 
 Then set SC_IMPACC_TEST_DATA to that folder. The wheels are only read, and nothing is installed.
-The labels are the work of the authors whom docs/development.md lists.
+The labels are the work of the authors whom DATA.md lists.
 """
 
 import hashlib

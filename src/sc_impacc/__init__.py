@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import datasets, get, io, pl, pp, tl
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = ["datasets", "get", "io", "pl", "pp", "tl"]
 
 
