@@ -11,6 +11,7 @@ import pytest
 import scanpy as sc
 
 import sc_impacc as si
+from tests.report.reading import unpacked
 
 ROOT = Path(__file__).parents[1]
 # For the names that end so, a gene that most of their cells must have.
@@ -45,7 +46,7 @@ def test_examples_of_the_readme_and_the_guide(seed, tmp_path, monkeypatch):
         assert (values(adata, gene, name) > 0).mean() > 0.6, name
         assert (values(adata, "CD3D", name).mean() > 1.5) == name.endswith("T cell")
     assert (adata.obs["impacc_type"] == "unknown").mean() < 0.15
-    assert "plasma cell" in Path("report.html").read_text("utf-8")
+    assert "plasma cell" in unpacked(Path("report.html"))
 
     run("docs/guide.md", names)
     assert {"STMN1", "PCNA"} & set(names["halves"]["gene"])

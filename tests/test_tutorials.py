@@ -5,6 +5,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.report.reading import unpacked
+
 pytestmark = pytest.mark.slow
 
 TUTORIALS = Path(__file__).parents[1] / "tutorials"
@@ -25,7 +27,7 @@ def inline_figures(monkeypatch):
 def test_quick_start(tmp_path):
     assert figures_drawn("01_quick_start", tmp_path) == 4
     for name in "pbmc_cellxgene_gene_sets.csv", "pbmc.html":
-        assert "plasma cell" in (tmp_path / name).read_text("utf-8")
+        assert "plasma cell" in unpacked(tmp_path / name)
 
 
 @pytest.mark.parametrize(

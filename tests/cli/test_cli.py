@@ -53,7 +53,8 @@ def test_demo(capsys):
     assert all(gene in printed for gene in si.get.markers(adata, n_genes=1)["gene"])
     assert pd.crosstab(adata.obs["impacc"], adata.obs["bulk_labels"]).max(axis=1).sum() > 0.6 * 700
     assert {path.stem for path in Path("impacc_demo").glob("*.png")} == set(FIGURES) - {
-        "enrichment"
+        "enrichment",
+        "abundance",
     }
     assert "700 cells" in Path("impacc_demo/report.html").read_text("utf-8")
 
@@ -75,7 +76,7 @@ def test_a_table_to_every_output(adata, capsys):
     si.pp.qc(adata, rng=4)
     si.tl.impacc(adata, [3, 2], rng=4)
     assert_same(ad.read_h5ad("out.h5ad").obs, adata.obs.drop(columns="cell_type"))
-    assert {path.stem for path in Path("a/b").iterdir()} == set(FIGURES)
+    assert {path.stem for path in Path("a/b").iterdir()} == set(FIGURES) - {"abundance"}
     cells = pd.read_csv("c/cells.csv")
     assert list(cells["cell"][:3]) == ["'=1+1", "'SEPT2", "cell2"]
     assert list(cells["impacc_k2"].astype(str)) == list(adata.obs["impacc_k2"])

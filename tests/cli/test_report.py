@@ -9,6 +9,7 @@ import scanpy as sc
 import sc_impacc as si
 from sc_impacc.cli import main
 from tests.helpers import planted
+from tests.report.reading import unpacked
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -37,7 +38,7 @@ def test_counts_to_names_and_a_report(adata, capsys):
     assert all(len(str(value)) <= 6 for value in cells["impacc_confidence"])
     assert list(pd.read_csv("t/types.csv")["deciding_genes"][:2]) == ["Gene1", "Gene16"]
     assert "flags" in pd.read_csv("t/clusters.csv")
-    assert '<td class="label">T</td>' in Path("out.html").read_text("utf-8")
+    assert '"name":"t"' in unpacked(Path("out.html"))
 
 
 @pytest.mark.slow

@@ -168,7 +168,7 @@ def test_halves_of_noise(clustered, capsys):
 def test_slices_of_one_layer_are_close(shared):
     cells = si.tl.impacc(ad.read_h5ad(shared / "wide/yao_motor_cortex.h5ad"), copy=True)
     is_layer = cells.obs["cell_type"] == "L2/3 IT"
-    si.tl.split(cells, cells.obs["impacc"][is_layer].mode()[0])
+    si.tl.split(cells, cells.obs["impacc"][is_layer].mode()[0], 5)  # the first parts may be rare
     layer, flags = cells.obs["impacc"][is_layer].value_counts(), si.get.clusters(cells)["flags"]
     assert layer.iloc[1] > 500
     assert flags[layer.index[:2]].str.contains("close to").all()

@@ -1,5 +1,8 @@
 """What a reader does with the page, and sees in it."""
 
+import base64
+import gzip
+import html
 import re
 from io import BytesIO
 
@@ -60,3 +63,11 @@ def has_code(text):
     """Whether a text names an argument or a function, outside its quoted names."""
     plain = re.sub(r"""(?<!\w)'[^']*'|"[^"]*\"""", "", text)
     return bool(re.search(r"\w=|\w_\w|\w\[|\w\(\)|\b(sc|si|tl|pp)\.\w|--\w", plain))
+
+
+def unpacked(path):
+    """All text of a page, with what it carries compressed, in lower case."""
+    page = path.read_text("utf-8")
+    packed = " ".join(re.findall(r'type="text/plain"[^>]*>([^<]*)', page)).split()
+    parts = (gzip.decompress(base64.b64decode(part)).decode("latin-1") for part in packed)
+    return " ".join([html.unescape(page), *parts]).lower()

@@ -1,9 +1,6 @@
 """The page holds nothing of the user's tables or machine but what the run used or she named."""
 
 import ast
-import base64
-import gzip
-import html
 import re
 from pathlib import Path
 
@@ -15,15 +12,7 @@ import sc_impacc as si
 from sc_impacc._report.findings import _FINDINGS, finding
 from sc_impacc.cli import main
 from tests.helpers import planted
-from tests.report.reading import has_code
-
-
-def unpacked(path):
-    """All text of a page, with what it carries compressed, in lower case."""
-    page = path.read_text("utf-8")
-    packed = " ".join(re.findall(r'type="text/plain"[^>]*>([^<]*)', page)).split()
-    parts = (gzip.decompress(base64.b64decode(part)).decode("latin-1") for part in packed)
-    return " ".join([html.unescape(page), *parts]).lower()
+from tests.report.reading import has_code, unpacked
 
 
 @pytest.fixture
