@@ -2,33 +2,31 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._inputs.marks import QC_KEY
 from .._qc.record import stored_qc
 from .._result import StoredResult
-from .packing import as_picture
 
 
 def quality(stored: StoredResult, columns: list[str]) -> dict[str, Any] | None:
-    """Return the table by sample and the knee plot, or None without `pp.qc`.
+    """Return a row for each sample with its knee curve in decades, or None without `pp.qc`.
 
     Samples are only numbered, unless the `columns` that the page may show include theirs.
     """
     if QC_KEY not in stored.adata.uns:
         return None
-    from matplotlib.figure import Figure  # slow to import, as pl is
-
-    from ..pl._qc import draw_knees
-
     entry = stored_qc(stored.adata)
     table = entry["samples"].filter(regex="^n_")
     if not set(entry["keys"]) <= set(columns):
         table = table.set_axis([str(number + 1) for number in range(len(table))])
-    figure = Figure((4.4, 3))
-    draw_knees(figure.add_subplot(), entry | {"samples": table})
-    samples = table.reset_index(names="sample").to_dict("records")
+    curves = np.log10(np.maximum(entry["curves"], 1)).round(2)
+    ends = np.log10(table.drop(columns="n_empty").sum(axis=1).clip(1))
+    knees = [(end, np.interp(end, *curve)) for end, curve in zip(ends, curves, strict=True)]
+    samples = table.assign(curve=[curve.T.tolist() for curve in curves], knee=knees)
     return {
-        "samples": samples,
+        "samples": samples.reset_index(names="sample").to_dict("records"),
         "total": table.sum().to_dict(),
-        "knees": as_picture(figure),
+        "decades": (curves.max(axis=(0, 2)).astype(int) + 1).tolist(),
         "sees_damage": entry["samples"]["damaged_above"].notna().any(),
     }

@@ -14,7 +14,7 @@ from ._canvas import FONT_SIZE, Canvas, Drawn, Save, dot, literal, plain
 _COLOURS = np.array(["#b0b0b0", "#56b4e9", "#d55e00", "#0072b2"])
 
 
-def draw_knees(ax: Axes, entry: dict[str, Any]) -> None:
+def _draw_knees(ax: Axes, entry: dict[str, Any]) -> None:
     """Draw each sample's totals by rank. A dot marks the number of barcodes that are not empty."""
     for (name, row), curve in zip(entry["samples"].iterrows(), entry["curves"], strict=True):
         (line,) = ax.loglog(curve[0], np.maximum(curve[1], 1), linewidth=1, label=literal(name))
@@ -53,7 +53,7 @@ def qc(
     frame = canvas.axes(10, 2.8)
     frame.set_axis_off()
     panels = [plain(frame.inset_axes((place * 0.36, 0, 0.28, 1))) for place in range(3)]
-    draw_knees(panels[0], entry)
+    _draw_knees(panels[0], entry)
     values = {"mitochondrial share": shares, "doublet score": obs[SCORE_KEY].to_numpy()}
     for panel, (name, own) in zip(panels[1:], values.items(), strict=True):
         panel.scatter(
