@@ -54,7 +54,7 @@ def test_each_kind_of_barcode_gets_its_mark(checked):
 
 
 def test_a_large_sample_is_judged_alone(checked, monkeypatch):
-    monkeypatch.setattr("sc_impacc._qc.sample._MOST_CELLS", 2500)
+    monkeypatch.setattr("sc_impacc._qc.sample._LOT_CELLS", 2500)
     filtered = droplets(1)[:600]
     both = ad.concat({"b": filtered, "a": droplets()}, label="sample", index_unique="-")
     si.pp.qc(both, "sample")

@@ -11,6 +11,7 @@ from scipy.special import gammaln, ndtr
 
 from .._numerics.fdr import adjusted
 from .._numerics.matrix.rows import Rows
+from .._numerics.threads import SERIAL, Threads
 
 # Barcodes are shallow under a fifth of the deep cells' counts, and empty if a fifth are so.
 _SHALLOW, _MOST_AMBIENT_COUNTS = 5, 1000
@@ -83,7 +84,7 @@ def null_moments(alphas: np.ndarray, most: int, n_urns: int = 400) -> tuple[np.n
     """Return the mean and sd of `log_likelihoods` at totals of 1 to `most`, from Pólya urns."""
     rng, urns, size = np.random.default_rng(0), np.arange(n_urns), alphas.sum()
     genes = rng.choice(len(alphas), (most, n_urns), p=alphas / size)
-    counts, steps = np.zeros((n_urns, len(alphas)), np.int32), np.empty((most, n_urns))
+    counts, steps = np.zeros((n_urns, len(alphas)), np.int16), np.empty((most, n_urns))
     for n_drawn, drawn in enumerate(genes):
         earlier = (rng.random(n_urns) * (size + n_drawn)).astype(np.int64)
         repeats = earlier < n_drawn
@@ -110,13 +111,17 @@ def find_empties(rows: Rows, totals: np.ndarray) -> Empties:
     return Empties(found, ambient, certain)
 
 
-def empties_by_sample(rows: Rows, totals: np.ndarray, samples: np.ndarray) -> list[Empties]:
+def empties_by_sample(
+    rows: Rows, totals: np.ndarray, samples: np.ndarray, threads: Threads = SERIAL
+) -> list[Empties]:
     """Return `find_empties` of each sample, given the (barcodes,) number of each one's sample."""
     every = np.arange(len(totals)) if rows.cells is None else rows.cells
-    return [
-        find_empties(Rows(rows.matrix, every[own], rows.genes), totals[own])
-        for own in (samples == sample for sample in range(samples.max() + 1))
-    ]
+
+    def of_sample(sample: int) -> Empties:
+        own = samples == sample
+        return find_empties(Rows(rows.matrix, every[own], rows.genes), totals[own])
+
+    return list(threads.map(of_sample, range(samples.max() + 1)))
 
 
 def are_empty(found: list[Empties], samples: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The damaged cells and doublets of each sample."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._numerics.matrix.rows import Rows, keep_columns
 from .damaged import damage_limits
 from .doublets import doublet_cut, doublet_scores
 
-_FEWEST_CELLS, _MOST_CELLS = 50, 12_000  # of a lot
+_FEWEST_CELLS, _LOT_CELLS = 50, 12_000
 
 
 class Verdicts(NamedTuple):
@@ -31,18 +32,19 @@ class Verdicts(NamedTuple):
 def _lots(samples: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the sorted cells that share one space: several small samples, or part of a large one.
 
-    A few hundred cells are too few to learn a space, or doublets, from.
+    Lots are of about one size, as a few hundred cells are too few to learn doublets from.
     """
-    lot = np.arange(0)
-    for sample in np.unique(samples[samples >= 0]):
-        cells = np.flatnonzero(samples == sample)
-        for part in np.array_split(cells, -(-len(cells) // _MOST_CELLS)):
-            if len(lot) + len(part) > _MOST_CELLS:
-                yield lot
-                lot = lot[:0]
-            lot = np.union1d(lot, part)
-    if len(lot):
-        yield lot
+    parts = [
+        part
+        for sample in np.unique(samples[samples >= 0])
+        for cells in [np.flatnonzero(samples == sample)]
+        for part in np.array_split(cells, -(-len(cells) // _LOT_CELLS))
+    ]
+    sizes = np.array([len(part) for part in parts])
+    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+    owners = (middles * -(-sizes.sum() // _LOT_CELLS)).astype(int)
+    for lot in np.unique(owners):
+        yield np.sort(np.concatenate(list(compress(parts, owners == lot))))
 
 
 def _judge_lot(

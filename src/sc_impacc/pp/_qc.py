@@ -86,7 +86,7 @@ def qc(
     with as_threads(n_jobs) as threads:
         if (summary := summarise(rows, threads)).scale != "counts":
             raise ValueError("Some cells' values are not counts. Join the samples as counts.")
-        empties = empties_by_sample(rows, summary.totals, samples.codes)
+        empties = empties_by_sample(rows, summary.totals, samples.codes, threads)
         is_empty = are_empty(empties, samples.codes) | (summary.totals == 0)
         job = Job.start(Settings.of_flavor(levels=1), seed, threads)
         mitochondrial = _mitochondrial(source, adata, mask)
