@@ -1,6 +1,5 @@
 """Text files as people save them: their compression, their encoding, and the names in them."""
 
-import gzip
 import re
 import unicodedata
 import zlib
@@ -11,6 +10,7 @@ from typing import IO, Any
 from zipfile import BadZipFile
 
 from charset_normalizer import from_bytes
+from isal import igzip, isal_zlib
 
 from .._messages import some, warn
 
@@ -46,7 +46,7 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"Cannot read {path.name}: {str(error).rstrip('.')}.") from error
     except PermissionError:
         raise
-    except (EOFError, OSError, KeyError, zlib.error, BadZipFile) as error:
+    except (EOFError, OSError, KeyError, zlib.error, isal_zlib.error, BadZipFile) as error:
         raise ValueError(
             f"Cannot read {path.name}: it is damaged or cut short ({error}). Get it again."
         ) from error
@@ -61,7 +61,7 @@ def packing(path: Path) -> str:
 
 def unpacked(path: Path, mode: str = "rb", encoding: str | None = None) -> IO[Any]:
     """Open a file that may be gzipped."""
-    opener: Any = gzip.open if packing(path) == "gzip" else open
+    opener: Any = igzip.open if packing(path) == "gzip" else open
     return opener(path, mode, encoding=encoding)
 
 

@@ -4,7 +4,7 @@ Ensembl's table is read only when two names do not agree as they are.
 """
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,7 @@ def symbol_of(name: object) -> str:
     return text
 
 
+@lru_cache(2**17, typed=True)
 def gene_key(name: object) -> str:
     """Return the text that all names of one gene have in common."""
     upper = symbol_of(name).upper()

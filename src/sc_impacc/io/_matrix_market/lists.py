@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -22,35 +23,41 @@ _MOST_TYPES = 12
 _PLACEHOLDER = re.compile(r"|x|V\d|\d|index|names?|id|Unnamed: \d", re.IGNORECASE)
 
 
-def _rows(path: Path) -> list[list[str]]:
+def _rows(lines: tuple[str, ...]) -> list[list[str]]:
     """Return the fields of each filled line."""
-    lines = list(filter(str.strip, text_lines(path)))
     start = lines[:20]
     fitting = (mark for mark in "\t,;" if all(mark in line for line in start[1:] or start))
     spaced = all(re.fullmatch(r'("[^"]*"|ENS\S+) +\S+.*\s*', line) for line in start[1:])
     delimiter = next(fitting, " " if spaced and start[1:] else "\t")
-    rows = ([clean(field) for field in row.fields] for row in split_lines(lines, delimiter))
+    rows = ([*map(clean, row.fields)] for row in split_lines(lines, delimiter))
     return [row for row in rows if any(row)]
+
+
+_gene_rows = lru_cache(1)(_rows)  # every sample of a study lists the same genes
 
 
 @dataclass(frozen=True)
 class NameList:
-    path: Path
-    rows: list[list[str]]
+    """A file of genes or barcodes. Two are equal if their lines are."""
+
+    lines: tuple[str, ...]
+    path: Path = field(compare=False)
+    rows: list[list[str]] = field(compare=False)
 
     @classmethod
-    def read(cls, path: Path) -> "NameList":
+    def read(cls, path: Path, *, of_genes: bool = False) -> "NameList":
         with reading(path):
             check_size(path, "Check that it is the list.")
-            if not (rows := _rows(path)):
+            lines = tuple(filter(str.strip, text_lines(path)))
+            if not (rows := (_gene_rows if of_genes else _rows)(lines)):
                 raise ValueError("it is empty.")
-        return cls(path, rows)
+        return cls(lines, path, rows)
 
     @property
     def lengths(self) -> list[int]:
         """How many names it may hold, as its first line may be a header."""
         first, n_rows = self.rows[0], len(self.rows)
-        if any(heading_kind(field) or is_annotation(field) for field in first):
+        if any(heading_kind(name) or is_annotation(name) for name in first):
             return [n_rows - 1]
         rest = self.rows[1:_ROWS_TO_JUDGE]
         digits = len(rest) > 1 and all(re.search(r"\d|[ACGT]{8}", row[0]) for row in rest)
@@ -143,9 +150,10 @@ def _ids_and_symbols(rest: pd.DataFrame) -> list[str | int]:
     ]
 
 
-def as_var(table: pd.DataFrame) -> pd.DataFrame:
-    """Indexed by symbol if there is one, with `gene_ids` and any `feature_types`."""
-    kinds = _types_column(table)
+@lru_cache(1)
+def as_var(genes: NameList, length: int) -> pd.DataFrame:
+    """Return the genes by symbol, with `gene_ids` and any `feature_types`. Change only a copy."""
+    kinds = _types_column(table := genes.table(length))
     rest = table if kinds is None else table.drop(columns=[kinds])
     is_gene = np.zeros(0, bool) if kinds is None else has_gene_type(table[kinds])
     ids, symbols = _ids_and_symbols(rest[is_gene] if is_gene.any() else rest)

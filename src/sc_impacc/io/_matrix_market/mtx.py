@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.io import mminfo, mmread
 from threadpoolctl import threadpool_limits
 
-from ..._files.text import check_size, warn_of_dates
+from ..._files.text import check_size, unpacked, warn_of_dates
 from ..._inputs.arguments import as_threads
 from ..._messages import info, notice
 from ..._numerics import memory
@@ -43,7 +43,8 @@ def _genes_axis(
 
 def _lists(path: Path, stated: str | None) -> tuple[NameList, NameList, str | None]:
     """Of cells and of genes, and where the genes are if that is known."""
-    cells, genes = (NameList.read(sibling(path, role)) for role in ("barcodes", "genes"))
+    cells = NameList.read(sibling(path, "barcodes"))
+    genes = NameList.read(sibling(path, "genes"), of_genes=True)
     if not names_the_rows(genes.path):
         return cells, genes, stated
     signs = [names_kind([row[-1] for row in own.rows[:_NAMES_TO_JUDGE]]) for own in (genes, cells)]
@@ -57,7 +58,7 @@ def _with_symbols(var: pd.DataFrame, listed: Path) -> pd.DataFrame:
     """kallisto keeps them in a list of their own."""
     path = listed.with_name(listed.name.replace(".genes.", ".genes.names."))
     if path != listed and path.exists() and len(var) in (names := NameList.read(path)).lengths:
-        return var.set_axis(as_var(names.table(len(var))).index)
+        return var.set_axis(as_var(names, len(var)).index)
     return var
 
 
@@ -95,10 +96,10 @@ def read_mtx(path: Path, stated: str | None) -> AnnData:
     n_rows, n_columns, n_entries, *_ = mminfo(path)
     axis = _genes_axis(path, (n_rows, n_columns), cells, genes, stated)
     memory.require(_BYTES_AN_ENTRY * n_entries, f"{path.name}, of {n_entries:,} entries,", remedy)
-    with as_threads(None) as threads, threadpool_limits(threads.count):
-        matrix = mmread(path, spmatrix=False)
+    with as_threads(None) as threads, threadpool_limits(threads.count), unpacked(path) as file:
+        matrix = mmread(file, spmatrix=False)
     counts = canonical(sparse.csr_matrix(matrix if axis else matrix.T))
-    obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes.table(counts.shape[1]))
+    obs, var = as_obs(cells.table(counts.shape[0])), as_var(genes, counts.shape[1]).copy()
     obs = _with_prefixes(obs, cells.path)
     counts, var = _splicing_summed(counts, _with_symbols(var, genes.path))
     var = var.set_axis(make_index_unique(var.index))
