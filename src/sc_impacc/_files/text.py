@@ -10,7 +10,8 @@ from typing import IO, Any
 from zipfile import BadZipFile
 
 from charset_normalizer import from_bytes
-from isal import igzip, isal_zlib
+from isal import igzip
+from isal.igzip_lib import IsalError
 
 from .._messages import some, warn
 
@@ -46,7 +47,7 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"Cannot read {path.name}: {str(error).rstrip('.')}.") from error
     except PermissionError:
         raise
-    except (EOFError, OSError, KeyError, zlib.error, isal_zlib.error, BadZipFile) as error:
+    except (EOFError, OSError, KeyError, zlib.error, IsalError, BadZipFile) as error:  # type: ignore[misc]
         raise ValueError(
             f"Cannot read {path.name}: it is damaged or cut short ({error}). Get it again."
         ) from error
