@@ -118,7 +118,7 @@ def test_shares_give_the_clusters_of_counts(blood, total, n_genes):
     shares = si.tl.impacc(blood[:, :n_genes], copy=True)
     depths = [each.uns["impacc"]["params"]["depth"] for each in (shares, counts)]
     assert depths[0] == pytest.approx(depths[1], rel=1e-4)
-    profiles = [read_profiles(each.uns["impacc"]["profiles"]) for each in (shares, counts)]
+    profiles = [read_profiles(each.uns["impacc"]["profiles"]).dense() for each in (shares, counts)]
     np.testing.assert_allclose(*(part.sizes @ part.means for part in profiles), rtol=1e-3)
     assert ari(shares) > 0.55
 

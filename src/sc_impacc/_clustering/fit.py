@@ -45,7 +45,7 @@ def highest_clusters(
     """
     genes = np.flatnonzero(history.important)
     columns = np.searchsorted(clustering.profiled.genes, pool.genes[genes])
-    clusters = clustering.profiles.of_genes(columns).by_label(clustering.cells.leaves, labels)
+    clusters = clustering.profiles.dense(columns).by_label(clustering.cells.leaves, labels)
     if clusters is None:
         values = keep_columns(pool.clustered, genes)
         clusters = Profiles.of(values, labels[pool.cells], np.bincount(labels))

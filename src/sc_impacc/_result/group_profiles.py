@@ -99,7 +99,7 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
         if expression is None or expression.scaled_since:
             scale = "log2" if stored.params.log else stored.params.scale
             is_exact = is_intact and bool(kept["n_read"] >= kept["sizes"].sum())
-            profiles = read_profiles(kept, members, now)
+            profiles = read_profiles(kept)._replace(sizes=now).joined(members)
             return GeneProfiles(profiles, genes, scale, _base_in_run(stored), is_exact)
     expression, sizes = expression or require_expression(stored), np.bincount(groups[is_counted])
     most = max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)

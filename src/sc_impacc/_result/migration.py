@@ -6,7 +6,7 @@ import numpy as np
 
 from .._clustering.clusters.groups import best_group
 from .._clustering.clusters.partition import Partitioner
-from .._clustering.clusters.profiles import Profiles
+from .._clustering.clusters.profiles import SparseProfiles, tables_over
 from .._clustering.consensus.views import Consensus, require_whole
 from .._numerics.threads import Threads
 from .models import profiles_entry
@@ -26,7 +26,11 @@ def _from_2(entry: Entry) -> Entry:
     added = {"version": entry.get("version", "0.2.0"), "warnings": np.array([], object)}
     if "used" in entry["genes"] and {"sizes", "means"} <= entry.get("profiles", {}).keys():
         genes = np.flatnonzero(entry["genes"]["used"])
-        added["profiles"] = profiles_entry(Profiles(**entry["profiles"]), genes, 0)
+        old, present = entry["profiles"], entry["profiles"]["detected"] > 0
+        values = (old[name][present] for name in ("detected", "means", "squares"))
+        tables = tables_over([row.nonzero()[0] for row in present], values, len(genes))
+        profiles = SparseProfiles(old["sizes"], tables, old.get("by_batch"))
+        added["profiles"] = profiles_entry(profiles, genes, 0)
     return added
 
 

@@ -4,10 +4,9 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._clustering.clusters.merging import Hierarchy
-from .._clustering.clusters.profiles import Profiles, union_shares
+from .._clustering.clusters.profiles import SparseProfiles, tables_over
 from .._clustering.model import Branch, Graft, Model
 from .._clustering.patches.gene_voting import GeneVoter
 from .._clustering.reference import Reference
@@ -91,32 +90,17 @@ def read_reference(entry: dict[str, Any], params: Params) -> Reference:
     return Reference(transform, model, Typicality(**entry["typicality"]))
 
 
-def profiles_entry(profiles: Profiles, genes: np.ndarray, n_read: int) -> dict[str, Any]:
-    """Return the leaves' profiles, which were taken from `n_read` cells.
-
-    Values are kept only for the genes that a leaf has, which in an atlas are few.
-    """
-    present = profiles.detected > 0
-    places = np.flatnonzero(present)
-    packed = {name: getattr(profiles, name).take(places) for name in _SPARSE_PARTS}
-    packed |= {"present": np.packbits(present, axis=1), "genes": genes, "n_read": n_read}
-    return as_entry(profiles) | packed
+def profiles_entry(profiles: SparseProfiles, genes: np.ndarray, n_read: int) -> dict[str, Any]:
+    """Return the leaves' profiles, which were taken from `n_read` cells."""
+    present = np.packbits(profiles.tables[0].astype(bool).toarray(), axis=1)
+    entry = {"sizes": profiles.sizes, "present": present, "genes": genes, "n_read": n_read}
+    entry |= {name: own.data for name, own in zip(_SPARSE_PARTS, profiles.tables, strict=True)}
+    return entry if profiles.by_batch is None else entry | {"by_batch": profiles.by_batch}
 
 
-def read_profiles(
-    entry: dict[str, Any], members: np.ndarray | None = None, sizes: np.ndarray | None = None
-) -> Profiles:
-    """Return the leaves' profiles or, given (unions, leaves) `members`, those of the unions.
-
-    Leaves count by `sizes`, if those are no longer the stored ones. They are joined while sparse.
-    """
+def read_profiles(entry: dict[str, Any]) -> SparseProfiles:
+    """Return the profiles that `profiles_entry` stored."""
     present = np.unpackbits(entry["present"], axis=1, count=len(entry["genes"])).view(bool)
-    starts = np.r_[0, np.cumsum(np.count_nonzero(present, axis=1))]
-    columns = np.concatenate([row.nonzero()[0] for row in present], dtype=np.int32)
-    sizes = entry["sizes"] if sizes is None else sizes
-    members = np.eye(len(sizes), dtype=bool) if members is None else members
-    shares, by_batch = union_shares(members, sizes), entry.get("by_batch")
-    parts = (sparse.csr_matrix((entry[n], columns, starts), present.shape) for n in _SPARSE_PARTS)
-    detected, means, squares = ((shares @ part).toarray() for part in parts)
-    by_batch = None if by_batch is None else shares @ by_batch
-    return Profiles(members @ sizes, detected, means, squares, by_batch)
+    genes, values = [row.nonzero()[0] for row in present], map(entry.__getitem__, _SPARSE_PARTS)
+    tables = tables_over(genes, values, present.shape[1])
+    return SparseProfiles(entry["sizes"], tables, entry.get("by_batch"))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._clustering.clusters.merging import Evidence
-from .._clustering.clusters.profiles import Profiles
+from .._clustering.clusters.profiles import SparseProfiles
 from .._clustering.clusters.tree import emptied_leaves
 from .._clustering.consensus.views import Consensus
 from .._clustering.input_cells import CellSubset
@@ -87,7 +87,7 @@ def _profiles(
     values = keep_columns(source.transform(subset.given), genes)
     sizes = np.bincount(leaves, minlength=n_leaves)
     return profiles_entry(
-        Profiles.of(values, leaves[subset.cells], sizes, subset.batches),
+        SparseProfiles.of(values, leaves[subset.cells], sizes, subset.batches),
         rows[genes],
         len(subset.cells),
     )

@@ -177,7 +177,7 @@ def place(
     known, labels = stored.placed, stored.labels
     in_mask, leaves = stored.genes.table["in_mask"].to_numpy(), None
     if "profiles" in stored.entry:
-        leaves = read_profiles(stored.entry["profiles"])
+        leaves = read_profiles(stored.entry["profiles"]).dense()
     columns = (np.cumsum(in_mask) - 1)[profiled_genes(stored)]  # among the genes in the mask
     if leaves and (embedding is not None or query.batches is not None):
         model = model.judging_by_leaf(leaves.means, columns)

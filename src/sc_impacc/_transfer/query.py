@@ -69,7 +69,7 @@ class QueryCells:
         """Return the (own clusters, shared genes) detection rates."""
         run: Any = self.run
         clustering, labels = run.clustering, run.assessment.labels
-        clusters = clustering.profiles.by_label(clustering.cells.leaves, labels)
+        clusters = clustering.profiles.dense().by_label(clustering.cells.leaves, labels)
         rates = np.zeros((len(clusters.sizes), len(self.source.var)), np.float32)
         rates[:, self.columns[clustering.profiled.genes]] = clusters.detected
         return rates[:, shared.in_query]

@@ -10,7 +10,7 @@ from ..._numerics import memory
 from ..clusters.groups import Assignment
 from ..clusters.merging import Evidence, is_mixed
 from ..clusters.partition import Partitioner
-from ..clusters.profiles import Profiles
+from ..clusters.profiles import SparseProfiles
 from ..consensus.views import Consensus
 from ..input_cells import Matrix
 from ..job import Job
@@ -31,7 +31,7 @@ class Clustering(NamedTuple):
     evidence: Evidence
     levels: list[int]
     """The number of patches on each level."""
-    profiles: Profiles
+    profiles: SparseProfiles
     """The expression profiles of the leaves."""
     profiled: Pool
     """The cells from which `profiles` were taken. Their genes include the pool's."""
@@ -41,13 +41,17 @@ class Clustering(NamedTuple):
     """A function that returns what `tl.project` needs, or None in the paper flavour."""
 
 
-def _profiles(matrix: Matrix, pool: Pool, leaves: np.ndarray, job: Job) -> tuple[Profiles, Pool]:
+def _profiles(
+    matrix: Matrix, pool: Pool, leaves: np.ndarray, job: Job
+) -> tuple[SparseProfiles, Pool]:
     """Return the leaves' profiles over the pool's cells, and that pool.
 
     `leaves` are of all cells.
     """
     sizes = np.bincount(leaves[~matrix.marked], minlength=leaves.max() + 1)
-    return Profiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads), pool
+    return SparseProfiles.of(
+        pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads
+    ), pool
 
 
 def _as_published(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clustering:
