@@ -46,6 +46,7 @@ def condition_data(result: Comparison, stored: StoredResult) -> dict[str, Any]:
     table = table.assign(isClear=table["q_value"] < FDR).astype(object)
     return {
         "areTypes": entry["params"]["key"] == stored.type_key,
+        "hasNames": bool(entry.get("has_names")),
         "areClusters": entry["params"]["key"] == stored.key,
         "conditions": list(conditions.categories),
         "colours": condition_colours(len(conditions.categories)),

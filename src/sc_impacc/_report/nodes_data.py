@@ -12,7 +12,6 @@ from .._numerics.threads import Threads
 from .._result import StoredResult
 from .._result.given_names import given_names
 from .._result.group_profiles import GeneProfiles
-from .._result.schema import is_number
 from .packing import as_percent_codes
 
 _N_MARKERS, _LEAST_RATE = 8, 0.2
@@ -20,24 +19,15 @@ _OWN_SIBLING_REST = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 1]])  # from a node,
 _CONSENSUS_CELLS = 100  # of a leaf
 
 
-def readers_names(stored: StoredResult) -> tuple[list[str], dict[int, str]]:
-    """Return the name that the user gave each cluster or "", and those of branches by node.
-
-    The labels of a run are the user's unless they are numbers. Those of another tool are not.
-    """
-    tree, given = stored.outline, given_names(stored)
-    typed = {name for _, name in given}
-    is_run = not (
-        stored.is_foreign or "projection" in stored.entry or stored.annotation is not None
-    )
-    clusters = [n * (n in typed or (is_run and not is_number(n))) for n in stored.names]
-    branches = {
+def _branch_names(stored: StoredResult) -> dict[int, str]:
+    """Return the names that the user gave to branches, by node."""
+    tree = stored.outline
+    return {
         int(node): name
-        for leaves, name in given
+        for leaves, name in given_names(stored)
         for node in tree.nodes_within(leaves)
         if np.ptp(tree.owners[tree.members[node]]) and not tree.members[node].all()
     }
-    return clusters, branches
 
 
 def _best_markers(
@@ -73,10 +63,10 @@ def _markers(
 
 
 def node_data(
-    stored: StoredResult, found: GeneProfiles, labels: np.ndarray, names: dict[int, str]
+    stored: StoredResult, found: GeneProfiles, labels: np.ndarray
 ) -> list[dict[str, Any]]:
     """Return the nodes, numbered as in `get.tree`. Their leaves are spans of the tree's order."""
-    tree, table = stored.outline, []
+    tree, names, table = stored.outline, _branch_names(stored), []
     numbers, places = np.argsort(tree.numbered), np.argsort(tree.leaf_order)
     n_leaves, sizes = len(tree.owners), np.bincount(tree.leaves)
     for node, markers in zip(tree.numbered, [{}, *_markers(stored, found, labels)], strict=True):

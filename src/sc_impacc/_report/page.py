@@ -18,7 +18,7 @@ from .._inputs.batches import batch_keys
 from .._messages import notice, some
 from .._options import check_count, option
 from .._result import StoredResult
-from .._result.given_names import identity
+from .._result.given_names import identity, own_cluster_names
 from .._result.group_profiles import group_profiles
 from .._result.projections import new_types
 from .atoms import Atoms
@@ -28,7 +28,7 @@ from .conditions import condition_data
 from .findings import finding
 from .gene_data import gene_data, gene_score_data
 from .methods import SCALES, methods
-from .nodes_data import leaf_consensus, node_data, readers_names
+from .nodes_data import leaf_consensus, node_data
 from .pathways import pathway_picture
 from .quality import quality
 from .rendering import rendered
@@ -80,8 +80,7 @@ def _page(
 ) -> str:
     names, tree, types = stored.genes.names(gene_symbols), stored.outline, types_of(stored)
     gene_symbols, leaves = gene_symbols or names.column, group_profiles(stored, tree.leaves)
-    given, of_branches = readers_names(stored)
-    cells = shown_cells(stored, max_cells)
+    given, cells = own_cluster_names(stored), shown_cells(stored, max_cells)
     points, basis = embedding(stored, cells, umap)
     is_drawn = np.isfinite(points).all(axis=1)
     cells, points = cells[is_drawn], points[is_drawn]
@@ -91,7 +90,7 @@ def _page(
     sides = [*(compared.columns[:1] if compared else ()), *samples, *stored.params.batch_keys]
     codes, named = type_data(stored, types, gene_symbols)
     atoms = Atoms.of(stored, leaves, codes, [name for name in sides if name in columns])
-    nodes = node_data(stored, leaves, names.symbols, of_branches)
+    nodes = node_data(stored, leaves, names.symbols)
     rows = _cluster_rows(stored, gene_symbols)
     clusters = [
         {part: row[part] for part in ("label", "colour", "flags")}

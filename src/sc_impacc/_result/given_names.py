@@ -7,7 +7,7 @@ import numpy as np
 
 from .._clustering.clusters.tree import leaf_owners
 from .reader import StoredResult
-from .schema import gene_stamp, stamp
+from .schema import gene_stamp, is_number, stamp
 
 
 class GivenName(NamedTuple):
@@ -90,3 +90,15 @@ def sizes_when_cut(stored: StoredResult) -> dict[str, int]:
     dropped = sizes[~sizes.index.isin(stored.moves.index)]
     present = sizes.reindex(stored.moves.idxmax(), fill_value=0).set_axis(stored.names)
     return {**dropped, **present}
+
+
+def own_cluster_names(stored: StoredResult) -> list[str]:
+    """Return the name that the user gave each cluster, or "".
+
+    The labels of a run are the user's unless they are numbers. Those of another tool are not.
+    """
+    typed = {name for _, name in given_names(stored)}
+    is_run = not (
+        stored.is_foreign or "projection" in stored.entry or stored.annotation is not None
+    )
+    return [n * (n in typed or (is_run and not is_number(n))) for n in stored.names]

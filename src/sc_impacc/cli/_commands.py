@@ -271,7 +271,7 @@ def run(arguments: Namespace) -> None:
         design = asked_design(adata, arguments, samples)
         if design and not study.sample_key:  # or the clusters would follow the condition
             keys = design["sample_key"]
-            study = study._replace(sample_key=keys[0] if len(keys) == 1 else arguments.condition)
+            study = study._replace(sample_key=keys[0] if len(keys) == 1 else design["condition"])
         if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
             refuse("The paper flavour learns no space.", {"umap": arguments.umap})
         symbols, source = arguments.gene_symbols, Source.of(adata, **study.values)
@@ -317,7 +317,7 @@ def report(arguments: Namespace) -> None:
         if arguments.names or _names_types(arguments):  # the groups have changed
             design = design or stored_design(adata)
         if design:
-            groups = key if arguments.names else stored.type_key or key
+            groups = (key, stored.type_key) if stored.type_key else key
             tl.compare_conditions(adata, key=groups, gene_symbols=arguments.gene_symbols, **design)
         if stored.mds is None:
             tl.mds(adata, key=stored.run_key)

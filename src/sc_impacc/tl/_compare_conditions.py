@@ -16,6 +16,8 @@ from .._inputs.batches import BatchKey, batch_keys
 from .._inputs.labels import label_codes
 from .._inputs.marks import are_marked
 from .._messages import notice, warn
+from .._result import StoredResult
+from .._result.given_names import own_cluster_names
 from .._result.schema import is_result
 from .._result.writer import Fields
 
@@ -27,6 +29,27 @@ def _lineages(adata: AnnData, key: str, groups: pd.Index) -> dict[str, list[str]
     return {name: known.get(name, "").split(";") for name in groups}
 
 
+def _usual_key(adata: AnnData) -> str | tuple[str, str]:
+    """Return the default `key`, which gives the groups that the report shows."""
+    if "impacc_type" in adata.obs:
+        has_run = "impacc" in adata.obs and is_result(adata.uns.get("impacc"))
+        return ("impacc", "impacc_type") if has_run else "impacc_type"
+    if "impacc" not in adata.obs:
+        raise KeyError("There are no groups. Run sc_impacc.tl.impacc, or let key name a column.")
+    return "impacc"
+
+
+def _with_own_names(
+    stored: StoredResult, labels: np.ndarray, names: pd.Index
+) -> tuple[np.ndarray, pd.Index]:
+    """Return the (cells,) codes and their names, where a name that the user gave comes first."""
+    own = np.array(own_cluster_names(stored), object)
+    names, labels = names.append(pd.Index(own[own != ""])).unique(), labels.copy()
+    is_named = own[stored.labels] != ""
+    labels[stored.cells[is_named]] = names.get_indexer(own)[stored.labels[is_named]]
+    return labels, names
+
+
 @public
 def compare_conditions(
     adata: AnnData,
@@ -35,7 +58,7 @@ def compare_conditions(
     *,
     reference: object = None,
     covariates: str | Sequence[str] | None = None,
-    key: str | None = None,
+    key: str | tuple[str, str] | None = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,
@@ -61,7 +84,9 @@ def compare_conditions(
         Columns that describe whole samples, such as a paired donor or an age. Whole numbers are
         categories if they pair the samples, run without a gap, or if few of them differ.
     key
-        Any column of `obs` with the groups. By default "impacc_type", or else "impacc".
+        Any column of `obs` with the groups. By default they are the report's: the names that you
+        gave to clusters, else the types, else the clusters. For a result under another key, pass
+        the pair of columns, such as `("mine", "mine_type")`.
     layer, use_raw
         Where the counts are. By default they are found, or recovered from normalised values.
     gene_symbols
@@ -82,10 +107,12 @@ def compare_conditions(
     """
     check_writable(adata, ENTRY_KEY, copy=copy)
     obs = in_memory(adata.obs)
-    is_guessed, key = key is None, key or ("impacc_type" if "impacc_type" in obs else "impacc")
-    if key == "impacc" and key not in obs:
-        raise KeyError("There are no groups. Run sc_impacc.tl.impacc, or let key name a column.")
-    labels, names = label_codes(obs, key, "key")
+    is_guessed, key = key is None, key or _usual_key(adata)
+    clusters, key = key if isinstance(key, tuple) else ("", key)
+    labels, names = as_given = label_codes(obs, key, "key")
+    if clusters:
+        labels, names = _with_own_names(StoredResult.reading(adata, clusters), *as_given)
+    has_names = not np.array_equal(labels, as_given[0])
     keys, others = (
         batch_keys(sample_key, "sample_key"),
         batch_keys(covariates or None, "covariates"),
@@ -105,6 +132,7 @@ def compare_conditions(
     model = design.model(np.ones(shape[1], bool))
     entry |= {
         "params": {"condition": condition, "sample_key": np.array(keys, object), "key": key},
+        "has_names": has_names,
         "samples": pd.DataFrame({"condition": design.conditions}, design.samples.categories),
         "covariates": design.covariates,
         "unreplicated": np.array(design.contrasts, object)[~model.is_replicated],
@@ -119,7 +147,8 @@ def compare_conditions(
     with Fields(adata, uns={ENTRY_KEY: entry}).committing(copy=copy) as written:
         for caution in result.cautions():
             warn(caution)
-        how = ", on counts that were recovered from normalised values" * counts.is_recovered
+        how = f", with your names from obs[{clusters!r}]" * has_names
+        how += ", on counts that were recovered from normalised values" * counts.is_recovered
         title = f"compared {result.design_text()}, in the groups of obs[{key!r}]{how}"
         notice("\n  ".join([title, *result.findings(), *result.remarks()]))
         return written if copy else None

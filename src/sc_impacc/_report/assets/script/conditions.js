@@ -19,7 +19,8 @@ const qText = (q) => (q === null ? "" : q < 0.001 ? ", q < 0.001" : `, q = ${rou
 
 // The tests are of the groups as they were then. One that she has named since goes by both names.
 function titleOf(name) {
-  const own = atoms.filter((atom) => !atom.mark && (compared.areTypes ? atom.type?.name : compared.areClusters && atom.cluster.label) === name);
+  const typeThen = ({ cluster, type }) => (compared.hasNames && compared.nodes.includes(cluster.given) ? cluster.given : type?.name);
+  const own = atoms.filter((atom) => !atom.mark && (compared.areTypes ? typeThen(atom) : compared.areClusters && atom.cluster.label) === name);
   const now = partsOf(own, ({ group }) => group).map(({ key }) => key);
   if (now.length === 1 && now[0].isHers && now[0].title !== name) return `${now[0].title} (tested as ${name})`;
   return /^\d+$/.test(name) ? `cluster ${name}` : name;
@@ -79,7 +80,7 @@ function showGenes(group, gene) {
   const sought = soughtIn(genes);
   const said = [
     held.length > 1 && `This branch holds ${listed(held, 12)}.`,
-    list ? `${plural(list.nTested, "gene")} had enough counts to be tested.` : "No group had enough cells and counts.",
+    list ? `${plural(list.nTested, "gene")} had enough counts.` : "No group had enough cells and counts.",
     genes.length < list?.nTested && `The page has room for ${count(genes.length)} of them.`,
     gene.trim() && !sought && `“${gene.trim()}” is not among those.`,
     sought && !sought.values && `The page has no room for the samples of ${sought.name}.`,
