@@ -31,16 +31,25 @@ def _by_sample(column: pd.Series, samples: pd.Categorical, remedy: str) -> pd.Se
     return column.iloc[firsts].set_axis(samples.categories)
 
 
+def _spellings(labels: pd.Categorical, where: str) -> pd.Index:
+    """Return the categories in lower case. Two that are then alike are refused, as a slip."""
+    keys = pd.Index([name.strip().lower() for name in labels.categories])
+    if keys.has_duplicates:
+        alike = labels.categories[keys.duplicated(keep=False)]
+        raise ValueError(
+            f"{where} spells a value in several ways: {some(alike)}. Use one or, if they are not "
+            "the same, names that differ by more than case."
+        )
+    return keys
+
+
 def _reference_first(conditions: pd.Series, reference: object) -> pd.Categorical:
     """Return the conditions, of which the first is the `reference` or else what reads as one."""
     labels = as_labels(conditions).remove_unused_categories()
     names, where = list(labels.categories), f"obs[{conditions.name!r}]"
     if len(names) < 2:
         raise ValueError(f"{where} has one condition, {some(names)}. Name a column with several.")
-    keys = pd.Index([name.strip().lower() for name in names])
-    if keys.has_duplicates:
-        alike = np.array(names)[keys.duplicated(keep=False)]
-        raise ValueError(f"{where} spells a condition in several ways: {some(alike)}. Use one.")
+    keys = _spellings(labels, where)
     if reference is None:
         first = next(filter(_CONTROL.fullmatch, names), names[0])
     elif (wanted := label_text(reference).strip().lower()) in keys:
@@ -70,7 +79,8 @@ def _covariate(values: pd.Series, conditions: pd.Categorical) -> pd.Series:
         pairs = (n_conditions > 1).mean() > 0.75 and (n_conditions == n_samples).mean() > 0.75
         if (values % 1).any() or not (is_few or pairs):
             return values.astype(float)
-    return pd.Series(as_labels(values).remove_unused_categories(), values.index)
+    _spellings(labels := as_labels(values).remove_unused_categories(), f"obs[{values.name!r}]")
+    return pd.Series(labels, values.index)
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,11 @@ def _add_naming(add: Callable[..., object]) -> None:
 
 def _add_conditions(add: Callable[..., object]) -> None:
     add("--condition", metavar="COLUMN", help="compare the conditions in this column of obs")
-    add("--control", metavar="VALUE", help="the reference (default: one named so, or the first)")
+    add(
+        "--control",
+        metavar="VALUE",
+        help="the condition that the others are held against (default: one such as ctrl or WT)",
+    )
     add(
         "--covariate",
         action="append",

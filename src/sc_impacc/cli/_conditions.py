@@ -23,11 +23,17 @@ def asked_design(adata: AnnData, arguments: Namespace, samples: list[str]) -> di
         return None
     obs = in_memory(adata.obs)
     usual = ["sample"] if "sample" in obs or not samples else samples
+
+    def found(name: str) -> str:
+        """Return the column of that name in any letter case, as a sheet is typed by hand."""
+        alike = [own for own in obs if str(own).lower() == name.lower()]
+        return alike[0] if len(alike) == 1 else name
+
     design = {
-        "condition": arguments.condition,
-        "sample_key": arguments.sample_key or usual,
+        "condition": found(arguments.condition),
+        "sample_key": [*map(found, arguments.sample_key or usual)],
         "reference": arguments.control,
-        "covariates": arguments.covariate or [],
+        "covariates": [*map(found, arguments.covariate or [])],
     }
     Design.of(obs, ~are_marked(obs), **design)
     return design

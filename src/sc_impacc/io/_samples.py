@@ -1,5 +1,6 @@
 """`read_samples`: a study, from a sheet of its samples."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,8 @@ def sample_sheet(path: Path) -> pd.DataFrame:
     )
     if not header or start == len(sheet.rows) - 1:
         raise ValueError(
-            f"{path.name} needs the columns 'sample' and 'path', and a row for each sample."
+            f"{path.name} needs the columns 'sample' and 'path', and a row for each sample. "
+            f"It starts with {some(chain(*sheet.rows[:1]), 12)}."
         )
     table = pd.DataFrame(sheet.rows[start + 1 :], sheet.numbers[start + 1 :], header, object)
     table = table.loc[:, (table != "").any() | table.columns.isin(_NEEDED)]
