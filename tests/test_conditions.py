@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.stats import false_discovery_control
 
 import sc_impacc as si
+from sc_impacc._conditions.branches import Branches
 from sc_impacc._conditions.levels import tree_q_values
 from sc_impacc._conditions.linear_model import moderated_effects, voom
 from sc_impacc._numerics.fdr import adjusted
@@ -333,3 +334,46 @@ def test_the_command_compares_and_follows_new_names(study, tmp_path, monkeypatch
         == 0
     )
     assert "mine" in set(pd.read_csv("u/abundance.csv")["group"])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_own_names_come_before_the_types(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    si.tl.impacc(study, batch_key="sample")
+    si.tl.annotate(study, labels="cell_type")
+    sizes = study.obs["impacc_type"].value_counts()
+    moved = study.obs["impacc"][study.obs["impacc_type"] == "B"].mode()[0]
+    Path("names.csv").write_text(f"cluster,name\n{moved},{(other := sizes.drop('B').index[0])}")
+    study.write_h5ad("in.h5ad")
+    line = "report in.h5ad -o r.html --names names.csv --save out.h5ad --no-umap --condition"
+    assert main([*line.split(), "Condition", "--covariate", "DONOR"]) == 0
+    si.io.read_names(study, "names.csv")
+    expected = study.obs["impacc_type"].mask(study.obs["impacc"] == other, other).astype(str)
+    assert (expected == other).sum() > sizes[other]
+
+    def tested(adata):
+        entry = adata.uns["impacc_conditions"]
+        return dict(zip(entry["nodes"], entry["n_cells"].sum(axis=1), strict=False))
+
+    assert tested(ad.read_h5ad("out.h5ad")) == dict(expected.value_counts())
+    assert tested(compare(study, key=None)) == dict(expected.value_counts())
+    assert tested(compare(study, key="impacc_type")) == dict(sizes)
+
+
+def test_a_donor_that_pairs_nothing_is_named(study, capsys):
+    donors = "d" + study.obs["donor"].astype(str)
+    is_odd = study.obs["sample"] == study.obs["sample"].iloc[0]
+    study.obs["donor"] = donors.mask(is_odd, donors.str.upper())
+    with pytest.raises(ValueError, match=r"obs\['donor'\] spells a value in several ways"):
+        compare(study)
+    study.obs["donor"] = donors.mask(is_odd, "typo")
+    compare(study)
+    assert "No other sample has the donor of" in capsys.readouterr().err
+
+
+def test_a_branch_keeps_its_lineage_beside_unknown_cells():
+    rates = np.array([[9, 1, 0], [8, 2, 0], [6, 4, 0], [0, 0, 10]]) / 10
+    lineages = {"B": ["B", "lymphocyte"], "T": ["T", "lymphocyte"], "unknown": [""], "M": ["M"]}
+    names = Branches.of(rates + 0.01, np.full(4, 50)).names(lineages, np.full(4, 50))
+    assert names[-2:] == ["every lymphocyte + unknown", "all cells"]

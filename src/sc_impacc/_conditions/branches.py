@@ -1,6 +1,7 @@
 """The tree of the groups that are compared."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
@@ -40,18 +41,21 @@ class Branches:
     def names(self, lineages: dict[str, list[str]], sizes: np.ndarray) -> list[str]:
         """Return each node's name, given the types that hold each group, finest first.
 
-        A branch goes by a type that holds just its groups, or else by the largest on either side.
+        A branch goes by a type that holds just its groups, but for those of no known type. Else it
+        goes by the largest on either side.
         """
         groups, names = list(lineages), list(lineages)
         is_placed = self.members[self.sides.ravel()].any(axis=0)
+        is_typed = np.array([any(own) for own in lineages.values()])
         for members, pair in zip(self.members[len(groups) :], self.sides, strict=True):
             heads = (self.members[pair] * sizes).argmax(axis=1)
             rest = [groups[group] for group in np.setdiff1d(np.flatnonzero(members), heads)]
             words = [groups[head] for head in heads[np.argsort(-sizes[heads])]]
             name = " + ".join(words + (rest if len(rest) < 2 else [f"{len(rest)} more"]))
-            for kind in filter(None, reversed(lineages[words[0]])):
-                if np.array_equal([kind in own for own in lineages.values()] & is_placed, members):
-                    name = f"every {kind}"
+            for kind in filter(None, reversed(lineages[groups[(members & is_typed).argmax()]])):
+                holds = [kind in own for own in lineages.values()] & is_placed
+                if holds.sum() > 1 and np.array_equal(holds, members & is_typed):
+                    name = " + ".join([f"every {kind}", *compress(groups, members & ~is_typed)])
             name = "all cells" if members.all() else name
             names.append(f"{name} (branch)" if name in groups else name)
         return names

@@ -149,7 +149,13 @@ class Comparison:
     def remarks(self) -> list[str]:
         """Return sentences on lesser limits of the result."""
         tested, found = set(self.entry["genes"]["group"].unique()), []
-        if few := [name for name in self.groups if name not in tested]:
+        for name, values in self.entry["covariates"].select_dtypes(exclude="number").items():
+            if len(alone := values.index[~values.duplicated(keep=False)]):
+                found.append(
+                    f"No other sample has the {name} of {some(alone)}, so they add nothing."
+                )
+        sizes = zip(self.groups, self.entry["n_cells"].sum(axis=1), strict=True)
+        if few := [f"{name} ({size:,} cells)" for name, size in sizes if name not in tested]:
             found.append(
                 f"No genes were tested in {some(few, 8)}, for want of samples on both sides that "
                 f"have {LEAST_CELLS} cells and enough counts."
@@ -190,4 +196,6 @@ class Comparison:
             lines.append(f"{contrast}, genes in {group}: {', '.join(texts)}")
         if summary.empty and self.entry["genes"]["q_value"].notna().any():
             lines.append("no gene changed clearly")
-        return lines + [f"and genes in {len(summary) - most} more"] * (len(summary) > most)
+        lines += [f"and genes in {len(summary) - most} more groups"] * (len(summary) > most)
+        note = "a change is counted at the level where it lies, so a group's full list is longer"
+        return lines + [note] * (not summary.empty) or ["nothing could be tested"]

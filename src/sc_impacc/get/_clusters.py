@@ -90,7 +90,8 @@ def clusters(
     `deciding_genes`, `deciding_shares`
         Its markers that are on, and the share of its cells that have each, joined by ";".
     `clusters`, `unknown_markers`
-        The clusters that it holds; for "unknown", also their own markers.
+        The clusters that it lies in, each with the share of that cluster that has the name; for
+        "unknown", also their own markers.
     `resembles`, `changed_arms`
         If some cells are malignant: the healthy type closest to them, and each clone's changes.
     `ontology_term_id`

@@ -108,5 +108,7 @@ def qc(
     )
     with fields.committing(copy=copy) as written:
         counts = ", ".join(f"{count:,} {mark}" for mark, count in marks.value_counts().items())
+        if np.isnan(found.share_limit).all():
+            counts += "; damage is not judged without mitochondrial counts and 50 cells"
         notice(f"marked the barcodes in obs[{QC_KEY!r}]: {counts}")
         return written if copy else None

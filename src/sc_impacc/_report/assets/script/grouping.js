@@ -40,13 +40,14 @@ function newGroup(title, own, by) {
   };
 }
 
-// Each takes the colour of its largest type or cluster, unless a larger group has.
+// Each takes the colour of its largest type or cluster, unless a larger group has. Unknown cells are dark grey.
 function giveColours(groups) {
   const taken = new Set();
-  let nSpare = 0;
+  let [nSpare, nUnknown] = [0, 0];
   for (const group of largest(groups)) {
     const [{ type, cluster }] = largest(group.atoms, 1);
-    const usual = (isByType() && type && type.name !== "unknown" ? type : cluster).colour;
+    const isUnknown = isByType() && type?.name === "unknown";
+    const usual = isUnknown && !group.isHers ? `hsl(0 0% ${20 + ((17 * nUnknown++) % 45)}%)` : (isByType() && type && !isUnknown ? type : cluster).colour;
     group.colour = group.mark ? GREY : taken.has(usual) ? distinctColour(nSpare++) : usual;
     taken.add(group.colour);
   }
