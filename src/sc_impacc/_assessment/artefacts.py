@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._clustering.clusters.profiles import Profiles
+from .._clustering.clusters.specificity import N_MARKERS, STANDARD_ERRORS
 from .._clustering.space.projection import unit_length
 from .._numerics.threads import spans
 
-_N_MARKERS, _STANDARD_ERRORS = 10, 2.0  # as for specificity
 _MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
 _RATE_FLOOR = 0.1  # or the rarest genes would rule the least squares
 _GENES_AT_ONCE = 1024  # a whole atlas in double precision is slow to allocate
@@ -27,7 +27,7 @@ def _contrast(own: np.ndarray, other: np.ndarray, error: float = 0) -> np.ndarra
     `error` is 1 over a number of cells, for the standard errors that are taken off first.
     """
     rate = (own + other) / 2
-    sure = own - other - _STANDARD_ERRORS * np.sqrt(error * rate * np.maximum(1 - rate, 0))
+    sure = own - other - STANDARD_ERRORS * np.sqrt(error * rate * np.maximum(1 - rate, 0))
     return np.maximum(sure, 0) ** 2 / (own + 1e-9)
 
 
@@ -38,7 +38,7 @@ def _best(values: np.ndarray, count: int) -> np.ndarray:
 
 def _of_best(values: np.ndarray) -> float:
     """Return the mean of the few highest values."""
-    return float(values[_best(values, _N_MARKERS)].mean())
+    return float(values[_best(values, N_MARKERS)].mean())
 
 
 def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least: float) -> bool:
@@ -46,7 +46,7 @@ def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least
 
     Each array is a cluster's detection rates.
     """
-    top = _best(contrast := _contrast(parent, other), 2 * _N_MARKERS)
+    top = _best(contrast := _contrast(parent, other), 2 * N_MARKERS)
     is_kept = (own - other)[top].sum() >= _KEPT_MARKERS * (parent - other)[top].sum()
     return bool(is_kept) and _of_best(contrast) >= least
 
@@ -144,7 +144,7 @@ class Artefacts:
         error = 1 / self.profiles.sizes[cluster]
         for first, second, total in self._best_sums(cluster):
             own, a, b = rates = self._rates[[cluster, first, second]]
-            if (is_seen := rates.any(axis=0)).sum() > 2 * _N_MARKERS:
+            if (is_seen := rates.any(axis=0)).sum() > 2 * N_MARKERS:
                 own, a, b = rates.compress(is_seen, axis=1)
             least = _RELATIVES if total >= _FULL_SUM else _LINEAGES
             if (

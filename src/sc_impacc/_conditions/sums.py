@@ -11,13 +11,11 @@ from .._genes.features import SHARED_COLUMN
 from .._inputs.arguments import Source, count_places
 from .._inputs.diagnosis import genes_only
 from .._numerics.matrix.expression import summarise
-from .._numerics.matrix.logs import counts_behind, log_base
+from .._numerics.matrix.logs import JUDGED_CELLS, counts_behind, log_base
 from .._numerics.matrix.rows import Rows
 from .._numerics.memory import require
 from .._numerics.threads import Threads
 from .._options import option
-
-_JUDGED_CELLS = 200
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Counts:
             )
         found = []
         for source in (Source.of(adata, *place) for place in places):
-            values = Rows(source.matrix, cells[:_JUDGED_CELLS]).take()
+            values = Rows(source.matrix, cells[:JUDGED_CELLS]).take()
             scale = summarise(Rows(values)).scale
             base = log_base(values) if scale == "logged" else None
             if scale == "counts" or (scale != "scaled" and counts_behind(values, base) is not None):

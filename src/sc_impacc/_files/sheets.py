@@ -13,6 +13,7 @@ from .records import Record, filled, sheet_records, split_lines
 from .text import clean, packing, reading, text_lines, unguarded, unpacked
 
 MAX_SHEET_BYTES = 50_000_000
+MOST_TITLE_ROWS = 12  # above a header
 _FIRST_LINES = 50
 # Comments, Excel's hint and Markdown's rules. A spreadsheet's error, such as #N/A, is content.
 _NO_CONTENT = re.compile(r'"?#(?!N/A|[A-Z/0]+[!?])|sep=|```|\|?[ :]*-{3,}[-|: ]*$')

@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._clustering.clusters.tree import Tree
-from .._files.sheets import read_sheet
+from .._files.sheets import MOST_TITLE_ROWS, read_sheet
 from .._files.writing import PathLike
 from .._inputs.arguments import as_threads, check_writable, public
 from .._messages import notice, some
@@ -20,7 +20,6 @@ from .._result.given_names import GivenName, given_names, identity, sizes_when_c
 from .._result.relabelling import with_names
 
 _PLACE = "node", "cluster", "n_cells"
-_MOST_TITLE_ROWS = 12
 
 
 def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
@@ -30,7 +29,7 @@ def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
     sheet = read_sheet(path)
     headers = (
         [re.sub(r"^(your|new)[ _]", "", name.lower()) for name in row]
-        for row in sheet.rows[:_MOST_TITLE_ROWS]
+        for row in sheet.rows[:MOST_TITLE_ROWS]
     )
     found = (
         (n, own) for n, own in enumerate(headers) if "name" in own and {"node", "cluster"} & {*own}

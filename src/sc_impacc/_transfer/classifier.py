@@ -9,6 +9,7 @@ from scipy import sparse
 from .._clustering.clusters.groups import point_sums
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.space.projection import unit_length
+from .._clustering.space.space_voting import SHRINKAGE
 from .._numerics.matrix.batch_effects import BatchEffects
 from .._numerics.matrix.expression import row_moments
 from .._numerics.matrix.rows import csr_from_parts, keep_columns, some_of
@@ -20,7 +21,6 @@ _N_FOLDS = 4  # each patch leaves one fold of the cells out
 _PATCH_GENES = 200, 500, 1200  # few suit types of a few cells, and many suit subtle ones
 _USUAL_TYPES, _MOST_GROWTH = 30, 4  # with more types, patches and components grow, up to a limit
 _N_COMPONENTS, _SPARE_COMPONENTS, _POWER_STEPS = 50, 10, 2
-_SHRINKAGE = 0.3
 _LEARNT_CELLS, _LEAST_OF_A_TYPE = 10_000, 50
 
 Rule = tuple[np.ndarray, np.ndarray]
@@ -82,7 +82,7 @@ def _shrinkage_lda(
     scatter = residuals.T @ residuals
     # Where cells repeat or types are single cells, there is no scatter to go by.
     mean_variance = max(np.trace(scatter), 1e-3 * np.vdot(centred, centred), 1e-12) / len(scatter)
-    scatter = (1 - _SHRINKAGE) * scatter + _SHRINKAGE * mean_variance * np.eye(len(scatter))
+    scatter = (1 - SHRINKAGE) * scatter + SHRINKAGE * mean_variance * np.eye(len(scatter))
     directions = np.linalg.solve(scatter, means.T)
     table = axes @ directions
     return table, -0.5 * (means * directions.T).sum(axis=1) - centre @ table

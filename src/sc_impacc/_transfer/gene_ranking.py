@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._clustering.clusters.profiles import Profiles
+from .._clustering.clusters.specificity import STANDARD_ERRORS
 from .._clustering.space.projection import unit_length
+from .._clustering.space.weights import VARIANCE_FLOOR
 
 _RIVALS = 20  # among hundreds of types, the distant ones are told apart by any genes
 _PRIOR_CELLS = 5  # a smaller type mostly takes the pooled variance
-_VARIANCE_FLOOR = 0.05  # or a gene seen in a few cells would outweigh the rest
-_STANDARD_ERRORS = 2.0  # taken off each difference, or small types would choose noise
 _LEAST_RATE = 0.03  # of a type's cells, for a gene to be its marker
 
 
@@ -17,7 +17,7 @@ def type_variances(types: Profiles) -> np.ndarray:
     sizes = types.sizes[:, None].astype(np.float32)
     scatter = sizes * np.maximum(types.squares - types.means**2, 0)
     pooled = scatter.sum(axis=0) / sizes.sum()
-    return (scatter + _PRIOR_CELLS * pooled) / (sizes + _PRIOR_CELLS) + np.float32(_VARIANCE_FLOOR)
+    return (scatter + _PRIOR_CELLS * pooled) / (sizes + _PRIOR_CELLS) + np.float32(VARIANCE_FLOOR)
 
 
 def rank_genes(types: Profiles, count: int) -> np.ndarray:
@@ -36,7 +36,7 @@ def rank_genes(types: Profiles, count: int) -> np.ndarray:
         genes = np.flatnonzero(types.detected[own] >= _LEAST_RATE)
         theirs = np.ix_(rivals, genes)
         effects = means[own, genes] - means[theirs]
-        effects -= _STANDARD_ERRORS * np.sqrt(errors[own, genes] + errors[theirs])
+        effects -= STANDARD_ERRORS * np.sqrt(errors[own, genes] + errors[theirs])
         effects /= np.sqrt(variances[own, genes] + variances[theirs])
         best = np.argsort(-effects, axis=1)[:, :count]
         # Genes of one rank are ordered by their effect, which stays within a rank's width.

@@ -22,7 +22,7 @@ APART = 0.005  # an overlap, under which hardly any cell lies between two groups
 _TYPE_SPECIFICITY = 0.08  # the states that any one type shows have less
 _SURE_SPECIFICITY, _SURE_CELLS = 0.12, 8  # groups so large of one noisy population give 0.05
 _COST_OF_NOISE = 0.5  # only a clear split further down is worth a split of noise
-_USUAL_LEAVES = 64
+USUAL_LEAVES = 64
 _TREE_CELLS = 2000  # their tree takes as long as thirty patches
 _LEAVES_A_CLUSTER = 2.5  # of the finest patch: data of many types need more than usual
 _CELLS_A_LEAF = 6  # fewer cannot pass the test against noise
@@ -239,7 +239,7 @@ def build_hierarchy(
     scales the number of leaves, and of the cells from which they are found.
     """
     n_cells, threads = len(votes), job.threads
-    wanted = max(int(detail * _USUAL_LEAVES), int(_LEAVES_A_CLUSTER * (int(votes.max()) + 1)))
+    wanted = max(int(detail * USUAL_LEAVES), int(_LEAVES_A_CLUSTER * (int(votes.max()) + 1)))
     wanted = min(wanted, max(n_cells // _CELLS_A_LEAF, min(n_cells // 2, 6)))
     table = find_leaves(
         votes, wanted, int(detail * _TREE_CELLS), np.random.default_rng(job.seed), threads

@@ -11,12 +11,12 @@ from ..._numerics.trees import cut_tree
 from ..consensus.views import Consensus
 from ..consensus.votes import vote_counts
 from .groups import best_group, cut_past_strays
+from .merging import USUAL_LEAVES
 from .tree import cut_merges
 
 SAMPLE_CELLS = 3000  # spectral clustering and k-medoids take seconds at this size
 _MAX_AUTO_CLUSTERS = 25  # each K that the silhouette tries costs a pass over S
 _MEDOID_ROUNDS = 100
-_USUAL_LEAVES = 64
 
 
 def largest_first(labels: np.ndarray) -> np.ndarray:
@@ -161,7 +161,7 @@ class Partitioner:
         if self.tree:
             return self.tree
         n_cells = len(self._sample)
-        n_leaves = min(max(min(_USUAL_LEAVES, n_cells // 3), self.max_clusters, 1), n_cells)
+        n_leaves = min(max(min(USUAL_LEAVES, n_cells // 3), self.max_clusters, 1), n_cells)
         own = cut_tree(self._linked, n_leaves)
         heads = np.r_[own, np.zeros(n_cells - 1, np.int64)]
         pairs = self._linked[:, :2].astype(np.int64)

@@ -12,8 +12,8 @@ from ..._numerics.matrix.batch_effects import BatchEffects
 from ..._numerics.matrix.expression import group_sums
 from ..._numerics.matrix.rows import csr_from_parts
 
-_N_MARKERS = 10  # anything from 5 to 20 ranks splits alike
-_STANDARD_ERRORS = 2.0  # taken off each difference, or small groups would look distinct
+N_MARKERS = 10  # anything from 5 to 20 ranks splits alike
+STANDARD_ERRORS = 2.0  # taken off each difference, or small groups would look distinct
 # A few cells can show what they have, but hardly what they lack. So this share of a small
 # group's own markers is evidence by itself, and half as much at this size.
 _ONE_SIDED_SHARE, _FEW_CELLS = 0.6, 20
@@ -42,7 +42,7 @@ def _contrasts(
     first, second, n, m = counts[one], counts[other], sizes[one], sizes[other]
     first_excess, second_excess = excess[one], excess[other]
     a, b, both = np.float32(1 / n), np.float32(1 / m), np.float32(1 / (n + m + 1))
-    error = np.float32(_STANDARD_ERRORS**2) * (a + b)
+    error = np.float32(STANDARD_ERRORS**2) * (a + b)
     for gene in range(len(out)):
         p, q = first[gene] * a, second[gene] * b
         rate = (first[gene] + second[gene] + np.float32(0.5)) * both
@@ -110,7 +110,7 @@ class Specificity:
         It is the mean contrast of the best markers, on the side that has the weaker ones.
         """
         out, contrasts = np.empty((2, len(others))), np.empty(self._counts.shape[1], np.float32)
-        best = np.empty(_N_MARKERS, np.float32)
+        best = np.empty(N_MARKERS, np.float32)
         _against(self._counts, self._excess, self._sizes, group, others, contrasts, best, out)
         sizes = self._sizes[others]
         rarer = np.where(self._sizes[group] < sizes, out[0], out[1])

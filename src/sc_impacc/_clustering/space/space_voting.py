@@ -10,7 +10,7 @@ from ..._numerics.simd import WIDE_LANES, aligned_zeros, gather_wide, keep_highe
 from ..patches.gene_voting import stacked, vote_dtype
 
 TILE_CELLS = WIDE_LANES  # one patch's points of a tile, 13 kB, stay in the first-level cache
-_SHRINKAGE = 0.3  # a few hundred cells give a rough covariance
+SHRINKAGE = 0.3  # a few hundred cells give a rough covariance
 
 
 def shrinkage_lda(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +24,7 @@ def shrinkage_lda(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, n
     residuals = points - means[labels]
     scatter = (residuals.T @ residuals).astype(np.float64) / len(points)
     mean_variance = np.trace(scatter) / len(scatter) + 1e-6
-    scatter = (1 - _SHRINKAGE) * scatter / mean_variance + _SHRINKAGE * np.eye(len(scatter))
+    scatter = (1 - SHRINKAGE) * scatter / mean_variance + SHRINKAGE * np.eye(len(scatter))
     weights = np.linalg.solve(scatter, means.T).T
     return weights, -0.5 * (weights * means).sum(axis=1)
 

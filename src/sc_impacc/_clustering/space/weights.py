@@ -12,7 +12,7 @@ from ..pool import Pool
 
 _N_PATCHES = 10  # more give the same weights, and fewer may all miss a rare type
 _N_GENES = 4000  # anything from 2,000 up does as well
-_VARIANCE_FLOOR = 0.05  # or a gene seen in a few cells would outweigh the rest
+VARIANCE_FLOOR = 0.05  # or a gene seen in a few cells would outweigh the rest
 # Mild, so that sibling types which the first round never parted keep their genes.
 _SHARE_FLOOR, _SHARE_POWER = 0.01, 0.125
 _BRANCH_GENES, _UNUSUAL_SHARE = 2500, 0.3
@@ -57,7 +57,7 @@ def variance_parts(
 
 def _weights(share: np.ndarray, within: np.ndarray) -> np.ndarray:
     """Return the genes' weights, given their `share` of variance between clusters, and `within`."""
-    weights = (share + _SHARE_FLOOR) ** _SHARE_POWER / np.sqrt(within + _VARIANCE_FLOOR)
+    weights = (share + _SHARE_FLOOR) ** _SHARE_POWER / np.sqrt(within + VARIANCE_FLOOR)
     return weights.astype(np.float32)
 
 
@@ -95,7 +95,7 @@ def dispersed_genes(
     variance = variance[usable]
     within = np.minimum(_usual_variance(variance, stats.mean[usable]), variance)
     best = np.sort(
-        np.argsort((within - variance) / (within + _VARIANCE_FLOOR), kind="stable")[:count]
+        np.argsort((within - variance) / (within + VARIANCE_FLOOR), kind="stable")[:count]
     )
     weights = _weights(1 - within[best] / variance[best], within[best])
     return GeneWeights(usable[best], weights, keep_columns(values, usable[best]))

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from ..._files.sheets import MOST_TITLE_ROWS
 from .fields import GeneTest, Reading, genes_in, plain_heading
 from .marker_rows import TISSUE_MARK, MarkerRow
 from .statistics import choose_markers
@@ -25,7 +26,6 @@ _HEADINGS = {
     "species": "species speciestype organism",
 }
 _RUNNING_ON = re.compile(r"|(gene|marker)\d+|unnamed\d+|x\d+")
-_MOST_TITLE_ROWS = 12
 
 
 def _places(headings: list[str], role: str) -> list[int]:
@@ -110,7 +110,7 @@ def lacks_first_heading(header: list[str], rows: list[list[str]], test: GeneTest
 
 def by_headings(rows: list[list[str]], test: GeneTest) -> Reading | None:
     """Return the lists of a table with known headings, which may stand under a title."""
-    for number, header in enumerate(rows[:_MOST_TITLE_ROWS]):
+    for number, header in enumerate(rows[:MOST_TITLE_ROWS]):
         body = rows[number + 1 :]
         # Genes that run on into one more field leave the header as short, so both are tried.
         headers = ([["", *header[:-1]]] if lacks_first_heading(header, body, test) else []) + [

@@ -6,7 +6,7 @@ from scipy import sparse
 from .rows import csr_from_parts
 
 _BASES = np.e, 2.0, 10.0  # Scanpy's comes first, and wins where nothing tells them apart
-_JUDGED_CELLS = 200
+JUDGED_CELLS = 200
 _FEW_COUNTS = 6  # larger ratios are close to some whole number by chance
 _WHOLE, _EQUAL = 0.02, 0.5
 _LARGEST_TOTAL = 3e7  # well above TPM, and above the reads of a deep cell
@@ -50,7 +50,7 @@ def log_base(values: sparse.csr_matrix) -> float:
     filled = np.flatnonzero(np.diff(values.indptr))
     if not len(filled):
         return _BASES[0]
-    values = values[filled[:: -(-len(filled) // _JUDGED_CELLS)]]
+    values = values[filled[:: -(-len(filled) // JUDGED_CELLS)]]
     linear = [unlogged(values, base) for base in _BASES]
     distances = [_distance_from_counts(_over_least(own)) for own in linear]
     if min(distances) < _WHOLE:

@@ -15,7 +15,7 @@ from ..._genes.features import has_gene_type
 from .._tables.names import heading_kind, is_annotation, names_kind
 from .._tables.numbers import numbers_the_rows
 
-_ROWS_TO_JUDGE = 5000
+ROWS_TO_JUDGE = 5000
 _STABLE_ID = re.compile(r"(\w+_)?(ENS[A-Z]*[GT]|FBgn|WBGene|AT[\dCM]G)\d+|\d+$")
 _FEATURE_TYPE = re.compile(r"Gene Expression|Peaks|Custom|.* (Capture|Probe|Codeword)")
 _MOST_TYPES = 12
@@ -59,7 +59,7 @@ class NameList:
         first, n_rows = self.rows[0], len(self.rows)
         if any(heading_kind(name) or is_annotation(name) for name in first):
             return [n_rows - 1]
-        rest = self.rows[1:_ROWS_TO_JUDGE]
+        rest = self.rows[1:ROWS_TO_JUDGE]
         digits = len(rest) > 1 and all(re.search(r"\d|[ACGT]{8}", row[0]) for row in rest)
         odd = digits and not re.search(r"\d|[ACGT]{8}", first[0])
         doubtful = odd or len(first) < len(self.rows[-1]) or all(map(_PLACEHOLDER.fullmatch, first))
@@ -78,7 +78,7 @@ class NameList:
 
 def _first(table: pd.DataFrame, *tests: Callable[[str, list[str]], object]) -> str | int | None:
     """The first column to pass the first test that any passes, given its heading and values."""
-    samples = {name: list(table[name][:: len(table) // _ROWS_TO_JUDGE + 1]) for name in table}
+    samples = {name: list(table[name][:: len(table) // ROWS_TO_JUDGE + 1]) for name in table}
     passing = (name for test in tests for name in table if test(str(name), samples[name]))
     return next(passing, None)
 

@@ -19,11 +19,10 @@ from ..._numerics import memory
 from ..._numerics.matrix.rows import canonical
 from .._features import without_other_types
 from .._tables.names import names_kind
-from .lists import NameList, as_obs, as_var
+from .lists import ROWS_TO_JUDGE, NameList, as_obs, as_var
 from .siblings import names_the_rows, sibling
 
 _CELLS_AS_ROWS = re.compile(r"cells_x_|^count_matrix\.|^DGE\.|quants_mat\.")
-_NAMES_TO_JUDGE = 5000
 _BYTES_AN_ENTRY = 28  # as it is read, as float32, and as CSR
 
 
@@ -47,7 +46,7 @@ def _lists(path: Path, stated: str | None) -> tuple[NameList, NameList, str | No
     genes = NameList.read(sibling(path, "genes"), of_genes=True)
     if not names_the_rows(genes.path):
         return cells, genes, stated
-    signs = [names_kind([row[-1] for row in own.rows[:_NAMES_TO_JUDGE]]) for own in (genes, cells)]
+    signs = [names_kind([row[-1] for row in own.rows[:ROWS_TO_JUDGE]]) for own in (genes, cells)]
     are_columns = signs[0] == "cells" or signs[1] == "genes" or _CELLS_AS_ROWS.search(path.name)
     if stated == "columns" or (stated is None and are_columns):
         return genes, cells, "columns"
