@@ -10,7 +10,7 @@ from scipy.special import expit
 from .._clustering.job import Job
 from .._clustering.model import Model
 from .._embedding.neighbours import nearest_neighbours
-from .._numerics.matrix.rows import canonical
+from .._numerics.matrix.rows import canonical, csr_from_parts
 
 _HIGH_SCORE = 0.85  # which few singlets reach
 _RATE_PER_CELL = 8e-6  # 10x states 0.8% for each thousand cells
@@ -24,7 +24,9 @@ def _artificial(
     """Return each cell plus another of its sample, thinned as a droplet's reagents are limited."""
     partners = np.empty(len(samples), np.int64)
     partners[np.argsort(samples)] = np.lexsort((rng.random(len(samples)), samples))
-    sums = counts + counts[partners]
+    both = counts[np.c_[: len(samples), partners].ravel()]
+    # Each two rows become one, whose repeated genes `canonical` adds up.
+    sums = csr_from_parts(both.data, both.indices, both.indptr[::2].copy(), both.shape[1])
     sums.data *= np.repeat(rng.uniform(0.6, 1, len(samples)).astype("f"), np.diff(sums.indptr))
     sums.data += rng.random(sums.nnz, np.float32)  # which rounds at random
     np.floor(sums.data, out=sums.data)
