@@ -52,6 +52,19 @@ def test_distant_clusters_merge_and_split_again(coarse):
     assert ari(coarse, "fine") == 1
 
 
+@pytest.mark.slow
+def test_a_split_below_the_leaves_peels_off_no_single_cells(panel):
+    cells = si.tl.impacc(panel("pbmc3k"), copy=True)
+    b_cells = (
+        cells.obs["impacc"]
+        == cells.obs["impacc"][cells[:, "MS4A1"].X.toarray()[:, 0] > 0].mode()[0]
+    )
+    n_parts = len(np.unique(cells.obsm["impacc_origin"][b_cells, 1])) + 1
+    with pytest.warns(UserWarning, match="by their consensus"):
+        si.tl.split(cells, cells.obs["impacc"][b_cells].iloc[0], n_parts)
+    assert cells.obs["impacc"][b_cells].value_counts().iloc[n_parts - 1] >= 5
+
+
 def test_new_cells_get_the_split_and_named_clusters():
     reference = si.tl.impacc(planted((60, 50, 40, 30)), 3, copy=True)
     reference.rename_categories("impacc", ["T", "B", "NK"])

@@ -36,10 +36,9 @@ def _parts_below_leaves(
     remedy = f"tl.impacc(adata, restrict_to=({stored.key!r}, [{name!r}]))"
     remedy = f"refit=True, or {remedy}" if stored.params.space_key else remedy
     if len(np.unique(votes, axis=0)) >= n_parts:
-        linkage, seed = stored.params.final_linkage, stored.params.rng
-        partitioner = Partitioner(
-            Consensus.of(votes, threads), "hierarchical", linkage, seed, n_parts
-        )
+        # Within one leaf, average linkage would only peel off single cells.
+        consensus = Consensus.of(votes, threads)
+        partitioner = Partitioner(consensus, "hierarchical", "ward", stored.params.rng, n_parts)
         parts, basis = partitioner.labels(n_parts), "consensus"
     elif n_parts <= len(votes) <= SAMPLED_CELLS and (points := stored.points[is_own]).size:
         # No patch parts types of two or three cells, though the flag "hides types" sees them.
