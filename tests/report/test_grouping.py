@@ -175,6 +175,15 @@ def test_the_comparison_can_be_read_alone(study, opened):
         assert mean == pytest.approx(table.loc["Gene300", "log2_cpm"], abs=0.2)
 
 
+def test_with_no_replicates_the_page_promises_no_q_value(study, opened):
+    with opened(study) as page:
+        assert "q-value" in page.inner_text("#conditions")
+    with pytest.warns(UserWarning, match="no replicates"):
+        si.tl.compare_conditions(study, "condition", "condition")
+    with opened(study) as page:
+        assert "q-value" not in page.inner_text("#conditions")
+
+
 def test_an_atlas_recolours_zooms_to_and_clears_the_choice(many_clusters, opened):
     with opened(many_clusters) as page:
         page.click("[data-cluster='3'] .label")
