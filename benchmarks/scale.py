@@ -78,7 +78,8 @@ def race(counts, batch_key=None, search="pynndescent"):
     (mine, my_ari), (other, other_ari) = np.median(ours, axis=0), np.median(theirs, axis=0)
     figures = mine, other, other / mine, my_ari, min(score for _, score in ours), other_ari
     names = "ours, s", "theirs, s", "times ours", "our ARI", "our lowest", "their ARI"
-    return dict(zip(names, figures, strict=True))
+    ahead = sum(score > other_ari for _, score in ours)
+    return dict(zip(names, figures, strict=True)) | {"seeds ahead": ahead}
 
 
 def against_scanpy(grown):
