@@ -82,8 +82,8 @@ def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
         [*shown, stored.key, stored.type_key, QC_KEY], sort=False
     ):
         with suppress(TypeError, ValueError):
-            is_grouping = 1 < len(label_codes(stored.obs, name, "show")[1]) <= _MOST_OFFERED
-            if is_grouping and not name.endswith(TERM_SUFFIX):
+            if 1 < stored.obs[name].nunique() <= _MOST_OFFERED and not name.endswith(TERM_SUFFIX):
+                label_codes(stored.obs, name, "show")  # which refuses a measurement
                 others.append(name)
     return others
 
