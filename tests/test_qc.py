@@ -8,6 +8,7 @@ from scipy import sparse, stats
 
 import sc_impacc as si
 from sc_impacc._inputs.empties import log_likelihoods, null_moments
+from sc_impacc._qc.sample import _lots
 from sc_impacc.cli import main
 from tests.helpers import N_MARKERS, ari, assert_same, contents, planted
 
@@ -184,3 +185,21 @@ def test_markers_and_names_read_the_genes_of_raw(adata):
     si.tl.annotate(adata, {name: LISTS[name] for name in "012"})
     assert (adata.obs["impacc_type"].astype(str) == adata.obs["cell_type"].astype(str)).all()
     assert set(si.get.markers(adata)["gene"]) - set(adata.var_names)
+
+
+@pytest.mark.parametrize(
+    ("samples", "lots"),
+    [
+        ([10_000] * 20, [10_000] * 20),
+        ([800] * 16, [6400] * 2),
+        ([11_900, 300], [12_200]),
+        ([300, 11_900], [12_200]),
+        ([30_000, 40], [10_000, 10_000, 10_040]),
+        ([], []),
+    ],
+)
+def test_no_lot_is_tiny_or_of_double_size(samples, lots):
+    codes = np.r_[-1, np.repeat(np.arange(len(samples)), np.array(samples, int))]
+    found = list(_lots(codes))
+    assert [len(lot) for lot in found] == lots
+    assert [cell for lot in found for cell in lot] == list(range(1, len(codes)))

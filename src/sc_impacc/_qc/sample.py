@@ -1,7 +1,6 @@
 """The damaged cells and doublets of each sample."""
 
 from collections.abc import Iterator
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +31,8 @@ class Verdicts(NamedTuple):
 def _lots(samples: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the sorted cells that share one space: several small samples, or part of a large one.
 
-    Lots are of about one size, as a few hundred cells are too few to learn doublets from.
+    Lots are of about one size: a small one has too few cells to learn doublets from, and the
+    largest sets the peak of memory.
     """
     parts = [
         part
@@ -40,11 +40,15 @@ def _lots(samples: np.ndarray) -> Iterator[np.ndarray]:
         for cells in [np.flatnonzero(samples == sample)]
         for part in np.array_split(cells, -(-len(cells) // _LOT_CELLS))
     ]
-    sizes = np.array([len(part) for part in parts])
-    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-    owners = (middles * -(-sizes.sum() // _LOT_CELLS)).astype(int)
-    for lot in np.unique(owners):
-        yield np.sort(np.concatenate(list(compress(parts, owners == lot))))
+    lot, n_left = np.empty(0, np.int64), sum(map(len, parts))
+    size = n_left / max(-(-n_left // _LOT_CELLS), 1)
+    for part in parts:
+        if len(lot) + len(part) / 2 > size and min(len(lot), n_left) > size / 4:
+            yield lot
+            lot = lot[:0]
+        lot, n_left = np.union1d(lot, part), n_left - len(part)
+    if parts:
+        yield lot
 
 
 def _judge_lot(
