@@ -209,6 +209,7 @@ def _cleaned(study: Study, arguments: Namespace) -> Study:
             Batches.checked(adata.obs, study.batch_keys, None)
         if arguments.n_clusters is not None:
             cluster_counts(arguments.n_clusters, adata.n_obs)
+        give_back()  # the memory of the samples as they were read
         pp.qc(adata, study.batch_keys or study.sample_key, rng=arguments.seed, **study.values)
     if not (is_empty := are_marked(adata.obs, EMPTY)).any():
         return study
@@ -219,7 +220,7 @@ def _cleaned(study: Study, arguments: Namespace) -> Study:
             f"The result would replace its input, and lack its {is_empty.sum():,} empty droplets. "
             "Name another output."
         )
-    give_back()  # the memory of the samples as they were read
+    give_back()  # the memory of quality control
     counts, adata.X = adata.X, None  # which anndata would copy twice
     adata = adata[~is_empty].copy()
     adata.X = None if counts is None else counts[~is_empty]
