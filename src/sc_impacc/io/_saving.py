@@ -20,6 +20,9 @@ from .._messages import notice, some
 from .._numerics.matrix.rows import is_dask
 
 _BYTES_AN_ELEMENT, _BYTES_A_TEXT = 10_000, 64  # what HDF5 adds to each
+# Every reader has these filters. Shuffled bytes make a smaller file in half the time, but anndata's
+# `write_h5ad` would shuffle its scalars too, and fail.
+_GZIP = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _HAS_STRING_DEFAULT = isinstance(pd.Index(["text"]).dtype, pd.StringDtype)
 
 
@@ -127,8 +130,18 @@ def _most_bytes(value: Any) -> int:
 def write_h5ad(adata: AnnData, path: Path, *, compress: bool) -> None:
     """Write with anndata, if there is room: HDF5 crashes the process when a write fails."""
     require_room(path, _most_bytes(adata))
-    # gzip is what every reader has, and its first level gives most of the gain.
-    adata.write_h5ad(path, **({"compression": "gzip", "compression_opts": 1} if compress else {}))
+
+    def write_element(
+        write: Any, store: Any, name: str, element: Any, iospec: Any, **_: Any
+    ) -> None:
+        is_numeric = iospec.encoding_type in ("array", "csr_matrix", "csc_matrix")
+        shrinks = is_numeric and not name.startswith("X_")  # as an embedding hardly does
+        if element is not None or name.lstrip("/") != "raw":  # which would open as an empty one
+            write(store, name, element, dataset_kwargs=_GZIP if compress and shrinks else {})
+
+    adata.strings_to_categoricals()
+    with h5py.File(path, "w") as file:
+        ad.experimental.write_dispatched(file, "/", adata, write_element)
 
 
 def save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
