@@ -7,11 +7,11 @@ from .._clustering.space.projection import unit_length
 from .._numerics.jit import kernel
 from .._numerics.threads import Threads
 
-_CANDIDATES = 4000  # the cells among which one cell's neighbours are sought
+_CANDIDATES = 2000  # among which a cell's neighbours are sought; more give no purer layout
 _CELLS_A_LIST, _MOST_LISTS = 100, 2500
 _TRAINING_CELLS, _KMEANS_ROUNDS = 30, 3  # for each list
 _ROWS_AT_ONCE = 256  # their products stay in the second-level cache
-_LANES, _HIGHEST = 64, 2**31 - 1
+_HIGHEST = 2**31 - 1
 
 
 @kernel
@@ -58,7 +58,8 @@ def _highest_of_rows(similarity: np.ndarray, count: int) -> tuple[np.ndarray, np
     """Return the (rows, count) columns of a float32 matrix's highest values, and those values."""
     found = np.zeros((len(similarity), count), np.int64)
     values = np.full(found.shape, -np.inf, np.float32)
-    _find_highest(similarity, similarity.view(np.int32), np.empty(_LANES, np.int32), found, values)
+    tops = np.empty(1 << (4 * count).bit_length(), np.int32)  # so that few share a lane
+    _find_highest(similarity, similarity.view(np.int32), tops, found, values)
     return found, values
 
 

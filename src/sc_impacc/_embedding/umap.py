@@ -90,11 +90,18 @@ def _move_cells(
     """
     starts, neighbours, weights = graph
     rate, n_firsts = np.float32(1 - epoch / _N_EPOCHS), np.uint64(len(before) - _N_NEGATIVES + 1)
+    due = np.empty(starts[high] - starts[low] + 1, np.uint64)
+    ends = np.zeros(high - low + 1, np.uint64)
+    for cell in range(low, high):  # without a branch, which could not be predicted
+        count = ends[cell - low]
+        for edge in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
+            due[count] = edge
+            count += np.uint64(int(weights[edge] * (epoch + 1)) != int(weights[edge] * epoch))
+        ends[cell - low + 1] = count
     for cell in range(low, high):
         x, y = before[cell, 0], before[cell, 1]
-        for edge in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
-            if int(weights[edge] * (epoch + 1)) == int(weights[edge] * epoch):
-                continue
+        for turn in range(ends[cell - low], ends[cell - low + 1]):
+            edge = due[turn]
             other = np.uint32(neighbours[edge])
             dx, dy = x - before[other, 0], y - before[other, 1]
             # Twice, as the edge's other direction pulls this cell too.
