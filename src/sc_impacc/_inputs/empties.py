@@ -72,10 +72,12 @@ def _ambient_alphas(ambient: sparse.csr_matrix) -> np.ndarray:
     profile = np.ravel(ambient.sum(axis=0, dtype=np.float64)) + 0.1
     some = ambient[:: ambient.shape[0] // 2000 + 1]
     profile, totals = profile / profile.sum(), np.ravel(some.sum(axis=1, dtype=np.float64))
+    # Most droplets have the same few counts of the same genes, whose terms are computed once.
+    times = sparse.csr_matrix((np.ones(some.nnz), (some.indices, some.data.astype(int)))).tocoo()
 
     def likelihood(size: float) -> float:
-        of_totals = gammaln(size) - gammaln(totals + size)
-        return float((log_likelihoods(some, size * profile) + of_totals).sum())
+        own, of_totals = size * profile[times.row], gammaln(size) - gammaln(totals + size)
+        return float(times.data @ (gammaln(times.col + own) - gammaln(own)) + of_totals.sum())
 
     return max(np.geomspace(100, 1e5, 16), key=likelihood) * profile
 

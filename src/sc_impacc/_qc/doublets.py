@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.special import expit
 
 from .._clustering.job import Job
-from .._clustering.model import Model
+from .._clustering.model import LevelFit
+from .._clustering.space.projection import positions
 from .._embedding.neighbours import nearest_neighbours
 from .._numerics.matrix.rows import canonical, csr_from_parts
 
@@ -34,10 +35,11 @@ def _artificial(
 
 
 def _features(
-    parts: list[sparse.csr_matrix], samples: np.ndarray, model: Model, job: Job
+    parts: list[sparse.csr_matrix], samples: np.ndarray, level: LevelFit, job: Job
 ) -> np.ndarray:
-    """Return features of the cells and then the doublets: their neighbours, depth and place."""
-    points = np.vstack([model.place(counts, None).points for counts in parts])
+    """Return (features, cells and then doublets): their neighbours, depth and place."""
+    made = level.model.voter.space.parts(level.model.transform(parts[1]))
+    points = np.vstack([level.cells.points, positions(made)])
     order = job.rng.permutation(len(points))
     near = np.empty((len(order), _NEIGHBOURS[-1]), np.int64)
     near[order] = order[nearest_neighbours(points[order], _NEIGHBOURS[-1], job.threads)[0]]
@@ -47,31 +49,32 @@ def _features(
         depths[..., samples == sample] -= depths[0][:, samples == sample].mean(1, keepdims=True)
     depths = np.hstack(list(depths))
     relative = (own - own[near].mean(axis=1) for own in depths)
-    features = np.column_stack([*shares, *depths, *relative, points[:, :10]])
-    return (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-9)
+    features = np.array([*shares, *depths, *relative, *points[:, :10].T])
+    features -= features.mean(axis=1, keepdims=True)
+    return features / (features.std(axis=1, keepdims=True) + 1e-9)
 
 
 def doublet_scores(
-    counts: sparse.csr_matrix, samples: np.ndarray, model: Model, job: Job
+    counts: sparse.csr_matrix, samples: np.ndarray, level: LevelFit, job: Job
 ) -> np.ndarray:
     """Return (2, cells) scores from 0 to 1: the cells', and those of as many artificial doublets.
 
     It is a logistic regression on all products of two features, by Newton's method. The later steps
     leave out the cells that look like doublets, which would teach it that doublets are cells.
     """
-    features = _features([counts, _artificial(counts, samples, job.rng)], samples, model, job)
-    features = np.c_[features, np.ones(len(features))].astype(np.float32)
-    first, second = np.triu_indices(features.shape[1])
-    terms, is_made = features[:, first] * features[:, second], np.repeat([0, 1], len(samples))
-    weights, scores = np.zeros(len(first)), np.full(len(terms), 0.5, np.float32)
-    is_used = np.ones(len(terms), bool)
+    features = _features([counts, _artificial(counts, samples, job.rng)], samples, level, job)
+    features = np.vstack([features, np.ones(features.shape[1])], dtype=np.float32)
+    first, second = np.triu_indices(len(features))
+    terms, is_made = features[first] * features[second], np.repeat([0, 1], len(samples))
+    weights, scores = np.zeros(len(first)), np.full(len(is_made), 0.5, np.float32)
+    is_used = np.ones(len(is_made), bool)
     for step in range(10):
         if step == 6:
             is_used = (is_made == 1) | (scores < _HIGH_SCORE)
-        scaled = terms * np.sqrt(is_used * scores * (1 - scores))[:, None]
-        slope = (is_used * (is_made - scores)).astype(np.float32) @ terms - _RIDGE * weights
-        weights += np.linalg.solve(scaled.T @ scaled + _RIDGE * np.eye(len(first)), slope)
-        scores = expit(terms @ weights.astype(np.float32))
+        scaled = terms * np.sqrt(is_used * scores * (1 - scores))
+        slope = terms @ (is_used * (is_made - scores)).astype(np.float32) - _RIDGE * weights
+        weights += np.linalg.solve(scaled @ scaled.T + _RIDGE * np.eye(len(first)), slope)
+        scores = expit(weights.astype(np.float32) @ terms)
     return scores.reshape(2, -1)
 
 

@@ -67,12 +67,12 @@ def _judge_lot(
         pool = Pool.of(subset, "counts", Transform.choose(summary, True, True), job)
     except TooFewGenes:
         return found
-    model, (_, _, leaves), _ = learn_branch_level(pool, job)
+    leaves = (level := learn_branch_level(pool, job)).cells.leaves
     if len(mitochondrial):
         profiles = Profiles.of(pool.clustered, leaves, np.bincount(leaves))
         for own in np.unique(samples)[:, None] == samples:
             share_limit[own] = damage_limits(share[own], leaves[own], profiles)
-    found[2:] = doublet_scores(nuclear, samples, model, job)
+    found[2:] = doublet_scores(nuclear, samples, level, job)
     return found
 
 
