@@ -163,14 +163,25 @@ def _joined(rows: Rows, parts: Iterable[Summary]) -> Summary:
 
 
 @kernel
-def _one_plus_at_depth(
+def _log_at_depth(
     data: np.ndarray, indptr: np.ndarray, factors: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write to `out` 1 plus each CSR entry times its row's factor."""
+    """Write to `out` log2(1 + x) of each CSR entry times its row's factor.
+
+    NumPy's log2 is seldom vectorised. This one takes the exponent from the bits, which leaves a
+    number m near 1, and sums the series of 2 artanh((m - 1) / (m + 1)).
+    """
+    one, low = np.float32(1), np.float32(0.5**0.5).view(np.int32)
     for row in range(len(factors)):
-        source, target = data[indptr[row] : indptr[row + 1]], out[indptr[row] : indptr[row + 1]]
-        for i in range(len(source)):
-            target[i] = source[i] * factors[row] + np.float32(1)
+        factor = factors[row]
+        for i in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            bits = np.float32(data[i] * factor + one).view(np.int32)
+            exponent = np.int32(np.int32(bits - low) >> 23)
+            near_one = np.int32(bits - (exponent << 23)).view(np.float32)
+            ratio, series = (near_one - one) / (near_one + one), np.float32(0)
+            for power in 9, 7, 5, 3, 1:
+                series = series * ratio * ratio + np.float32(2 / np.log(2) / power)
+            out[i] = np.float32(exponent) + series * ratio if bits > 0 else np.float32(np.nan)
 
 
 @dataclass(frozen=True)
@@ -199,13 +210,12 @@ class Transform:
     def __call__(self, block: sparse.csr_matrix) -> sparse.csr_matrix:
         if not self.log:
             return block
+        factors, data = np.ones(block.shape[0], np.float32), np.empty_like(block.data)
         if self.depth:
-            totals, data = row_moments(block.data, block.indptr)[:, 0], np.empty_like(block.data)
-            factors = self.depth / np.where(totals != 0, totals, self.depth)
-            _one_plus_at_depth(block.data, block.indptr, factors.astype(np.float32), data)
-        else:
-            data = block.data + np.float32(1)
-        return csr_from_parts(np.log2(data, out=data), block.indices, block.indptr, block.shape[1])
+            totals = row_moments(block.data, block.indptr)[:, 0]
+            factors[:] = self.depth / np.where(totals != 0, totals, self.depth)
+        _log_at_depth(block.data, block.indptr, factors, data)
+        return csr_from_parts(data, block.indices, block.indptr, block.shape[1])
 
     def of_columns(
         self,
