@@ -1,8 +1,8 @@
 """The cells that a run is given, and subsets of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._numerics.matrix.logs import log_base
 from .._numerics.matrix.rows import BLOCK_ROWS, Rows, some_of
 from .job import Job
 
+WIDE_BLOCK = 3 * BLOCK_ROWS  # so that each branch has enough of a block's cells to pay for a call
 _FEWEST_DISTINCT = 20  # cells; patches need some to draw from, even if they are copies
 
 
@@ -61,6 +62,11 @@ def repeated(summary: Summary, batches: np.ndarray | None) -> np.ndarray:
     return repeats
 
 
+def _of_subset(work: Callable[..., Any], block: Any, cells: Any, *beside: Any) -> Any:
+    """Return `work` on a block as a subset, and on the last of the arrays `beside` it."""
+    return work(CellSubset(cells, block, *beside[:-1]), beside[-1])
+
+
 @dataclass(frozen=True)
 class Matrix:
     """The input, what a first pass found in it, and how it is to be transformed."""
@@ -98,16 +104,29 @@ class Matrix:
             cells, given, some_of(self.batches, cells), some_of(self.embedding, cells)
         )
 
+    def map(self, work: Callable[..., Any], values: Any, job: Job, stage: str) -> Iterator[Any]:
+        """Yield `work(subset, its part of the (cells,) values)` for each block, in one pass."""
+        beside = np.arange(len(values)), self.batches, self.embedding, values
+        rows = replace(self.rows, beside=beside, block_rows=WIDE_BLOCK)
+        advance = job.progress(stage, len(values))
+        for result in rows.map(partial(_of_subset, work), job.threads):
+            advance(min(WIDE_BLOCK, len(values)))
+            yield result
+
     def stack(
-        self, work: Callable[..., tuple[np.ndarray, ...]], job: Job, block_rows: int = BLOCK_ROWS
+        self, work: Callable[..., tuple[np.ndarray, ...]], job: Job, *above: np.ndarray
     ) -> list[np.ndarray]:
-        """Return the stacked results of `work(features, batches)`, from one pass over all cells."""
+        """Return the stacked results of `work(features, batches, *above)`, from one pass.
+
+        `above` is what the first level says of each cell, if further ones are to be added.
+        """
+        beside, block_rows = (self.batches, *above), WIDE_BLOCK if above else BLOCK_ROWS
         if (embedding := self.embedding) is None:
-            rows = replace(self.rows, beside=(self.batches,), block_rows=block_rows)
+            rows = replace(self.rows, beside=beside, block_rows=block_rows)
             return rows.stack(work, job.threads, job.progress("voting", rows.shape[0]))
 
         def of_span(low: int, high: int) -> tuple[np.ndarray, ...]:
-            return work(embedding[low:high], some_of(self.batches, slice(low, high)))
+            return work(embedding[low:high], *(some_of(own, slice(low, high)) for own in beside))
 
         parts = job.threads.over(len(embedding), block_rows, of_span)
         return [np.concatenate(part) for part in zip(*parts, strict=True)]

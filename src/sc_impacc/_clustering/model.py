@@ -130,7 +130,15 @@ class Model:
         if not self.grafts:
             votes, points = self.voter.vote(self.transform(features), batches)
             return LevelAssignments([votes], [points], best_group(votes, self.hierarchy.table))
-        above, graft = self.above.place_by_level(features, batches), self.grafts[-1]
+        return self._with_last_graft(
+            self.above.place_by_level(features, batches), features, batches
+        )
+
+    def _with_last_graft(
+        self, above: LevelAssignments, features: Any, batches: np.ndarray | None
+    ) -> LevelAssignments:
+        """Return `above` with the levels of the last graft added."""
+        graft = self.grafts[-1]
         owners, found = graft.owners[above.leaves], []  # type: ignore[var-annotated]
         for number, (model, _) in enumerate(graft.branches):
             cells = np.flatnonzero(owners == number)
@@ -147,6 +155,13 @@ class Model:
         `features` are their (cells, genes) rows of the input, or those of the user's embedding.
         """
         return self.place_by_level(features, batches).joined()
+
+    def place_below(
+        self, features: Any, batches: Any, votes: np.ndarray, points: np.ndarray, leaves: np.ndarray
+    ) -> Assignment:
+        """Return what `place` does for a model of one graft, given what its first level says."""
+        first = LevelAssignments([votes], [points], leaves)
+        return self._with_last_graft(first, features, batches).joined()
 
     @cached_property
     def above(self) -> "Model":

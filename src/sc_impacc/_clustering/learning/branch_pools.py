@@ -1,13 +1,9 @@
 """Gathering a pool for each branch of the first level, in one or two passes over all cells."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..._numerics.matrix.rows import BLOCK_ROWS
 from ..clusters.groups import Assignment, point_sums
 from ..clusters.tree import cut_merges
 from ..input_cells import CellSubset, Matrix
@@ -17,54 +13,18 @@ from ..pool import Pool
 from ..space.projection import unit_length
 from .branches import TreeFit, branch_job, fit_branch
 
-WIDE_BLOCK = 3 * BLOCK_ROWS  # so that each branch has enough of a block's cells to pay for a call
 _POOLED_VALUES = 160_000_000  # 1.3 GB, for the random cells of all branches together
 _RARE_SHARE = 0.25  # of a sampled pool's size, added to it
 _WELL_SAMPLED = 0.5  # with this share of a branch in its pool, a rare type is there already
 
-Chooser = Callable[[int, CellSubset], np.ndarray]
-"""A function of a branch's number and some of its cells, which marks those to keep."""
 
-
-def _choose(
-    model: Model, owners: np.ndarray, keep: Chooser, block: Any, cells: Any, *beside: Any
-) -> dict[int, CellSubset]:
-    """Send a block of cells to their branches, and return those of each that `keep` marks."""
-    subset = CellSubset(cells, block, *beside)
-    branches, chosen = owners[model.place(subset.features, subset.batches).leaves], {}
-    for number in np.unique(branches).tolist():
-        own = subset.some(np.flatnonzero(branches == number))
-        chosen[number] = (
-            own if (wanted := keep(number, own)).all() else own.some(np.flatnonzero(wanted))
-        )
-    return chosen
-
-
-def _gather(
-    matrix: Matrix, model: Model, owners: np.ndarray, keep: Chooser, job: Job
-) -> list[list[CellSubset]]:
-    """Return each branch's kept cells, in pieces, from one pass over the matrix.
-
-    `owners` has the branch of each leaf of `model`.
-    """
-    n_cells = matrix.rows.shape[0]
-    rows = replace(
-        matrix.rows,
-        beside=(np.arange(n_cells), matrix.batches, matrix.embedding),
-        block_rows=WIDE_BLOCK,
-    )
-    pieces: list[list[CellSubset]] = [[] for _ in range(owners.max() + 1)]
-    advance = job.progress("finding the branches", n_cells)
-    for chosen in rows.map(partial(_choose, model, owners, keep), job.threads):
-        for number, piece in chosen.items():
-            pieces[number].append(piece)
-        advance(min(WIDE_BLOCK, n_cells))
-    return pieces
-
-
-def _by_lot(lots: np.ndarray, rates: np.ndarray, number: int, subset: CellSubset) -> np.ndarray:
-    """Mark a random sample of a branch: the cells whose lot is under the branch's rate."""
-    return lots[subset.cells] < rates[number]
+def _sampled(
+    model: Model, owners: np.ndarray, rates: np.ndarray, subset: CellSubset, lots: np.ndarray
+) -> tuple[Assignment, list[CellSubset]]:
+    """Place some cells, and return also those of each branch whose lot is under its rate."""
+    placed = model.place(subset.features, subset.batches)
+    branches = np.where(lots < rates[owners[placed.leaves]], owners[placed.leaves], -1)
+    return placed, [subset.some(np.flatnonzero(branches == n)) for n in range(len(rates))]
 
 
 def _rates(matrix: Matrix, pool: Pool, branches: np.ndarray, most: int) -> np.ndarray:
@@ -97,49 +57,44 @@ class _RareCellFinder:
         own = self._clusters[cells.leaves]
         return (1 - np.einsum("ij,ij->i", cells.points, self._centres[own])) / self._sizes[own]
 
-    def rare(self, subset: CellSubset) -> np.ndarray:
-        """Mark the cells that may be of a rare type."""
-        return self._need(self._model.place(subset.features, subset.batches)) > self._least
+    def rare(self, subset: CellSubset) -> CellSubset:
+        """Return those cells that may be of a rare type."""
+        need = self._need(self._model.place(subset.features, subset.batches))
+        return subset.some(np.flatnonzero(need > self._least))
 
 
 def _rare(
-    lots: np.ndarray,
-    by_lot: Chooser,
-    pilots: list[_RareCellFinder | None],
-    number: int,
-    subset: CellSubset,
-) -> np.ndarray:
-    """Mark the rare cells of a branch that its random sample lacks."""
-    if (pilot := pilots[number]) is None:
-        return np.zeros(len(subset.cells), bool)
-    return pilot.rare(subset) & ~by_lot(number, subset) & np.isfinite(lots[subset.cells])
+    pilots: dict[int, _RareCellFinder], subset: CellSubset, branches: np.ndarray
+) -> dict[int, CellSubset]:
+    """Return the rare cells of each branch that has a pilot. Those of branch -1 are passed over."""
+    present = pilots.keys() & branches.tolist()
+    return {n: pilots[n].rare(subset.some(np.flatnonzero(branches == n))) for n in present}
 
 
 def gather_pools(
     matrix: Matrix, pool: Pool, level_fit: LevelFit, owners: np.ndarray, job: Job
-) -> list[list[CellSubset]]:
-    """Return each branch's pool, in pieces: a random sample and, if that is thin, rare cells.
+) -> tuple[list[list[CellSubset]], Assignment]:
+    """Return each branch's pool in pieces, and all cells as the first level places them.
 
-    `owners` has the branch of each leaf of the first level.
+    A pool is a random sample and, if that is thin, rare cells. `owners` has each leaf's branch.
     """
-    branches = owners[level_fit.cells.leaves]
-    if len(matrix.sample[0]) == matrix.rows.shape[0]:
-        return [[pool.subset.some(np.flatnonzero(branches == n))] for n in range(owners.max() + 1)]
-    rates = _rates(matrix, pool, branches, job.settings.pool_size)
+    rates = _rates(matrix, pool, owners[level_fit.cells.leaves], job.settings.pool_size)
     lots = np.random.default_rng([job.seed, 3]).random(matrix.rows.shape[0], np.float32)
     lots[matrix.repeats | matrix.marked] = np.inf
-    pieces = _gather(matrix, level_fit.model, owners, by_lot := partial(_by_lot, lots, rates), job)
+    sampling = partial(_sampled, level_fit.model, owners, rates)
+    parts, blocks = zip(*matrix.map(sampling, lots, job, "finding the branches"), strict=True)
+    placed = Assignment(*map(np.concatenate, zip(*parts, strict=True)))
+    pieces = [list(own) for own in zip(*blocks, strict=True)]
 
     def pilot(number: int) -> _RareCellFinder | None:
-        if rates[number] >= _WELL_SAMPLED or not pieces[number]:
-            return None
         subset = CellSubset.joined(pieces[number])
-        tree_fit = fit_branch(
-            subset, pool, 1, branch_job(job, number, level_fit.cells.points.shape[1])
-        )
+        tree_fit = fit_branch(subset, pool, 1, branch_job(job, number, placed.points.shape[1]))
         return tree_fit and _RareCellFinder(tree_fit, subset, rates[number])
 
-    if any(pilots := list(job.threads.map(pilot, range(len(pieces))))):
-        rare = _gather(matrix, level_fit.model, owners, partial(_rare, lots, by_lot, pilots), job)
-        pieces = [sampled + others for sampled, others in zip(pieces, rare, strict=True)]
-    return pieces
+    thin, branches = np.flatnonzero(rates < _WELL_SAMPLED).tolist(), owners[placed.leaves]
+    if pilots := {n: own for n, own in zip(thin, job.threads.map(pilot, thin), strict=True) if own}:
+        branches[(lots < rates[branches]) | np.isinf(lots)] = -1
+        for found in matrix.map(partial(_rare, pilots), branches, job, "finding rare cells"):
+            for number, piece in found.items():
+                pieces[number].append(piece)
+    return pieces, placed

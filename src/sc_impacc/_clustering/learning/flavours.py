@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics import memory
 from ..clusters.groups import Assignment
 from ..clusters.merging import Evidence, is_mixed
 from ..clusters.partition import Partitioner
@@ -18,7 +17,6 @@ from ..patches.gene_round import GeneRound
 from ..patches.loop import History
 from ..pool import Pool
 from ..reference import Reference
-from .branch_pools import WIDE_BLOCK
 from .levels import add_levels
 from .one_level import learn_first_level
 
@@ -41,17 +39,10 @@ class Clustering(NamedTuple):
     """A function that returns what `tl.project` needs, or None in the paper flavour."""
 
 
-def _profiles(
-    matrix: Matrix, pool: Pool, leaves: np.ndarray, job: Job
-) -> tuple[SparseProfiles, Pool]:
-    """Return the leaves' profiles over the pool's cells, and that pool.
-
-    `leaves` are of all cells.
-    """
+def _profiles(matrix: Matrix, pool: Pool, leaves: np.ndarray, job: Job) -> SparseProfiles:
+    """Return the leaves' profiles over the pool's cells. `leaves` are of all cells."""
     sizes = np.bincount(leaves[~matrix.marked], minlength=leaves.max() + 1)
-    return SparseProfiles.of(
-        pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads
-    ), pool
+    return SparseProfiles.of(pool.clustered, leaves[pool.cells], sizes, pool.batches, job.threads)
 
 
 def _as_published(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clustering:
@@ -70,7 +61,8 @@ def _as_published(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clust
         partitioner,
         evidence,
         [votes.shape[1]],
-        *_profiles(matrix, pool, leaves, job),
+        _profiles(matrix, pool, leaves, job),
+        pool,
         lambda: history,
         lambda _: None,
     )
@@ -79,17 +71,8 @@ def _as_published(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clust
 def _by_model(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clustering:
     """Learn the first level from the pool, add any further levels, and let every cell vote."""
     first, history = learn_first_level(pool, job)
-    (model, evidence, _), profiled = add_levels(matrix, pool, first, job)
-    if model.grafts:
-        cells = Assignment(*matrix.stack(model.place, job, WIDE_BLOCK))
-        memory.give_back()
-        profiles = _profiles(
-            matrix, Pool.of(profiled, pool.scale, pool.transform, job), cells.leaves, job
-        )
-    else:
-        is_pooled = len(pool.cells) == matrix.rows.shape[0]
-        cells = first.cells if is_pooled else Assignment(*matrix.stack(model.place, job))
-        profiles = _profiles(matrix, pool, cells.leaves, job)
+    (model, evidence, _), cells, profiled = add_levels(matrix, pool, first, job)
+    profiles = _profiles(matrix, profiled, cells.leaves, job)
     settings, consensus = job.settings, Consensus.of(cells.votes, job.threads)
     tree = (cells.leaves, model.hierarchy.merges)
     levels = model.patches_by_level(first.cells.votes.shape[1])
@@ -97,7 +80,7 @@ def _by_model(matrix: Matrix, pool: Pool, largest_k: int, job: Job) -> Clusterin
         consensus, settings.method, settings.final_linkage, job.seed, largest_k, tree
     )
     reference = partial(Reference.learn, model, first, pool, threads=job.threads)
-    return Clustering(cells, partitioner, evidence, levels, *profiles, history, reference)
+    return Clustering(cells, partitioner, evidence, levels, profiles, profiled, history, reference)
 
 
 FLAVOURS = {"paper": _as_published, "vote": _by_model}
