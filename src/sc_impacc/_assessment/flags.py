@@ -10,6 +10,7 @@ from .._clustering.clusters.gaps import CONTINUOUS, gap
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.clusters.tree import leaf_owners
 from .._clustering.consensus.views import Consensus
+from .._genes.identity import symbol_of
 from .._inputs.batches import sole_batches
 from .._inputs.labels import as_labels
 from .._numerics.threads import Threads
@@ -216,13 +217,13 @@ class ClusterFlags:
         return lumped_genes(self.stored, self.found, may_read=self.may_read)
 
     @cached_property
-    def _symbols(self) -> np.ndarray:
-        return self.stored.genes.names(self.gene_symbols).symbols
+    def _gene_names(self) -> np.ndarray:
+        return self.stored.genes.names(self.gene_symbols).given
 
     def _hidden_types(self, cluster: int) -> str:
         if not (rows := self._lumps[cluster]):
             return ""
-        genes = self._symbols[rows]
+        genes = map(symbol_of, self._gene_names[rows])
         return f"hides types ({' / '.join(genes)}: split it in {len(rows)})"
 
     @cached_property

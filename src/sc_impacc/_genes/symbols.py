@@ -33,7 +33,8 @@ def _are_ids(names: np.ndarray) -> bool:
 class GeneNames:
     """Each gene's symbol, and other names that it has in `var`. Arrays have an item a gene."""
 
-    symbols: np.ndarray
+    given: np.ndarray
+    """The names from which the symbols come."""
     others: list[np.ndarray]
     column: str | None
     """The column that supplied the symbols, if it was found and not asked for."""
@@ -44,8 +45,12 @@ class GeneNames:
         column = None
         if _are_ids(names):
             column = next((key for key in others if key and not _are_ids(others[key])), None)
-        symbols = [symbol_of(name) for name in (names if column is None else others[column])]
-        return cls(np.array(symbols, object), list(others.values()), column)
+        return cls(names if column is None else others[column], list(others.values()), column)
+
+    @cached_property
+    def symbols(self) -> np.ndarray:
+        """Each gene's symbol."""
+        return np.array([symbol_of(name) for name in self.given], object)
 
     def places(self, expression: np.ndarray | None = None) -> dict[str, int]:
         """Return the gene of each name and key in upper case: of namesakes, the most expressed."""

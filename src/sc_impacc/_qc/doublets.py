@@ -3,6 +3,8 @@
 It follows scDblFinder (Germain et al. 2021), in the learnt space.
 """
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
@@ -10,6 +12,7 @@ from scipy.special import expit
 from .._clustering.job import Job
 from .._clustering.model import LevelFit
 from .._clustering.space.projection import positions
+from .._clustering.space.voter import SpaceVoter
 from .._embedding.neighbours import nearest_neighbours
 from .._numerics.matrix.rows import canonical, csr_from_parts
 
@@ -38,7 +41,8 @@ def _features(
     parts: list[sparse.csr_matrix], samples: np.ndarray, level: LevelFit, job: Job
 ) -> np.ndarray:
     """Return (features, cells and then doublets): their neighbours, depth and place."""
-    made = level.model.voter.space.parts(level.model.transform(parts[1]))
+    space = cast(SpaceVoter, level.model.voter).space
+    made = space.parts(level.model.transform(parts[1]))
     points = np.vstack([level.cells.points, positions(made)])
     order = job.rng.permutation(len(points))
     near = np.empty((len(order), _NEIGHBOURS[-1]), np.int64)

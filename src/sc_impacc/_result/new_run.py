@@ -65,7 +65,7 @@ def _genes(selection: Selection, fitted: Fit, columns: np.ndarray, names: list[s
 
     important, marks = fitted.history.important, np.array(names, object)[fitted.marked]
     return {
-        "name": np.array([*selection.source.var.index, *selection.raw_only], object),
+        "name": np.append(selection.source.var.index.to_numpy(object), selection.raw_only),
         "in_mask": mask,
         "used": by_gene(np.ones(len(columns), bool), False),
         "score": by_gene(fitted.history.genes.scores, 0),
