@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from ._inputs.arguments import loaded
 from ._inputs.labels import label_text
 from ._messages import some
+from ._numerics.by_label import commonest
 
 NO_LABEL = "#d3d3d3"
 _SENSITIVITY = 1.5, 2, 1.2  # of the eye, to red, green and blue
@@ -64,7 +65,7 @@ def inherited_colours(
     """Each category takes the colour that most of its cells had, unless an earlier one has it."""
     old = category_colours(adata, column, len(before.categories))
     spare = iter(unused_colours(len(after.categories), old))
-    most = pd.crosstab(after.codes, before.codes).idxmax(axis=1)
+    most = commonest(before.codes, after.codes, len(after.categories))
     colours: list[str] = []
     for code in range(len(after.categories)):
         colours.append(next(spare) if old[most[code]] in colours else old[most[code]])

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import nnls
 from scipy.spatial.distance import pdist, squareform
 
-from sc_impacc._embedding.mds import choose_landmarks, spline_basis, spline_mds
+from sc_impacc._embedding.mds import spline_basis, spline_mds
 
 
 @pytest.mark.parametrize(
@@ -40,10 +40,3 @@ def test_a_perfect_consensus_gives_one_spot_for_each_cluster(n_clusters, size):
     distances = squareform(pdist(spline_mds(apart.astype(float)).points))
     assert distances[~apart].max() < 1e-6
     assert (distances[apart] > 0.3).all()
-
-
-def test_every_cluster_has_landmarks():
-    labels = np.repeat([0, 1, 2], [10_000, 30, 1])
-    chosen = choose_landmarks(labels, 200, np.random.default_rng(0))
-    assert len(set(chosen)) == 200
-    assert (np.bincount(labels[chosen])[1:] >= [20, 1]).all()

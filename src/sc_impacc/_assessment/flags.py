@@ -8,11 +8,11 @@ import pandas as pd
 
 from .._clustering.clusters.gaps import CONTINUOUS, gap
 from .._clustering.clusters.profiles import Profiles
-from .._clustering.clusters.tree import leaf_owners
 from .._clustering.consensus.views import Consensus
 from .._genes.identity import symbol_of
 from .._inputs.batches import sole_batches
 from .._inputs.labels import as_labels
+from .._numerics.by_label import cells_by_label, crosstab
 from .._numerics.threads import Threads
 from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles, group_profiles
@@ -37,7 +37,7 @@ _MOST_TYPES, _LEAST_SHARE = 2, 0.15  # of a cluster, in its row
 def main_types(stored: StoredResult, column: str) -> list[list[tuple[str, float]]]:
     """Return, for each cluster, the names that most of its cells have, and their shares."""
     codes, names = pd.factorize(as_labels(stored.obs[column])[stored.cells], use_na_sentinel=False)
-    counts = leaf_owners(codes, stored.labels, len(stored.names))[1]
+    counts = crosstab(stored.labels, codes)
     return [
         [
             (str(names[n]), float(own[n]))
@@ -104,8 +104,7 @@ class ClusterFlags:
         stored, count = self.stored, len(self.closest)
         if stored.params.space_key not in stored.adata.obsm or count == 1:
             return np.full(count, np.nan)
-        order, points = np.argsort(stored.clusters.codes, kind="stable"), stored.points
-        members = np.split(order, np.cumsum(np.bincount(stored.labels))[:-1])
+        members, points = cells_by_label(stored.labels), stored.points
 
         def of_cluster(cluster: int) -> float:
             pair = members[cluster], members[self.closest[cluster]]

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from .._numerics.by_label import ranks_within
 from .._numerics.distances import pairwise, unit_rows
 from .._numerics.entries import Entries
 from .._numerics.matrix.batch_effects import BatchEffects
@@ -52,9 +53,7 @@ def sample_cells(
     spare = max(size - least.sum(), 0) / max(n_cells - least.sum(), 1)
     quotas = least + (sizes - least) * min(spare, 1)
     order = rng.permutation(n_cells)
-    order = order[np.argsort(batches[order], kind="stable")]
-    ranks = np.arange(n_cells) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return np.sort(order[ranks < np.repeat(quotas.round(), sizes)])
+    return np.sort(order[ranks_within(batches[order]) < quotas.round()[batches[order]]])
 
 
 def random_cells(

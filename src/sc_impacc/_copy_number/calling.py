@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from .._numerics.by_label import point_sums
 from .._numerics.threads import Threads
 from .clones import SURE, cell_shifts, clone_profiles, memberships
 from .comparison import LEAST_GENES, Comparison
@@ -68,8 +68,7 @@ class Caller:
         """The (2, groups + parts, genes) sums and sums of squares."""
         parts = self.values.moments(self._parts, self.threads)
         owners = self._groups[_first_cells(self._parts)]
-        members = sparse.csr_matrix((np.ones(len(owners), "f"), (owners, np.arange(len(owners)))))
-        return np.array([np.vstack([members @ own, own]) for own in parts])
+        return np.array([np.vstack([point_sums(own, owners), own]) for own in parts])
 
     @cached_property
     def comparison(self) -> Comparison:

@@ -1,9 +1,9 @@
 """Clones, and which of them each cell belongs to."""
 
 import numpy as np
-from scipy import sparse
 from scipy.special import softmax
 
+from .._numerics.by_label import point_sums
 from .comparison import Comparison
 from .shifts import Shifts
 
@@ -49,9 +49,8 @@ def memberships(
     usual = np.r_[1, np.full(len(profiles), _STRAY_SHARE / len(profiles))]
     chances, suspects = softmax(fits + np.log(usual), axis=1), np.flatnonzero(is_suspect)
     likelihoods = own = softmax(fits[suspects], axis=1) + 1e-30
-    members = sparse.csr_matrix((np.ones(len(own)), (groups[suspects], np.arange(len(own)))))
     for _ in range(10):
-        own = likelihoods * (members @ own + usual / 10)[groups[suspects]]
+        own = likelihoods * (point_sums(own, groups[suspects]) + usual / 10)[groups[suspects]]
         own /= own.sum(axis=1, keepdims=True)
     chances[suspects] = own
     return chances

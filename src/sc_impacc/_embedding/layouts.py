@@ -8,10 +8,11 @@ from .._clustering.space.projection import unit_length
 from .._inputs.arguments import as_threads
 from .._messages import info, notice
 from .._numerics import memory
+from .._numerics.by_label import sample_with_all
 from .._options import option
 from .._result import StoredResult
 from .._result.writer import spread
-from .mds import choose_landmarks, embed
+from .mds import embed
 from .umap import umap
 
 MAX_CELLS = 1_000_000
@@ -54,7 +55,7 @@ def mds_of(
     stored: StoredResult, n_landmarks: int = 2000, seed: int = 0, **options: Any
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Return the (all cells, dimensions) points of MDS-IMPACC, and the record of their fit."""
-    landmarks = choose_landmarks(stored.labels, n_landmarks, np.random.default_rng(seed))
+    landmarks = sample_with_all(stored.labels, n_landmarks, np.random.default_rng(seed))
     what = f"Fitting {len(landmarks):,} landmarks"
     memory.require(_BYTES_PER_PAIR * len(landmarks) ** 2, what, "Lower n_landmarks.")
     with as_threads(None) as threads:

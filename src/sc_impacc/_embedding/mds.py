@@ -15,7 +15,6 @@ from .._numerics.jit import kernel, summing_kernel
 from .._numerics.threads import SERIAL, Threads
 
 _SAME_POINT = 1e-16  # a squared distance; cells with equal votes must not drift apart
-_MIN_LANDMARKS_A_CLUSTER = 20  # so that a rare cluster has a shape of its own
 _PLACING_ROUNDS, _PLACING_TOLERANCE = 40, 1e-3
 _CURVE_STEPS = 4096
 _SHARES = 2  # fixed, so that sums do not depend on the threads
@@ -176,18 +175,6 @@ def spline_mds(
         now = 1 + (squares - 2 * targets @ sums) / len(pairs)
         n_rounds, gain, stress = n_rounds + 1, stress - now, now
     return SplineFit(axes.T.copy(), float(np.sqrt(max(stress, 0))), n_rounds, distinct, targets)
-
-
-def choose_landmarks(labels: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Return about `size` sorted cells: some of every cluster, and the rest at random."""
-    order = rng.permutation(len(labels))
-    by_cluster = order[np.argsort(labels[order], kind="stable")]
-    sizes = np.bincount(labels)
-    rank = np.empty(len(labels), np.int64)
-    rank[by_cluster] = np.arange(len(labels)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    assured = rank < np.clip(size // (2 * len(sizes)), 1, _MIN_LANDMARKS_A_CLUSTER)
-    order = order[np.argsort(~assured[order], kind="stable")]
-    return np.sort(order[: max(size, assured.sum())])
 
 
 @summing_kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._clustering.clusters.groups import point_sums, renumbered
 from .._clustering.space.projection import unit_length
+from .._numerics.by_label import cells_by_label, point_sums, renumbered
 from .._numerics.jit import kernel
 from .._numerics.threads import Threads
 
@@ -92,7 +92,7 @@ def nearest_neighbours(
     """
     lists = _lists(points, threads)
     sizes, centres = np.bincount(lists), unit_length(point_sums(points, lists))
-    members = np.split(np.argsort(lists, kind="stable"), np.cumsum(sizes)[:-1])
+    members = cells_by_label(lists)
     found = np.empty((len(points), count), np.int32)
     cosines = np.empty((len(points), count), np.float32)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._clustering.job import Factors
 from .._messages import some
+from .._numerics.by_label import crosstab
 from .._options import option
 from .labels import label_text
 
@@ -111,18 +112,14 @@ class Batches:
 
 
 def _table(labels: np.ndarray, names: list[str], batches: pd.Categorical) -> pd.DataFrame:
-    n_batches = len(batches.categories)
-    counts = np.bincount(labels * n_batches + batches.codes, minlength=len(names) * n_batches)
+    counts = crosstab(labels, batches.codes)
+    rows, columns = np.indices(counts.shape).reshape(2, -1)
     return pd.DataFrame(
         {
-            "cluster": pd.Categorical.from_codes(
-                np.repeat(np.arange(len(names)), n_batches), pd.Index(names, dtype=object)
-            ),
-            "batch": pd.Categorical.from_codes(
-                np.tile(np.arange(n_batches), len(names)), batches.categories
-            ),
-            "n_cells": counts,
-            "share": counts / np.repeat(np.bincount(labels), n_batches),
+            "cluster": pd.Categorical.from_codes(rows, pd.Index(names, dtype=object)),
+            "batch": pd.Categorical.from_codes(columns, batches.categories),
+            "n_cells": counts.ravel(),
+            "share": (counts / counts.sum(axis=1, keepdims=True)).ravel(),
         }
     )
 

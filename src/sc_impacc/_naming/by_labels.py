@@ -6,6 +6,7 @@ import pandas as pd
 from .._clustering.clusters.tree import Tree
 from .._inputs.labels import label_codes
 from .._messages import notice, some
+from .._numerics.by_label import crosstab
 from .._result import StoredResult
 from .._result.schema import TERM_SUFFIX
 from .evidence import CellNames
@@ -35,8 +36,7 @@ def name_by_labels(stored: StoredResult, tree: Tree, column: str) -> CellNames:
     shares = label_shares(tree, codes, len(given))
     of_leaves = np.where(shares.any(axis=1), shares.argmax(axis=1), len(given))
     of_cells, known = of_leaves[tree.leaves], codes >= 0
-    counts = np.zeros((len(names), len(given)))
-    np.add.at(counts, (of_cells[known], codes[known]), 1)
+    counts = crosstab(of_cells, codes, len(names), len(given))
     sizes = np.bincount(of_cells, minlength=len(names))
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
 

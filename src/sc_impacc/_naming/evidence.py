@@ -8,6 +8,7 @@ import pandas as pd
 from .._assessment.markers import Markers
 from .._assessment.ranking import best_names
 from .._clustering.clusters.tree import Tree
+from .._numerics.by_label import crosstab
 from .._result import StoredResult
 from .._result.group_profiles import GeneProfiles
 from .lists.matching import UNKNOWN
@@ -27,10 +28,9 @@ class CellNames:
     missing: list[str] = field(default_factory=list)
 
 
-def _held_clusters(stored: StoredResult, tree: Tree, labels: np.ndarray) -> list[str]:
+def _held_clusters(stored: StoredResult, labels: np.ndarray) -> list[str]:
     """Return, for each name, the clusters that it holds and how much of each."""
-    counts = np.zeros((labels.max() + 1, len(stored.names)))
-    np.add.at(counts, (labels, tree.owners[tree.leaves]), 1)
+    counts = crosstab(labels, stored.labels)
     shares = counts / counts.sum(axis=0)
     is_listed = np.maximum(shares, counts / counts.sum(axis=1, keepdims=True)) >= _LEAST_SHARE
     return [
@@ -63,9 +63,7 @@ def with_clusters(
     stored: StoredResult, tree: Tree, leaves: GeneProfiles, named: CellNames, symbols: np.ndarray
 ) -> pd.DataFrame:
     """Return the evidence with each name's `clusters`, and the `unknown_markers`."""
-    table = named.evidence.assign(
-        clusters=_held_clusters(stored, tree, named.labels), unknown_markers=""
-    )
+    table = named.evidence.assign(clusters=_held_clusters(stored, named.labels), unknown_markers="")
     if UNKNOWN in table.index:
         n_unknown = np.bincount(tree.leaves, named.labels == table.index.get_loc(UNKNOWN))
         is_unknown = n_unknown > np.bincount(tree.leaves) / 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._clustering.clusters.tree import Tree
+from .._numerics.by_label import crosstab
 
 _PRIOR_CELLS = 2.0  # a node's parent counts as this many labelled cells, so one stray names nothing
 _STRAY_SHARE = 0.05
@@ -14,9 +15,7 @@ def label_shares(tree: Tree, labels: np.ndarray, n_labels: int) -> np.ndarray:
     Within a cluster, each node's shares are drawn towards its parent's, so a leaf with no labelled
     cell has those of its closest relatives. A cluster that has none, but for strays, gets zeros.
     """
-    n_leaves, known = len(tree.owners), labels >= 0
-    counts = np.zeros((n_leaves, n_labels))
-    np.add.at(counts, (tree.leaves[known], labels[known]), 1)
+    counts, known = crosstab(tree.leaves, labels, n_columns=n_labels).astype(float), labels >= 0
     sizes, totals = np.bincount(tree.leaves), np.maximum(counts.sum(axis=0), 1)
     shares = np.zeros_like(counts)
     for cluster in range(tree.owners.max() + 1):

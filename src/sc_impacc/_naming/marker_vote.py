@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._clustering.clusters.tree import Tree
+from .._numerics.by_label import point_sums
 from .type_lists import TypeLists
 
 _PRIOR_CELLS = 3  # a leaf of so few is half its cluster
@@ -65,9 +66,9 @@ class Naming:
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
         """Return (leaves, genes) values drawn towards their cluster's, a small leaf's the most."""
-        owners, leaves = self.tree.owners, np.arange(len(self.sizes))
+        owners = self.tree.owners
         shares = self.sizes / np.bincount(owners, self.sizes)[owners]
-        clusters = sparse.csr_matrix((shares, (owners, leaves))) @ values
+        clusters = point_sums(shares[:, None] * values, owners)
         trust = (self.sizes / (self.sizes + _PRIOR_CELLS))[:, None]
         return trust * values + (1 - trust) * clusters[owners]
 

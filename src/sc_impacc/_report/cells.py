@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, stored_colours, unused_colours
@@ -13,21 +12,13 @@ from .._conditions.record import ENTRY_KEY, Comparison
 from .._embedding.layouts import can_umap, mds_of, umap_of
 from .._inputs.labels import as_labels, label_codes
 from .._inputs.marks import CLONE_KEY, PLOIDY_KEY, QC_KEY
+from .._numerics.by_label import crosstab
 from .._result import StoredResult
 from .._result.reader import result_keys
 from .._result.schema import TERM_SUFFIX
 
-_LEAST_CELLS = 30  # of a cluster, in the sample that is drawn
 _WIDTH = 20_000  # positions are whole numbers, fine enough to zoom into one type of an atlas
 _MOST_OFFERED = 100  # categories; a column with more is likely a count
-
-
-def shown_cells(stored: StoredResult, max_cells: int) -> np.ndarray:
-    """Return sorted positions in `stored.cells`: a random sample, with some of every cluster."""
-    order = np.random.default_rng(0).permutation(len(stored.cells))
-    ranks = pd.Series(stored.labels[order]).groupby(stored.labels[order]).cumcount().to_numpy()
-    is_spare = ranks >= min(_LEAST_CELLS, max_cells // len(stored.names))
-    return np.sort(order[np.argsort(is_spare, kind="stable")[:max_cells]])
 
 
 def embedding(stored: StoredResult, cells: np.ndarray, umap: bool) -> tuple[np.ndarray, str]:
@@ -98,13 +89,12 @@ def column_data(
     used, codes = np.unique(
         values.codes[stored.cells].astype(int) % (count + 1), return_inverse=True
     )
-    counts = np.bincount(atoms * len(used) + codes, minlength=(atoms.max() + 1) * len(used))
     return {
         "title": str(column),
         "names": np.array([*values.categories, "no value"], object)[used].tolist(),
         "colours": np.array([*colours, NO_LABEL], object)[used].tolist(),
         "codes": codes[cells].tolist(),
-        "counts": counts.reshape(-1, len(used)).tolist(),
+        "counts": crosstab(atoms, codes).tolist(),
     }
 
 

@@ -16,6 +16,7 @@ from .._files.writing import PathLike, check_output, check_replaceable, replacin
 from .._inputs.arguments import as_threads, public
 from .._inputs.batches import batch_keys
 from .._messages import notice, some
+from .._numerics.by_label import sample_with_all
 from .._options import check_count, option
 from .._result import StoredResult
 from .._result.given_names import identity, own_cluster_names
@@ -23,7 +24,7 @@ from .._result.group_profiles import group_profiles
 from .._result.projections import new_types
 from .atoms import Atoms
 from .cell_types import type_data, types_of
-from .cells import cell_data, column_data, embedding, other_columns, shown_cells, shown_columns
+from .cells import cell_data, column_data, embedding, other_columns, shown_columns
 from .conditions import condition_data
 from .findings import finding
 from .gene_data import gene_data, gene_score_data
@@ -80,7 +81,7 @@ def _page(
 ) -> str:
     names, tree, types = stored.genes.names(gene_symbols), stored.outline, types_of(stored)
     gene_symbols, leaves = gene_symbols or names.column, group_profiles(stored, tree.leaves)
-    given, cells = own_cluster_names(stored), shown_cells(stored, max_cells)
+    cells = sample_with_all(stored.labels, max_cells, np.random.default_rng(0))
     points, basis = embedding(stored, cells, umap)
     is_drawn = np.isfinite(points).all(axis=1)
     cells, points = cells[is_drawn], points[is_drawn]
@@ -91,7 +92,7 @@ def _page(
     codes, named = type_data(stored, types, gene_symbols)
     atoms = Atoms.of(stored, leaves, codes, [name for name in sides if name in columns])
     nodes = node_data(stored, leaves, names.symbols)
-    rows = _cluster_rows(stored, gene_symbols)
+    rows, given = _cluster_rows(stored, gene_symbols), own_cluster_names(stored)
     clusters = [
         {part: row[part] for part in ("label", "colour", "flags")}
         | {"given": name, "markers": list(filter(None, row["markers"].split(";")))}

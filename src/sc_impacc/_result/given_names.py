@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._clustering.clusters.tree import leaf_owners
+from .._numerics.by_label import commonest
 from .reader import StoredResult
 from .schema import gene_stamp, is_number, stamp
 
@@ -30,7 +30,7 @@ def given_names(stored: StoredResult) -> list[GivenName]:
     if record["tree"] != stamp(merges.astype(np.int64).reshape(1, -1)):
         return []
     tree = stored.outline
-    origins = leaf_owners(leaves, tree.leaves, len(tree.owners))[0]
+    origins = commonest(leaves, tree.leaves, len(tree.owners))
     rows = zip(record["leaves"][:, origins], record["names"], record["columns"], strict=True)
     own = _column(stored, stored.key)
     return [GivenName(at, str(name)) for at, name, column in rows if column == own and at.any()]
@@ -51,7 +51,7 @@ def with_given_names(
 ) -> dict[str, Any]:
     """Return `entry` with these as all the names of the labels in `obs[target]`."""
     leaves, merges = stored.leaves_and_merges
-    now = leaf_owners(stored.outline.leaves, leaves, len(merges) + 1)[0]
+    now = commonest(stored.outline.leaves, leaves, len(merges) + 1)
     own = _column(stored, target)
     rows = [(np.append(at, False)[now], name, own) for at, name in names]
     if (old := entry.get("given_names")) and old["leaves"].shape[1] == len(now):
@@ -68,7 +68,7 @@ def after_refit(stored: StoredResult, leaves: np.ndarray, merges: np.ndarray) ->
     """Return the part of an entry that keeps the names, once the cells have these new leaves."""
     if (old := stored.entry.get("given_names")) is None:
         return {}
-    before = leaf_owners(stored.leaves_and_merges[0], leaves, len(merges) + 1)[0]
+    before = commonest(stored.leaves_and_merges[0], leaves, len(merges) + 1)
     held = old["leaves"][:, before] & (before >= 0)
     return {"given_names": _record(held, old["names"], old["columns"], merges)}
 

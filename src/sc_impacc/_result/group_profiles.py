@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._clustering.clusters.profiles import Profiles, members_by_label
-from .._clustering.clusters.tree import leaf_owners
+from .._numerics.by_label import crosstab
 from .._numerics.matrix.expression import UNLOGGED
 from .models import read_profiles
 from .reader import StoredResult
@@ -59,10 +59,10 @@ def _batches(stored: StoredResult, groups: np.ndarray, sample: np.ndarray) -> np
     """
     if stored.batches is None:
         return None
-    codes, leaves = stored.batches.codes.astype(np.int64), stored.leaves_and_merges[0]
-    by_leaf, by_group = (leaf_owners(codes, own, own.max() + 1)[1] for own in (leaves, groups))
+    codes, leaves = stored.batches.codes, stored.leaves_and_merges[0]
+    by_leaf, by_group = crosstab(leaves, codes), crosstab(groups, codes)
     mixes = by_leaf / by_leaf.sum(axis=1, keepdims=True).clip(1)
-    expected = leaf_owners(leaves, groups, len(by_group))[1] @ mixes
+    expected = crosstab(groups, leaves) @ mixes
     astray = np.abs(by_group - expected).sum(axis=1) / 2  # cells, in another batch than their like
     by_chance = np.sqrt(expected).sum(axis=1)
     if (astray > _FOLLOWING * by_group.sum(axis=1) + by_chance).any():

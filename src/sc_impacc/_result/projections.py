@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from .._clustering.clusters.groups import Assignment
 from .._inputs.selection import Selection
+from .._numerics.by_label import crosstab
 from .._numerics.matrix.expression import Summary
 from .group_profiles import marked_clusters
 from .new_run import input_params
@@ -100,7 +101,6 @@ def new_types(stored: StoredResult) -> pd.DataFrame | None:
     if table is None or name not in stored.obs:
         return None
     groups = table.index.get_indexer(stored.obs[name].iloc[stored.cells].astype(object))
-    counts = np.zeros((len(table), len(stored.names)), int)
-    np.add.at(counts, (groups[groups >= 0], stored.labels[groups >= 0]), 1)
+    counts = crosstab(groups, stored.labels, len(table))
     table = table.assign(n_cells=counts.sum(axis=1), by_cluster=list(counts))
     return table[table["n_cells"] > 0]

@@ -9,13 +9,14 @@ import pandas as pd
 from anndata import AnnData
 
 from .._clustering.clusters.groups import Assignment
-from .._clustering.clusters.tree import Tree, leaf_owners
+from .._clustering.clusters.tree import Tree
 from .._clustering.reference import Reference
 from .._inputs.arguments import as_threads, check_adata, in_memory, loaded
 from .._inputs.batches import Batches
 from .._inputs.labels import as_labels, label_codes, label_text
 from .._inputs.marks import are_marked
 from .._messages import some, warn
+from .._numerics.by_label import cells_by_label, crosstab
 from .._options import check_count, clustering_call, option
 from .gene_table import GeneTable
 from .migration import recovered_tree, upgraded
@@ -261,9 +262,7 @@ class StoredResult:
 
     def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
         """Return sorted positions in `cells`, evenly spaced, and at most so many of a cluster."""
-        labels = self.labels if labels is None else labels
-        narrow = labels.astype(np.min_scalar_type(labels.max()))  # which sort in linear time
-        clusters = np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+        clusters = cells_by_label(self.labels if labels is None else labels)
         return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))
 
     @cached_property
@@ -321,7 +320,7 @@ class StoredResult:
         cut, names = self.labels, self.names
         if self.origin is not None:
             cut, names = self.origin.cluster, np.asarray(self.entry["origin"]["clusters"], object)
-        counts = leaf_owners(self.labels, cut, len(names))[1]
+        counts = crosstab(cut, self.labels, len(names))
         return pd.DataFrame(counts, names, self.names)[counts.any(axis=1)]
 
     @property

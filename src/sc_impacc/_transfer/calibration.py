@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_softmax, softmax
 
 _BIAS_PENALTY = 0.1  # a type of a few cells keeps a bias near 0
@@ -26,7 +27,6 @@ class Calibration:
         from scipy.optimize import minimize  # slow to import
 
         n_cells, n_types = scores.shape
-        sizes = np.bincount(types, minlength=n_types)
         if not n_cells:  # every type is one cell, so nothing is known of the errors
             return cls(1e-6, np.zeros(n_types), np.zeros((n_types, n_types)))
         scores = scores - scores.mean(axis=1, keepdims=True)
@@ -50,9 +50,7 @@ class Calibration:
         bounds = [(-12 / steps[0], 3 / steps[0])] + [(None, None)] * n_types
         start, options = np.r_[-1 / steps[0], np.zeros(n_types)], {"maxiter": 50, "ftol": 1e-5}
         best = steps * minimize(loss, start, jac=True, bounds=bounds, options=options).x
-        centres = np.zeros((n_types, n_types))
-        np.add.at(centres, types, scores / sizes[types, None])
-        centres[sizes == 0] = np.nan
+        centres = pd.DataFrame(scores).groupby(types).mean().reindex(range(n_types)).to_numpy(float)
         return cls(float(np.exp(best[0])), best[1:], centres)
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._clustering.clusters.groups import point_sums
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.space.projection import unit_length
 from .._clustering.space.space_voting import SHRINKAGE
+from .._numerics.by_label import point_sums, ranks_within
 from .._numerics.matrix.batch_effects import BatchEffects
 from .._numerics.matrix.expression import row_moments
 from .._numerics.matrix.rows import csr_from_parts, keep_columns, some_of
@@ -30,23 +30,15 @@ Rule = tuple[np.ndarray, np.ndarray]
 def training_cells(types: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return sorted cells with a type of 0 or more. If too many, large types give way."""
     order = rng.permutation(np.flatnonzero(types >= 0))
-    ranks = _ranks_within(types[order])
+    ranks = ranks_within(types[order])
     count = max(_LEARNT_CELLS, int((ranks < _LEAST_OF_A_TYPE).sum()))
     return np.sort(order[np.argsort(ranks, kind="stable")[:count]])
-
-
-def _ranks_within(types: np.ndarray) -> np.ndarray:
-    """Return, for each cell, how many earlier cells have its type."""
-    order, sizes = np.argsort(types, kind="stable"), np.bincount(types)
-    ranks = np.empty(len(types), np.int64)
-    ranks[order] = np.arange(len(types)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return ranks
 
 
 def _folds(types: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return each cell's fold, evenly within each type. A type's only cell has none: -1."""
     order, folds = rng.permutation(len(types)), np.empty(len(types), np.int64)
-    folds[order] = (_ranks_within(types[order]) + types[order]) % _N_FOLDS
+    folds[order] = (ranks_within(types[order]) + types[order]) % _N_FOLDS
     return np.where(np.bincount(types)[types] > 1, folds, -1)
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._clustering.clusters.groups import point_sums, renumbered
 from .._clustering.clusters.profiles import Profiles, Rates
 from .._clustering.space.projection import unit_length
 from .._clustering.typicality import Typicality
+from .._numerics.by_label import point_sums, renumbered
 from .._numerics.matrix.expression import Summary, Transform
 from .._numerics.matrix.logs import log_base, unlogged
 from .._numerics.threads import Threads

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._clustering.clusters.profiles import Rates
 from .._messages import notice, some, warn
+from .._numerics.by_label import crosstab
 from .._options import option
 from .misfit import Misfit
 from .new_types import NEW_SCORE, beyond_usual, contrast_clusters
@@ -43,11 +44,6 @@ class Novelty(NamedTuple):
     table: pd.DataFrame
 
 
-def _counts(rows: np.ndarray, columns: np.ndarray, n_columns: int) -> np.ndarray:
-    shape = int(rows.max()) + 1, n_columns
-    return np.bincount(rows * n_columns + columns, minlength=shape[0] * shape[1]).reshape(shape)
-
-
 def _warn_of_misfit(misfit: Misfit, query: QueryCells, misfits: np.ndarray) -> None:
     batches = query.selection.batches
     if misfit.foreign.any():
@@ -81,7 +77,7 @@ def _cluster_table(
     """Return a row for each of the query's own clusters. Its `novelty` is on the cells' scale."""
     assert query.run is not None
     clusters = query.run.assessment.labels
-    sizes, types = np.bincount(clusters), _counts(clusters, found.labels, len(names))
+    sizes, types = np.bincount(clusters), crosstab(clusters, found.labels)
     medians = pd.Series(scores).groupby(clusters).median().to_numpy()
     is_lost = np.bincount(clusters, is_foreign) > sizes / 2
     genes: dict[str, object] = {"gained": "", "lost": ""}
@@ -89,7 +85,7 @@ def _cluster_table(
         novelty = beyond_usual(medians, sizes) + 2 * USUAL_NOVELTY * is_lost
     else:
         own = Rates(query.cluster_rates(found.shared), sizes)
-        groups = _counts(clusters, found.groups, len(found.rates.sizes))
+        groups = crosstab(clusters, found.groups, n_columns=len(found.rates.sizes))
         contrasts = contrast_clusters(own, found.rates, groups, types, bool(is_lost.all()))
         # Types that differ in level alone gain and lose no genes, but all their cells misfit.
         by_level = beyond_usual(medians, sizes * contrasts.is_known)

@@ -9,6 +9,7 @@ from anndata import AnnData
 from .._assessment.markers import Markers
 from .._assessment.ranking import best_names
 from .._inputs.labels import label_codes
+from .._numerics.by_label import crosstab
 from .._options import check_count
 from .._result import StoredResult
 from .._result.group_profiles import group_profiles
@@ -76,7 +77,7 @@ def compare(
     codes, names = label_codes(stored.obs, other, "other")
     width, symbols = len(names) + 1, stored.genes.labels(gene_symbols)
     pairs = stored.labels * width + codes[stored.cells] % width
-    counts = np.bincount(pairs, minlength=len(stored.names) * width).reshape(-1, width)[:, :-1]
+    counts = crosstab(stored.labels, codes[stored.cells], n_columns=len(names))
     if not counts.any():
         raise ValueError(f"No cell of {key!r} has a label in obs[{other!r}]. Name another column.")
     own_sizes, their_sizes = counts.sum(axis=1), counts.sum(axis=0)

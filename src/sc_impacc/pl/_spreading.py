@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from .._clustering.clusters.groups import point_sums
 from .._clustering.space.projection import unit_length
+from .._numerics.by_label import point_sums
 from .._result import StoredResult
 
 _CLOUD = 0.2  # the standard deviation of all cells as one cloud, in the embedding's usual radius

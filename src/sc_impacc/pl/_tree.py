@@ -15,6 +15,7 @@ from .._clustering.clusters.merging import MIN_SPECIFICITY
 from .._colours import NO_LABEL, apart_from
 from .._inputs.arguments import public
 from .._messages import some
+from .._numerics.by_label import crosstab
 from .._options import check_count
 from .._result import StoredResult
 from ._canvas import (
@@ -138,9 +139,8 @@ def _draw_table(ax: Axes, layout: _Layout, colours: list[str], left: float) -> f
 def _draw_shares(
     ax: Axes, layout: _Layout, nodes: Nodes, groups: pd.Categorical, colours: list[str], left: float
 ) -> None:
-    counts = np.zeros((nodes.members.shape[1], len(colours) + 1))
-    np.add.at(counts, (nodes.leaves, groups.codes), 1)  # missing values go last
-    counts = nodes.members[layout.tips.index] @ counts
+    codes = np.where(groups.codes < 0, len(colours), groups.codes)  # missing values go last
+    counts = nodes.members[layout.tips.index] @ crosstab(nodes.leaves, codes)
     widths = _BAR * counts / counts.sum(axis=1, keepdims=True)
     rows, codes = np.nonzero(counts)
     starts = left + widths.cumsum(axis=1) - widths

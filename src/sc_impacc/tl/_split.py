@@ -8,7 +8,6 @@ from anndata import AnnData
 
 from .._assessment.lumps import SAMPLED_CELLS
 from .._clustering.clusters.partition import Partitioner, largest_first
-from .._clustering.clusters.tree import leaf_owners
 from .._clustering.consensus.views import Consensus
 from .._clustering.job import Job
 from .._clustering.learning.branches import TreeFit
@@ -16,6 +15,7 @@ from .._clustering.learning.refit import Refit, RunInput, learn_again
 from .._clustering.model import LevelAssignments
 from .._inputs.arguments import as_threads, check_writable, public
 from .._messages import notice, warn
+from .._numerics.by_label import commonest
 from .._numerics.distances import pairwise
 from .._numerics.threads import Threads
 from .._numerics.trees import build_tree, cut_tree
@@ -75,7 +75,7 @@ def _learnt_afresh(
     job: Job,
 ) -> Refit:
     cells, labels = stored.placed, stored.labels
-    holders = leaf_owners(labels, cells.leaves, len(trunk.model.hierarchy.merges) + 1)[0]
+    holders = commonest(labels, cells.leaves, len(trunk.model.hierarchy.merges) + 1)
     owners = np.full(len(holders), -1)
     members = [np.flatnonzero(labels == cluster) for cluster in chosen]
     for number, cluster in enumerate(chosen):

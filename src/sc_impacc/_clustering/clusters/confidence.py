@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics.by_label import cells_by_label, crosstab, point_sums
 from ..._numerics.threads import Threads
 from ..consensus.tally import Tally
 from ..consensus.views import Consensus
 from ..space.projection import unit_length
-from .groups import Assignment, point_sums
+from .groups import Assignment
 from .tree import Tree
 
 _CORE_QUANTILE = 0.9  # the centre of a cluster, without leaning on its one best cell
@@ -40,7 +41,7 @@ def _confidence(
 
     Their `ties` are held against the `usual` ones, which are those of the cells of `labels`.
     """
-    clusters = np.split(usual[np.argsort(labels), 1], np.cumsum(np.bincount(labels))[:-1])
+    clusters = (usual[cells, 1] for cells in cells_by_label(labels))
     cores = np.array([max(np.quantile(cluster, _CORE_QUANTILE), 1e-6) for cluster in clusters])
     return np.clip(ties[:, 0] * np.minimum(ties[:, 1] / cores[own], 1), 0, 1).astype(np.float32)
 
@@ -68,8 +69,7 @@ def _stability(
         return half.per_cell(labels, lambda sums, _: relabel(sums))
 
     def jaccard(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        counts = np.bincount(first * n_groups + second, minlength=n_groups**2)
-        pairs = counts.reshape(n_groups, n_groups).astype(np.float64)
+        pairs = crosstab(first, second, n_groups, n_groups).astype(np.float64)
         in_both = (members @ pairs * members).sum(axis=1)
         return in_both / np.maximum(members @ (pairs.sum(axis=0) + pairs.sum(axis=1)) - in_both, 1)
 
@@ -183,9 +183,8 @@ def label_like(
 
     A cell joins whichever holds most of its consensus, among the clusters found in its leaf.
     """
-    sizes, tally = np.bincount(labels), Tally.of(known.votes, labels, threads)
-    found = np.zeros((max(known.leaves.max(), new.leaves.max()) + 1, len(sizes)))
-    np.add.at(found, (known.leaves, labels), 1)
+    tally = Tally.of(known.votes, labels, threads)
+    found = crosstab(known.leaves, labels, new.leaves.max() + 1)
     candidates = found >= _MIN_CANDIDATE_SHARE * found.max(axis=1, keepdims=True)
 
     def choose(sums: np.ndarray, cells: slice) -> np.ndarray:

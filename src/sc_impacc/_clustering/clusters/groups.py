@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._numerics.chains import average_linkage
 from ..._numerics.threads import SERIAL, Threads
@@ -21,17 +20,6 @@ class Assignment(NamedTuple):
     points: np.ndarray
     """The (cells, components) positions in the space. With no space, there are no components."""
     leaves: np.ndarray
-
-
-def renumbered(labels: np.ndarray) -> np.ndarray:
-    """Return the same labels in the same order, numbered without gaps."""
-    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-
-
-def point_sums(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the (labels, components) sums of (cells, components) points."""
-    members = np.ones(len(labels), np.float32), labels, np.arange(len(labels) + 1)
-    return sparse.csc_matrix(members, (labels.max() + 1, len(labels))) @ points
 
 
 def best_group(votes: np.ndarray, table: np.ndarray, threads: Threads = SERIAL) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics.by_label import point_sums, renumbered
 from ..._numerics.threads import Threads
 from ..consensus.votes import vote_counts
 from ..job import Job
@@ -13,7 +14,7 @@ from ..pool import Pool
 from ..space.projection import unit_length
 from ..space.weights import GeneWeights
 from .gaps import gap
-from .groups import Assignment, best_group, find_leaves, point_sums, renumbered
+from .groups import Assignment, best_group, find_leaves
 from .noise import GroupSums, distinctness, noise_sums
 from .specificity import Specificity
 

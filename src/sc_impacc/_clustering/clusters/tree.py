@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .groups import renumbered
+from ..._numerics.by_label import commonest, crosstab, renumbered
 
 _LEFT_SHARE, _LEFT_CELLS = 0.05, 10  # strays, which dropping a type by other labels leaves
 _BY_CHANCE = 1e-4  # that a random sample misses a branch; there are some hundred branches
@@ -30,16 +30,6 @@ def cut_merges(leaves: np.ndarray, merges: np.ndarray, n_clusters: int) -> np.nd
     for stays, joins in among[: max(len(among) + 1 - n_clusters, 0)]:
         owner[owner == joins] = stays
     return renumbered(owner[leaves])
-
-
-def leaf_owners(
-    labels: np.ndarray, leaves: np.ndarray, n_leaves: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each leaf's commonest label or -1, and the (leaves, labels) numbers of cells."""
-    n_clusters = labels.max() + 1
-    pairs = np.bincount(leaves * n_clusters + labels, minlength=n_leaves * n_clusters)
-    counts = pairs.reshape(n_leaves, n_clusters)
-    return np.where(counts.any(axis=1), counts.argmax(axis=1), -1), counts
 
 
 def _meeting_steps(merges: np.ndarray) -> np.ndarray:
@@ -74,7 +64,8 @@ class Tree:
         A leaf goes to the cluster of most of its cells, and its other cells to the closest leaf of
         their own cluster. A cluster that wins no leaf gets a new one, beside most of its cells.
         """
-        owners, counts = leaf_owners(labels, leaves, len(merges) + 1)
+        counts = crosstab(leaves, labels, len(merges) + 1)
+        owners = commonest(labels, leaves, len(counts))
         shape = counts.shape
         homeless = np.setdiff1d(np.arange(shape[1]), owners)
         grafts = np.c_[counts[:, homeless].argmax(axis=0), shape[0] + np.arange(len(homeless))]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._numerics import memory
+from ..._numerics.by_label import point_sums
 from ..._numerics.distances import one_minus_upper
 from ..._numerics.threads import SERIAL, Threads
 from ..._numerics.trees import build_tree
@@ -65,17 +66,13 @@ class Consensus:
 
     def per_cell(self, labels: np.ndarray, work: OfSums) -> np.ndarray:
         """Return `work(sums, span)` over spans of cells. `sums` is their S summed by cluster."""
-        cells = np.arange(len(labels))
-        members = sparse.csr_matrix((np.ones(len(labels), np.float32), (labels, cells)))
         return np.concatenate(
-            self._by_rows(lambda s, low: work((members @ s.T).T, slice(low, low + len(s))))
+            self._by_rows(lambda s, low: work(point_sums(s.T, labels).T, slice(low, low + len(s))))
         )
 
     def between(self, labels: np.ndarray) -> np.ndarray:
         """Return the (clusters, clusters) sums of S over all pairs of cells."""
-        totals = np.zeros((labels.max() + 1,) * 2)
-        np.add.at(totals, labels, self.per_cell(labels, lambda sums, _: sums))
-        return totals
+        return point_sums(self.per_cell(labels, lambda sums, _: sums).astype(float), labels)
 
     def confusion(self, seed: int) -> np.ndarray:
         """Return each cell's confusion: its mean of S(1 - S)."""

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..clusters.groups import Assignment, point_sums
+from ..._numerics.by_label import point_sums
+from ..clusters.groups import Assignment
 from ..clusters.tree import cut_merges
 from ..input_cells import CellSubset, Matrix
 from ..job import Job

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import softmax
 
+from ..._numerics.by_label import point_sums
 from ..._numerics.jit import summing_kernel
 from ..._numerics.trees import build_tree, cut_tree
 from ..job import Factors
@@ -170,8 +171,7 @@ def _conditions(points: np.ndarray, batches: np.ndarray, factor: np.ndarray) -> 
     present, codes = np.unique(factor[batches], return_inverse=True)
     if len(present) < 4:
         return []
-    sums = np.zeros((len(present), points.shape[1]))
-    np.add.at(sums, codes, points)
+    sums = point_sums(points.astype(float), codes)
     tree = build_tree(pdist(sums / np.bincount(codes)[:, None], "sqeuclidean"), "ward")
     heights = tree[::-1, 2][: len(present) // 2] + 1e-12
     steps = heights[:-1] / heights[1:]
