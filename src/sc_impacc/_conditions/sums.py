@@ -8,10 +8,10 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._genes.features import SHARED_COLUMN
-from .._inputs.arguments import Source, count_places
+from .._inputs.counts import matrices
 from .._inputs.diagnosis import genes_only
-from .._numerics.matrix.expression import summarise
-from .._numerics.matrix.logs import JUDGED_CELLS, counts_behind, log_base
+from .._inputs.source import Source, first_cells
+from .._numerics.matrix.logs import counts_behind, log_base
 from .._numerics.matrix.rows import Rows
 from .._numerics.memory import require
 from .._numerics.threads import Threads
@@ -30,16 +30,9 @@ class Counts:
     @classmethod
     def find(cls, adata: AnnData, cells: np.ndarray, layer: str | None, use_raw: bool) -> "Counts":
         """Return the named counts, or else those of most genes, or raise a ValueError."""
-        places: list[tuple[str | None, bool]] = [(layer, use_raw)]
-        if layer is None and not use_raw:
-            # A layer of that name comes first, since X may hold counts that were corrected.
-            places = sorted(
-                count_places(adata) + places * (adata.X is not None), key=lambda p: p[1]
-            )
         found = []
-        for source in (Source.of(adata, *place) for place in places):
-            values = Rows(source.matrix, cells[:JUDGED_CELLS]).take()
-            scale = summarise(Rows(values)).scale
+        for source in matrices(adata, layer, use_raw):
+            values, scale = first_cells(Rows(source.matrix, cells)), source.scale(cells)
             base = log_base(values) if scale == "logged" else None
             if scale == "counts" or (scale != "scaled" and counts_behind(values, base) is not None):
                 found.append(cls(source, base, scale != "counts"))
@@ -49,13 +42,14 @@ class Counts:
                 "recovered from them. Put the counts, as whole numbers, in a layer and name it "
                 f"with {option('layer', ...)}."
             )
-        return max(found, key=lambda own: (len(own.source.var), not own.is_recovered))
+        # A layer of that name comes before X, which may hold counts that were corrected.
+        return max(
+            found, key=lambda c: (len(c.source.var), not c.is_recovered, bool(c.source.layer))
+        )
 
-    def are_genes(self, adata: AnnData) -> np.ndarray:
+    def are_genes(self) -> np.ndarray:
         """Return whether each feature is a gene, and one that every sample has measured."""
-        var = self.source.var
-        is_shared = np.broadcast_to(np.asarray(var.get(SHARED_COLUMN, True), bool), len(var))
-        return genes_only(self.source, adata, is_shared, given=False)
+        return genes_only(self.source) & np.asarray(self.source.var.get(SHARED_COLUMN, True), bool)
 
     def sums(
         self, cells: np.ndarray, rows: np.ndarray, n_rows: int, threads: Threads

@@ -47,7 +47,7 @@ class Values:
         """Return the values, or None if every matrix is scaled."""
         for source in sorted(sources(stored), key=lambda own: -len(own.var)):
             if (expression := Expression.within(stored, source)).scale != "scaled":
-                names = source.names(gene_symbols, stored.adata.var)
+                names = source.names(gene_symbols)
                 return cls(expression, Genome.of(names.symbols, organism_of(names, organism)))
         return None
 

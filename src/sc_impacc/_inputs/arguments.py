@@ -1,6 +1,5 @@
 """The arguments that many tools share, and the matrix that they name."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,10 +13,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._compiling import announcing_compilation
-from .._genes.identity import positions
-from .._genes.symbols import GeneNames, usual_columns
-from .._messages import some, warn
-from .._numerics.matrix.hdf5 import stored_rows
+from .._messages import some
 from .._numerics.threads import Threads, usable_cores
 from .._options import check_count, option
 from .labels import as_labels, label_text
@@ -26,7 +22,6 @@ Seed = int | np.random.Generator | None
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
-_COUNTS = re.compile(r"(raw)?(rna|umi|read)?(counts?|umis?|raw)(raw|rna)?", re.IGNORECASE)
 
 
 def check_adata(adata: object, name: str = "adata") -> None:
@@ -61,13 +56,6 @@ def loaded(entry: Any) -> Any:
     if hasattr(entry, "to_memory"):
         return entry.to_memory()
     return np.asarray(entry) if hasattr(entry, "compute") else entry
-
-
-def with_names(frame: pd.DataFrame) -> pd.DataFrame:
-    """SeuratDisk numbers the rows of `raw.var`, and keeps their names in a column."""
-    if "_index" not in frame or not frame.index.astype(str).str.isdecimal().all():
-        return frame
-    return frame.drop(columns="_index").set_axis(pd.Index(map(str, frame["_index"]), dtype=object))
 
 
 def public(function: Function) -> Function:
@@ -129,94 +117,6 @@ def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
                 f"{option('n_clusters', int(count))} is more than the {n_cells} cells. Lower it."
             )
     return list(dict.fromkeys(map(int, counts)))
-
-
-def count_places(adata: AnnData) -> list[tuple[str | None, bool]]:
-    """Return `(layer, use_raw)` for each layer that is named as counts, and then for any `.raw`."""
-    layers = (name for name in adata.layers if _COUNTS.fullmatch(re.sub(r"[\W_]", "", name or "")))
-    places: list[tuple[str | None, bool]] = [(name, False) for name in layers]
-    return places if adata.raw is None else [*places, (None, True)]
-
-
-@dataclass(frozen=True)
-class Source:
-    """The matrix that a call names, and the table of its genes."""
-
-    matrix: Any
-    var: pd.DataFrame
-    layer: str | None
-    use_raw: bool
-
-    @classmethod
-    def of(cls, adata: AnnData, layer: str | None = None, use_raw: bool = False) -> "Source":
-        if use_raw and layer is not None:
-            raise ValueError(f"Give {option('layer')} or {option('use_raw', True)}, not both.")
-        if use_raw and adata.raw is None:
-            raise ValueError(f"{option('use_raw', True)}, but adata.raw is not set. Leave it out.")
-        if layer is not None and layer not in adata.layers:
-            layers = (name for name in adata.layers if name is not None)
-            raise KeyError(f"There is no layer {layer!r}. The layers are: {some(layers, 20)}.")
-        holder = adata.raw if use_raw else adata
-        matrix = holder.X if layer is None else adata.layers[layer]
-        if matrix is None:
-            raise ValueError(
-                f"adata.X is empty. Name the counts with {option('layer', ...)} or "
-                f"{option('use_raw', True)}."
-            )
-        if matrix.dtype.kind not in "biuf":
-            raise TypeError(f"The matrix holds {matrix.dtype}, not real numbers. Convert it first.")
-        if hasattr(matrix, "to_memory") and getattr(matrix, "format", "") == "csc":
-            warn(
-                "The file stores genes together (CSC), so it is read whole. Save CSR to stream it."
-            )
-            matrix = matrix.to_memory()
-        elif getattr(matrix, "format", "") == "csr" and hasattr(matrix, "group"):
-            matrix = stored_rows(matrix.group, matrix.shape)
-        return cls(matrix, with_names(in_memory(holder.var)), layer, bool(use_raw))
-
-    def symbols(self, column: str | None, var: Any) -> np.ndarray:
-        """A name or None for each gene: the index, or a column of this or the AnnData's `var`."""
-        if column is None:
-            return self.var.index.to_numpy(object)
-        table = self.var if column in self.var else in_memory(var)
-        if column not in table:
-            raise KeyError(
-                f"{option('gene_symbols', column)} is not a column of var: {some(table, 20)}."
-            )
-        rows = positions(self.var.index, table.index)
-        values = table[column].to_numpy(object)[rows]
-        values[(rows < 0) | pd.isna(values)] = None
-        return values
-
-    def names(self, column: str | None, var: Any) -> GeneNames:
-        """Return the genes' symbols, from that column or wherever they are, and their ids."""
-        columns = [*usual_columns([self.var, in_memory(var)]), ""]
-        others = {name: self.symbols(name or None, var) for name in columns}
-        return GeneNames.of(self.symbols(column, var), others)
-
-    def mask(self, mask_var: Any, var: pd.DataFrame) -> np.ndarray:
-        """One boolean for each gene. `var` is the AnnData's own, which `.raw` may not share."""
-        if mask_var is None:
-            return np.ones(len(self.var), bool)
-        table = self.var
-        if isinstance(mask_var, str):
-            table = table if mask_var in table else var
-            if mask_var not in table:
-                raise KeyError(
-                    f"{option('mask_var', mask_var)} is not a column of var: {some(table, 20)}."
-                )
-            mask_var = table[mask_var]
-        if isinstance(mask_var, pd.Series) and mask_var.dtype == "boolean":
-            mask_var = mask_var.fillna(False).astype(bool)
-        mask = np.asarray(mask_var)
-        if mask.shape != (len(table),) and mask.shape == (len(var),):
-            table = var
-        if mask.dtype != bool or mask.shape != (len(table),):
-            raise ValueError(
-                f"mask_var must hold one boolean for each of the {len(table)} genes; "
-                f"got {mask.dtype} of shape {mask.shape}."
-            )
-        return mask if table is self.var else self.var.index.astype(object).isin(table.index[mask])
 
 
 @dataclass(frozen=True)

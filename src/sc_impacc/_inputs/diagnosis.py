@@ -6,40 +6,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from .._genes.features import are_controls, are_spike_ins, has_gene_type, has_other_type
+from .._genes.lookup import GeneLookup
 from .._messages import notice, some, warn
 from .._numerics.matrix.expression import LARGEST_LOG, GeneStats, Summary, summarise
 from .._numerics.matrix.rows import Rows
 from .._options import option
-from .arguments import Source, count_places, in_memory, with_names
+from .arguments import in_memory
+from .source import Source, first_cells, with_names
 
-_CELLS_TO_JUDGE = 1000
 _FEATURE_COLUMNS = "feature_types", "feature_type", "modality"
 _LARGE_FOR_SCALED = 200
 _MIN_PART, _MIN_PART_CELLS = 0.01, 5
 
 
-def _other_features(source: Source, adata: AnnData) -> Iterator[tuple[np.ndarray, pd.Series, str]]:
-    """By each sign: those that are no genes, what they are, and how that is known."""
-    columns = {*source.var, *in_memory(adata.var)}
-    for column in (name for name in _FEATURE_COLUMNS if name in columns):
-        kinds = pd.Series(source.symbols(column, adata.var), dtype=object)
+def _other_features(genes: GeneLookup) -> Iterator[tuple[np.ndarray, pd.Series, str]]:
+    """Yield by each sign those that are no genes, what they are, and how that is known."""
+    for column in filter(genes.has_column, _FEATURE_COLUMNS):
+        kinds = pd.Series(genes.values(column), dtype=object)
         if has_gene_type(kinds).any():  # CELLxGENE has biotypes there
             yield has_other_type(kinds), kinds, f"features that var[{column!r}] marks as"
-    names = source.var.index
+    names = genes.tables[0].index
     flagged = are_controls(names) | are_spike_ins(names)
     yield flagged, names.to_series(), "controls and spike-ins, such as"
 
 
-def genes_only(source: Source, adata: AnnData, mask: np.ndarray, *, given: bool) -> np.ndarray:
-    """`mask` without antibodies, peaks, controls and the like, unless the user has `given` it."""
-    for flagged, kinds, sign in _other_features(source, adata):
+def genes_only(source: Source, mask_var: Any = None) -> np.ndarray:
+    """Return the user's mask, or else one without antibodies, peaks, controls and the like."""
+    mask = source.mask(mask_var)
+    for flagged, kinds, sign in _other_features(source):
         if not ((others := mask & flagged).any() and (mask & ~flagged).any()):
             continue
         found = f"{others.sum():,} {sign} {some(kinds[others].unique())}"
-        if given:
+        if mask_var is not None:
             warn(f"mask_var holds {found}, which may drown the genes. Take them out of it.")
         else:
             notice(f"left out {found}")
@@ -51,21 +51,17 @@ def further_genes(source: Source, adata: AnnData) -> np.ndarray:
     """Return the names of the genes that `.raw` has beyond all those of `source`."""
     if source.use_raw or adata.raw is None or adata.raw.shape[1] <= len(source.var):
         return np.array([], object)
-    raw = Source(None, with_names(in_memory(adata.raw.var)), None, use_raw=True)
-    names = raw.var.index
+    names = (var := with_names(in_memory(adata.raw.var))).index
     if not source.var.index.isin(names).all():
         return np.array([], object)
-    is_other = np.any([flagged for flagged, *_ in _other_features(raw, adata)], axis=0)
+    raw = GeneLookup(names.to_numpy(object), [var, source.var])
+    is_other = np.any([flagged for flagged, *_ in _other_features(raw)], axis=0)
     return names[~is_other & ~names.isin(source.var.index)].to_numpy(object)
-
-
-def _first_cells(rows: Rows) -> sparse.csr_matrix:
-    return rows.take(np.arange(min(rows.shape[0], _CELLS_TO_JUDGE)))
 
 
 def _were_scaled_by_gene(rows: Rows, summary: Summary) -> bool:
     """Expression that was z-scored, unlike components or simulations, whose values never tie."""
-    sample = _first_cells(rows)
+    sample = first_cells(rows)
     if summary.scale == "scaled":
         dense = sample[:, :: max(sample.shape[1] // 200, 1)].toarray()
         return len(dense) > 10 and np.median((dense == dense.min(axis=0)).mean(axis=0)) > 0.3
@@ -76,7 +72,7 @@ def _were_scaled_by_gene(rows: Rows, summary: Summary) -> bool:
 
 def _is_scaled(matrix: Any) -> bool:
     """Return whether the first cells' values are negative somewhere, or were scaled by gene."""
-    summary = summarise(rows := Rows(_first_cells(Rows(matrix))))
+    summary = summarise(rows := Rows(first_cells(Rows(matrix))))
     if summary.scale in ("scaled", "counts"):
         return summary.scale == "scaled"
     return _were_scaled_by_gene(rows, summary)
@@ -84,15 +80,12 @@ def _is_scaled(matrix: Any) -> bool:
 
 def unscaled_source(adata: AnnData) -> Source:
     """Return `X` or, if that was scaled, the values from before: counts in a layer, or `.raw`."""
-    others = count_places(adata)
-    source = Source.of(adata)
-    if not (others and min(adata.shape) and _is_scaled(source.matrix)):
-        return source
-    for layer, use_raw in others:
-        if not _is_scaled((other := Source.of(adata, layer, use_raw)).matrix):
+    source, others = Source.of(adata), list(Source.every(adata))[1:]
+    if others and min(adata.shape) and _is_scaled(source.matrix):
+        for other in (own for own in others if not _is_scaled(own.matrix)):
             notice(
-                f"X looks scaled, so {'raw' if use_raw else f'the layer {layer!r}'} is used. To "
-                f"cluster X as it is, pass {option('log', False)}"
+                f"X looks scaled, so {other.place} is used. To cluster X as it is, pass "
+                f"{option('log', False)}"
             )
             return other
     return source

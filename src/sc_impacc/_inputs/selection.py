@@ -19,11 +19,12 @@ from .._numerics.matrix.expression import UNLOGGED, Transform, survey
 from .._numerics.matrix.rows import Rows
 from .._numerics.threads import Threads
 from .._options import option
-from .arguments import Restriction, Source, in_memory
+from .arguments import Restriction, in_memory
 from .batches import Batches, BatchKey, batch_keys
 from .diagnosis import diagnose, further_genes, genes_only, unscaled_source
 from .empties import are_empty, empties_by_sample
 from .marks import EMPTY, QC_KEY, are_marked
+from .source import Source
 from .use_rep import given_embedding
 
 _MANY_REPEATS = 0.01  # of the cells; very shallow ones are alike by chance
@@ -75,9 +76,7 @@ class Selection:
         """Return what these arguments of `impacc` select, unless it cannot be clustered."""
         is_free = settings.log == "auto" and layer is None and not use_raw
         source = unscaled_source(adata) if is_free else Source.of(adata, layer, use_raw)
-        mask = source.mask(mask_var, in_memory(adata.var))
-        mask = genes_only(source, adata, mask, given=mask_var is not None)
-        further, raw_only = np.arange(0), np.array([], object)
+        mask, further, raw_only = genes_only(source, mask_var), np.arange(0), np.array([], object)
         if mask_var is None:
             is_shared = source.var.get(SHARED_COLUMN, pd.Series(True, source.var.index))
             raw_only, is_partial = further_genes(source, adata), mask & ~is_shared.to_numpy(bool)
@@ -105,7 +104,7 @@ class Selection:
             what = f"{option('consensus', 'dense')}, for {adata.n_obs:,} cells,"
             remedy = "Leave it out, and take a block of S from get.consensus."
             memory.require(4 * adata.n_obs**2, what, remedy)
-        rows = Rows(source.matrix, cells, None if mask.all() else np.flatnonzero(mask))
+        rows = source.rows(mask, cells)
         for name, value in ("batch_key", batch_key), ("use_rep", use_rep):
             if value is not None and not settings.has_space:
                 raise ValueError(
@@ -126,10 +125,9 @@ class Selection:
     ) -> "Selection":
         """Return all cells and genes of a query, however few, in the batches that `keys` name."""
         source = Source.of(adata, layer, use_raw)
-        mask = genes_only(source, adata, np.ones(len(source.var), bool), given=False)
-        rows = Rows(source.matrix, None, None if mask.all() else np.flatnonzero(mask))
+        mask = genes_only(source)
         batches = Batches.checked(in_memory(adata.obs), keys, None) if keys else None
-        return cls(adata, source, mask, None, rows, batches)
+        return cls(adata, source, mask, None, source.rows(mask), batches)
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -100,7 +100,11 @@ class StoredResult:
         self.entry: dict[str, Any] = upgraded(loaded(self.adata.uns[self.run_key]), self.run_key)
         self.params = Params.read(self.entry["params"])
         self.obs = in_memory(self.adata.obs)
-        self.genes = GeneTable(self.adata, self.run_key, self.entry["genes"], self.params.use_raw)
+
+    @cached_property
+    def genes(self) -> GeneTable:
+        """The genes of the matrix that was clustered."""
+        return GeneTable.of(self.adata, self.run_key, self.entry["genes"], self.params.use_raw)
 
     @classmethod
     def reading(cls, adata: AnnData, key: str) -> Self:

@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .._genes.identity import positions
-from .._inputs.arguments import Source, count_places
+from .._inputs.source import Source, first_cells
 from .._numerics.matrix.expression import UNLOGGED, Scale, Transform, summarise
 from .._numerics.matrix.logs import log_base
 from .._numerics.matrix.rows import Rows
 from .reader import StoredResult
 
-_CELLS_TO_JUDGE = 2000
 _NEARLY_ALL = 0.9
 
 
@@ -31,12 +30,10 @@ class Expression:
     @classmethod
     def within(cls, stored: StoredResult, source: Source) -> "Expression":
         """Find the result's genes in `source`, and judge its scale."""
-        columns = positions(stored.genes.table["name"].to_numpy(), source.var.index)
+        columns = positions(stored.genes.index, source.index)
         counted = _counted(stored, columns)
-        rows = Rows(
-            source.matrix, stored.cells[:_CELLS_TO_JUDGE], counted if len(counted) else None
-        )
-        return cls(stored, source, columns, summarise(rows).scale)
+        scale = source.scale(stored.cells, counted if len(counted) else None)
+        return cls(stored, source, columns, scale)
 
     @property
     def counted(self) -> np.ndarray:
@@ -48,8 +45,8 @@ class Expression:
         """The base of the logarithm of `values`: 2 if we take it, and None if they have none."""
         if self.transform.log or self.scale in UNLOGGED:
             return 2 if self.transform.log else None
-        cells = self.stored.cells[:_CELLS_TO_JUDGE]
-        return log_base(Rows(self.source.matrix, cells).take()) if self.scale == "logged" else np.e
+        rows = Rows(self.source.matrix, self.stored.cells)
+        return log_base(first_cells(rows)) if self.scale == "logged" else np.e
 
     @property
     def scaled_since(self) -> bool:
@@ -100,14 +97,7 @@ def _counted(stored: StoredResult, columns: np.ndarray) -> np.ndarray:
 
 def sources(stored: StoredResult) -> Iterator[Source]:
     """Yield the matrix that was clustered, and then others that may hold the same expression."""
-    adata, own = stored.adata, (stored.params.layer, stored.params.use_raw)
-    for layer, use_raw in dict.fromkeys([own, (None, False), *count_places(adata)]):
-        if use_raw:
-            present = adata.raw is not None
-        else:
-            present = layer in adata.layers if layer else adata.X is not None
-        if present:
-            yield Source.of(adata, layer, use_raw)
+    return Source.every(stored.adata, stored.params.layer, stored.params.use_raw)
 
 
 def best_expression(
@@ -126,12 +116,10 @@ def best_expression(
 
 def find_expression(stored: StoredResult) -> Expression | None:
     """Return the best source of the genes that may be markers, or None if all are gone."""
-    genes = stored.genes.table
-    names, used = genes["name"].to_numpy(), genes["used"].to_numpy(copy=True)
+    names, used = stored.genes.index, stored.genes.table["used"].to_numpy(copy=True)
     used[stored.further_genes] = True
     shares = (
-        (source, (positions(names, source.var.index)[used] >= 0).mean())
-        for source in sources(stored)
+        (source, (positions(names, source.index)[used] >= 0).mean()) for source in sources(stored)
     )
     return best_expression(stored, shares)
 

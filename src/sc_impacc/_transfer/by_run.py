@@ -28,7 +28,7 @@ from .misfit import JUDGED_CELLS, Misfit
 from .novelty import QueryLabels
 from .placing import Placer, Query
 from .query import QueryCells
-from .shared_genes import SharedGenes, check_column, has_column, names_by, naming_advice
+from .shared_genes import SharedGenes, given_names, naming_advice
 
 _GOOD_OVERLAP = 0.9
 
@@ -95,10 +95,8 @@ def _shared_genes(
     stored: StoredResult, query: QueryCells, column: str | None, least: float
 ) -> tuple[SharedGenes, float]:
     """Return the genes of the run that the query has, and their share of those in the patches."""
-    in_reference = stored.genes.has_column(column)
-    check_column(column, query.source, in_reference, has_column(query.source, query.adata, column))
-    known = stored.genes.labels(column if in_reference else None)[stored.genes.table["in_mask"]]
-    shared = SharedGenes.of(known, asked := names_by(query.source, query.adata, column))
+    known, asked = given_names([stored.genes, query.source], column)
+    shared = SharedGenes.of(known := known[stored.genes.table["in_mask"]], asked)
     overlap = float(1 - shared.missing[stored.reference.genes].mean())
     found = f"The query has {overlap:.0%} of the genes in the reference's patches"
     if overlap < least:
@@ -211,7 +209,7 @@ def place(
             "it was clustered. They are marked as novel, and their label is only the closest that "
             "is left. To have them labelled, use the whole reference."
         )
-    names = stored.genes.table["name"].to_numpy(object, copy=True)
+    names = stored.genes.index.copy()
     rows = np.flatnonzero(in_mask)[shared.in_reference]
     names[rows] = query.source.var.index[shared.in_query]
     return Placement(cells, confidence, judgement, overlap, is_orphan, names)

@@ -8,11 +8,13 @@ import pandas as pd
 from anndata import AnnData
 
 from .._clustering.pool import sample_cells
-from .._inputs.arguments import Source, count_places, in_memory
+from .._clustering.settings import MIN_GENES
+from .._inputs.arguments import in_memory
 from .._inputs.batches import Batches
 from .._inputs.labels import label_codes
+from .._inputs.source import Source
 from .._messages import notice, some, warn
-from .._numerics.matrix.expression import Summary, summarise
+from .._numerics.matrix.expression import summarise
 from .._numerics.matrix.rows import Rows, canonical, move_columns, some_of
 from .._options import option
 from .classifier import training_cells
@@ -22,9 +24,7 @@ from .novelty import QueryLabels
 from .query import QueryCells
 from .shared_genes import SharedGenes
 
-_JUDGED_CELLS = 500
 _FEW_CELLS = 5
-_MIN_GENES = 3
 _COPIES = 30
 
 
@@ -60,26 +60,14 @@ class LabelledCells:
 
 def reference_values(reference: AnnData, layer: str | None, use_raw: bool, scale: str) -> Source:
     """Return the reference's matrix that suits a query on `scale`: scaled for scaled, else not."""
-    places: list[tuple[str | None, bool]] = (
-        [(layer, False)] if layer is not None and layer in reference.layers else []
-    )
-    if use_raw and reference.raw is not None:
-        places.append((None, True))
-    first = places[0] if places else (None, False)
-    if reference.X is not None:
-        places.append((None, False))
-    places += count_places(reference)
-    if not places:
+    if not (sources := list(Source.every(reference, layer, use_raw))):
         raise ValueError(
             f"{option('labels', ...)} learns from the reference's expression, but its X is empty."
         )
-    for place in places:
-        source = Source.of(reference, *place)
-        found = summarise(Rows(source.matrix, np.arange(min(reference.n_obs, _JUDGED_CELLS)))).scale
-        if (found == "scaled") == (scale == "scaled"):
-            if place != first:
-                where = "raw" if place[1] else f"layer {place[0]!r}" if place[0] else "X"
-                notice(f"the reference's values are taken from its {where}")
+    for source in sources:
+        if ((found := source.scale()) == "scaled") == (scale == "scaled"):
+            if source is not sources[0]:
+                notice(f"the reference's values are taken from its {source.place}")
             return source
     raise ValueError(
         f"The query's values look {scale} and the reference's {found}. Scaled values have lost "
@@ -101,9 +89,8 @@ def _training_sample(
     cells, batches = cells[filled], some_of(reference.batches, cells[filled])
     if batches is not None:
         batches = np.unique(batches, return_inverse=True)[1] if np.ptp(batches) else None
-    if scale != "scaled":  # by all genes, since only those add up to equal totals
-        first = Rows(reference.source.matrix, cells[:_JUDGED_CELLS]).take()
-        scale = Summary.of(first).scale if len(cells) else scale
+    if scale != "scaled" and len(cells):
+        scale = reference.source.scale(cells)  # by all genes, since only those have equal totals
     return Sample(canonical(values[filled]), scale, batches), reference.codes[cells]
 
 
@@ -111,7 +98,7 @@ def by_classifier(query: QueryCells, reference: LabelledCells, shared: SharedGen
     """Return each query cell's label and probability, with what it takes to judge its novelty."""
     job, (sample, codes) = query.job, _training_sample(reference, shared, query)
     present, types = np.unique(codes, return_inverse=True)
-    if len(present) < 2 or len(shared.in_query) < _MIN_GENES:
+    if len(present) < 2 or len(shared.in_query) < MIN_GENES:
         raise ValueError(
             f"The {len(shared.in_query)} genes that both sides have cannot tell the reference's "
             "types apart. Use data with more genes in common."

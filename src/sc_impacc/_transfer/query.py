@@ -12,8 +12,8 @@ from .._clustering.input_cells import Matrix
 from .._clustering.job import Job
 from .._clustering.pool import TooFewGenes
 from .._clustering.settings import MIN_CELLS
-from .._inputs.arguments import Source
 from .._inputs.selection import Selection
+from .._inputs.source import Source
 from .._numerics.matrix.rows import some_of
 from .label_model import Sample
 from .shared_genes import SharedGenes

@@ -21,7 +21,7 @@ from .by_run import place
 from .labelled import LabelledCells, by_classifier, reference_values
 from .novelty import Novelty, QueryLabels, find_novel
 from .query import QueryCells
-from .shared_genes import SharedGenes, best_names, has_column, naming_advice, overlap
+from .shared_genes import SharedGenes, best_names, naming_advice, overlap
 
 _MOST_FOR_NOVEL = 0.5  # a probability, which was learnt from cells whose type the reference has
 
@@ -38,9 +38,8 @@ def _carried(
     query: QueryCells, found: QueryLabels, names: pd.Index, lost: np.ndarray, options: Options
 ) -> tuple[TransferredLabels, Novelty]:
     """Return the query's labels and novelty. The `lost` cells have nothing to be labelled by."""
-    source, adata = query.source, query.adata
-    column = options.gene_symbols if has_column(source, adata, options.gene_symbols) else None
-    symbols = source.names(column, adata.var).symbols
+    column = options.gene_symbols if query.source.has_column(options.gene_symbols) else None
+    symbols = query.source.names(column).symbols
     novelty = find_novel(query, found, names, symbols, options.max_novelty)
     novelty = novelty._replace(is_novel=novelty.is_novel | lost)
     probability = np.minimum(found.probability, np.where(novelty.is_novel, _MOST_FOR_NOVEL, 1))
@@ -83,8 +82,7 @@ def project_by_labels(
     source = reference_values(reference, query.source.layer, query.source.use_raw, summary.scale)
     batches = query.selection.batches
     labelled = LabelledCells.of(reference, column, source, list(batches.columns) if batches else [])
-    sides = [(source, reference), (query.source, query.adata)]
-    known, asked = best_names(sides, options.gene_symbols, least)
+    known, asked = best_names([source, query.source], options.gene_symbols, least)
     if (share := overlap(known, asked)) < least:
         raise ValueError(
             f"The two sides have {share:.0%} of the genes in common, under min_overlap={least:g}. "

@@ -1,15 +1,15 @@
 """Matching the genes of a query to those of its reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-import pandas as pd
-from anndata import AnnData
 
 from .._genes.identity import match_genes
+from .._genes.lookup import GeneLookup
 from .._genes.symbols import usual_columns
-from .._inputs.arguments import Source, in_memory
+from .._inputs.source import Source
 from .._messages import info, some
 from .._numerics.matrix.rows import Rows
 from .._options import option
@@ -42,39 +42,22 @@ class SharedGenes:
         return Rows(query.matrix, genes=None if is_all else self.in_query)
 
 
-def has_column(source: Source, adata: AnnData, column: str | None) -> bool:
-    return column in source.var or column in in_memory(adata.var)
-
-
-def names_by(source: Source, adata: AnnData, column: str | None) -> np.ndarray:
-    """Return the genes' names in that column of `var`, or in the index where it has none."""
-    names = source.symbols(column if has_column(source, adata, column) else None, adata.var)
-    return np.where(pd.isna(names), source.var.index.to_numpy(object), names)
-
-
-def check_column(column: str | None, query: Source, *found: bool) -> None:
-    if column is not None and not any(found):
+def given_names(sides: Sequence[GeneLookup], column: str | None) -> list[np.ndarray]:
+    """Return the names of the reference's genes and of the query's, in a column of either."""
+    if column is not None and not any(side.has_column(column) for side in sides):
         raise KeyError(
             f"{option('gene_symbols', column)} is a column of neither var. The query's has "
-            f"{some(query.var, 20)}."
+            f"{some(sides[1].tables[0], 20)}."
         )
+    return [side.labels(column if side.has_column(column) else None) for side in sides]
 
 
-def best_names(
-    sides: list[tuple[Source, AnnData]], column: str | None, least: float
-) -> list[np.ndarray]:
-    """Return the names of the reference's genes and of the query's, by which to match them.
-
-    If under the `least` share agree and no `column` is given, the usual columns are tried.
-    """
-    check_column(column, sides[1][0], *(has_column(*side, column) for side in sides))
-    given = [names_by(*side, column) for side in sides]
+def best_names(sides: Sequence[GeneLookup], column: str | None, least: float) -> list[np.ndarray]:
+    """Return `given_names` or, if under the `least` share agree, those of the usual columns."""
+    given = given_names(sides, column)
     if column is not None or overlap(*given) >= least:
         return given
-    options = (
-        [(n, names_by(source, adata, n)) for n in (None, *usual_columns([source.var, adata.var]))]
-        for source, adata in sides
-    )
+    options = ([(n, own.labels(n)) for n in (None, *usual_columns(own.tables))] for own in sides)
     best = max(product(*options), key=lambda pair: overlap(pair[0][1], pair[1][1]))
     if overlap(best[0][1], best[1][1]) < least:
         return given

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from .._numerics.matrix.logs import JUDGED_CELLS
 from .._numerics.matrix.rows import canonical, csr_from_parts
 
 _SHALLOWER = 0.7  # of the reference's genes a cell; a smaller difference does no harm
-_JUDGED_CELLS = 300
 _RATES = np.geomspace(1, 1e-5, 34)
 
 
@@ -20,7 +20,7 @@ def thinned(
     if not 0 < n_genes < _SHALLOWER * np.median(np.diff(values.indptr)):
         return values
     are_counts = bool((values.data == np.rint(values.data)).all())
-    sample = values[:: -(-values.shape[0] // _JUDGED_CELLS)]
+    sample = values[:: -(-values.shape[0] // JUDGED_CELLS)]
     cells = np.repeat(np.arange(sample.shape[0]), np.diff(sample.indptr))
     unit = 1 if are_counts else np.median(sample.data) / 10
     for rate in _RATES * (1 - 1e-9):

@@ -18,11 +18,12 @@ from .._files.writing import check_output
 from .._genes.libraries import check_names, load_gene_sets
 from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
-from .._inputs.arguments import Source, as_threads, cluster_counts
+from .._inputs.arguments import as_threads, cluster_counts
 from .._inputs.batches import Batches
 from .._inputs.counts import find_counts
 from .._inputs.labels import label_codes
 from .._inputs.marks import EMPTY, QC_KEY, are_marked
+from .._inputs.source import Source
 from .._messages import is_watched, notice, recorded, silenced, warn
 from .._naming.lists.loading import load_markers
 from .._numerics.matrix.rows import is_dask
@@ -276,7 +277,7 @@ def run(arguments: Namespace) -> None:
         if arguments.flavor == "paper" and "X_umap" not in adata.obsm:
             refuse("The paper flavour learns no space.", {"umap": arguments.umap})
         symbols, source = arguments.gene_symbols, Source.of(adata, **study.values)
-        gene_sets = _checked_gene_sets(source.names(symbols, adata.var), arguments)
+        gene_sets = _checked_gene_sets(source.names(symbols), arguments)
         with _workers(arguments.scheduler, is_dask(source.matrix)):
             del source  # or it would keep the counts of the empty droplets
             study = _cleaned(study, arguments)

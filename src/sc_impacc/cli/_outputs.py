@@ -90,7 +90,7 @@ def write_tables(stored: StoredResult, folder: Path, gene_symbols: str | None) -
     genes = stored.genes.table[["name", "score", "important"]].rename(columns={"name": "gene"})
     genes = genes.assign(cluster=marked_clusters(stored))
     if gene_symbols:
-        genes.insert(1, "symbol", stored.genes.labels(gene_symbols, fall_back=False))
+        genes.insert(1, "symbol", stored.genes.values(gene_symbols))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "There is one cluster")  # the summary has said so
         markers = get.markers(adata, n_genes=_N_TABLED_MARKERS, **named)

@@ -117,7 +117,7 @@ def _gene_table(
     marks = var[f"{stored.key}_cluster"]
     var[f"{stored.key}_cluster"] = marks.where(marks != "")
     if gene_symbols is not None:
-        symbols, ids = expression.source.symbols(gene_symbols, stored.adata.var), var.index
+        symbols, ids = expression.source.values(gene_symbols), var.index
         if not any(var[column].astype(object).tolist() == list(ids) for column in var):
             var.insert(0, "gene_id", ids.to_numpy(object), allow_duplicates=True)
         var.index = pd.Index(

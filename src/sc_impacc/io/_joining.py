@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._genes.features import SHARED_COLUMN
 from .._genes.identity import match_genes
-from .._inputs.arguments import Source
+from .._inputs.source import Source
 from .._messages import info, notice, recorded, some, warn
 from .._numerics.matrix.expression import UNLOGGED, Scale, summarise
 from .._numerics.matrix.rows import Rows, canonical, move_columns

@@ -14,8 +14,8 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._files.writing import heeding_interrupts, replacing, require_room
-from .._inputs.arguments import with_names
 from .._inputs.labels import as_labels
+from .._inputs.source import with_names
 from .._messages import notice, some
 from .._numerics.matrix.rows import is_dask
 

@@ -6,35 +6,18 @@ from anndata import AnnData
 
 from .._clustering.job import Job
 from .._clustering.settings import Settings
-from .._genes.mitochondrial import MARK_COLUMNS, mitochondrial_genes
-from .._genes.symbols import usual_columns
-from .._inputs.arguments import (
-    Seed,
-    Source,
-    as_seed,
-    as_threads,
-    check_writable,
-    in_memory,
-    public,
-)
+from .._inputs.arguments import Seed, as_seed, as_threads, check_writable, in_memory, public
 from .._inputs.batches import BatchKey, batch_keys
-from .._inputs.counts import count_source, samples_of
+from .._inputs.counts import find_counts, samples_of
 from .._inputs.diagnosis import genes_only
 from .._inputs.empties import are_empty, empties_by_sample
 from .._inputs.marks import DAMAGED, DOUBLET, EMPTY, MARKS, QC_KEY, SCORE_KEY
 from .._messages import notice
 from .._numerics.matrix.expression import summarise
-from .._numerics.matrix.rows import Rows
+from .._options import option
 from .._qc.record import qc_entry
 from .._qc.sample import judge
 from .._result.writer import Fields
-
-
-def _mitochondrial(source: Source, adata: AnnData, mask: np.ndarray) -> np.ndarray:
-    """Return the positions of the mitochondrial genes among those in the mask."""
-    names = (source.symbols(name, adata.var)[mask] for name in [None, *usual_columns([source.var])])
-    marks = (source.var[name].to_numpy(object)[mask] for name in MARK_COLUMNS if name in source.var)
-    return mitochondrial_genes(names, marks)
 
 
 @public
@@ -79,17 +62,20 @@ def qc(
     >>> si.pp.qc(counts)
     """
     check_writable(adata, QC_KEY, copy=copy)
-    source, seed = count_source(adata, layer, use_raw), as_seed(rng)
-    samples = samples_of(in_memory(adata.obs), sample_key)
-    mask = genes_only(source, adata, np.ones(len(source.var), bool), given=False)
-    rows = Rows(source.matrix, None, None if mask.all() else np.flatnonzero(mask))
+    if (source := find_counts(adata, layer, use_raw)) is None:
+        raise ValueError(
+            "This needs counts, which are whole numbers, and none were found. Put them in X, or "
+            f"name them with {option('layer', ...)} or {option('use_raw', True)}."
+        )
+    seed, samples = as_seed(rng), samples_of(in_memory(adata.obs), sample_key)
+    rows = source.rows(mask := genes_only(source))
     with as_threads(n_jobs) as threads:
         if (summary := summarise(rows, threads)).scale != "counts":
             raise ValueError("Some cells' values are not counts. Join the samples as counts.")
         empties = empties_by_sample(rows, summary.totals, samples.codes, threads)
         is_empty = are_empty(empties, samples.codes) | (summary.totals == 0)
         job = Job.start(Settings.of_flavor(levels=1), seed, threads)
-        mitochondrial = _mitochondrial(source, adata, mask)
+        mitochondrial = np.flatnonzero(np.isin(np.flatnonzero(mask), source.mitochondrial()))
         found = judge(rows, np.where(is_empty, -1, samples.codes), mitochondrial, job)
     signs = {
         EMPTY: is_empty,

@@ -124,9 +124,9 @@ def compare_conditions(
     n_cells = np.bincount(rows, minlength=np.prod(shape)).reshape(shape)
     with as_threads(n_jobs) as threads:
         counts = Counts.find(adata, design.cells, layer, use_raw)
-        symbols = counts.source.names(gene_symbols, adata.var).symbols
+        symbols = counts.source.names(gene_symbols).symbols
         sums = counts.sums(design.cells, rows, n_cells.size, threads).reshape(*shape, -1)
-        sums[..., ~counts.are_genes(adata)] = 0
+        sums[..., ~counts.are_genes()] = 0
         tests, genes = GeneTests(design, sums, n_cells), counts.source.var.index
         entry = compared(tests, _lineages(adata, key, names[present]), genes, symbols, threads)
     model = design.model(np.ones(shape[1], bool))

@@ -73,7 +73,7 @@ def _clustered_genes(
     """Return the symbols of the genes that took part, and those to test for each cluster or ""."""
     stored.warn_if_noise()
     genes, symbols = stored.genes.table, stored.genes.names(gene_symbols).symbols
-    is_named = pd.notna(stored.genes.labels(gene_symbols, fall_back=False))
+    is_named = pd.notna(stored.genes.values(gene_symbols))
     if unnamed := int((genes["used"] & ~is_named).sum()):
         warn(f"{unnamed} clustered genes have no symbol in var, and are left out of the test.")
     is_used = genes["used"].to_numpy() & is_named & (symbols != "")

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._numerics.matrix.expression import row_moments
+from ..._numerics.matrix.logs import JUDGED_CELLS
 from .given import LIFT
 
 _WHITENING = 0.25  # so that the lineages' large components do not drown those of sibling types
 _MIN_GENES = 100  # of fewer, two directions are too many to lose
-_THINNED_CELLS = 500
 
 
 def thinning(values: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
@@ -17,7 +17,7 @@ def thinning(values: sparse.csr_matrix, weights: np.ndarray) -> np.ndarray:
     Each of a gene's k counts may be lost, and what is left is scaled up again. A cell's least value
     stands for one count.
     """
-    values = values[:: -(-values.shape[0] // _THINNED_CELLS)]
+    values = values[:: -(-values.shape[0] // JUDGED_CELLS)]
     sizes = np.diff(values.indptr)
     starts = values.indptr[:-1][sizes > 0]
     one_plus = np.exp2(np.minimum(values.data, 60), dtype=float)

@@ -6,7 +6,8 @@ from scipy import sparse
 from .rows import csr_from_parts
 
 _BASES = np.e, 2.0, 10.0  # Scanpy's comes first, and wins where nothing tells them apart
-JUDGED_CELLS = 200
+JUDGED_CELLS = 500
+"""Enough cells to tell the scale and the depth of all."""
 _FEW_COUNTS = 6  # larger ratios are close to some whole number by chance
 _WHOLE, _EQUAL = 0.02, 0.5
 _LARGEST_TOTAL = 3e7  # well above TPM, and above the reads of a deep cell
