@@ -73,7 +73,7 @@ class ClusterFlags:
     @cached_property
     def _overlap(self) -> np.ndarray:
         """The (clusters, clusters) relative overlap, on the level that parts each two best."""
-        stored, sample = self.stored, self.stored.sample(_SAMPLED_CELLS)
+        stored, sample = self.stored, self.stored.sample(self.stored.labels, _SAMPLED_CELLS)
         each = []
         for votes in np.hsplit(stored.votes[sample], np.cumsum(stored.levels)[:-1]):
             consensus = Consensus.of(np.ascontiguousarray(votes), self.threads)

@@ -111,7 +111,7 @@ def lumped_genes(stored: StoredResult, found: GeneProfiles, *, may_read: bool) -
     known, count = _written_lumps(stored), len(stored.names)
     expression = find_expression(stored) if may_read and len(known) < count else None
     if expression and not expression.scaled_since:
-        sample = stored.sample(SAMPLED_CELLS)
+        sample = stored.sample(stored.labels, SAMPLED_CELLS)
         sample = sample[~np.isin(stored.labels[sample], list(known))]
         at_hand = np.flatnonzero(expression.columns[found.genes] >= 0)
         values = expression.values(sample, expression.columns[found.genes[at_hand]])

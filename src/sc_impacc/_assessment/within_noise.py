@@ -9,15 +9,13 @@ from .._numerics.matrix.rows import Rows
 from .._result import StoredResult
 from .._result.sources import find_expression
 
-_SAMPLED_CELLS, _LEAST_CELLS = 10_000, 100  # in all, and of a cluster
-
 
 def in_noise_by_expression(stored: StoredResult, closest: np.ndarray) -> np.ndarray:
     """Return, for each cluster, whether one population could give it and its `closest`."""
     expression, count = find_expression(stored), len(closest)
     if expression is None or count == 1:
         return np.zeros(count, bool)
-    sample = stored.sample(max(_SAMPLED_CELLS // count, _LEAST_CELLS))
+    sample = stored.sample(stored.labels)
     values = Rows(expression.source.matrix, stored.cells[sample], expression.counted).take()
     labels = stored.labels[sample]
     batches = stored.batches.codes[sample] if stored.batches else None

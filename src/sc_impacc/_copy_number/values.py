@@ -59,7 +59,7 @@ class Values:
     def moments(self, labels: np.ndarray, threads: Threads) -> np.ndarray:
         """Return the (2, groups, genes) sums and sums of squares over a sample of each group."""
         stored, n_groups = self.expression.stored, labels.max() + 1
-        sample = stored.sample(max(_SUMMED_CELLS // n_groups, _LEAST_SUMMED), labels)
+        sample = stored.sample(labels, max(_SUMMED_CELLS // n_groups, _LEAST_SUMMED))
         matrix = Rows(self.expression.source.matrix, stored.cells[sample]).take(threads=threads)
         matrix, labels = _linear(self._base, matrix), labels[sample]
         moments = np.empty((2, n_groups, len(self.genome.columns)), np.float32)

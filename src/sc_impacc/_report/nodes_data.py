@@ -16,7 +16,6 @@ from .packing import as_percent_codes
 
 _N_MARKERS, _LEAST_RATE = 8, 0.2
 _OWN_SIBLING_REST = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 1]])  # from a node, its sibling and all
-_CONSENSUS_CELLS = 100  # of a leaf
 
 
 def _branch_names(stored: StoredResult) -> dict[int, str]:
@@ -86,7 +85,7 @@ def node_data(
 def leaf_consensus(stored: StoredResult, threads: Threads) -> list[list[int]]:
     """Return the mean consensus of each two leaves in percent, in the tree's order."""
     tree = stored.outline
-    sample = stored.sample(_CONSENSUS_CELLS, tree.leaves)
+    sample = stored.sample(tree.leaves)
     leaves = np.argsort(tree.leaf_order)[tree.leaves[sample]]
     sums, sizes = Consensus.of(stored.votes[sample], threads).between(leaves), np.bincount(leaves)
     return np.rint(100 * sums / np.outer(sizes, sizes)).astype(int).tolist()

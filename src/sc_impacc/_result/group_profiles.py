@@ -12,7 +12,6 @@ from .models import read_profiles
 from .reader import StoredResult
 from .sources import find_expression, require_expression
 
-_SAMPLED_CELLS, _LEAST_CELLS = 10_000, 50  # in all, and of a group
 _FOLLOWING = 0.2
 
 
@@ -102,8 +101,7 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
             profiles = read_profiles(kept)._replace(sizes=now).joined(members)
             return GeneProfiles(profiles, genes, scale, _base_in_run(stored), is_exact)
     expression, sizes = expression or require_expression(stored), np.bincount(groups[is_counted])
-    most = max(_SAMPLED_CELLS // len(sizes) + 1, _LEAST_CELLS)
-    sample = stored.sample(most if len(groups) > _SAMPLED_CELLS else len(groups), groups)
+    sample = stored.sample(groups)
     is_exact, sample = len(sample) == len(groups), sample[is_counted[sample]]
     genes = np.union1d(genes, stored.further_genes)
     genes = genes[expression.columns[genes] >= 0]

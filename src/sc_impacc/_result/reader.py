@@ -23,6 +23,8 @@ from .migration import recovered_tree, upgraded
 from .models import read_reference
 from .schema import GENE_COLUMNS, Origin, Params, is_result, mds_key
 
+_SAMPLED_CELLS, _LEAST_SAMPLED = 10_000, 50  # in all, and of a label
+
 
 def result_keys(adata: AnnData) -> list[str]:
     """Return the keys of the stored results: the default first, and then the runs of most cells."""
@@ -264,9 +266,14 @@ class StoredResult:
             raise ValueError(f"{argument} is empty. Name at least one of {some(known, 30)}.")
         return [known[name] for name in dict.fromkeys(names)]
 
-    def sample(self, per_cluster: int, labels: np.ndarray | None = None) -> np.ndarray:
-        """Return sorted positions in `cells`, evenly spaced, and at most so many of a cluster."""
-        clusters = cells_by_label(self.labels if labels is None else labels)
+    def sample(self, labels: np.ndarray, per_cluster: int | None = None) -> np.ndarray:
+        """Return sorted positions in `cells`, evenly spaced, and at most so many of a label.
+
+        By default they are enough to tell each label's expression, and all cells if those are few.
+        """
+        clusters = cells_by_label(labels)
+        enough = max(_SAMPLED_CELLS // len(clusters) + 1, _LEAST_SAMPLED)
+        per_cluster = per_cluster or (enough if len(labels) > _SAMPLED_CELLS else len(labels))
         return np.sort(np.concatenate([c[:: max(-(-len(c) // per_cluster), 1)] for c in clusters]))
 
     @cached_property

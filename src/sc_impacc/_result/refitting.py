@@ -27,8 +27,6 @@ from .schema import evidence_table, mds_key, stamp
 from .sources import clustered_expression
 from .writer import Draft
 
-_PROFILED_CELLS, _LEAST_OF_A_LEAF = 10_000, 100
-
 
 def trunk_and_job(stored: StoredResult, threads: Threads) -> tuple[TreeFit, Job]:
     """Return the stored model, and a job with the run's options and seed.
@@ -78,7 +76,7 @@ def _profiles(
     stored: StoredResult, source: RunInput, leaves: np.ndarray, n_leaves: int
 ) -> dict[str, Any]:
     """Return the stored form of the profiles of the new `leaves`, from a sample of each."""
-    subset = source.read(stored.sample(max(_PROFILED_CELLS // n_leaves, _LEAST_OF_A_LEAF), leaves))
+    subset = source.read(stored.sample(leaves))
     rows = np.flatnonzero(stored.genes.table["in_mask"])
     seen = np.bincount(subset.given.indices, minlength=len(rows)) >= max(
         stored.entry["params"]["min_cells"], 1

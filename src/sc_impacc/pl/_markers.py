@@ -63,7 +63,7 @@ def _marker_data(
 ) -> tuple[AnnData, dict[str, list[str]], Expression]:
     """The genes to draw, and those of each cluster."""
     top, expression = _top_genes(stored, n_genes)
-    rows, sample = top.index, stored.sample(per_cluster)
+    rows, sample = top.index, stored.sample(stored.labels, per_cluster)
     labels = [literal(name) for name in stored.genes.labels(gene_symbols)[rows]]
     names = pd.Series(make_index_unique(pd.Index(labels, dtype=object)), rows)
     clusters, colours = in_tree_order(stored), np.array(cluster_colours(stored))
