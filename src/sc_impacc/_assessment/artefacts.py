@@ -6,29 +6,24 @@ from functools import cached_property
 import numpy as np
 
 from .._clustering.clusters.profiles import Profiles
-from .._clustering.clusters.specificity import N_MARKERS, STANDARD_ERRORS
+from .._clustering.clusters.specificity import (
+    FEWEST_CELLS,
+    MOST_DETECTED,
+    N_MARKERS,
+    STANDARD_ERRORS,
+    contrast,
+    molecules,
+)
 from .._clustering.space.projection import unit_length
 from .._numerics.threads import spans
 
-_MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
 _RATE_FLOOR = 0.1  # or the rarest genes would rule the least squares
 _GENES_AT_ONCE = 1024  # a whole atlas in double precision is slow to allocate
 _CANDIDATES, _PAIRS = 30, 3
 _LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
 _FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
 _KEPT_MARKERS, _NO_GENES = 0.65, 0.05
-_FEW_CELLS = 5  # among fewer, no gene is surely their own, so any cells would pass for doublets
 _FEW_GENES = 0.25  # of a shallow cluster; platelets and resting cells have more
-
-
-def _contrast(own: np.ndarray, other: np.ndarray, error: float = 0) -> np.ndarray:
-    """Return each gene's (p - q)^2 / p for two detection rates, or 0 where `own` is not higher.
-
-    `error` is 1 over a number of cells, for the standard errors that are taken off first.
-    """
-    rate = (own + other) / 2
-    sure = own - other - STANDARD_ERRORS * np.sqrt(error * rate * np.maximum(1 - rate, 0))
-    return np.maximum(sure, 0) ** 2 / (own + 1e-9)
 
 
 def _best(values: np.ndarray, count: int) -> np.ndarray:
@@ -46,9 +41,9 @@ def _keeps_markers(own: np.ndarray, parent: np.ndarray, other: np.ndarray, least
 
     Each array is a cluster's detection rates.
     """
-    top = _best(contrast := _contrast(parent, other), 2 * N_MARKERS)
+    top = _best(contrasts := contrast(parent, other), 2 * N_MARKERS)
     is_kept = (own - other)[top].sum() >= _KEPT_MARKERS * (parent - other)[top].sum()
-    return bool(is_kept) and _of_best(contrast) >= least
+    return bool(is_kept) and _of_best(contrasts) >= least
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,7 @@ class Artefacts:
     @cached_property
     def _molecules(self) -> np.ndarray:
         """The mean Poisson count that gives each rate. Those of a doublet's two cells add up."""
-        return -np.log1p(-np.minimum(self._rates, _MOST_DETECTED))
+        return molecules(self._rates)
 
     @cached_property
     def _products(self) -> np.ndarray:
@@ -124,7 +119,7 @@ class Artefacts:
         others, own = order[order != cluster][:_CANDIDATES], np.flatnonzero(self._rates[cluster])
         rows = self._molecules[others].take(own, axis=1).astype(np.float64)
         rates = self._rates[cluster, own]
-        weights = (1 - np.minimum(rates, _MOST_DETECTED)) / (rates + _RATE_FLOOR)
+        weights = (1 - np.minimum(rates, MOST_DETECTED)) / (rates + _RATE_FLOOR)
         # The genes that it lacks all have one weight, so only its own need be visited.
         gram = rows * (weights - 1 / _RATE_FLOOR) @ rows.T
         gram += self._products[np.ix_(others, others)] / _RATE_FLOOR
@@ -139,9 +134,9 @@ class Artefacts:
 
     def parents(self, cluster: int) -> tuple[int, int] | None:
         """Return two distinct clusters if `cluster` has the markers of both and none of its own."""
-        if self.profiles.sizes[cluster] < _FEW_CELLS:
+        if self.profiles.sizes[cluster] < FEWEST_CELLS:  # or any cells would pass for doublets
             return None
-        error = 1 / self.profiles.sizes[cluster]
+        error = STANDARD_ERRORS**2 / self.profiles.sizes[cluster]
         for first, second, total in self._best_sums(cluster):
             own, a, b = rates = self._rates[[cluster, first, second]]
             if (is_seen := rates.any(axis=0)).sum() > 2 * N_MARKERS:
@@ -150,7 +145,7 @@ class Artefacts:
             if (
                 _keeps_markers(own, a, b, least)
                 and _keeps_markers(own, b, a, least)
-                and _of_best(_contrast(own, a + b - a * b, error)) <= _NO_GENES
+                and _of_best(contrast(own, a + b - a * b, error)) <= _NO_GENES
             ):
                 return min(first, second), max(first, second)
         return None

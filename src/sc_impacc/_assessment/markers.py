@@ -10,7 +10,7 @@ from .._clustering.space.projection import unit_length
 
 _VARIANCE_FLOOR = 0.1  # of a detected value's usual square, or a few cells would give any effect
 _HARDEST = 0.1  # this quantile stands for the closest other clusters
-_RIVALS = 20  # against all of an atlas, the best genes would be those of the whole tissue
+RIVALS = 20  # against all of an atlas, the best genes would be those of the whole tissue
 _TINY = 1e-9
 
 
@@ -46,9 +46,9 @@ class Markers:
 
     def rivals(self, group: int, others: np.ndarray) -> np.ndarray:
         """Return those of `others` from which a marker must tell the group: all, or the closest."""
-        if len(others) <= _RIVALS:
+        if len(others) <= RIVALS:
             return others
-        return others[np.argsort(-self._cosines[group, others], kind="stable")[:_RIVALS]]
+        return others[np.argsort(-self._cosines[group, others], kind="stable")[:RIVALS]]
 
     def _scores(self, block: Profiles, lowest: np.ndarray) -> np.ndarray:
         """Return each gene's score for the first group of a block, against all its others."""

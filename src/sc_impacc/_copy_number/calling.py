@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._clustering.clusters.specificity import FEWEST_CELLS
 from .._numerics.by_label import point_sums
 from .._numerics.threads import Threads
 from .clones import SURE, cell_shifts, clone_profiles, memberships
@@ -13,7 +14,6 @@ from .comparison import LEAST_GENES, Comparison
 from .shifts import Levels, Shifts
 from .values import Values
 
-LEAST_CELLS = 5  # of a kind in a sample, and of a clone
 _LEAST_LEAF, _MOST_LEAVES = 20, 100  # that are judged alone
 _CERTAIN = 0.9
 
@@ -56,7 +56,7 @@ class Caller:
 
     @cached_property
     def _groups(self) -> np.ndarray:
-        return _pooled(self.kinds, self.samples, LEAST_CELLS)
+        return _pooled(self.kinds, self.samples, FEWEST_CELLS)
 
     @cached_property
     def _parts(self) -> np.ndarray:
@@ -102,7 +102,7 @@ class Caller:
         doses = (shifts.doses(profile) for profile in profiles)
         has_dose = np.any([own.ratios > (SURE + 1) * own.errors for own in doses], axis=0)
         is_suspect = has_dose[groups] | has_dose[groups.max() + 1 + self._parts]
-        is_lone = np.bincount(groups)[groups] < LEAST_CELLS  # too few to show it themselves
+        is_lone = np.bincount(groups)[groups] < FEWEST_CELLS  # too few to show it themselves
         is_suspect |= is_lone & np.isin(self.kinds, self.kinds[is_suspect])
         chances = memberships(cells, profiles, self._parts, is_suspect)
         chances[self.is_known & self.is_given] = np.eye(1, chances.shape[1])
@@ -114,7 +114,7 @@ class Caller:
         cells = np.flatnonzero(self._chances[:, 0] < 1 - _CERTAIN)
         chances, clones = self._chances[cells, 1:], np.full(len(self.kinds), -1)
         sizes = chances.sum(axis=0)
-        if len(kept := np.flatnonzero(sizes > LEAST_CELLS - 1)):
+        if len(kept := np.flatnonzero(sizes > FEWEST_CELLS - 1)):
             best = pd.Series(chances[:, kept].argmax(axis=1))
             clones[cells] = best.value_counts().index.get_indexer(best)
         return clones

@@ -7,10 +7,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy.special import ndtr
 
+from .._clustering.clusters.specificity import FEWEST_CELLS
 from .._inputs.arguments import check_adata, in_memory, loaded
 from .._inputs.marks import ANEUPLOID, CLONE_KEY, PLOIDIES, PLOIDY_KEY
 from .._result.writer import Fields
-from .calling import LEAST_CELLS, Caller
+from .calling import Caller
 from .clones import SURE
 from .genome import Genome
 from .shifts import Levels, Shifts, arm_shifts, gene_ratios
@@ -63,7 +64,7 @@ def profiles(caller: Caller, kind_names: np.ndarray) -> dict[str, Any]:
     genes = gene_ratios(levels, caller.comparison.reference_for(-1), genome)
     names = np.r_[[f"clone {number + 1}" for number in range(n_clones)], kind_names][rows]
     shifts = Shifts(*(own[:n_clones] for own in arm_shifts(*genes, genome)))
-    shown = sizes >= min(LEAST_CELLS, sizes[:n_clones].min(initial=sizes.max()))
+    shown = sizes >= min(FEWEST_CELLS, sizes[:n_clones].min(initial=sizes.max()))
     return {
         "arms": _arm_table(shifts, genome.arms.categories),
         "rows": pd.DataFrame({"name": names[shown].astype(object), "n_cells": sizes[shown]}),

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._assessment.markers import RIVALS
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.clusters.specificity import STANDARD_ERRORS
 from .._clustering.space.projection import unit_length
 from .._clustering.space.weights import VARIANCE_FLOOR
 
-_RIVALS = 20  # among hundreds of types, the distant ones are told apart by any genes
 _PRIOR_CELLS = 5  # a smaller type mostly takes the pooled variance
 _LEAST_RATE = 0.03  # of a type's cells, for a gene to be its marker
 
@@ -32,7 +32,7 @@ def rank_genes(types: Profiles, count: int) -> np.ndarray:
     similarity, places = directions @ directions.T, np.full(means.shape[1], np.inf)
     np.fill_diagonal(similarity, -np.inf)
     for own, closeness in enumerate(similarity):
-        rivals = np.argsort(-closeness, kind="stable")[: min(_RIVALS, len(means) - 1)]
+        rivals = np.argsort(-closeness, kind="stable")[: min(RIVALS, len(means) - 1)]
         genes = np.flatnonzero(types.detected[own] >= _LEAST_RATE)
         theirs = np.ix_(rivals, genes)
         effects = means[own, genes] - means[theirs]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._clustering.clusters.specificity import FEWEST_CELLS
 from .._clustering.pool import sample_cells
 from .._clustering.settings import MIN_GENES
 from .._inputs.arguments import in_memory
@@ -24,7 +25,6 @@ from .novelty import QueryLabels
 from .query import QueryCells
 from .shared_genes import SharedGenes
 
-_FEW_CELLS = 5
 _COPIES = 30
 
 
@@ -52,8 +52,10 @@ class LabelledCells:
             )
         if n_gaps := int((codes < 0).sum()):
             notice(f"{n_gaps:,} cells of the reference have no label, and are left out")
-        if len(rare := names[(sizes > 0) & (sizes < _FEW_CELLS)]):
-            notice(f"these types have under {_FEW_CELLS} cells, so are seldom given: {some(rare)}")
+        if len(rare := names[(sizes > 0) & (sizes < FEWEST_CELLS)]):
+            notice(
+                f"these types have under {FEWEST_CELLS} cells, so are seldom given: {some(rare)}"
+            )
         keys = [key for key in batch_keys if key in obs]
         return cls(source, codes, names, Batches.of(obs, keys, None).codes if keys else None)
 

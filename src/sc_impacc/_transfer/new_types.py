@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._clustering.clusters.profiles import Rates
+from .._clustering.clusters.specificity import MOST_DETECTED, N_MARKERS, contrast, molecules
 
 NEW_SCORE = 0.1  # the other protocols, donors and treatments of known types seldom reach it
-_N_GENES = 10  # as for specificity
-_LEAST_RATE, _MOST_RATE = 0.15, 0.97  # a gene must reach the first; beyond the second, no level
+_LEAST_RATE = 0.15  # that a gene must reach somewhere
 _PRIOR_MOLECULES = 0.05  # so that a gene that was hardly expected is forgiven little
 _SHARED_MISFIT = 0.5  # of the misfit of a type's best cluster, which its others are forgiven
 _LEAST_HELD = 0.1  # of the cells that were given a type, for a cluster to speak for it
@@ -25,18 +25,13 @@ class Contrasts(NamedTuple):
     """Whether it is among those that fit best, by which the others were judged."""
 
 
-def _molecules(rates: np.ndarray) -> np.ndarray:
-    """Return the mean Poisson count that gives each detection rate. It scales with depth."""
-    return -np.log1p(-np.minimum(rates, _MOST_RATE))
-
-
 def _expected_range(seen: np.ndarray, expected: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
     """Return the least and the most of each (cluster, gene) rate that is no surprise.
 
     A gene is forgiven the excess or loss that the other clusters show too, as a protocol gives.
     Those count by the root of their `sizes`.
     """
-    seen, expected = _molecules(seen), _molecules(expected)
+    seen, expected = molecules(seen), molecules(expected)
     expected *= seen.sum(axis=1, keepdims=True) / (expected.sum(axis=1, keepdims=True) + 1e-9)
     others = (np.sqrt(sizes) * (1 - np.eye(len(sizes)))).astype(np.float32)
     others /= np.maximum(others.sum(axis=1, keepdims=True), 1)
@@ -50,19 +45,17 @@ def _best_excess(
     higher: np.ndarray, lower: np.ndarray, error: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Return each cluster's mean contrast over its best genes, less a standard error, and those."""
-    rate = (higher + lower) / 2
-    sure = np.maximum(higher - lower - np.sqrt(error[:, None] * rate * (1 - rate)), 0)
-    contrasts = sure**2 / (higher + 1e-9)
-    best = np.argsort(-contrasts, axis=1, kind="stable")[:, :_N_GENES]
+    contrasts = contrast(higher, lower, error[:, None])
+    best = np.argsort(-contrasts, axis=1, kind="stable")[:, :N_MARKERS]
     top = np.take_along_axis(contrasts, best, axis=1)
-    return top.sum(axis=1) / _N_GENES, [
+    return top.sum(axis=1) / N_MARKERS, [
         genes[own > 0] for genes, own in zip(best, top, strict=True)
     ]
 
 
 def _are_shared(rates: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return whether each gene is in the half that varies least among (groups, genes) `rates`."""
-    levels, weights = _molecules(rates), np.sqrt(sizes)
+    levels, weights = molecules(rates), np.sqrt(sizes)
     levels /= levels.sum(axis=1, keepdims=True) + 1e-9
     means = np.average(levels, 0, weights)
     variation = np.average((levels - means) ** 2, 0, weights) / (means**2 + 1e-24)
@@ -81,7 +74,7 @@ def contrast_clusters(
     highest = np.maximum(query.detected.max(axis=0), reference.detected.max(axis=0))
     genes = np.flatnonzero(highest >= _LEAST_RATE)
     mix = (groups / groups.sum(axis=1, keepdims=True)).astype(np.float32)
-    seen, rates = np.minimum(query.detected[:, genes], _MOST_RATE), reference.detected[:, genes]
+    seen, rates = np.minimum(query.detected[:, genes], MOST_DETECTED), reference.detected[:, genes]
     expected = mix @ rates
     error = 1 / query.sizes + mix**2 @ (1 / np.maximum(reference.sizes, 1))
 

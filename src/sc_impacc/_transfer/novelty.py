@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._clustering.clusters.profiles import Rates
+from .._clustering.clusters.specificity import FEWEST_CELLS
 from .._messages import notice, some, warn
 from .._numerics.by_label import crosstab
 from .._options import option
@@ -16,7 +17,7 @@ from .shared_genes import SharedGenes
 
 USUAL_NOVELTY = 3.5
 """The default of `max_novelty`, at which a cluster is new from `NEW_SCORE` on."""
-_MIN_QUERY_CELLS, _MIN_CLUSTER_CELLS = 50, 5  # with fewer, each cell is judged alone
+_MIN_QUERY_CELLS = 50  # with fewer, each cell is judged alone
 _N_LISTED, _N_GENES = 5, 5
 
 
@@ -59,7 +60,7 @@ def _warn_of_misfit(misfit: Misfit, query: QueryCells, misfits: np.ndarray) -> N
             "that their expression rules out, as two separate PCAs would. Embed both with one "
             "model, or cluster the reference without use_rep."
         )
-    elif batches is None and misfits.mean() > 0.5 and len(misfits) >= _MIN_CLUSTER_CELLS:
+    elif batches is None and misfits.mean() > 0.5 and len(misfits) >= FEWEST_CELLS:
         warn(
             f"{misfits.mean():.0%} of the query does not fit the reference, though it has the "
             f"clusters' markers. If it is another protocol or sample, pass {option('batch_key')}."
@@ -114,7 +115,7 @@ def find_novel(
 
     clusters = query.run.assessment.labels
     table = _cluster_table(query, found, scores, is_foreign, names, symbols)
-    is_judged = table["n_cells"].to_numpy() >= _MIN_CLUSTER_CELLS
+    is_judged = table["n_cells"].to_numpy() >= FEWEST_CELLS
     table = table[is_judged & (table["novelty"] > most)]
     new_type = table.index.get_indexer(clusters)
     alone = ~is_judged[clusters] | misfit.misplaced

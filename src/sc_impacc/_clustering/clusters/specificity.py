@@ -4,6 +4,8 @@ Types differ by genes that are on in one and off in the other, in both direction
 damage and doublets differ in one direction only, and states mostly differ in level.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -17,8 +19,24 @@ STANDARD_ERRORS = 2.0  # taken off each difference, or small groups would look d
 # A few cells can show what they have, but hardly what they lack. So this share of a small
 # group's own markers is evidence by itself, and half as much at this size.
 _ONE_SIDED_SHARE, _FEW_CELLS = 0.6, 20
-_MIN_CELLS = 5  # fewer share some genes by chance, once clustering has picked them
+FEWEST_CELLS = 5  # of a group; fewer share some genes by chance, once clustering has picked them
 _MOSTLY_ON = 0.95
+MOST_DETECTED = 0.97  # beyond it, a rate says nothing of the level
+
+
+def molecules(rates: np.ndarray) -> np.ndarray:
+    """Return the mean Poisson count that gives each detection rate. It scales with depth."""
+    return -np.log1p(-np.minimum(rates, MOST_DETECTED))
+
+
+def contrast(own: np.ndarray, other: np.ndarray, error: Any = 0) -> np.ndarray:
+    """Return each gene's (p - q)^2 / p for two detection rates, or 0 where `own` is not higher.
+
+    `error` is the square of the standard errors that are taken off first, over a number of cells.
+    """
+    rate = (own + other) / 2
+    sure = own - other - np.sqrt(error * rate * np.maximum(1 - rate, 0))
+    return np.maximum(sure, 0) ** 2 / (own + 1e-9)
 
 
 def switched_on(values: sparse.csr_matrix) -> sparse.csr_matrix:
@@ -115,7 +133,9 @@ class Specificity:
         sizes = self._sizes[others]
         rarer = np.where(self._sizes[group] < sizes, out[0], out[1])
         few = np.minimum(self._sizes[group], sizes)
-        one_sided = np.where(few < _MIN_CELLS, 0, rarer * _ONE_SIDED_SHARE / (1 + few / _FEW_CELLS))
+        one_sided = np.where(
+            few < FEWEST_CELLS, 0, rarer * _ONE_SIDED_SHARE / (1 + few / _FEW_CELLS)
+        )
         return np.maximum(out.min(axis=0), one_sided)
 
     def merge(self, stays: int, joins: int) -> None:
