@@ -60,7 +60,7 @@ def test_types_lie_apart_and_a_gradient_keeps_its_order():
 
 
 def test_the_layout_does_not_depend_on_the_threads(monkeypatch):
-    monkeypatch.setattr("sc_impacc._embedding.umap._CELLS_AT_ONCE", 100)
+    monkeypatch.setattr("sc_impacc._embedding.umap.BLOCK_ROWS", 100)
     monkeypatch.setattr(neighbours, "_CANDIDATES", 200)
     points = blobs(600)[0]
     with Threads(3) as threads:

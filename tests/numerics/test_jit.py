@@ -14,11 +14,11 @@ pytestmark = pytest.mark.slow
 
 PROBE = """
 from ._numerics.jit import kernel
-from ._numerics.simd import MIN_LANES
+from ._numerics.simd import WIDE_LANES
 
 @kernel
 def probe(x):
-    return x + MIN_LANES
+    return x + WIDE_LANES
 """
 DISK_FULL = """
 import resource, signal
@@ -51,7 +51,7 @@ def run(core, before="", **variables):
 
 def upgrade(core):
     path = core / "_numerics" / "simd.py"
-    path.write_text(path.read_text().replace("MIN_LANES = 4 *", "MIN_LANES = 2 *"))
+    path.write_text(path.read_text().replace("WIDE_LANES = 4 *", "WIDE_LANES = 2 *"))
 
 
 def test_an_edit_to_another_file_is_never_served_stale_code(core):

@@ -15,10 +15,10 @@ from .._clustering.clusters.specificity import (
     molecules,
 )
 from .._clustering.space.projection import unit_length
+from .._numerics.matrix.rows import BLOCK_ROWS
 from .._numerics.threads import spans
 
 _RATE_FLOOR = 0.1  # or the rarest genes would rule the least squares
-_GENES_AT_ONCE = 1024  # a whole atlas in double precision is slow to allocate
 _CANDIDATES, _PAIRS = 30, 3
 _LINEAGES, _RELATIVES = 0.4, 0.25  # specificities; states between relatives look like their mix
 _FULL_SUM = 1.5  # so relatives count only if the doublet has the molecules of this many cells
@@ -87,7 +87,9 @@ class Artefacts:
     def _products(self) -> np.ndarray:
         """The inner product of each two clusters' molecules."""
         products = np.zeros((len(self._molecules),) * 2)
-        for low, high in spans(self._molecules.shape[1], _GENES_AT_ONCE):
+        for low, high in spans(
+            self._molecules.shape[1], BLOCK_ROWS
+        ):  # all at once is slow to allocate
             part = self._molecules[:, low:high].astype(np.float64)
             products += part @ part.T
         return products

@@ -8,13 +8,12 @@ from scipy import sparse
 
 from .._numerics.distances import unit_rows
 from .._numerics.matrix.expression import group_sums, row_moments
-from .._numerics.matrix.rows import csr_from_parts, slice_rows
+from .._numerics.matrix.rows import BLOCK_ROWS, csr_from_parts, slice_rows
 from .._numerics.products import sparse_dot
 from .._numerics.simd import in_lanes
 from .._numerics.threads import Threads
 
 _MAD_TO_SD = 1.4826
-_CELLS_AT_ONCE = 1024
 _N_MARKERS, _TINY = 20, 1e-9
 
 
@@ -38,7 +37,7 @@ class Typicality:
         """
         blank = cls(profiles.astype(np.float32), np.zeros(len(profiles)))
         parts = threads.over(
-            matrix.shape[0], _CELLS_AT_ONCE, lambda *span: blank._fit(slice_rows(matrix, *span))
+            matrix.shape[0], BLOCK_ROWS, lambda *span: blank._fit(slice_rows(matrix, *span))
         )
         closest, fit, depth = map(np.concatenate, zip(*parts, strict=True))
 

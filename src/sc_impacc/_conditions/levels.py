@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .._numerics.fdr import adjusted
+from .._numerics.fdr import FDR, adjusted
 from .branches import Branches
 from .linear_model import Effects
 
-FDR = 0.05
 _LACKING_RATE = 0.4  # of a gene's rate in a branch, on the side that hardly has it
 
 

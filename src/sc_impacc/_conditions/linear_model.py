@@ -6,9 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, polygamma, stdtr, stdtrit
 
+from .._numerics.matrix.rows import BLOCK_VALUES
 from .._numerics.threads import spans
-
-_BLOCK_VALUES = 2_000_000
 
 
 class Effects(NamedTuple):
@@ -46,7 +45,7 @@ def moderated_effects(
     n_samples, size = matrix.shape
     products = (matrix[:, :, None] * matrix[:, None]).reshape(n_samples, -1)
     coefficients, unscaled = np.empty((len(values), size)), np.empty((len(values), n_tested))
-    for block in (slice(*span) for span in spans(len(values), _BLOCK_VALUES // size**2 + 1)):
+    for block in (slice(*span) for span in spans(len(values), BLOCK_VALUES // size**2 + 1)):
         sides = np.zeros((len(values[block]), size, 1 + n_tested))
         sides[..., 0] = (weights[block] * values[block]) @ matrix
         sides[:, -n_tested:, 1:] = np.eye(n_tested)

@@ -10,9 +10,9 @@ from anndata import AnnData
 from .._inputs.arguments import check_adata, loaded
 from .._inputs.labels import as_labels, label_text
 from .._messages import some
+from .._numerics.fdr import FDR
 from .abundance import yardsticks
 from .genes import LEAST_CELLS
-from .levels import FDR
 
 ENTRY_KEY = "impacc_conditions"
 _ONE_SIDED = 0.98  # of a group's shares, in one condition

@@ -5,13 +5,13 @@ import numpy as np
 from .._clustering.space.projection import unit_length
 from .._numerics.by_label import cells_by_label, point_sums, renumbered
 from .._numerics.jit import kernel
+from .._numerics.simd import HIGHEST_BITS
 from .._numerics.threads import Threads
 
 _CANDIDATES = 2000  # among which a cell's neighbours are sought; more give no purer layout
 _CELLS_A_LIST, _MOST_LISTS = 100, 2500
 _TRAINING_CELLS, _KMEANS_ROUNDS = 30, 3  # for each list
 _ROWS_AT_ONCE = 256  # their products stay in the second-level cache
-_HIGHEST = 2**31 - 1
 
 
 @kernel
@@ -31,7 +31,7 @@ def _find_highest(
     """
     last, n_lanes = found.shape[1] - 1, len(tops)
     for i in range(len(similarity)):
-        row, own, best, floor = similarity[i], bits[i], values[i], np.int32(_HIGHEST)
+        row, own, best, floor = similarity[i], bits[i], values[i], np.int32(HIGHEST_BITS)
         for lane in range(n_lanes):
             tops[lane] = 0
         for low in range(0, len(row), n_lanes):

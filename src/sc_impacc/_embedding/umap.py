@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._numerics.jit import kernel
+from .._numerics.matrix.rows import BLOCK_ROWS
 from .._numerics.threads import Threads
 from .neighbours import nearest_neighbours
 
@@ -18,7 +19,6 @@ _N_NEIGHBOURS = 14  # Scanpy's 15 count the cell itself
 _A, _B = 0.583, 1.334  # the similarity 1 / (1 + a d^2b) that fits a min_dist of 0.5
 _N_EPOCHS, _N_NEGATIVES, _LONGEST_STEP = 200, 5, 4  # umap-learn's, beyond 10,000 cells
 _BISECTIONS, _SMOOTHING_ROUNDS, _START_WIDTH = 16, 10, 10
-_CELLS_AT_ONCE = 4096
 
 
 def _memberships(distances: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def fuzzy_graph(points: np.ndarray, threads: Threads) -> sparse.csr_matrix:
     """Return UMAP's symmetric (cells, cells) graph of points of length 1, in random order."""
     n_cells, count = len(points), min(_N_NEIGHBOURS, len(points) - 1)
     neighbours, distances = nearest_neighbours(points, count, threads)
-    weights = threads.over(n_cells, _CELLS_AT_ONCE, lambda a, b: _memberships(distances[a:b]))
+    weights = threads.over(n_cells, BLOCK_ROWS, lambda a, b: _memberships(distances[a:b]))
     parts = np.concatenate(weights).ravel(), neighbours.ravel(), np.arange(n_cells + 1) * count
     directed = sparse.csr_matrix(parts, (n_cells, n_cells))
     reverse = directed.T.tocsr()
@@ -48,9 +48,7 @@ def fuzzy_graph(points: np.ndarray, threads: Threads) -> sparse.csr_matrix:
 def _start(points: np.ndarray, graph: sparse.csr_matrix, rng: np.random.Generator) -> np.ndarray:
     """Return two principal components, averaged over the graph so that no type starts torn."""
     mean = points.mean(axis=0)
-    axes = np.linalg.eigh(
-        np.cov(points[: 10 * _CELLS_AT_ONCE], rowvar=False).reshape(len(mean), -1)
-    )[1]
+    axes = np.linalg.eigh(np.cov(points[: 10 * BLOCK_ROWS], rowvar=False).reshape(len(mean), -1))[1]
     start = np.zeros((len(points), 2), np.float32)
     start[:, : len(mean)] = points @ axes[:, :-3:-1].astype(np.float32)
     degrees = np.asarray(graph.sum(axis=1))
@@ -132,7 +130,7 @@ def umap(points: np.ndarray, threads: Threads, seed: int = 0) -> np.ndarray:
     after = np.empty_like(before)
     for epoch in range(_N_EPOCHS):
         move = partial(_move_cells, edges, forces, epoch, before, after)
-        threads.over(len(points), _CELLS_AT_ONCE, move)
+        threads.over(len(points), BLOCK_ROWS, move)
         before, after = after, before
     after[order] = before
     return after

@@ -8,7 +8,7 @@ import pandas as pd
 from .._messages import some
 
 _NO_LABEL = {"", "nan", "na", "n/a", "none", "unknown", "unassigned", "unlabelled", "unlabeled"}
-_MOST_LABELS = 100  # beyond it, a column with a value for every other cell names cells
+MOST_LABELS = 100  # beyond it, a column with a value for every other cell names cells
 
 
 def label_text(value: Any) -> str:
@@ -40,7 +40,7 @@ def label_codes(
     names, codes = labels.categories, labels.codes.astype(np.int64)
     n_used = np.count_nonzero(np.bincount(codes[codes >= 0]))
     is_measure = obs[column].dtype.kind == "f" and (obs[column].dropna() % 1).any()
-    if is_measure or n_used > max(_MOST_LABELS, len(codes) / 2):
+    if is_measure or n_used > max(MOST_LABELS, len(codes) / 2):
         raise ValueError(
             f"obs[{column!r}] has {n_used:,} different values, such as {some(names, 3)}, so it "
             f"holds no labels. Let {argument} name a column of clusters or cell types."

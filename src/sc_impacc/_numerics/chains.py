@@ -6,8 +6,7 @@ They give the trees of `trees.build_tree`, but for ties and rounding.
 import numpy as np
 
 from .jit import kernel
-
-_GONE = 0x7FFFFFFF  # the bits of no distance are higher
+from .simd import HIGHEST_BITS
 
 
 @kernel
@@ -26,12 +25,12 @@ def _merge_all(
     homes, steps, gone, chain, live = marks[0], marks[1], marks[2], marks[3], marks[4]
     (n, width), length, places = distances.shape, 0, marks[5]
     for i in range(n):
-        bits[i, i], live[i], places[i] = _GONE, i, i
+        bits[i, i], live[i], places[i] = HIGHEST_BITS, i, i
     for step in range(n - 1):
         while True:
             if length == 0:
                 chain[0], length = 0, 1  # the lower number stays, so this one is never gone
-            tip, least = chain[length - 1], np.int32(_GONE)
+            tip, least = chain[length - 1], np.int32(HIGHEST_BITS)
             row = bits[tip]
             for j in range(width):
                 candidate = np.int32(row[j] | gone[j])
@@ -40,7 +39,9 @@ def _merge_all(
                 break
             closest = np.int32(n)
             for j in range(width):
-                place = np.int32(j) if np.int32(row[j] | gone[j]) == least else np.int32(_GONE)
+                place = (
+                    np.int32(j) if np.int32(row[j] | gone[j]) == least else np.int32(HIGHEST_BITS)
+                )
                 closest = place if place < closest else closest
             chain[length], length = closest, length + 1
         length -= 2
@@ -49,7 +50,7 @@ def _merge_all(
             stays, joins = joins, stays
         own, other, a, b = distances[stays], distances[joins], sizes[stays], sizes[joins]
         height, third = own[joins], np.float32(is_ward)
-        homes[joins], steps[joins], gone[joins], heights[joins] = stays, step, _GONE, height
+        homes[joins], steps[joins], gone[joins], heights[joins] = stays, step, HIGHEST_BITS, height
         # Lance and Williams' update, in which only Ward weighs the third size.
         for j in range(width):
             c = third * sizes[j]
@@ -60,7 +61,7 @@ def _merge_all(
         for i in range(n_live):  # a column is slow to write
             point = np.uint32(live[i])
             distances[point, stays] = own[point]
-        sizes[stays], bits[stays, stays] = a + b, _GONE
+        sizes[stays], bits[stays, stays] = a + b, HIGHEST_BITS
 
 
 def merge_by_chains(
@@ -72,7 +73,9 @@ def merge_by_chains(
     """
     n, width = distances.shape
     marks, heights = np.zeros((6, width), np.int32), np.zeros(n, np.float32)
-    marks[2, n:] = _GONE  # whole vectors are quicker to go through than a row's last few values
+    marks[2, n:] = (
+        HIGHEST_BITS  # whole vectors are quicker to go through than a row's last few values
+    )
     sizes = np.ones(width, np.float32)
     _merge_all(distances, distances.view(np.int32), is_ward, sizes, marks, heights)
     return marks[0, :n], heights, marks[1, :n]

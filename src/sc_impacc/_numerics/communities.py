@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import kernel
-from .simd import WIDE_LANES, aligned_zeros
+from .simd import HIGHEST_BITS, WIDE_LANES, aligned_zeros
 
-_NO_KEY = 2**31 - 1  # higher than any other
 _FAR = 2.0  # times both the node's nearest distance and the neighbour's farthest
 _LEAST_GAIN = 1e-9  # rounding must not move a node back and forth
 
@@ -36,7 +35,7 @@ def _keep_lowest(
             row[point] = distance if distance > 0 else np.float32(0)
         for point in range(len(keys)):
             keys[point] = np.int32(keys[point] & ~index_mask | np.int32(other))
-        keys[other] = _NO_KEY
+        keys[other] = HIGHEST_BITS
         for place in range(len(best)):
             kept = best[place]
             for point in range(len(keys)):
@@ -54,7 +53,7 @@ def neighbourhoods(points: np.ndarray, n_neighbours: int) -> tuple[np.ndarray, n
     cosines = points @ points.T.copy()  # NumPy's symmetric product spends as long on mirroring
     index_mask = np.int32(2 ** n_points.bit_length() - 1)
     table = aligned_zeros((n_neighbours + 2, -(-n_points // WIDE_LANES) * WIDE_LANES), np.int32)
-    table[0], table[1:-1] = np.arange(table.shape[1]), _NO_KEY
+    table[0], table[1:-1] = np.arange(table.shape[1]), HIGHEST_BITS
     _keep_lowest(cosines, index_mask, table[-1].view(np.float32), table[-1], table[1:-1])
     keys = table[:-1, :n_points].T.copy()
     return keys & index_mask, (keys & ~index_mask).view(np.float32)

@@ -8,7 +8,7 @@ from scipy.spatial import distance
 
 from .entries import Entries
 from .jit import kernel, summing_kernel
-from .simd import MIN_LANES, aligned_zeros, gather_min
+from .simd import WIDE_LANES, aligned_zeros, gather_min
 from .threads import SERIAL, Threads
 
 Metric = str | Callable[[np.ndarray, np.ndarray], float]
@@ -96,14 +96,14 @@ def _manhattan_tiles(
 
     It uses |a - b| = a + b - 2 min(a, b), where the minimum is 0 wherever a is.
     """
-    n, shared = len(totals), np.empty(MIN_LANES, np.float32)
+    n, shared = len(totals), np.empty(WIDE_LANES, np.float32)
     for low in lows:
-        high = min(low + MIN_LANES, n)
+        high = min(low + WIDE_LANES, n)
         for j in range(low, high):
             for k in range(starts[j], starts[j + 1]):
                 tile[genes[k], j - low] = values[k]
         for i in range(high - 1):
-            for lane in range(MIN_LANES):
+            for lane in range(WIDE_LANES):
                 shared[lane] = 0
             gather_min(shared, 0, genes, values, starts[i], starts[i + 1], tile)
             first = max(low, i + 1)
@@ -124,13 +124,13 @@ def _manhattan(patch: np.ndarray | Entries, threads: Threads) -> np.ndarray:
         patch = Entries.of(patch - patch.min(axis=0))
     n, m = len(patch.starts) - 1, patch.n_genes
     parts = *patch[:3], _row_totals(patch.values, patch.starts)
-    lows = np.arange(0, n, MIN_LANES)
+    lows = np.arange(0, n, WIDE_LANES)
     condensed = np.empty(n * (n - 1) // 2)
     shares = threads.count if n >= _CELLS_TO_SHARE else 1
 
     def fill(share: int) -> None:
         _manhattan_tiles(
-            *parts, aligned_zeros((m, MIN_LANES)), lows[share::shares].copy(), condensed
+            *parts, aligned_zeros((m, WIDE_LANES)), lows[share::shares].copy(), condensed
         )
 
     list(threads.map(fill, range(shares)))

@@ -6,9 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .jit import kernel
-from .simd import prefetch
-
-_ENTRIES_A_LINE = 16
+from .simd import LANES, prefetch
 
 
 @kernel
@@ -30,7 +28,7 @@ def _cut(
     place = np.uint64(0)
     for i in range(len(cells)):
         coming = cells[min(i + 1, len(cells) - 1)]
-        for k in range(indptr[coming], indptr[coming + 1], _ENTRIES_A_LINE):
+        for k in range(indptr[coming], indptr[coming + 1], LANES):
             prefetch(indices, k)
             prefetch(data, k)
         first, start = place, np.uint64(indptr[cells[i]])

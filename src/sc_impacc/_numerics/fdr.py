@@ -2,6 +2,8 @@
 
 import numpy as np
 
+FDR = 0.05
+
 
 def adjusted(p_values: np.ndarray) -> np.ndarray:
     """Return the Benjamini-Hochberg q-values along the last axis. NaN is no test, and stays."""

@@ -18,14 +18,18 @@ from numpy.typing import DTypeLike
 
 LANES = 16
 """Single-precision values handled at once: one cache line."""
-MIN_LANES = 4 * LANES
-"""Cells whose Manhattan distances to one cell are summed at once."""
 WIDE_LANES = 4 * LANES
-"""Components of the space that are summed at once."""
+"""Components of the space, or cells of a tile, that are summed at once."""
 DENSE_CELLS = 8
 """Independent sums that keep the multipliers busy."""
 VOTE_LANES = 64
 """Votes compared at once."""
+
+LOOK_AHEAD = 4
+"""How many steps early a loop asks for the memory that it will need."""
+
+HIGHEST_BITS = 2**31 - 1
+"""The highest int32. Positive floats order as their bits do, whose extremes are vectorised."""
 
 _I32, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), LANES)
 
@@ -222,7 +226,7 @@ def _add_minimum(builder: Any, target: Any, value: Any, vector: Any) -> None:
 gather_add = _gatherer(LANES, _add_product)
 gather_wide = _gatherer(WIDE_LANES, _add_product)
 gather_packed = _gatherer(WIDE_LANES, _add_product, _packed_row)
-gather_min = _gatherer(MIN_LANES, _add_minimum)
+gather_min = _gatherer(WIDE_LANES, _add_minimum)
 
 
 @_operation
@@ -239,6 +243,12 @@ def keep_higher(builder: Any, best: Any, winners: Any, scores: Any, number: Any)
 
 
 prefetch = _operation(_prefetch)
+
+
+@partial(_operation, returns=types.intp)
+def count_bits(builder: Any, word: Any) -> Any:
+    """Return the number of set bits."""
+    return builder.ctpop(word)
 
 
 @partial(_operation, returns=types.intp)

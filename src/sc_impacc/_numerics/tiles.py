@@ -12,13 +12,21 @@ import numpy as np
 from scipy import sparse
 
 from .jit import kernel
-from .simd import DENSE_CELLS, LANES, aligned_zeros, best_lane, dense_product, prefetch, scatter_add
+from .simd import (
+    DENSE_CELLS,
+    LANES,
+    LOOK_AHEAD,
+    aligned_zeros,
+    best_lane,
+    dense_product,
+    prefetch,
+    scatter_add,
+)
 
 # The running sums of a tile, 64 bytes a cell, stay in the first-level cache.
 TILE_CELLS = 384
 # A scattered term costs about this many dense ones.
 _SCATTER_COST = 5
-_LOOK_AHEAD = 4
 # Rows of a power of two would all compete for the same cache sets.
 _DENSE_STRIDE = TILE_CELLS + LANES
 
@@ -100,7 +108,7 @@ def _best_scores(
             for cell in range(0, n_cells, DENSE_CELLS):
                 dense_product(sums, cell, bias, dense, rows, n_dense, weights, first)
             for j in range(n_dense, n_genes):
-                coming = starts[np.uint32(genes[patch, min(j + _LOOK_AHEAD, n_genes - 1)])]
+                coming = starts[np.uint32(genes[patch, min(j + LOOK_AHEAD, n_genes - 1)])]
                 prefetch(offsets, coming)
                 prefetch(values, coming)
                 prefetch(values, coming + LANES)

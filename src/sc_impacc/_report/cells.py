@@ -10,7 +10,7 @@ from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, stored_colours, unused_colours
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._embedding.layouts import can_umap, mds_of, umap_of
-from .._inputs.labels import as_labels, label_codes
+from .._inputs.labels import MOST_LABELS, as_labels, label_codes
 from .._inputs.marks import CLONE_KEY, PLOIDY_KEY, QC_KEY
 from .._numerics.by_label import crosstab
 from .._result import StoredResult
@@ -18,7 +18,6 @@ from .._result.reader import result_keys
 from .._result.schema import TERM_SUFFIX
 
 _WIDTH = 20_000  # positions are whole numbers, fine enough to zoom into one type of an atlas
-_MOST_OFFERED = 100  # categories; a column with more is likely a count
 
 
 def embedding(stored: StoredResult, cells: np.ndarray, umap: bool) -> tuple[np.ndarray, str]:
@@ -73,7 +72,7 @@ def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
         [*shown, stored.key, stored.type_key, QC_KEY], sort=False
     ):
         with suppress(TypeError, ValueError):
-            if 1 < stored.obs[name].nunique() <= _MOST_OFFERED and not name.endswith(TERM_SUFFIX):
+            if 1 < stored.obs[name].nunique() <= MOST_LABELS and not name.endswith(TERM_SUFFIX):
                 label_codes(stored.obs, name, "show")  # which refuses a measurement
                 others.append(name)
     return others

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._colours import condition_colours
-from .._conditions.levels import FDR
 from .._conditions.record import Comparison, strongest
+from .._numerics.fdr import FDR
 from .._result import StoredResult
 
 _MOST_ROWS, _LEAST_ROWS = 300_000, 300  # of genes: in all, and in one volcano plot

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from .._colours import condition_colours
-from .._conditions.levels import FDR
 from .._conditions.record import Comparison, strongest
 from .._inputs.arguments import public
+from .._numerics.fdr import FDR
 from .._options import check_count
 from ._canvas import FONT_SIZE, Canvas, Drawn, Margin, Save, dot, literal, plain
 

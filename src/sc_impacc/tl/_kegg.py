@@ -8,7 +8,6 @@ import pandas as pd
 from anndata import AnnData
 
 from .._assessment.ranking import rank_markers
-from .._conditions.levels import FDR
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._files.download import TIMEOUT_SECONDS
 from .._genes.identity import gene_key
@@ -17,7 +16,7 @@ from .._genes.organisms import organism_of
 from .._genes.symbols import GeneNames
 from .._inputs.arguments import check_writable, public
 from .._messages import info, warn
-from .._numerics.fdr import adjusted
+from .._numerics.fdr import FDR, adjusted
 from .._options import check_count, check_number
 from .._result import StoredResult
 from .._result.group_profiles import marked_clusters

@@ -9,15 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ..._numerics.jit import kernel
-from ..._numerics.simd import VOTE_LANES, count_equal, prefetch
+from ..._numerics.simd import LOOK_AHEAD, VOTE_LANES, count_equal, prefetch
 from ..._numerics.threads import Threads
 from ..patches.gene_voting import NO_VOTE
-from .votes import padded
+from .votes import CELLS_AT_ONCE, padded
 
 N_PARTNERS = 15  # Scanpy's number of neighbours
 _N_ORDERS, _REACH = 6, 16  # the partners found have over 97% of the best ones' consensus
-_CELLS_AT_ONCE = 16_384
-_LOOK_AHEAD = 4
 
 
 @kernel
@@ -45,7 +43,7 @@ def _meet_neighbours(
     width, last = table.shape[1], partners.shape[1] - 1
     around = np.empty(2 * _REACH + 1, np.int32)
     for i in range(low, high):
-        coming = cells[min(i + _LOOK_AHEAD, len(cells) - 1)] * (last + 1)
+        coming = cells[min(i + LOOK_AHEAD, len(cells) - 1)] * (last + 1)
         prefetch(partners, coming)
         prefetch(counts, coming)
         mine, strengths = partners[cells[i]], counts[cells[i]]
@@ -100,7 +98,7 @@ def search_nearby(
                 table.take(cells, axis=0), cells, low - first, high - first, partners, counts
             )
 
-        threads.over(n_cells, _CELLS_AT_ONCE, meet)
+        threads.over(n_cells, CELLS_AT_ONCE, meet)
 
     return partners, (counts - spare) / np.float32(n_patches)
 

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._numerics.jit import kernel
+from ..._numerics.matrix.rows import BLOCK_VALUES
 from ..._numerics.threads import Threads
 from .votes import CELLS_AT_ONCE, OfSums, vote_counts
-
-_COUNTS_AT_ONCE = 4_000_000
 
 
 @kernel
@@ -52,7 +51,7 @@ class Tally:
             entries = by_cluster.take(places), (rows, clusters)
             return sparse.csr_matrix(entries, by_cluster.shape[::-1], np.float32)
 
-        step = min(max(_COUNTS_AT_ONCE // (n_votes * n_clusters), 1), 32)
+        step = min(max(BLOCK_VALUES // (n_votes * n_clusters), 1), 32)
         return cls(sparse.vstack(threads.over(votes.shape[1], step, of_patches), "csr"), n_votes)
 
     @property

@@ -7,9 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._numerics.bits import count_bits
 from ..._numerics.jit import kernel, summing_kernel
-from ..._numerics.simd import LANES, VOTE_LANES, aligned_zeros, count_equal, gather_add, in_lanes
+from ..._numerics.simd import (
+    LANES,
+    VOTE_LANES,
+    aligned_zeros,
+    count_bits,
+    count_equal,
+    gather_add,
+    in_lanes,
+)
 from ..._numerics.threads import SERIAL, Threads
 from ..patches.gene_voting import NO_VOTE
 

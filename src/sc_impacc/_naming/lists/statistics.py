@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..._genes.features import are_ribosomal
+from ..._numerics.fdr import FDR
 
 N_RANKED = 20  # of a type; further genes are shared with other types, and blur the names
-_SIGNIFICANT = 0.05
 # Patterns for headings without case or punctuation, the most telling first.
 _EFFECTS = (
     r"(avg|average|mean|summary)?(log(2|10)?|ln)(fc|foldchanges?|ratio|diff)|lfc|avgdiff",
@@ -64,8 +64,8 @@ def choose_markers(
     by_p, by_score = _column(headings, _P_VALUES), _column(headings, _SCORES)
     by_rank, by_effect = _column(headings, ("rank",)), _column(headings, _EFFECTS)
     notes = []
-    if by_p is not None and (is_weak := _numbers(body[by_p]) > _SIGNIFICANT).any():
-        notes.append(f"left out {is_weak.sum():,} rows with {header[by_p]!r} over {_SIGNIFICANT}")
+    if by_p is not None and (is_weak := _numbers(body[by_p]) > FDR).any():
+        notes.append(f"left out {is_weak.sum():,} rows with {header[by_p]!r} over {FDR}")
         is_down = is_down[~is_weak]
     # Higher is better in each. A p-value alone ties at 0 for the best genes.
     keys = [(by_rank, -1), (by_score, 1), (by_p, -1), (by_effect, 1)]

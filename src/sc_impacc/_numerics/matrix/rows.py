@@ -10,15 +10,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..bits import count_bits
 from ..jit import kernel
+from ..simd import count_bits
 from ..threads import SERIAL, Threads, spans
 
 Result = TypeVar("Result")
 Beside = tuple[np.ndarray | None, ...]
 
 BLOCK_ROWS = 2304  # whole tiles of the voting kernel
-_DENSE_BLOCK_VALUES = 4_000_000
+BLOCK_VALUES = 4_000_000  # of a dense block, so that many can be in the works
 
 
 def is_dask(matrix: object) -> bool:
@@ -194,7 +194,7 @@ def _block_rows(matrix: Any, most: int) -> int:
     """Return the rows to read at once: `most`, or fewer of a wide dense matrix."""
     if sparse.issparse(matrix) or hasattr(matrix, "format"):
         return most
-    return int(np.clip(_DENSE_BLOCK_VALUES // max(matrix.shape[1], 1), 64, most))
+    return int(np.clip(BLOCK_VALUES // max(matrix.shape[1], 1), 64, most))
 
 
 def _select(block: Any, cells: np.ndarray | None, genes: np.ndarray | None) -> sparse.csr_matrix:
