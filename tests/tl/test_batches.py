@@ -319,3 +319,15 @@ def test_conditions_within_a_cluster_are_ranked_plainly(shared):
     expected = np.log2(np.divide(*np.expm1(list(groups))))
     assert expected > 4
     assert table.loc["ISG15", "log2_fold_change"] == pytest.approx(expected, abs=0.05)
+
+
+def test_conditions_are_ranked_plainly_though_each_has_leaves_of_its_own():
+    cells = in_batches(planted(), 2)
+    si.tl.impacc(cells, 3, batch_key="batch")
+    is_own, origin = cells.obs["impacc"] == "0", cells.obsm["impacc_origin"]
+    origin[is_own, 1] = np.unique(origin[is_own, 1])[cells.obs["batch"][is_own]]
+    conditions = cells.obs["batch"].map({0: "ctrl", 1: "stim"})
+    cells.obs["impacc"] = conditions.where(is_own, cells.obs["impacc"].astype(str))
+    table = si.get.markers(cells, "stim", reference="ctrl", n_genes=15)
+    assert table["gene"].isin(cells.var_names[120:140]).all()
+    assert table["score"].min() > 1

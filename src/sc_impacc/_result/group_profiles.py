@@ -1,12 +1,11 @@
 """Expression profiles of any groups of a result's cells, without reading `X` if that can be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from .._clustering.clusters.profiles import Profiles, members_by_label
-from .._numerics.by_label import crosstab
+from .._numerics.by_label import crosstab, renumbered
 from .._numerics.matrix.expression import UNLOGGED
 from .models import read_profiles
 from .reader import StoredResult
@@ -50,24 +49,26 @@ class GeneProfiles:
         return (np.log2(1 + means) if self.scale in UNLOGGED else means), rates
 
 
-def _batches(stored: StoredResult, groups: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
-    """Return the batches of a `sample` of the cells, or None if they should not be allowed for.
+def _divide_by_batch(groups: np.ndarray, kinds: np.ndarray, batches: np.ndarray) -> bool:
+    """Return whether any group has another mix of batches than its cells' `kinds` would give."""
+    by_kind, by_group = crosstab(kinds, batches), crosstab(groups, batches)
+    expected = crosstab(groups, kinds) @ (by_kind / by_kind.sum(axis=1, keepdims=True).clip(1))
+    astray = np.abs(by_group - expected).sum(axis=1) / 2  # cells, in another batch than their like
+    return bool((astray > _FOLLOWING * by_group.sum(axis=1) + np.sqrt(expected).sum(axis=1)).any())
 
-    Groups that divide like cells by their batch, as stimulated from resting ones, ask for that
-    very difference.
+
+def _batches(stored: StoredResult, groups: np.ndarray) -> np.ndarray | None:
+    """Return the cells' batches, or None if they should not be allowed for.
+
+    Groups that divide a leaf by batch, as stimulated from resting cells, ask for that very
+    difference. So do labels that divide a cluster thus, whose leaves may each be of one batch.
     """
     if stored.batches is None:
         return None
-    codes, leaves = stored.batches.codes, stored.leaves_and_merges[0]
-    by_leaf, by_group = crosstab(leaves, codes), crosstab(groups, codes)
-    mixes = by_leaf / by_leaf.sum(axis=1, keepdims=True).clip(1)
-    expected = crosstab(groups, leaves) @ mixes
-    astray = np.abs(by_group - expected).sum(axis=1) / 2  # cells, in another batch than their like
-    by_chance = np.sqrt(expected).sum(axis=1)
-    if (astray > _FOLLOWING * by_group.sum(axis=1) + by_chance).any():
-        return None
-    codes = pd.factorize(codes[sample])[0]
-    return codes if codes.any() else None
+    pairs, codes = [(groups, stored.leaves_and_merges[0])], stored.batches.codes
+    if stored.origin is not None and stored.is_labelled:
+        pairs.append((stored.labels, stored.origin.cluster))
+    return None if any(_divide_by_batch(*pair, codes) for pair in pairs) else codes
 
 
 def _base_in_run(stored: StoredResult) -> float | None:
@@ -86,7 +87,7 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
 
     They come from the leaves' stored profiles if those suffice, and else from a sample of `X`.
     """
-    expression, genes = None, profiled_genes(stored)
+    expression, genes, batches = None, profiled_genes(stored), _batches(stored, groups)
     # A group of marked cells alone can only be described by those.
     is_counted = ~stored.marked | (np.bincount(groups, ~stored.marked) == 0)[groups]
     if (members := leaves_of(stored, groups)) is not None:
@@ -99,6 +100,8 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
             scale = "log2" if stored.params.log else stored.params.scale
             is_exact = is_intact and bool(kept["n_read"] >= kept["sizes"].sum())
             profiles = read_profiles(kept)._replace(sizes=now).joined(members)
+            if stored.batches and batches is None:
+                profiles = replace(profiles, by_batch=None)
             return GeneProfiles(profiles, genes, scale, _base_in_run(stored), is_exact)
     expression, sizes = expression or require_expression(stored), np.bincount(groups[is_counted])
     sample = stored.sample(groups)
@@ -106,7 +109,8 @@ def group_profiles(stored: StoredResult, groups: np.ndarray) -> GeneProfiles:
     genes = np.union1d(genes, stored.further_genes)
     genes = genes[expression.columns[genes] >= 0]
     values = expression.values(sample, expression.columns[genes])
-    profiles = Profiles.of(values, groups[sample], sizes, _batches(stored, groups, sample))
+    batches = renumbered(batches[sample]) if batches is not None and batches.any() else None
+    profiles = Profiles.of(values, groups[sample], sizes, batches)
     scale = "log2" if expression.transform.log else expression.scale
     return GeneProfiles(profiles, genes, scale, expression.log_base, is_exact)
 
