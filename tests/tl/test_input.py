@@ -116,10 +116,11 @@ def test_log_auto_judges_by_the_values(adata, prepare, scale, logged):
 
 @pytest.mark.parametrize("flavor", ["vote", "paper"])
 def test_the_log_is_log2_of_one_plus_x(adata, flavor):
-    logged = ad.AnnData(np.log2(1 + adata.X.toarray()))
+    logged = ad.AnnData(np.rint(np.log2(1 + adata.X.toarray())))
+    adata.X = 2**logged.X - 1  # whose logarithms no rounding can change
     for each in adata, logged:
         # Without the space, which knows how counts thin and not how logged values do.
-        si.tl.impacc(each, 3, flavor=flavor, normalize=False, n_components=0)
+        si.tl.impacc(each, 3, flavor=flavor, log=each is adata, normalize=False, n_components=0)
     np.testing.assert_array_equal(adata.obsm["impacc_votes"], logged.obsm["impacc_votes"])
 
 
