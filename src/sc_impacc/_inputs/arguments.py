@@ -21,7 +21,7 @@ from .labels import as_labels, label_text
 Seed = int | np.random.Generator | None
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
+_threads: ContextVar[Threads | None] = ContextVar("threads", default=None)
 
 
 def check_adata(adata: object, name: str = "adata") -> None:
@@ -93,16 +93,18 @@ def as_seed(rng: Seed) -> int:
 
 @contextmanager
 def as_threads(n_jobs: int | None) -> Iterator[Threads]:
-    """Yield `n_jobs` threads. Any step within that names no number keeps to this one."""
-    if n_jobs is None or n_jobs == -1:
-        n_jobs = _n_jobs.get() or usable_cores()
-    check_count(option("n_jobs"), n_jobs, 1)
-    token = _n_jobs.set(int(n_jobs))
-    try:
-        with Threads(int(n_jobs)) as threads, announcing_compilation():
+    """Yield `n_jobs` threads. Any step within that names no number shares them."""
+    is_free = n_jobs is None or n_jobs == -1
+    if is_free and (outer := _threads.get()):
+        yield outer
+        return
+    check_count(option("n_jobs"), count := usable_cores() if is_free else n_jobs, 1)
+    with Threads(cast(int, count)) as threads, announcing_compilation():
+        token = _threads.set(threads)
+        try:
             yield threads
-    finally:
-        _n_jobs.reset(token)
+        finally:
+            _threads.reset(token)
 
 
 def cluster_counts(n_clusters: Any, n_cells: int) -> list[int]:
