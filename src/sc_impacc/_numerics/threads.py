@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache, partial
 from threading import Lock
 from typing import Generic, Self, TypeVar
@@ -137,7 +138,7 @@ class Threads:
 
     def aside(self, work: Callable[[], Result]) -> Callable[[], Result]:
         """Start `work`, which may itself use these threads, and give the way to wait for it."""
-        return partial(_first_result, deque([_Task(work, self._pool)]))
+        return partial(_first_result, deque([_Task(partial(copy_context().run, work), self._pool)]))
 
     def in_idle_time(self, steps: Iterator[None]) -> Callable[[], None]:
         """Take short `steps` between other work, and return a function that takes the rest."""

@@ -2,12 +2,14 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dask
+import numpy as np
 from anndata import AnnData
 
 from .. import io, pp, tl
@@ -28,6 +30,7 @@ from .._messages import is_watched, notice, recorded, silenced, warn
 from .._naming.lists.loading import load_markers
 from .._numerics.matrix.rows import is_dask
 from .._numerics.memory import give_back
+from .._numerics.threads import Threads
 from .._result import StoredResult
 from ..io._joining import blaming
 from ..io._read import streamed_bytes
@@ -40,10 +43,10 @@ from ._paths import beside, cellxgene_path, check_outputs
 
 
 @contextmanager
-def _on_threads(n_jobs: int | None) -> Iterator[None]:
+def _on_threads(n_jobs: int | None) -> Iterator[Threads]:
     """Keep every step to `n_jobs` threads, also where anndata computes a Dask array."""
     with as_threads(n_jobs) as threads, dask.config.set(num_workers=threads.count):
-        yield
+        yield threads
 
 
 @contextmanager
@@ -69,16 +72,23 @@ def _workers(address: str | None, is_streamed: bool) -> Iterator[None]:
         yield
 
 
-def _add_umap(stored: StoredResult, wanted: bool | None) -> bool:
-    """Whether the report should show one."""
+def _new_umap(compute: Callable[[], Any], arguments: Namespace) -> dict[str, np.ndarray]:
+    """Return what `obsm` is to gain from `compute`, which gives a UMAP or None."""
     try:
-        points = missing_umap(stored, wanted)
+        points = compute()
     except Exception as error:  # a picture is not worth the run
         warn(f"UMAP failed ({type(error).__name__}: {error}), so the result has none.")
-        return False
-    if points is not None:
-        stored.adata.obsm["X_umap"] = points
-    return wanted is not False or "X_umap" in stored.adata.obsm
+        points, arguments.umap = None, False
+    return {} if points is None else {"X_umap": points}
+
+
+def _save_with_umap(adata: AnnData, arguments: Namespace, threads: Threads) -> None:
+    """Save the result. HDF5 compresses on one thread, so the others make the UMAP meanwhile."""
+    compute: Callable[[], Any] = partial(missing_umap, StoredResult(adata, KEY), arguments.umap)
+    if compress := not arguments.no_compress:
+        compute = threads.aside(compute)
+    late = partial(_new_umap, compute, arguments)
+    save(adata, arguments.output, compress=compress, embeddings=late)
 
 
 def _check_tissue(arguments: Namespace) -> None:
@@ -134,9 +144,7 @@ class _Steps:
             raise self._errors[0]
 
 
-def _export(
-    stored: StoredResult, arguments: Namespace, page: Path | None, umap: bool, steps: _Steps
-) -> None:
+def _export(stored: StoredResult, arguments: Namespace, page: Path | None, steps: _Steps) -> None:
     adata, symbols = stored.adata, arguments.gene_symbols
     if not arguments.quiet:
         with steps.trying("The summary"):
@@ -152,6 +160,7 @@ def _export(
     options: dict[str, Any] = {"key": stored.key, "gene_symbols": symbols, "overwrite": True}
     if page:
         with steps.trying("The report"):
+            umap = arguments.umap is not False or "X_umap" in adata.obsm
             io.write_report(adata, page, umap=umap, show=arguments.show, **options)
     if viewer := cellxgene_path(arguments):
         with steps.trying("The file for cellxgene"):
@@ -251,7 +260,7 @@ def _label(study: Study, reference: AnnData | None, arguments: Namespace) -> Non
 
 def run(arguments: Namespace) -> None:
     # The run keeps what reading its input warned of.
-    with silenced(arguments.quiet), _on_threads(arguments.n_jobs), recorded():
+    with silenced(arguments.quiet), _on_threads(arguments.n_jobs) as threads, recorded():
         is_batched = arguments.batch_key or (len(arguments.input) != 1 and not arguments.no_batch)
         wanted = {
             "batches": is_batched,
@@ -295,9 +304,8 @@ def run(arguments: Namespace) -> None:
             with steps.trying("Comparing the conditions"):
                 groups = StoredResult(adata, KEY).type_key if _names_types(arguments) else KEY
                 tl.compare_conditions(adata, key=groups, gene_symbols=symbols, **design)
-        umap = _add_umap(StoredResult(adata, KEY), arguments.umap)
-        save(adata, arguments.output, compress=not arguments.no_compress)
-        _export(StoredResult(adata, KEY), arguments, page, umap, steps)
+        _save_with_umap(adata, arguments, threads)
+        _export(StoredResult(adata, KEY), arguments, page, steps)
         if not arguments.quiet:
             print(f"wrote {arguments.output}", flush=True)
         steps.finish()
@@ -323,8 +331,9 @@ def report(arguments: Namespace) -> None:
             tl.compare_conditions(adata, key=groups, gene_symbols=arguments.gene_symbols, **design)
         if stored.mds is None:
             tl.mds(adata, key=stored.run_key)
-        umap = _add_umap(stored := StoredResult.reading(adata, key), arguments.umap)
-        _export(stored, arguments, arguments.output, umap, steps := _Steps())
+        stored = StoredResult.reading(adata, key)
+        adata.obsm.update(_new_umap(partial(missing_umap, stored, arguments.umap), arguments))
+        _export(stored, arguments, arguments.output, steps := _Steps())
         if arguments.save:
             save(adata, arguments.save)
         steps.finish()

@@ -1,6 +1,6 @@
 """Whatever was read must be fit to write: fixing it, and trying that before any work."""
 
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -144,7 +144,20 @@ def write_h5ad(adata: AnnData, path: Path, *, compress: bool) -> None:
         ad.experimental.write_dispatched(file, "/", adata, write_element)
 
 
-def save(adata: AnnData, path: Path, *, compress: bool = True) -> None:
-    """Write an h5ad file, whole or not at all."""
+def save(
+    adata: AnnData,
+    path: Path,
+    *,
+    compress: bool = True,
+    embeddings: Callable[[], Mapping[str, np.ndarray]] = dict,
+) -> None:
+    """Write an h5ad file, whole or not at all.
+
+    Further `embeddings` are asked for last, and are added to both the file and `adata.obsm`.
+    """
     with replacing(path) as temporary:
         write_h5ad(adata, temporary, compress=compress)
+        with h5py.File(temporary, "r+") as file:
+            for name, points in embeddings().items():
+                ad.io.write_elem(file["obsm"], name, points)
+                adata.obsm[name] = points
