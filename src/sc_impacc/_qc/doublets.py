@@ -3,16 +3,12 @@
 It follows scDblFinder (Germain et al. 2021), in the learnt space.
 """
 
-from typing import cast
 
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
 from .._clustering.job import Job
-from .._clustering.model import LevelFit
-from .._clustering.space.projection import positions
-from .._clustering.space.voter import SpaceVoter
 from .._embedding.neighbours import nearest_neighbours
 from .._numerics.matrix.rows import canonical, csr_from_parts
 
@@ -22,7 +18,7 @@ _NEIGHBOURS = 5, 15, 50
 _RIDGE = 100  # so that a hundred cells cannot be learnt by heart
 
 
-def _artificial(
+def artificial_doublets(
     counts: sparse.csr_matrix, samples: np.ndarray, rng: np.random.Generator
 ) -> sparse.csr_matrix:
     """Return each cell plus another of its sample, thinned as a droplet's reagents are limited."""
@@ -38,12 +34,9 @@ def _artificial(
 
 
 def _features(
-    parts: list[sparse.csr_matrix], samples: np.ndarray, level: LevelFit, job: Job
+    parts: list[sparse.csr_matrix], points: np.ndarray, samples: np.ndarray, job: Job
 ) -> np.ndarray:
     """Return (features, cells and then doublets): their neighbours, depth and place."""
-    space = cast(SpaceVoter, level.model.voter).space
-    made = space.parts(level.model.transform(parts[1]))
-    points = np.vstack([level.cells.points, positions(made)])
     order = job.rng.permutation(len(points))
     near = np.empty((len(order), _NEIGHBOURS[-1]), np.int64)
     near[order] = order[nearest_neighbours(points[order], _NEIGHBOURS[-1], job.threads)[0]]
@@ -59,14 +52,16 @@ def _features(
 
 
 def doublet_scores(
-    counts: sparse.csr_matrix, samples: np.ndarray, level: LevelFit, job: Job
+    parts: list[sparse.csr_matrix], points: np.ndarray, samples: np.ndarray, job: Job
 ) -> np.ndarray:
     """Return (2, cells) scores from 0 to 1: the cells', and those of as many artificial doublets.
+
+    `parts` has the counts of each, and `points` the positions of both in the space.
 
     It is a logistic regression on all products of two features, by Newton's method. The later steps
     leave out the cells that look like doublets, which would teach it that doublets are cells.
     """
-    features = _features([counts, _artificial(counts, samples, job.rng)], samples, level, job)
+    features = _features(parts, points, samples, job)
     features = np.vstack([features, np.ones(features.shape[1])], dtype=np.float32)
     first, second = np.triu_indices(len(features))
     terms, is_made = features[first] * features[second], np.repeat([0, 1], len(samples))

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._clustering.clusters.merging import leaves_of_votes
 from .._clustering.clusters.profiles import Profiles
 from .._clustering.input_cells import CellSubset
 from .._clustering.job import Job
-from .._clustering.learning.one_level import learn_branch_level
+from .._clustering.learning.one_level import BRANCH_DETAIL, branch_rounds
 from .._clustering.pool import Pool, TooFewGenes
+from .._clustering.space.projection import positions
 from .._numerics.matrix.expression import Summary, Transform
 from .._numerics.matrix.rows import Rows, keep_columns
 from .damaged import damage_limits
-from .doublets import doublet_cut, doublet_scores
+from .doublets import artificial_doublets, doublet_cut, doublet_scores
 
 _FEWEST_CELLS, _LOT_CELLS = 50, 12_000
 
@@ -67,12 +69,15 @@ def _judge_lot(
         pool = Pool.of(subset, "counts", Transform.choose(summary, True, True), job)
     except TooFewGenes:
         return found
-    leaves = (level := learn_branch_level(pool, job)).cells.leaves
+    _, voter, votes, points = branch_rounds(pool, job)
     if len(mitochondrial):
+        leaves = leaves_of_votes(votes, job, BRANCH_DETAIL)[1]
         profiles = Profiles.of(pool.clustered, leaves, np.bincount(leaves))
         for own in np.unique(samples)[:, None] == samples:
             share_limit[own] = damage_limits(share[own], leaves[own], profiles)
-    found[2:] = doublet_scores(nuclear, samples, level, job)
+    made = artificial_doublets(nuclear, samples, job.rng)
+    points = np.vstack([points, positions(voter.space.parts(pool.transform(made)))])
+    found[2:] = doublet_scores([nuclear, made], points, samples, job)
     return found
 
 

@@ -226,6 +226,19 @@ def is_mixed(pool: Pool, groups: np.ndarray, merges: np.ndarray) -> bool:
     return _against_noise(sums, len(pool.genes), merges, specificity)[1]
 
 
+def leaves_of_votes(votes: np.ndarray, job: Job, detail: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the table by which `best_group` finds leaves, and the (cells,) leaves of `votes`.
+
+    `detail` scales the number of leaves, and of the cells from which they are found.
+    """
+    n_cells, rng = len(votes), np.random.default_rng(job.seed)
+    wanted = max(int(detail * USUAL_LEAVES), int(_LEAVES_A_CLUSTER * (int(votes.max()) + 1)))
+    wanted = min(wanted, max(n_cells // _CELLS_A_LEAF, min(n_cells // 2, 6)))
+    table = find_leaves(votes, wanted, int(detail * _TREE_CELLS), rng, job.threads)
+    groups = best_group(votes, table, job.threads)
+    return table[:, :, np.unique(groups)], renumbered(groups)
+
+
 def build_hierarchy(
     votes: np.ndarray,
     points: np.ndarray,
@@ -236,18 +249,10 @@ def build_hierarchy(
 ) -> tuple[Hierarchy, Assignment, Evidence]:
     """Return the hierarchy, the pool's cells with their leaves, and the evidence at each K.
 
-    `votes` and `points` are the pool's. Expression is compared over the weighed genes. `detail`
-    scales the number of leaves, and of the cells from which they are found.
+    `votes` and `points` are the pool's. Expression is compared over the weighed genes.
     """
     n_cells, threads = len(votes), job.threads
-    wanted = max(int(detail * USUAL_LEAVES), int(_LEAVES_A_CLUSTER * (int(votes.max()) + 1)))
-    wanted = min(wanted, max(n_cells // _CELLS_A_LEAF, min(n_cells // 2, 6)))
-    table = find_leaves(
-        votes, wanted, int(detail * _TREE_CELLS), np.random.default_rng(job.seed), threads
-    )
-    groups = best_group(votes, table, threads)
-    table, groups = table[:, :, np.unique(groups)], renumbered(groups)
-
+    table, groups = leaves_of_votes(votes, job, detail)
     sums = threads.aside(partial(_sums_against_noise, pool, compared.genes, groups))
     markers = Specificity(compared.values, groups, pool.batches)
     merges, measures = _merge_all(votes, points, groups, markers, threads)

@@ -11,19 +11,35 @@ from ..clusters.merging import build_hierarchy
 from ..job import Job
 from ..model import BRANCH_PATCHES, LevelFit, Model
 from ..patches.gene_round import GeneRound
+from ..patches.gene_voting import GeneVoter
 from ..patches.loop import History
 from ..pool import Pool
 from ..space.given import GivenSpace
 from ..space.projection import Space
 from ..space.space_round import run_space_round
+from ..space.voter import SpaceVoter
 from ..space.weights import GeneWeights, dispersed_genes, weigh_branch_genes, weigh_genes
 
-_LIKELY_GENES, _FIRST_PATCHES, _BRANCH_DETAIL = 1000, 10, 0.5
-_AS_GIVEN = Transform(log=False)
+_LIKELY_GENES, _FIRST_PATCHES, BRANCH_DETAIL = 1000, 10, 0.5
 
 
 LevelAndHistory = tuple[LevelFit, Callable[[], History]]
 """A level, and a function that waits for its first round, which may still be running."""
+
+
+def _level(
+    pool: Pool,
+    weights: GeneWeights,
+    voter: SpaceVoter | GeneVoter,
+    votes: np.ndarray,
+    points: np.ndarray,
+    job: Job,
+    detail: float = 1,
+) -> LevelFit:
+    """Return the level whose patches gave the pool these votes and positions."""
+    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job, detail)
+    transform = pool.transform if pool.embedding is None else Transform(log=False)
+    return LevelFit(Model(transform, voter, hierarchy), cells, evidence)
 
 
 def _in_learnt_space(pool: Pool, job: Job) -> LevelAndHistory:
@@ -32,9 +48,7 @@ def _in_learnt_space(pool: Pool, job: Job) -> LevelAndHistory:
     weights = weigh_genes(pool, first_votes, job.threads)
     space = Space.learn(pool, weights, job)
     parts = space.of_pool(pool, job.threads)
-    voter, votes, points = run_space_round(pool, space, parts, rarity, job)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return LevelFit(Model(pool.transform, voter, hierarchy), cells, evidence), history
+    return _level(pool, weights, *run_space_round(pool, space, parts, rarity, job), job), history
 
 
 def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> LevelAndHistory:
@@ -42,16 +56,14 @@ def _in_given_space(pool: Pool, embedding: np.ndarray, job: Job) -> LevelAndHist
     space, rarity = GivenSpace.learn(embedding), np.full(len(embedding), 1 / len(embedding))
     voter, votes, points = run_space_round(pool, space, space.parts(embedding), rarity, job)
     history, weights = GeneRound(pool, job).against(votes), weigh_genes(pool, votes, job.threads)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return LevelFit(Model(_AS_GIVEN, voter, hierarchy), cells, evidence), lambda: history
+    return _level(pool, weights, voter, votes, points, job), lambda: history
 
 
 def _by_genes(pool: Pool, job: Job) -> LevelAndHistory:
     """Learn a level with no space, from the votes of the first round alone."""
     history, votes, voter = GeneRound(pool, job).by_every_cell()
     points, weights = np.empty((len(votes), 0), np.float32), weigh_genes(pool, votes, job.threads)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job)
-    return LevelFit(Model(pool.transform, voter, hierarchy), cells, evidence), lambda: history
+    return _level(pool, weights, voter, votes, points, job), lambda: history
 
 
 def learn_first_level(pool: Pool, job: Job) -> LevelAndHistory:
@@ -79,20 +91,23 @@ def _branch_weights(pool: Pool, job: Job) -> tuple[GeneWeights, np.ndarray]:
     return weigh_branch_genes(pool, votes, job.threads), rarity
 
 
-def learn_branch_level(pool: Pool, job: Job) -> LevelFit:
-    """Learn one level of a branch.
+def branch_rounds(pool: Pool, job: Job) -> tuple[GeneWeights, SpaceVoter, np.ndarray, np.ndarray]:
+    """Return a branch's gene weights, its voter, and the pool's votes and positions.
 
-    It takes less detail, since a branch is simpler than the whole.
+    It takes fewer patches, since a branch is simpler than the whole.
     """
     weights, rarity = _branch_weights(pool, job)
     space: Space | GivenSpace
     if pool.embedding is None:
-        transform, space = pool.transform, Space.learn(pool, weights, job)
+        space = Space.learn(pool, weights, job)
         parts = space.of_pool(pool, job.threads)
     else:
-        transform, space = _AS_GIVEN, GivenSpace.learn(pool.embedding)
+        space = GivenSpace.learn(pool.embedding)
         parts = space.parts(pool.embedding)
     job = _with(job, max_patches=min(job.settings.max_patches, BRANCH_PATCHES))
-    voter, votes, points = run_space_round(pool, space, parts, rarity, job)
-    hierarchy, cells, evidence = build_hierarchy(votes, points, pool, weights, job, _BRANCH_DETAIL)
-    return LevelFit(Model(transform, voter, hierarchy), cells, evidence)
+    return weights, *run_space_round(pool, space, parts, rarity, job)
+
+
+def learn_branch_level(pool: Pool, job: Job) -> LevelFit:
+    """Learn one level of a branch."""
+    return _level(pool, *branch_rounds(pool, job), job, BRANCH_DETAIL)
