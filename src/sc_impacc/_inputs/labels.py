@@ -25,6 +25,12 @@ def as_labels(column: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(names, dtype=object), given.ordered)
 
 
+def are_labels(column: pd.Series) -> bool:
+    """Return whether a column puts cells into groups, and neither measures nor names them."""
+    is_measure = column.dtype.kind == "f" and (column.dropna() % 1).any()
+    return not is_measure and column.nunique() <= max(MOST_LABELS, len(column) / 2)
+
+
 def label_codes(
     obs: pd.DataFrame, column: str, argument: str, *, unknown_is_gap: bool = False
 ) -> tuple[np.ndarray, pd.Index]:
@@ -36,15 +42,14 @@ def label_codes(
         raise TypeError(f"{argument} must name a column of obs; got {type(column).__name__}.")
     if column not in obs:
         raise KeyError(f"{argument}={column!r} is not a column of obs: {some(obs, 20)}.")
-    labels = as_labels(obs[column])
-    names, codes = labels.categories, labels.codes.astype(np.int64)
-    n_used = np.count_nonzero(np.bincount(codes[codes >= 0]))
-    is_measure = obs[column].dtype.kind == "f" and (obs[column].dropna() % 1).any()
-    if is_measure or n_used > max(MOST_LABELS, len(codes) / 2):
+    if not are_labels(values := obs[column]):
         raise ValueError(
-            f"obs[{column!r}] has {n_used:,} different values, such as {some(names, 3)}, so it "
-            f"holds no labels. Let {argument} name a column of clusters or cell types."
+            f"obs[{column!r}] has {values.nunique():,} different values, such as "
+            f"{some(values.dropna().unique()[:4], 3)}, so it holds no labels. Let {argument} name "
+            "a column of clusters or cell types."
         )
+    labels = as_labels(values)
+    names, codes = labels.categories, labels.codes.astype(np.int64)
     if unknown_is_gap:
         is_label = np.array([name.strip().lower() not in _NO_LABEL for name in names], bool)
         codes = np.append(np.where(is_label, np.cumsum(is_label) - 1, -1), -1)[codes]

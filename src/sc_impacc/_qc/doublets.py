@@ -3,7 +3,6 @@
 It follows scDblFinder (Germain et al. 2021), in the learnt space.
 """
 
-
 import numpy as np
 from scipy import sparse
 from scipy.special import expit

@@ -10,7 +10,7 @@ from .._assessment.stability import cell_confidence
 from .._colours import NO_LABEL, stored_colours, unused_colours
 from .._conditions.record import ENTRY_KEY, Comparison
 from .._embedding.layouts import can_umap, mds_of, umap_of
-from .._inputs.labels import MOST_LABELS, as_labels, label_codes
+from .._inputs.labels import MOST_LABELS, are_labels, as_labels, label_codes
 from .._inputs.marks import CLONE_KEY, PLOIDY_KEY, QC_KEY
 from .._numerics.by_label import crosstab
 from .._result import StoredResult
@@ -71,9 +71,9 @@ def other_columns(stored: StoredResult, shown: list[str]) -> list[str]:
     for name in stored.obs.columns.difference(
         [*shown, stored.key, stored.type_key, QC_KEY], sort=False
     ):
-        with suppress(TypeError, ValueError):
-            if 1 < stored.obs[name].nunique() <= MOST_LABELS and not name.endswith(TERM_SUFFIX):
-                label_codes(stored.obs, name, "show")  # which refuses a measurement
+        with suppress(TypeError):  # a column may hold lists
+            is_few = 1 < (column := stored.obs[name]).nunique() <= MOST_LABELS
+            if is_few and are_labels(column) and not str(name).endswith(TERM_SUFFIX):
                 others.append(name)
     return others
 
