@@ -1,6 +1,6 @@
 """How far K moves with the seed, and whether `continuous_with` is true.
 
-python -m benchmarks.cliffs [tissues] [large] [gaps]
+python -m benchmarks.cliffs [tissues] [large] [million] [gaps]
 """
 
 import warnings
@@ -56,10 +56,22 @@ def large():
         "small studies": lambda: atlases.joined(atlases.SMALL_STUDIES, "outer"),
         "stacked": lambda: atlases.joined(atlases.STACKED, "outer"),
         "nested": atlases.nested,
-        "a million grown cells": lambda: grow_like(load("zheng_facs"), 1_000_000),
     }
     for name, make in sets.items():
         show(f"Ten seeds: {name}", _over_seeds(make()))
+
+
+def million():
+    """Joined from ten lots, in three draws of the cells."""
+    real, rows = load("zheng_facs"), {}
+    for draw in range(3):
+        lots = (grow_like(real, 100_000, 10 * draw + lot) for lot in range(10))
+        cells = ad.concat(list(lots), index_unique="-")
+        for seed in range(5):
+            obs = _run(cells, seed).obs
+            rows[draw, seed] = obs["impacc"].nunique(), ari(obs["cell_type"], obs["impacc"])
+        del cells
+    show("A million grown cells", pd.DataFrame(rows, ["K", "ARI"]).T, 2)
 
 
 def gaps():
@@ -86,4 +98,4 @@ def gaps():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with silenced(True):
-        run_named_parts(tissues, large, gaps)
+        run_named_parts(tissues, large, million, gaps)
