@@ -15,6 +15,7 @@ from .._clustering.pool import Pool, TooFewGenes
 from .._clustering.space.projection import positions
 from .._numerics.matrix.expression import Summary, Transform
 from .._numerics.matrix.rows import Rows, keep_columns
+from .._numerics.memory import give_back
 from .damaged import damage_limits
 from .doublets import artificial_doublets, doublet_cut, doublet_scores
 
@@ -75,8 +76,10 @@ def _judge_lot(
         profiles = Profiles.of(pool.clustered, leaves, np.bincount(leaves))
         for own in np.unique(samples)[:, None] == samples:
             share_limit[own] = damage_limits(share[own], leaves[own], profiles)
+    transform = pool.transform
+    del pool  # the doublets need its memory
     made = artificial_doublets(nuclear, samples, job.rng)
-    points = np.vstack([points, positions(voter.space.parts(pool.transform(made)))])
+    points = np.vstack([points, positions(voter.space.parts(transform(made)))])
     found[2:] = doublet_scores([nuclear, made], points, samples, job)
     return found
 
@@ -91,9 +94,10 @@ def judge(rows: Rows, samples: np.ndarray, mitochondrial: np.ndarray, job: Job) 
     def of_lot(lot: tuple[np.ndarray, sparse.csr_matrix]) -> None:
         (cells, counts), own = lot, Job.start(job.settings, job.seed, job.threads)
         table[:, cells] = _judge_lot(counts, samples[cells], mitochondrial, own)
+        give_back()  # or what each lot leaves between the threads' arrays adds up
 
     lots = ((cells, rows.take(cells)) for cells in _lots(samples))
-    list(job.threads.map(of_lot, lots, job.threads.count))
+    list(job.threads.map(of_lot, lots, job.threads.count - 1))  # one lot a thread
     for sample in np.unique(samples[np.isfinite(found.score)]):
         own = (samples == sample) & np.isfinite(found.score)
         found.score_limit[own] = doublet_cut(*table[2:, own])
