@@ -87,6 +87,7 @@ def test_files_give_the_labels_of_memory(large, expected, tmp_path, how, dense):
 
 def test_backed_input_that_cannot_be_streamed_or_written(adata, tmp_path):
     adata.X = adata.X.tocsc()
+    adata.layers["counts"] = adata.X.astype(complex)  # which would be refused, if it were opened
     adata.write_h5ad(tmp_path / "a.h5ad")
     backed = ad.read_h5ad(tmp_path / "a.h5ad", backed="r")
     with pytest.raises(ValueError, match="to_memory"):

@@ -80,9 +80,9 @@ def _is_scaled(matrix: Any) -> bool:
 
 def unscaled_source(adata: AnnData) -> Source:
     """Return `X` or, if that was scaled, the values from before: counts in a layer, or `.raw`."""
-    source, others = Source.of(adata), list(Source.every(adata))[1:]
-    if others and min(adata.shape) and _is_scaled(source.matrix):
-        for other in (own for own in others if not _is_scaled(own.matrix)):
+    source, has_others = Source.of(adata), any(adata.layers) or adata.raw is not None
+    if has_others and min(adata.shape) and _is_scaled(source.matrix):
+        for other in (own for own in Source.every(adata) if not _is_scaled(own.matrix)):
             notice(
                 f"X looks scaled, so {other.place} is used. To cluster X as it is, pass "
                 f"{option('log', False)}"
