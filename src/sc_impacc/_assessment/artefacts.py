@@ -87,9 +87,8 @@ class Artefacts:
     def _products(self) -> np.ndarray:
         """The inner product of each two clusters' molecules."""
         products = np.zeros((len(self._molecules),) * 2)
-        for low, high in spans(
-            self._molecules.shape[1], BLOCK_ROWS
-        ):  # all at once is slow to allocate
+        # A whole atlas in double precision is slow to allocate.
+        for low, high in spans(self._molecules.shape[1], BLOCK_ROWS):
             part = self._molecules[:, low:high].astype(np.float64)
             products += part @ part.T
         return products

@@ -73,9 +73,8 @@ def merge_by_chains(
     """
     n, width = distances.shape
     marks, heights = np.zeros((6, width), np.int32), np.zeros(n, np.float32)
-    marks[2, n:] = (
-        HIGHEST_BITS  # whole vectors are quicker to go through than a row's last few values
-    )
+    # Whole vectors are quicker to go through than a row's last few values.
+    marks[2, n:] = HIGHEST_BITS
     sizes = np.ones(width, np.float32)
     _merge_all(distances, distances.view(np.int32), is_ward, sizes, marks, heights)
     return marks[0, :n], heights, marks[1, :n]
