@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import numpy as np
 from anndata import AnnData
 
 from .. import io, pp, tl
@@ -72,14 +71,17 @@ def _workers(address: str | None, is_streamed: bool) -> Iterator[None]:
         yield
 
 
-def _new_umap(compute: Callable[[], Any], arguments: Namespace) -> dict[str, np.ndarray]:
-    """Return what `obsm` is to gain from `compute`, which gives a UMAP or None."""
+def _add_umap(adata: AnnData, compute: Callable[[], Any], arguments: Namespace) -> dict[str, Any]:
+    """Add the UMAP that `compute` gives, unless that is None, and return what `obsm` gained."""
     try:
         points = compute()
     except Exception as error:  # a picture is not worth the run
         warn(f"UMAP failed ({type(error).__name__}: {error}), so the result has none.")
         points, arguments.umap = None, False
-    return {} if points is None else {"X_umap": points}
+    if points is None:
+        return {}
+    adata.obsm["X_umap"] = points
+    return {"X_umap": points}
 
 
 def _save_with_umap(adata: AnnData, arguments: Namespace, threads: Threads) -> None:
@@ -87,7 +89,7 @@ def _save_with_umap(adata: AnnData, arguments: Namespace, threads: Threads) -> N
     compute: Callable[[], Any] = partial(missing_umap, StoredResult(adata, KEY), arguments.umap)
     if compress := not arguments.no_compress:
         compute = threads.aside(compute)
-    late = partial(_new_umap, compute, arguments)
+    late = partial(_add_umap, adata, compute, arguments)
     save(adata, arguments.output, compress=compress, embeddings=late)
 
 
@@ -332,7 +334,7 @@ def report(arguments: Namespace) -> None:
         if stored.mds is None:
             tl.mds(adata, key=stored.run_key)
         stored = StoredResult.reading(adata, key)
-        adata.obsm.update(_new_umap(partial(missing_umap, stored, arguments.umap), arguments))
+        _add_umap(adata, partial(missing_umap, stored, arguments.umap), arguments)
         _export(stored, arguments, arguments.output, steps := _Steps())
         if arguments.save:
             save(adata, arguments.save)

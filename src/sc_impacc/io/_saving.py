@@ -153,11 +153,10 @@ def save(
 ) -> None:
     """Write an h5ad file, whole or not at all.
 
-    Further `embeddings` are asked for last, and are added to both the file and `adata.obsm`.
+    Further `embeddings` for its `obsm` are asked for last, so they can be computed meanwhile.
     """
     with replacing(path) as temporary:
         write_h5ad(adata, temporary, compress=compress)
         with h5py.File(temporary, "r+") as file:
             for name, points in embeddings().items():
                 ad.io.write_elem(file["obsm"], name, points)
-                adata.obsm[name] = points
